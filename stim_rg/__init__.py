@@ -1,0 +1,35 @@
+"""Renormalization-group decoders for toric and surface codes, as a Stim and sinter plugin.
+
+The names in `__all__` are the public surface. Every submodule is private.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stim_rg.decoders.compiled import CompiledRGDecoder
+    from stim_rg.decoders.presets import RGDecoder, sinter_decoders
+    from stim_rg.experiments.circuits import toric_memory_circuit
+
+__version__ = "0.1.0"
+__all__ = ["CompiledRGDecoder", "RGDecoder", "sinter_decoders", "toric_memory_circuit"]
+
+# Imported on first use, so that `stim-rg --help` waits for neither sinter nor numba.
+_HOMES = {
+    "CompiledRGDecoder": "decoders.compiled",
+    "RGDecoder": "decoders.presets",
+    "sinter_decoders": "decoders.presets",
+    "toric_memory_circuit": "experiments.circuits",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'stim_rg' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"stim_rg.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The `stim-rg` command, one module for each subcommand."""

@@ -1,0 +1,1 @@
+"""The presets, the compiled decoder and the sinter plug."""

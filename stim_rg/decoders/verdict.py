@@ -1,0 +1,37 @@
+"""Adding up what the independent parts of a model say about its observables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+class Verdict:
+    """For each shot and observable, a prediction and the probability that it is wrong."""
+
+    def __init__(self, shots: int, fixed_flips: np.ndarray) -> None:
+        self.flips = np.tile(fixed_flips, (shots, 1))
+        self.doubt = np.zeros(self.flips.shape)
+        self.impossible = np.zeros(shots, bool)
+
+    def add(self, observables: np.ndarray, weights: np.ndarray, class_flips: np.ndarray) -> None:
+        """Take the likeliest class. `weights` is [shot, class], `class_flips` [class, observable]."""
+        chosen = class_flips[np.argmax(weights, axis=1)]
+        weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        # Summing the small side keeps a doubt of 1e-20 from rounding to zero.
+        doubt = np.where(chosen, _weighted(weights, ~class_flips), _weighted(weights, class_flips))
+        before = self.doubt[:, observables]
+        self.flips[:, observables] ^= chosen
+        self.doubt[:, observables] = before + doubt - 2 * before * doubt
+
+    def probabilities(self) -> np.ndarray:
+        return np.where(self.flips, 1 - self.doubt, self.doubt).clip(0, 1)
+
+    def take(self, shots: np.ndarray) -> None:
+        """Keep these shots, in this order and with any repeats."""
+        self.flips, self.doubt = self.flips[shots], self.doubt[shots]
+        self.impossible = self.impossible[shots]
+
+
+def _weighted(weights: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    # Not BLAS, whose rounding depends on a row's place in the batch.
+    return np.einsum("sc,co->so", weights, flags.astype(float))

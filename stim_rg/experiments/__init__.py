@@ -1,0 +1,1 @@
+"""Circuit generators, collection, threshold fits and pictures."""

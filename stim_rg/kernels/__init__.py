@@ -1,0 +1,1 @@
+"""The numba kernels, which decode one shot in each SIMD lane."""

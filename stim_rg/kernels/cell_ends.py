@@ -1,0 +1,104 @@
+"""The two ends of the paper's RG: the first sites' priors, and the class weights at the top."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.kernels.cell_level import PRIOR_FLOOR, SITE_ROWS, site_rows
+from stim_rg.kernels.jit import flush_denormals, kernel, restore_denormals, traced
+from stim_rg.kernels.network import Network, even, factor
+from stim_rg.kernels.simd import Index, Lanes, Mask, Memory
+from stim_rg.kernels.weights import as_pair, load, multiply_add, normalised, splat, store
+from stim_rg.kernels.wire_bp import wire_beliefs
+
+TRUST = 0.625
+"""The power of wire BP's evidence in a wire's odds. The cells count that evidence again."""
+
+
+@kernel
+def first_priors(
+    passes: np.ndarray,
+    starts: np.ndarray,
+    uses: np.ndarray,
+    first_row: int,
+    beliefs: np.ndarray,
+    arena: np.ndarray,
+) -> None:
+    """Each site's prior: the xor-convolution of the wires that use the faces it owns.
+
+    `uses` has rows (wire, mask of faces). The wire -1 stands for a face that is free.
+    """
+    mode = flush_denormals()
+    for site in range(passes[0, 1], passes[0, 2]):
+        row = first_row + site * SITE_ROWS
+        for j in range(8):
+            store(arena, row + j, splat(1.0 if j == 0 else 0.0))
+        for use in range(starts[site], starts[site + 1]):
+            if uses[use, 0] < 0:
+                _convolve(arena, row, uses[use, 1], splat(0.5), splat(0.5))
+            else:
+                zero, one = _wire_weights(beliefs, uses[use, 0])
+                _convolve(arena, row, uses[use, 1], zero, one)
+        _finish_site(arena, row)
+    restore_denormals(mode)
+
+
+@kernel
+def contract_column(
+    sites: np.ndarray,
+    leaks: bool,
+    open_ends: bool,
+    charges: np.ndarray,
+    arena: np.ndarray,
+    state: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Weights of the 8 classes (x, y, t) of a 1 x 1 x T lattice, given as rows (site, first row).
+
+    `state` holds 16 weights: the classes so far, by the current into the next site. With `leaks`,
+    a side wall is open and no check holds. With `open_ends`, the column does not close in a ring.
+    """
+    mode = flush_denormals()
+    for j in range(16):
+        store(state, j, splat(1.0 if j == 0 or j == 3 else 0.0))
+    for k in range(len(sites)):
+        _absorb_site(arena, sites[k, 1], charges[sites[k, 0]], 1.0 if leaks else 0.0, state)
+    for j in range(8):
+        closed, unclosed = load(state, 2 * j + (j & 1)), load(state, 2 * j + 1 - (j & 1))
+        store(weights, j, multiply_add(unclosed, splat(1.0 if open_ends else 0.0), closed))
+    restore_denormals(mode)
+
+
+@traced(2)
+def _wire_weights(beliefs: Memory, wire: Index) -> tuple:
+    odds, from_u, from_v = wire_beliefs(beliefs, wire)
+    return as_pair(odds * (from_u * from_v) ** TRUST)
+
+
+@traced()
+def _convolve(arena: Memory, row: Index, mask: Index, zero: Lanes, one: Lanes) -> None:
+    site = arena + row
+    updated = [site[j] * zero + site[mask ^ j] * one for j in range(8)]
+    for j, value in enumerate(updated):
+        site[j] = value
+
+
+@traced()
+def _finish_site(arena: Memory, row: Index) -> None:
+    site = arena + row
+    for j, value in enumerate(site_rows([site[j] for j in range(8)])):
+        site[j] = value
+
+
+@traced()
+def _absorb_site(arena: Memory, row: Index, charge: Mask, leak: Lanes, state: Memory) -> None:
+    order = [
+        factor(["x", "y", "first", "in"], [state[j] for j in range(16)]),
+        factor(["dx", "dy", "in"], [arena[row + j] for j in range(8)]),
+        even("x", "dx", "X"),
+        even("y", "dy", "Y"),
+        [factor(["charge"], charge.swap(1, leak)), even("in", "charge", "out")],
+    ]
+    total = Network(order, keep=["X", "Y", "first", "out"]).total
+    for j, value in enumerate(normalised(total.values(), PRIOR_FLOOR**2)):
+        state[j] = value

@@ -1,0 +1,225 @@
+"""Values that emit LLVM vector instructions when Python computes with them.
+
+`jit.traced` runs an ordinary function on these values once, at compile time. Its loops unroll,
+products with the constants 0 and 1 vanish, and straight-line SIMD code is left.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+LANES = 16
+VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
+_FUSABLE = ("contract",)
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where instructions go, and the features of the CPU that will run them."""
+
+    builder: Any
+    features: frozenset[str]
+
+    def call(self, name: str, result: Any, *args: Any) -> Any:
+        signature = ir.FunctionType(result, [arg.type for arg in args])
+        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        return self.builder.call(function, args)
+
+    def shuffle(self, first: Any, second: Any, picks: list[int]) -> Any:
+        pattern = ir.Constant(ir.VectorType(_INT32, len(picks)), picks)
+        return self.builder.shuffle_vector(first, second, pattern)
+
+    def splat(self, scalar: Any) -> Lanes:
+        single = self.builder.insert_element(ir.Constant(VECTOR, None), scalar, _INT32(0))
+        return Lanes(self, self.shuffle(single, single, [0] * LANES))
+
+    def operand(self, value: Any) -> Any:
+        if isinstance(value, Lanes):
+            return value.value
+        return ir.Constant(VECTOR, [float(value)] * LANES)
+
+
+@dataclass(frozen=True, eq=False)
+class Lanes:
+    """One float32 for each shot of a block."""
+
+    target: Target
+    value: Any
+
+    def __add__(self, other: Any) -> Lanes:
+        return self if _equals(other, 0) else self._apply("fadd", other)
+
+    def __mul__(self, other: Any) -> Any:
+        if _equals(other, 0):
+            return 0
+        return self if _equals(other, 1) else self._apply("fmul", other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __sub__(self, other: Any) -> Lanes:
+        return self._apply("fsub", other)
+
+    def __truediv__(self, other: Lanes) -> Lanes:
+        return self * other.reciprocal()
+
+    def __gt__(self, other: Any) -> Mask:
+        bound = self.target.operand(other)
+        return Mask(self.target, self.target.builder.fcmp_ordered(">", self.value, bound))
+
+    def __lt__(self, other: Any) -> Mask:
+        bound = self.target.operand(other)
+        return Mask(self.target, self.target.builder.fcmp_ordered("<", self.value, bound))
+
+    def at_least(self, bound: Any) -> Lanes:
+        """The larger of the two. A NaN becomes `bound`."""
+        return (self > bound).choose(self, bound)
+
+    def at_most(self, bound: Any) -> Lanes:
+        """The smaller of the two. A NaN becomes `bound`."""
+        return (self < bound).choose(self, bound)
+
+    def clamped(self, limit: float) -> Lanes:
+        return self.at_least(1 / limit).at_most(limit)
+
+    def reciprocal(self) -> Lanes:
+        """1 / x, to at least 11 bits."""
+        return self._estimate("rcp") or self._divide_one(self.value)
+
+    def inverse_root(self) -> Lanes:
+        """1 / sqrt(x), to at least 11 bits."""
+        return self._estimate("rsqrt") or self._divide_one(
+            self.target.call(f"llvm.sqrt.v{LANES}f32", VECTOR, self.value)
+        )
+
+    def __pow__(self, exponent: float) -> Any:
+        """x ** exponent for x > 0 and a multiple of 1/8, from repeated roots."""
+        whole, eighths = divmod(round(exponent * 8), 8)
+        result: Any = 1
+        for _ in range(whole):
+            result = result * self
+        root = self
+        for bit in (4, 2, 1):
+            root = root * root.inverse_root()
+            if eighths & bit:
+                result = result * root
+        return result
+
+    def _apply(self, operation: str, other: Any) -> Lanes:
+        emit = getattr(self.target.builder, operation)
+        return Lanes(self.target, emit(self.value, self.target.operand(other), flags=_FUSABLE))
+
+    def _divide_one(self, value: Any) -> Lanes:
+        return Lanes(self.target, self.target.builder.fdiv(self.target.operand(1), value))
+
+    def _estimate(self, name: str) -> Lanes | None:
+        """The CPU's estimate instruction, which is five to ten times faster than dividing."""
+        target = self.target
+        if "+avx512f" in target.features:
+            args = self.value, target.operand(0), ir.IntType(16)(-1)
+            return Lanes(target, target.call(f"llvm.x86.avx512.{name}14.ps.512", VECTOR, *args))
+        if "+avx" in target.features:
+            halves = [target.shuffle(self.value, self.value, [*range(k, k + 8)]) for k in (0, 8)]
+            low, high = (target.call(f"llvm.x86.avx.{name}.ps.256", h.type, h) for h in halves)
+            return Lanes(target, target.shuffle(low, high, [*range(LANES)]))
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """One bit for each shot of a block."""
+
+    target: Target
+    value: Any
+
+    @staticmethod
+    def from_bits(target: Target, bits: Any) -> Mask:
+        return Mask(target, target.builder.bitcast(bits, ir.VectorType(ir.IntType(1), LANES)))
+
+    def bits(self) -> Any:
+        return self.target.builder.bitcast(self.value, ir.IntType(LANES))
+
+    def __xor__(self, other: Mask) -> Mask:
+        return Mask(self.target, self.target.builder.xor(self.value, other.value))
+
+    def choose(self, if_set: Any, if_clear: Any) -> Lanes:
+        options = self.target.operand(if_set), self.target.operand(if_clear)
+        return Lanes(self.target, self.target.builder.select(self.value, *options))
+
+    def swap(self, first: Any, second: Any) -> tuple[Lanes, Lanes]:
+        """The pair, exchanged in the lanes whose bit is set."""
+        return self.choose(second, first), self.choose(first, second)
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """An integer that is only known at run time."""
+
+    target: Target
+    value: Any
+
+    def __add__(self, other: Index | int) -> Index:
+        return Index(self.target, self.target.builder.add(self.value, _integer(other)))
+
+    def __mul__(self, other: Index | int) -> Index:
+        return Index(self.target, self.target.builder.mul(self.value, _integer(other)))
+
+    def __xor__(self, other: Index | int) -> Index:
+        return Index(self.target, self.target.builder.xor(self.value, _integer(other)))
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """A flat view of an array. What an entry loads as follows from the array:
+
+    rows of `LANES` floats as `Lanes`, single floats as `Lanes` that all shots share,
+    uint16 as `Mask`, and int32 as `Index`.
+    """
+
+    target: Target
+    pointer: Any
+    element: Any
+
+    def __add__(self, offset: Index | int) -> Memory:
+        moved = self.target.builder.gep(self.pointer, [_integer(offset)], inbounds=True)
+        return Memory(self.target, moved, self.element)
+
+    def __getitem__(self, index: Index | int) -> Any:
+        builder = self.target.builder
+        size = 2 if self.element == ir.IntType(16) else 4
+        value = builder.load((self + index).pointer, align=size)
+        if self.element == VECTOR:
+            return Lanes(self.target, value)
+        if self.element == ir.FloatType():
+            return self.target.splat(value)
+        if self.element == _INT32:
+            return Index(self.target, builder.sext(value, _INT64))
+        return Mask.from_bits(self.target, value)
+
+    def __setitem__(self, index: Index | int, value: Any) -> None:
+        address = (self + index).pointer
+        if isinstance(value, Mask):
+            self.target.builder.store(value.bits(), address, align=2)
+        else:
+            self.target.builder.store(self.target.operand(value), address, align=4)
+
+    def prefetch(self, rows: int) -> None:
+        """Start loading the first rows into the second-level cache."""
+        for row in range(rows):
+            address = self.target.builder.bitcast((self + row).pointer, ir.IntType(8).as_pointer())
+            hints = _INT32(0), _INT32(2), _INT32(1)
+            self.target.call("llvm.prefetch.p0", ir.VoidType(), address, *hints)
+
+
+def _equals(value: Any, constant: int) -> bool:
+    return not isinstance(value, Lanes) and value == constant
+
+
+def _integer(value: Index | int) -> Any:
+    return value.value if isinstance(value, Index) else _INT64(int(value))

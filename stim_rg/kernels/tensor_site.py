@@ -1,0 +1,164 @@
+"""How a site of the tensor RG is stored, and the first level's sites.
+
+The RG works relative to a reference error that explains the shot, so no site has a charge. A site
+then has weight only where an even number of its six currents is 1, unless a boundary wire ends
+in it. Such a site is `leaky`.
+
+A site's rows are the odds it sends on each leg, its 32 even weights and, if leaky, its 32 odd
+weights. Legs are ordered low, high for each axis, and leg 0 is the most significant bit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from stim_rg.kernels.jit import flush_denormals, kernel, restore_denormals, stack_rows, traced
+from stim_rg.kernels.network import Network, factor
+from stim_rg.kernels.simd import Index, Lanes, Mask, Memory
+from stim_rg.kernels.weights import TINY, normalised, splat, store, xor_pairs
+from stim_rg.kernels.wire_bp import wire_beliefs
+
+EVEN_ROW, ODD_ROW, LEAKY_ROWS = 6, 38, 70
+TENSOR_FLOOR = 1e-14
+MESSAGE_FLOOR = 1e-7
+OUTSIDE = 6
+"""The leg by which a boundary wire leaves the lattice."""
+PASSES = 2
+"""In a visit, says that neither of the wire's detectors is here."""
+SCRATCH_ROWS = 28
+
+
+def is_odd(currents: int) -> bool:
+    return currents.bit_count() % 2 == 1
+
+
+def row_of(currents: int) -> int:
+    """The row of a site that holds the weight of these six currents."""
+    return (ODD_ROW if is_odd(currents) else EVEN_ROW) + currents // 2
+
+
+def stored_currents(leaky: bool) -> list[int]:
+    return [j for j in range(64) if leaky or not is_odd(j)]
+
+
+@kernel
+def first_sites(
+    passes: np.ndarray,
+    sites: np.ndarray,
+    visits: np.ndarray,
+    flips: np.ndarray,
+    beliefs: np.ndarray,
+    arena: np.ndarray,
+) -> None:
+    """Each site's weights, from the wires that end in it or pass through it.
+
+    `sites` has rows (first row, leaky, first visit, first passing visit, end of visits). A visit
+    is (wire, side, leg, second leg), where side is the wire's end that is here, or `PASSES`.
+    """
+    mode = flush_denormals()
+    scratch = stack_rows(SCRATCH_ROWS)
+    for site in range(passes[0, 1], passes[0, 2]):
+        row, leaky = sites[site, 0], sites[site, 1]
+        for j in range(SCRATCH_ROWS):
+            store(scratch, j, splat(0.0 if j & 1 else 1.0))
+        for k in range(sites[site, 2], sites[site, 3]):
+            wire = visits[k, 0]
+            _add_end(beliefs, wire, visits[k, 1], flips[wire], visits[k, 2], scratch)
+        if leaky:
+            _start_site("leaky", scratch, arena, row)
+        else:
+            _start_site("closed", scratch, arena, row)
+        for k in range(sites[site, 3], sites[site, 4]):
+            wire, leg, other = visits[k, 0], visits[k, 2], visits[k, 3]
+            zero, one = _add_passage(beliefs, wire, flips[wire], leg, other, scratch)
+            step = ((32 >> leg) ^ (32 >> other)) >> 1
+            if other == OUTSIDE:
+                _pass_out(arena, row, step, zero, one)
+            else:
+                _pass_through(arena, row + EVEN_ROW, step, zero, one)
+                if leaky:
+                    _pass_through(arena, row + ODD_ROW, step, zero, one)
+        if leaky:
+            _finish_site("leaky", scratch, arena, row)
+        else:
+            _finish_site("closed", scratch, arena, row)
+    restore_denormals(mode)
+
+
+def _probabilities(odds: Lanes, flipped: Mask) -> tuple[Lanes, Lanes]:
+    zero = (odds + 1).reciprocal()
+    return flipped.swap(zero, odds * zero)
+
+
+def _accumulate(pair: Memory, weights: Sequence[Lanes]) -> None:
+    pair[0], pair[1] = xor_pairs((pair[0], pair[1]), weights)
+
+
+# `scratch` holds two pairs of weights for each leg and for OUTSIDE: the parity of the wires that
+# end here, as their far detectors see it, and the posterior parity of all wires on the bond.
+@traced()
+def _add_end(
+    beliefs: Memory, wire: Index, side: Index, flipped: Mask, leg: Index, scratch: Memory
+) -> None:
+    odds, from_u, from_v = wire_beliefs(beliefs, wire)
+    from_far_end = beliefs[wire * 3 + (side ^ 1) + 1]
+    _accumulate(scratch + leg * 4, _probabilities(odds * from_far_end, flipped))
+    _accumulate(scratch + leg * 4 + 2, _probabilities(odds * from_u * from_v, flipped))
+
+
+@traced(2)
+def _add_passage(
+    beliefs: Memory, wire: Index, flipped: Mask, leg: Index, other: Index, scratch: Memory
+) -> tuple[Lanes, Lanes]:
+    odds, from_u, from_v = wire_beliefs(beliefs, wire)
+    posterior = _probabilities(odds * from_u * from_v, flipped)
+    _accumulate(scratch + leg * 4 + 2, posterior)
+    _accumulate(scratch + other * 4 + 2, posterior)
+    return posterior
+
+
+def _outer(pairs: Sequence[Sequence[Any]]) -> list[Any]:
+    factors = [factor([k], pair) for k, pair in enumerate(pairs)]
+    return Network(factors, keep=range(len(pairs))).total.values()
+
+
+@traced()
+def _start_site(kind: str, scratch: Memory, arena: Memory, row: Index) -> None:
+    """The product of the ending wires' weights, where their sum satisfies the check."""
+    ends = [(scratch[4 * leg], scratch[4 * leg + 1]) for leg in range(OUTSIDE + 1)]
+    low, high = _outer(ends[:3]), _outer(ends[3:OUTSIDE])
+    for j in stored_currents(kind == "leaky"):
+        leak = ends[OUTSIDE][is_odd(j)] if kind == "leaky" else 1
+        arena[row + row_of(j)] = low[j >> 3] * high[j & 7] * leak
+
+
+@traced()
+def _pass_through(arena: Memory, row: Index, step: Index, zero: Lanes, one: Lanes) -> None:
+    half = arena + row
+    for j, value in enumerate([half[j] * zero + half[step ^ j] * one for j in range(32)]):
+        half[j] = value
+
+
+@traced()
+def _pass_out(arena: Memory, row: Index, step: Index, zero: Lanes, one: Lanes) -> None:
+    even, odd = arena + row + EVEN_ROW, arena + row + ODD_ROW
+    for j in range(32):
+        even[j], odd[step ^ j] = xor_pairs((even[j], odd[step ^ j]), (zero, one))
+
+
+@traced()
+def _finish_site(kind: str, scratch: Memory, arena: Memory, row: Index) -> None:
+    """Both sites of a bond have counted its posterior, so divide each by the square root."""
+    site = arena + row
+    bonds = [[scratch[4 * leg + 2 + bit].at_least(1e-24) for bit in (0, 1)] for leg in range(6)]
+    scales = [[weight.inverse_root() for weight in bond] for bond in bonds]
+    low, high = _outer(scales[:3]), _outer(scales[3:])
+    currents = stored_currents(kind == "leaky")
+    weights = [(site[row_of(j)] * low[j >> 3] * high[j & 7]).at_most(1 / TINY) for j in currents]
+    for j, value in zip(currents, normalised(weights, TENSOR_FLOOR), strict=True):
+        site[row_of(j)] = value
+    for leg in range(6):
+        site[leg] = (bonds[leg][1] * scales[leg][1] * scales[leg][0]).clamped(1 / MESSAGE_FLOOR)

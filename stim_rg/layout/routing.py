@@ -1,0 +1,75 @@
+"""The bonds that each wire passes over."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+AXIS_ORDERS = np.array(list(itertools.permutations(range(3))))
+
+
+@dataclass(frozen=True)
+class Hops:
+    """A row for each bond of each route, in the order of the wires and along each wire."""
+
+    wire: np.ndarray
+    axis: np.ndarray
+    upward: np.ndarray
+    origin: np.ndarray
+    target: np.ndarray
+
+    @property
+    def owner(self) -> np.ndarray:
+        """The site that has the bond as a low face."""
+        return np.where(self.upward[:, None], self.target, self.origin)
+
+    @property
+    def is_first(self) -> np.ndarray:
+        return np.diff(self.wire, prepend=-1) > 0
+
+    @property
+    def is_last(self) -> np.ndarray:
+        return np.roll(self.is_first, -1)
+
+
+def route(starts: np.ndarray, steps: np.ndarray, occupied: np.ndarray, preference: int) -> Hops:
+    """Walk each wire along one axis after another.
+
+    It turns at occupied sites if it can, and then where one site owns both faces of the turn.
+    `preference`, a row of `AXIS_ORDERS`, settles the rest.
+    """
+    order = np.tile(AXIS_ORDERS[preference], (len(steps), 1))
+    turns = np.flatnonzero(np.count_nonzero(steps, axis=1) > 1)
+    candidates = np.roll(AXIS_ORDERS, -preference, axis=0)
+    costs = [_cost(starts[turns], steps[turns], axes, occupied) for axes in candidates]
+    order[turns] = candidates[np.argmin(costs, axis=0)]
+
+    runs = np.take_along_axis(steps, order, axis=1).ravel()
+    run = np.repeat(np.arange(len(runs)), abs(runs))
+    wire, axis, upward = run // 3, order.ravel()[run], runs[run] > 0
+    moves = np.eye(3, dtype=np.int64)[axis] * np.where(upward, 1, -1)[:, None]
+    before_wire = np.cumsum(steps, axis=0) - steps
+    target = starts[wire] + np.cumsum(moves, axis=0) - before_wire[wire]
+    return Hops(wire, axis, upward, (target - moves) % occupied.shape, target % occupied.shape)
+
+
+def occupancy(sites: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    occupied = np.zeros(tuple(shape), bool)
+    occupied[tuple(sites.T)] = True
+    return occupied
+
+
+def _cost(
+    starts: np.ndarray, steps: np.ndarray, axes: np.ndarray, occupied: np.ndarray
+) -> np.ndarray:
+    here, heading = starts.copy(), np.zeros(len(steps), np.int64)
+    cost = np.zeros(len(steps), np.int64)
+    for axis in axes:
+        step = steps[:, axis]
+        is_empty = ~occupied[tuple((here % occupied.shape).T)]
+        cost += (step != 0) * (2 * is_empty - ((heading > 0) & (step < 0)))
+        here[:, axis] += step
+        heading = np.where(step != 0, step, heading)
+    return cost

@@ -1,0 +1,2 @@
+def spectral_sites(*a):
+    return []

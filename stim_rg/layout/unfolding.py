@@ -1,0 +1,2 @@
+def unfolded_coordinates(*a):
+    return []

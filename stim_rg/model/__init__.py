@@ -1,0 +1,1 @@
+"""Detector error model -> mechanisms, wires and sectors. The only reader of models."""

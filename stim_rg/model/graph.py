@@ -1,0 +1,109 @@
+"""The decoding graph: all that the rest of the package knows about a model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import stim
+from scipy import sparse
+
+from stim_rg.model.mechanisms import Mechanisms, odd_probability, read_model
+from stim_rg.model.pieces import components, group_by, split_pieces
+from stim_rg.model.sectors import find_sectors
+from stim_rg.model.wires import split_into_wires
+
+
+@dataclass(frozen=True)
+class Sector:
+    """A connected piece of the graph."""
+
+    detectors: np.ndarray
+    wires: np.ndarray
+    ends: np.ndarray
+    """Each wire's two places in `detectors`. The second is -1 at a boundary."""
+    probability: np.ndarray
+    observables: np.ndarray
+    """Each wire's bit mask, as a Python int."""
+    coordinates: np.ndarray
+
+
+@dataclass(frozen=True)
+class Graph:
+    num_detectors: int
+    num_observables: int
+    fixed_detectors: np.ndarray
+    fixed_observables: np.ndarray
+    tiny_pieces: list[Mechanisms]
+    """Pieces that are tabulated, and have no wires."""
+    even_sets: sparse.csr_array
+    """Rows of detectors of which an even number fire in every possible shot."""
+    ends: np.ndarray
+    """Each wire's detectors. Only pieces that flip an observable keep their wires."""
+    mechanism_wires: sparse.csr_array
+    mechanism_probability: np.ndarray
+    sectors: list[Sector]
+
+
+def read_graph(dem: stim.DetectorErrorModel) -> Graph:
+    model = read_model(dem)
+    tiny_pieces, mechanisms, matters = split_pieces(model.mechanisms)
+    label = find_sectors(mechanisms, model.hints[_is_within(model.hints, mechanisms)])
+    ends, observables, uses = split_into_wires(mechanisms, model.hints, label)
+
+    is_open = np.zeros(dem.num_detectors, bool)
+    is_open[label[ends[ends[:, 1] < 0, 0]]] = True
+    for piece in tiny_pieces:
+        is_open[label[piece.detectors.indices]] = True
+    closed = np.flatnonzero(~is_open[label])
+    closed_labels, rows = np.unique(label[closed], return_inverse=True)
+    even_sets = sparse.csr_array(
+        (np.ones(len(closed), bool), (rows, closed)), shape=(len(closed_labels), dem.num_detectors)
+    )
+
+    kept = np.flatnonzero(matters[ends[:, 0]])
+    ends, observables, uses = ends[kept], observables[kept], uses[:, kept]
+    has_wires = np.diff(uses.indptr) > 0
+    uses, probability = uses[has_wires], mechanisms.probability[has_wires]
+    each_use = np.repeat(probability, np.diff(uses.indptr))
+    wire_probability = odd_probability(uses.indices, each_use, len(ends))
+    return Graph(
+        num_detectors=dem.num_detectors,
+        num_observables=dem.num_observables,
+        fixed_detectors=model.fixed_detectors,
+        fixed_observables=model.fixed_observables,
+        tiny_pieces=tiny_pieces,
+        even_sets=even_sets,
+        ends=ends,
+        mechanism_wires=uses,
+        mechanism_probability=probability,
+        sectors=_connected_sectors(ends, wire_probability, observables, model.coordinates),
+    )
+
+
+def _is_within(hints: Mechanisms, mechanisms: Mechanisms) -> np.ndarray:
+    """Hints can name detectors that cancel out of their error, and that nothing flips."""
+    flipped = np.bincount(mechanisms.detectors.indices, minlength=hints.detectors.shape[1]) > 0
+    return np.append(flipped, True)[hints.ends()].all(axis=1)
+
+
+def _connected_sectors(
+    ends: np.ndarray, probability: np.ndarray, observables: np.ndarray, coordinates: np.ndarray
+) -> list[Sector]:
+    label = components(ends[ends[:, 1] >= 0], len(coordinates))
+    labels, sector_of = np.unique(label[ends[:, 0]], return_inverse=True)
+    sectors = []
+    for wires in group_by(sector_of, len(labels)):
+        detectors = np.unique(ends[wires][ends[wires] >= 0])
+        local = np.where(ends[wires] < 0, -1, np.searchsorted(detectors, ends[wires]))
+        sectors.append(
+            Sector(
+                detectors,
+                wires,
+                local,
+                probability[wires],
+                observables[wires],
+                coordinates[detectors],
+            )
+        )
+    return sectors

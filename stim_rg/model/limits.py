@@ -1,0 +1,67 @@
+"""How large a model may be, checked before its loops are unrolled."""
+
+from __future__ import annotations
+
+import stim
+
+MAX_DETECTORS = 2**23
+MAX_OBSERVABLES = 2**16
+MAX_INSTRUCTIONS = 2**26
+"""Errors and all other instructions, with loops unrolled."""
+MAX_WORKSPACE_BYTES = 16 * 2**30
+
+_REMEDY = "Use fewer rounds or a smaller distance."
+
+
+def check_model_size(dem: stim.DetectorErrorModel) -> None:
+    instructions, shift = _unrolled_size(dem)
+    _check("model", instructions, MAX_INSTRUCTIONS, "errors and other instructions once unrolled")
+    # Stim's own count wraps around at 2**64, which the summed shifts would show.
+    detectors = dem.num_detectors if shift < 2**62 else shift
+    _check("model", detectors, MAX_DETECTORS, "detectors")
+    _check("model", dem.num_observables, MAX_OBSERVABLES, "observables")
+
+
+def check_circuit_size(circuit: stim.Circuit) -> None:
+    """Refuse a circuit before Stim spends hours on deriving its model."""
+    _check("circuit", _unrolled_length(circuit), MAX_INSTRUCTIONS, "instructions once unrolled")
+    _check("circuit", circuit.num_detectors, MAX_DETECTORS, "detectors")
+
+
+def check_workspace(size: int) -> None:
+    if size > MAX_WORKSPACE_BYTES:
+        raise ValueError(
+            f"Decoding this model needs {size / 2**30:.1f} GiB, and stim-rg's limit is "
+            f"{MAX_WORKSPACE_BYTES // 2**30} GiB. {_REMEDY} Fewer threads, or the `rg` decoder, "
+            "also need less."
+        )
+
+
+def _check(subject: str, count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise ValueError(
+            f"The {subject} is too large: it has {count:,} {what}, and stim-rg's limit is "
+            f"{limit:,}. {_REMEDY}"
+        )
+
+
+def _unrolled_size(dem: stim.DetectorErrorModel) -> tuple[int, int]:
+    """The number of instructions and the total detector shift. An empty loop still takes time."""
+    instructions, shift = len(dem), 0
+    for item in dem:
+        if isinstance(item, stim.DemRepeatBlock):
+            inner, inner_shift = _unrolled_size(item.body_copy())
+            instructions += item.repeat_count * max(inner, 1) - 1
+            shift += item.repeat_count * inner_shift
+        elif item.type == "shift_detectors":
+            shift += item.targets_copy()[0]
+    return instructions, shift
+
+
+def _unrolled_length(circuit: stim.Circuit) -> int:
+    return sum(
+        item.repeat_count * max(_unrolled_length(item.body_copy()), 1)
+        if isinstance(item, stim.CircuitRepeatBlock)
+        else 1
+        for item in circuit
+    )

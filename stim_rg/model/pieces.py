@@ -1,0 +1,73 @@
+"""The independent pieces of a model, and which of them are small enough to tabulate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from stim_rg.model.mechanisms import Mechanisms
+
+TABLE_BITS = 16
+"""Detectors plus independent observables, at most."""
+
+
+def components(pairs: np.ndarray, count: int) -> np.ndarray:
+    """Label `count` nodes by the connected component that the rows of `pairs` put them in."""
+    links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))
+    return csgraph.connected_components(links, directed=False)[1]
+
+
+def group_by(labels: np.ndarray, count: int) -> list[np.ndarray]:
+    """The indices that carry each label."""
+    stops = np.cumsum(np.bincount(labels, minlength=count))
+    return np.split(np.argsort(labels, kind="stable"), stops)[:count]
+
+
+def independent_masks(masks: Iterable[int], limit: int) -> list[int]:
+    """An echelon basis of the masks' span, cut short after `limit + 1` members."""
+    basis: list[int] = []
+    for mask in dict.fromkeys(masks):
+        for member in basis:
+            mask = min(mask, mask ^ member)
+        if mask and len(basis) <= limit:
+            basis.append(mask)
+    return basis
+
+
+def split_pieces(mechanisms: Mechanisms) -> tuple[list[Mechanisms], Mechanisms, np.ndarray]:
+    """The pieces to tabulate, the mechanisms of all others, and which detectors matter.
+
+    A detector matters if its piece is not tabulated and flips an observable.
+    """
+    count = mechanisms.detectors.shape[1]
+    matters = np.zeros(count, bool)
+    if _fits_table(mechanisms):
+        return [mechanisms] if len(mechanisms) else [], mechanisms[np.zeros(0, int)], matters
+
+    sizes, detectors = mechanisms.sizes, mechanisms.detectors
+    seen = np.flatnonzero(sizes)
+    first = detectors.indices[detectors.indptr[seen]]
+    piece = components(np.column_stack([np.repeat(first, sizes[seen]), detectors.indices]), count)
+    piece_of = np.full(len(mechanisms), -1)
+    piece_of[seen] = piece[first]
+
+    tables = [mechanisms[np.array([row])] for row in np.flatnonzero(sizes == 0)]
+    remains = sizes > 0
+    flips = remains & (mechanisms.observables != 0)
+    candidates = np.unique(piece_of[flips | (sizes > 2)])
+    candidates = candidates[np.bincount(piece)[candidates] <= TABLE_BITS]
+    rows = np.flatnonzero(np.isin(piece_of, candidates))
+    for group in group_by(np.searchsorted(candidates, piece_of[rows]), len(candidates)):
+        members = mechanisms[rows[group]]
+        if _fits_table(members):
+            tables.append(members)
+            remains[rows[group]] = False
+    return tables, mechanisms[remains], np.isin(piece, piece_of[flips & remains])
+
+
+def _fits_table(mechanisms: Mechanisms) -> bool:
+    spare = TABLE_BITS - np.count_nonzero(np.bincount(mechanisms.detectors.indices))
+    return spare >= 0 and len(independent_masks(mechanisms.observables, int(spare))) <= spare

@@ -1,0 +1,69 @@
+"""Which detectors belong together: the X-type or the Z-type detectors of one patch."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.model.mechanisms import Mechanisms
+from stim_rg.model.pieces import components, group_by
+
+_BULK_DETECTORS = 8
+
+
+def find_sectors(mechanisms: Mechanisms, hints: Mechanisms) -> np.ndarray:
+    """A label for each detector.
+
+    An error of two detectors is a wire, unless both have boundary wires: then it may be a Y error
+    that joins two sectors. Such pairs, and those that only `^` suggests, are tried afterwards,
+    likeliest first.
+    """
+    count = mechanisms.detectors.shape[1]
+    on_boundary = np.zeros(count, bool)
+    on_boundary[mechanisms[mechanisms.sizes == 1].detectors.indices] = True
+    pairs = mechanisms[mechanisms.sizes == 2]
+    ends = pairs.ends()
+    doubtful = on_boundary[ends].all(axis=1)
+    sectors = _Sectors(components(ends[~doubtful], count), mechanisms)
+    sectors.join(pairs[doubtful], may_join_bulks=False)
+    sectors.join(hints[hints.sizes == 2], may_join_bulks=True)
+    return np.unique(sectors.label, return_inverse=True)[1]
+
+
+class _Sectors:
+    def __init__(self, label: np.ndarray, mechanisms: Mechanisms) -> None:
+        self.label = label
+        self._is_bulk = np.bincount(label) >= _BULK_DETECTORS
+        self._large = mechanisms.detectors[mechanisms.sizes > 2]
+
+    def join(self, pairs: Mechanisms, *, may_join_bulks: bool) -> None:
+        label = self.label
+        ends = pairs.ends()[np.argsort(-pairs.probability, kind="stable")]
+        ends = ends[label[ends[:, 0]] != label[ends[:, 1]]]
+        if not len(ends):
+            return
+        members = [group.tolist() for group in group_by(label, len(self._is_bulk))]
+        by_detector = self._large.T.tocsr()
+        refused = set()
+        for u, v in ends.tolist():
+            small, large = sorted((label[u], label[v]), key=lambda k: (len(members[k]), k))
+            if small == large or (small, large) in refused:
+                continue
+            if (self._is_bulk[[small, large]].all() and not may_join_bulks) or self._overfills(
+                by_detector[members[small]].indices, small, large
+            ):
+                refused.add((small, large))
+                continue
+            label[members[small]] = large
+            members[large] += members[small]
+            self._is_bulk[large] |= self._is_bulk[small]
+
+    def _overfills(self, rows: np.ndarray, small: int, large: int) -> bool:
+        """Whether joining gives one of these mechanisms three detectors in one sector."""
+        if not len(rows):
+            return False
+        touched = self._large[np.unique(rows)]
+        label = self.label[touched.indices]
+        in_small, in_large = (
+            np.add.reduceat(label == k, touched.indptr[:-1]) for k in (small, large)
+        )
+        return bool(((in_large > 0) & (in_small + in_large > 2)).any())

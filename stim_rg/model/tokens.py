@@ -1,0 +1,64 @@
+"""A model's errors and coordinates as flat arrays."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import stim
+
+_INSTRUCTIONS_PER_CHUNK = 100_000
+_MAX_COORDINATES = 6
+# Stim's Python objects cost microseconds for each target. Its canonical text becomes a stream of
+# numbers instead, with these markers. Observable k becomes -10 - k.
+_ERROR, _SEPARATOR = -1, -2
+_OTHER_LINES = re.compile(r"^[^e].*\n", re.MULTILINE)
+_DETECTOR_LINES = re.compile(r"^detector\((.*)\) D(\d+)$", re.MULTILINE)
+_OBSERVABLE = re.compile(r"L(\d+)")
+
+
+@dataclass(frozen=True)
+class Tokens:
+    probability: np.ndarray
+    """Of each error."""
+    error_of: np.ndarray
+    """The error that each component belongs to. Components are what `^` separates."""
+    component: np.ndarray
+    """The component that each target belongs to."""
+    target: np.ndarray
+    """Detector k is k, and observable k is `num_detectors + k`."""
+    coordinates: np.ndarray
+    """A row for each detector, with NaN where the model gives no value."""
+
+
+def read_tokens(dem: stim.DetectorErrorModel) -> Tokens:
+    flat = dem.without_tags().flattened()
+    coordinates = np.full((dem.num_detectors, _MAX_COORDINATES), np.nan)
+    chunks = [np.zeros(0)]
+    for start in range(0, len(flat), _INSTRUCTIONS_PER_CHUNK):
+        text = str(flat[start : start + _INSTRUCTIONS_PER_CHUNK]) + "\n"
+        for values, detector in _DETECTOR_LINES.findall(text):
+            row = [float(value) for value in values.split(",")[:_MAX_COORDINATES]]
+            coordinates[int(detector), : len(row)] = row
+        chunks.append(_number_stream(_OTHER_LINES.sub("", text)))
+    stream = np.concatenate(chunks)
+
+    is_error = stream == _ERROR
+    is_probability = np.roll(is_error, 1)
+    opens_component = is_error | (stream == _SEPARATOR)
+    is_target = ~(opens_component | is_probability)
+    targets = stream[is_target].astype(np.int64)
+    return Tokens(
+        probability=stream[is_probability],
+        error_of=np.cumsum(is_error[opens_component]) - 1,
+        component=np.cumsum(opens_component, dtype=np.int32)[is_target] - 1,
+        target=np.where(targets >= 0, targets, dem.num_detectors - 10 - targets).astype(np.int32),
+        coordinates=coordinates,
+    )
+
+
+def _number_stream(errors: str) -> np.ndarray:
+    errors = errors.replace("error(", f"{_ERROR} ").replace("^", str(_SEPARATOR))
+    errors = _OBSERVABLE.sub(lambda match: str(-10 - int(match[1])), errors)
+    return np.fromstring(errors.replace(")", "").replace("D", ""), sep=" ")

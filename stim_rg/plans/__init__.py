@@ -1,0 +1,1 @@
+"""Layout -> the index tables that drive the kernels, level by level."""

@@ -1,0 +1,155 @@
+"""The paper's decoder on one layout."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stim_rg.kernels import bits, cell_ends
+from stim_rg.kernels.cell_level import PRIOR_FLOOR, SITE_ROWS, level_kernel
+from stim_rg.kernels.cell_sums import cell_named
+from stim_rg.layout.cuts import AXIS_BITS, Layout, parity
+from stim_rg.layout.tree import Tree
+from stim_rg.model.graph import Sector
+from stim_rg.plans import cell_levels
+from stim_rg.plans.cell_levels import CONSTANT_SITES, Grid, Step
+from stim_rg.plans.faces import FREE, FaceUses, face_uses, site_numbers
+from stim_rg.plans.halving import Axis, offsets, table
+from stim_rg.plans.running import Workspace
+
+_CONSTANT_ODDS = np.maximum(np.vstack([np.eye(3), np.zeros(3), np.ones(3)]), PRIOR_FLOOR)
+_BITS = (np.arange(8)[:, None] & AXIS_BITS > 0).astype(int)
+
+
+@dataclass(frozen=True)
+class _Level:
+    shape: str
+    faces: str
+    passes: np.ndarray
+    cells: np.ndarray
+    turn: np.ndarray
+    wall_rows: np.ndarray
+    """The outboxes beyond an open wall."""
+
+
+class CellPlan:
+    class_count = 8
+
+    def __init__(
+        self,
+        sector: Sector,
+        tree: Tree,
+        layout: Layout,
+        wire_odds: np.ndarray,
+        *,
+        is_correlated: bool,
+        axes_per_cell: int,
+        axis_order: Sequence[int],
+    ) -> None:
+        self.cuts = layout.cuts
+        self.potentials = cut_potentials(sector, tree, layout)
+        uses = face_uses(layout)
+        steps = list(cell_levels.schedule(uses.shape.tolist(), axes_per_cell, axis_order))
+        self.needs_beliefs = is_correlated or not uses.are_independent or not steps
+        self.axes = [step.axes for step in steps] + [(0, 1, 2)]
+        """For each level, the order of the axes in a site's rows."""
+        self._open_axis = layout.open_axis
+        self._detectors = sector.detectors.astype(np.int32)
+        self._sites = (CONSTANT_SITES + site_numbers(layout.sites, uses.shape)).astype(np.int32)
+        self._build_levels(tuple(uses.shape.tolist()), steps)
+
+        first = self.grids[0]
+        faces = _BITS[uses.faces][:, self.axes[0]]
+        wires = np.where(uses.wire == FREE, FREE, sector.wires[uses.wire])
+        self._uses = offsets(uses.site, len(first)), table(wires, faces @ AXIS_BITS)
+        self._all_sites = table(0, 0, len(first))
+        self.face_odds = np.zeros(0, np.float32)
+        if not self.needs_beliefs:
+            self.face_odds = _face_odds(uses, faces, np.append(wire_odds, 1)[wires], len(first))
+        top = self.grids[-1].numbers().ravel()
+        self._column = table(top, self.grids[-1].rows_of(top))
+        joint = np.prod(_CONSTANT_ODDS[:, None] ** _BITS, axis=2)
+        self._constants = np.hstack([joint, _CONSTANT_ODDS]).reshape(-1, 1).astype(np.float32)
+
+    def weigh(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
+        for _ in self.flow(charges, work):
+            pass
+        leaks, open_ends = self._open_axis in (0, 1), self._open_axis == 2
+        state = work.arena[self._outbox_row :]
+        cell_ends.contract_column(
+            self._column, leaks, open_ends, work.masks, work.arena, state, out
+        )
+
+    def flow(self, charges: np.ndarray, work: Workspace) -> Iterator[Grid]:
+        """Run the levels, and yield each one's sites while they are in the workspace."""
+        first = self.grids[0]
+        work.arena[: len(self._constants)] = self._constants
+        work.masks[: first.first_site + len(first)] = 0
+        bits.gather(charges, self._detectors, self._sites, work.masks)
+        if self.needs_beliefs:
+            inputs = *self._uses, first.first_row, work.beliefs, work.arena
+            work.run(cell_ends.first_priors, self._all_sites, *inputs)
+        yield first
+        for level, grid in zip(self._levels, self.grids[1:], strict=True):
+            if self._open_axis >= 0:
+                work.arena[level.wall_rows] = 1
+            inputs = level.cells, level.turn, self.face_odds, work.masks, work.arena
+            work.run(level_kernel(level.shape, level.faces), level.passes, *inputs)
+            yield grid
+
+    def _build_levels(self, shape: tuple[int, ...], steps: list[Step]) -> None:
+        axes = [Axis(size) for size in shape]
+        self.grids = [Grid(shape, CONSTANT_SITES, CONSTANT_SITES * SITE_ROWS, SITE_ROWS)]
+        members = []
+        for k, step in enumerate(steps):
+            fine = self.grids[-1]
+            members.append(cell_levels.cell_sites(fine, step, axes))
+            stored = len(fine) * SITE_ROWS if k or self.needs_beliefs else 0
+            first_site, first_row = fine.first_site + len(fine), fine.first_row + stored
+            self.grids.append(Grid(members[-1].shape[:3], first_site, first_row, SITE_ROWS))
+        top = self.grids[-1]
+        self.mask_count = top.first_site + len(top)
+        self._outbox_row = top.first_row + len(top) * SITE_ROWS
+        self.arena_rows = self._outbox_row + 16  # The state of `contract_column`.
+
+        self._levels = []
+        for k, step in enumerate(steps):
+            fine, coarse = self.grids[k : k + 2]
+            width = len(cell_named(step.shape).shared)
+            outboxes = self._outbox_row + width * np.arange(len(coarse) + 1)
+            buffer = width * len(outboxes)
+            self.arena_rows = max(self.arena_rows, self._outbox_row + 2 * buffer)
+            level = _Level(
+                shape=step.shape,
+                faces="joint" if k or self.needs_beliefs else "independent",
+                passes=cell_levels.whole_passes(len(coarse), buffer),
+                cells=cell_levels.cell_table(
+                    members[k], fine, coarse, step, self._open_axis, outboxes
+                ),
+                turn=_turn(step.axes, self.axes[k + 1]),
+                wall_rows=np.add.outer([0, buffer], outboxes[-1] + np.arange(width)),
+            )
+            self._levels.append(level)
+
+
+def cut_potentials(sector: Sector, tree: Tree, layout: Layout) -> dict[int, np.ndarray]:
+    """For each observable, the detectors f with flips(wire) = crosses(wire) ^ f(u) ^ f(v)."""
+    flipped, crossed = tree.potential(sector.observables), tree.potential(layout.crossings())
+    return {
+        k: sector.detectors[(flipped >> k & 1).astype(bool) ^ parity(crossed & cut)]
+        for k, cut in layout.cuts.items()
+    }
+
+
+def _face_odds(uses: FaceUses, faces: np.ndarray, odds: np.ndarray, sites: int) -> np.ndarray:
+    summed = np.zeros((sites, 3))
+    np.add.at(summed, uses.site, faces * odds[:, None])
+    return np.vstack([_CONSTANT_ODDS, summed.clip(PRIOR_FLOOR, 1)]).astype(np.float32).ravel()
+
+
+def _turn(axes: Sequence[int], next_axes: Sequence[int]) -> np.ndarray:
+    """Where each row of a site goes when its axes are reordered."""
+    place = np.array([next_axes.index(axis) for axis in axes])
+    return np.append(_BITS @ AXIS_BITS[place], 8 + place).astype(np.int32)

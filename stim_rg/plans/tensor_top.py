@@ -1,0 +1,83 @@
+"""The tables of the exact contraction of a 2 x 2 x T lattice."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from stim_rg.kernels.tensor_site import row_of, stored_currents
+from stim_rg.kernels.tensor_top import contract_top
+from stim_rg.layout.cuts import AXIS_BITS
+from stim_rg.plans.halving import offsets, table
+from stim_rg.plans.tensor_levels import Lattice
+
+CLASSES = 8
+
+
+class TopPlan:
+    """A state is the class so far and, in the bits above it, the current on each open bond."""
+
+    def __init__(
+        self, lattice: Lattice, rows: np.ndarray, cut_planes: Sequence[int | None]
+    ) -> None:
+        """`cut_planes` has, for each axis that counts, the plane whose low bonds give its bit."""
+        self._known: dict[tuple, tuple[np.ndarray, int]] = {}
+        self._counts: list[np.ndarray] = []
+        self._terms: list[np.ndarray] = []
+        self._stored_states = 0
+        open_bonds: dict[tuple, int] = {}
+        states, steps = np.zeros(1, np.int64), []
+        sites = np.argwhere(lattice.present.T)[:, ::-1].tolist()
+        for site in sites:
+            toggles, closing = [], 0
+            for axis, side in itertools.product(range(3), (0, 1)):
+                owner = list(site)
+                owner[axis] = (site[axis] + side) % rows.shape[axis]
+                bond = axis, *owner
+                if not lattice.bonds[axis][tuple(owner)]:
+                    toggles.append(0)
+                elif bond in open_bonds:
+                    closing |= open_bonds[bond]
+                    counts = owner[axis] == cut_planes[axis]
+                    toggles.append(open_bonds.pop(bond) | counts * int(AXIS_BITS[axis]))
+                else:
+                    taken = sum(open_bonds.values()) | closing | CLASSES - 1
+                    open_bonds[bond] = ~taken & taken + 1
+                    toggles.append(open_bonds[bond])
+            is_leaky = bool(lattice.leaky[tuple(site)])
+            states, first = self._step(states, tuple(toggles), closing, is_leaky, site is sites[-1])
+            steps.append((rows[tuple(site)], first, first + len(states)))
+        self._steps = np.array(steps, np.int32)
+        self._starts = np.append(0, np.cumsum(np.concatenate(self._counts))).astype(np.int32)
+        self._table = np.concatenate(self._terms)
+        self.state_rows = 2 * int((self._steps[:, 2] - self._steps[:, 1]).max())
+
+    def contract(self, arena: np.ndarray, state_row: int, out: np.ndarray) -> None:
+        states = arena[state_row : state_row + self.state_rows]
+        contract_top(self._steps, self._starts, self._table, arena, states, out)
+
+    def _step(
+        self,
+        states: np.ndarray,
+        toggles: tuple[int, ...],
+        closing: int,
+        is_leaky: bool,
+        is_last: bool,
+    ) -> tuple[np.ndarray, int]:
+        """The new states, and the first one's number. Rounds that look alike share their terms."""
+        key = states.tobytes(), toggles, closing, is_leaky, is_last
+        if key not in self._known:
+            currents = np.array(stored_currents(is_leaky))
+            legs = currents[:, None] >> np.arange(5, -1, -1) & 1
+            moved = states[:, None] ^ np.bitwise_xor.reduce(legs * toggles, axis=1)
+            old, entry = np.nonzero((moved & closing == 0) & (legs @ np.equal(toggles, 0) == 0))
+            reached = np.arange(CLASSES) if is_last else np.unique(moved[old, entry])
+            new = np.searchsorted(reached, moved[old, entry])
+            rows = np.array([row_of(j) for j in currents.tolist()])
+            self._terms.append(table(old, rows[entry])[np.argsort(new, kind="stable")])
+            self._counts.append(np.diff(offsets(new, len(reached))))
+            self._known[key] = reached, self._stored_states
+            self._stored_states += len(reached)
+        return self._known[key]
