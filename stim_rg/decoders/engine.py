@@ -10,7 +10,7 @@ from stim_rg.decoders.parts import build_parts, observables_of, place_sector
 from stim_rg.decoders.settings import TENSOR_PRESETS, Settings
 from stim_rg.decoders.verdict import Verdict
 from stim_rg.kernels import bits
-from stim_rg.kernels.jit import lane_rows
+from stim_rg.kernels.rows import NARROW, NARROW_ROW_BYTES, lane_rows
 from stim_rg.kernels.simd import LANES
 from stim_rg.model.graph import Graph
 from stim_rg.model.limits import check_workspace
@@ -35,7 +35,7 @@ class Engine:
         self._plans = [plan for part in self.parts for plan in part.plans]
         self._needs_beliefs = any(plan.needs_beliefs for plan in self._plans)
         default_sweeps = 5 if settings.preset in TENSOR_PRESETS else 4
-        self._sweeps = default_sweeps if settings.bp_sweeps is None else settings.bp_sweeps
+        self._sweeps = settings.bp_sweeps or default_sweeps
 
         sums = [part.potentials[k] for part in self.parts for k in part.observables]
         starts = np.append(
@@ -48,7 +48,7 @@ class Engine:
             [self.beliefs.arena_rows] + [plan.arena_rows for plan in self._plans]
         )
         self._belief_rows = self.beliefs.rows * self._needs_beliefs
-        self.workspace_bytes = 4 * LANES * (self._arena_rows + self._belief_rows) * settings.threads
+        self.workspace_bytes = NARROW_ROW_BYTES * (self._arena_rows + self._belief_rows) * settings.threads
         check_workspace(self.workspace_bytes)
         self._crew = Crew(settings.threads, self.new_workspace)
         shot_bytes = graph.num_detectors // 8 + 64 * graph.num_observables + 1
@@ -57,7 +57,9 @@ class Engine:
 
     def new_workspace(self) -> Workspace:
         masks = np.zeros(max((plan.mask_count for plan in self._plans), default=0), np.uint16)
-        return Workspace(lane_rows(self._arena_rows), lane_rows(self._belief_rows), masks)
+        scratch = max([self.beliefs.scratch_rows] + [plan.scratch_rows for plan in self._plans])
+        arena, beliefs = lane_rows(self._arena_rows, NARROW), lane_rows(self._belief_rows, NARROW)
+        return Workspace(arena, beliefs, lane_rows(scratch, np.float32), masks)
 
     def judge(self, packed: np.ndarray) -> Verdict:
         """Decode at most `batch_size` bit-packed shots, from which the fixed flips are gone."""

@@ -87,6 +87,7 @@ def _plans(
         layout,
         beliefs.wire_odds,
         is_correlated=beliefs.is_correlated or bool(settings.bp_sweeps),
+        splits_cells=settings.threads > 1,
         axes_per_cell=CELL_PRESETS[settings.preset],
         axis_order=["xyt".index(name) for name in settings.axis_order or "xyt"],
     )

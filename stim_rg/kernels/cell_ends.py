@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from stim_rg.kernels.cell_level import PRIOR_FLOOR, SITE_ROWS, site_rows
-from stim_rg.kernels.jit import flush_denormals, kernel, restore_denormals, traced
+from stim_rg.kernels.jit import flush_denormals, kernel, restore_denormals, stack_rows, traced
 from stim_rg.kernels.network import Network, even, factor
 from stim_rg.kernels.simd import Index, Lanes, Mask, Memory
 from stim_rg.kernels.weights import as_pair, load, multiply_add, normalised, splat, store
 from stim_rg.kernels.wire_bp import wire_beliefs
 
-TRUST = 0.625
+COLUMN_STATES = 16
+TRUST = float(__import__("os").environ.get("KT", 0.625))
 """The power of wire BP's evidence in a wire's odds. The cells count that evidence again."""
 
 
@@ -29,17 +30,17 @@ def first_priors(
     `uses` has rows (wire, mask of faces). The wire -1 stands for a face that is free.
     """
     mode = flush_denormals()
+    prior = stack_rows(8)
     for site in range(passes[0, 1], passes[0, 2]):
-        row = first_row + site * SITE_ROWS
         for j in range(8):
-            store(arena, row + j, splat(1.0 if j == 0 else 0.0))
-        for use in range(starts[site], starts[site + 1]):
+            store(prior, j, splat(1.0 if j == 0 else 0.0))
+        for use in range(np.uint64(starts[site]), np.uint64(starts[site + 1])):
             if uses[use, 0] < 0:
-                _convolve(arena, row, uses[use, 1], splat(0.5), splat(0.5))
+                _convolve(prior, uses[use, 1], splat(0.5), splat(0.5))
             else:
                 zero, one = _wire_weights(beliefs, uses[use, 0])
-                _convolve(arena, row, uses[use, 1], zero, one)
-        _finish_site(arena, row)
+                _convolve(prior, uses[use, 1], zero, one)
+        _finish_site(prior, arena, first_row + site * SITE_ROWS)
     restore_denormals(mode)
 
 
@@ -59,7 +60,7 @@ def contract_column(
     a side wall is open and no check holds. With `open_ends`, the column does not close in a ring.
     """
     mode = flush_denormals()
-    for j in range(16):
+    for j in range(COLUMN_STATES):
         store(state, j, splat(1.0 if j == 0 or j == 3 else 0.0))
     for k in range(len(sites)):
         _absorb_site(arena, sites[k, 1], charges[sites[k, 0]], 1.0 if leaks else 0.0, state)
@@ -76,24 +77,21 @@ def _wire_weights(beliefs: Memory, wire: Index) -> tuple:
 
 
 @traced()
-def _convolve(arena: Memory, row: Index, mask: Index, zero: Lanes, one: Lanes) -> None:
-    site = arena + row
-    updated = [site[j] * zero + site[mask ^ j] * one for j in range(8)]
-    for j, value in enumerate(updated):
-        site[j] = value
+def _convolve(prior: Memory, mask: Index, zero: Lanes, one: Lanes) -> None:
+    for j, value in enumerate([prior[j] * zero + prior[mask ^ j] * one for j in range(8)]):
+        prior[j] = value
 
 
 @traced()
-def _finish_site(arena: Memory, row: Index) -> None:
-    site = arena + row
-    for j, value in enumerate(site_rows([site[j] for j in range(8)])):
-        site[j] = value
+def _finish_site(prior: Memory, arena: Memory, row: Index) -> None:
+    for j, value in enumerate(site_rows([prior[j] for j in range(8)])):
+        arena[row + j] = value
 
 
 @traced()
 def _absorb_site(arena: Memory, row: Index, charge: Mask, leak: Lanes, state: Memory) -> None:
     order = [
-        factor(["x", "y", "first", "in"], [state[j] for j in range(16)]),
+        factor(["x", "y", "first", "in"], [state[j] for j in range(COLUMN_STATES)]),
         factor(["dx", "dy", "in"], [arena[row + j] for j in range(8)]),
         even("x", "dx", "X"),
         even("y", "dy", "Y"),

@@ -2,6 +2,7 @@
 
 A site is `SITE_ROWS` rows of the arena: 8 joint weights, then the odds of each face. On a first
 level whose faces are independent and the same for every shot, it is 3 entries of `face_odds`.
+Each cell has an outbox in `mail`, with the odds that it sends on each shared face.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ from stim_rg.kernels.weights import as_pair, normalised, odds_of
 
 SITE_ROWS = 11
 PRIOR_FLOOR = 1e-12
-MESSAGE_LIMIT = 1e12
+MESSAGE_LIMIT = 1e8
 
 # Columns of a cell's row: its outbox, the coarse site, that site's first row, six neighbouring
 # cells (low, then high, for each axis), then each of its sites and each site's first row.
@@ -39,140 +40,120 @@ def level_kernel(shape: str, faces: str) -> Any:
         face_odds: np.ndarray,
         charges: np.ndarray,
         arena: np.ndarray,
+        mail: np.ndarray,
     ) -> None:
         mode = flush_denormals()
         for k in range(len(passes)):
             stage, read, write = passes[k, 0], passes[k, 3], passes[k, 4]
             span = range(passes[k, 1], passes[k, 2])
+            memory = cells, face_odds, charges, arena, mail
             if stage == FIRST_SWEEP:
                 for cell in span:
-                    _first_sweep(shape, faces, cells, cell, face_odds, charges, arena, write)
+                    _first_sweep(shape, faces, memory, cell, write)
             elif stage == SWEEP:
                 for cell in span:
-                    _sweep(shape, faces, cells, cell, face_odds, charges, arena, read, write)
+                    _sweep(shape, faces, memory, cell, read, write)
             else:
                 for cell in span:
-                    _merge(shape, faces, cells, cell, face_odds, charges, arena, read, turn)
+                    _merge(shape, faces, memory, cell, read, turn)
         restore_denormals(mode)
 
     return kernel(cell_level)
 
 
 def site_rows(weights: list[Any]) -> list[Any]:
-    """A site's rows, from its 8 joint weights."""
-    prior = normalised(weights, PRIOR_FLOOR)
-    sums = [
-        [sum(w for j, w in enumerate(prior) if bool(j & bit) == value) for value in (False, True)]
-        for bit in (4, 2, 1)
-    ]
+    """A site's rows, from its 8 joint weights. Even an overflow leaves them finite."""
+    prior = [weight.at_most(1) for weight in normalised(weights, PRIOR_FLOOR)]
+    xy = [prior[j] + prior[j + 1] for j in range(0, 8, 2)]
+    t = [prior[j] + prior[j + 2] + (prior[j + 4] + prior[j + 6]) for j in range(2)]
+    sums = (xy[0] + xy[1], xy[2] + xy[3]), (xy[0] + xy[2], xy[1] + xy[3]), t
     return prior + [one / zero for zero, one in sums]
 
 
 class _CellView:
     """Where one cell finds its inputs."""
 
-    def __init__(
-        self, shape: str, faces: str, cells: Memory, index: Index, face_odds: Memory, arena: Memory
-    ) -> None:
-        self.cell: Cell = cell_named(shape)
+    def __init__(self, shape: str, faces: str, memory: tuple[Memory, ...], index: Index) -> None:
+        self._cell: Cell = cell_named(shape)
         self._independent = faces == "independent"
-        self._cells, self._face_odds, self._arena = cells, face_odds, arena
-        self._count = len(self.cell.sites)
-        self.row = self._row_of(index)
-
-    def charges(self, charges: Memory) -> list[Any]:
-        return [charges[self.row[SITES + k]] for k in range(self._count)]
-
-    def inputs(self, charges: Memory, incoming: list[Any]) -> tuple[Any, ...]:
-        size = 3 if self._independent else 8
-        sites = [self._site(self.row, k) for k in range(self._count)]
-        priors = [[site[j] for j in range(size)] for site in sites]
-        # Below an independent prior, odds are too mild to overflow, and a 1 saves a product.
-        pairs = [(1, odds) if self._independent else as_pair(odds) for odds in incoming]
-        return self.cell, priors, [charge.swap(1, 0) for charge in self.charges(charges)], pairs
+        self._cells, self._face_odds, self._charges, self._arena, self._mail = memory
+        self._count = len(self._cell.sites)
+        self._row = self._row_of(index)
+        # Odds as (1, r) save work, but many large ones would overflow. A first level's are mild.
+        self._multiplies_odds = self._independent or self._count == 2
+        self._limit = MESSAGE_LIMIT if self._multiplies_odds else 1 / PRIOR_FLOOR
 
     def prior_messages(self) -> list[Any]:
         """What BP starts from: each face's marginal, which a far face also has as its prior."""
-        half = len(self.cell.shared) // 2
-        offset = 0 if self._independent else 8
+        half = len(self._cell.shared) // 2
         marginals = []
         for slot in range(2 * half):
-            owner, axis = self.cell.shared[slot % half]
-            row = self.row if slot < half else self._neighbour(slot)
-            marginals.append(self._site(row, self.cell.sites.index(owner))[offset + axis])
-        return marginals[:half] + [odds * odds for odds in marginals[half:]]
+            owner, axis = self._cell.shared[slot % half]
+            row = self._row if slot < half else self._neighbour(slot)
+            marginals.append(self._marginals(row, self._cell.sites.index(owner))[axis])
+        messages = marginals[:half] + [odds * odds for odds in marginals[half:]]
+        return messages if self._independent else [odds.at_most(self._limit) for odds in messages]
 
     def arrived_messages(self, read: Index) -> list[Any]:
         return [
-            (self._arena + read + self._neighbour(slot)[OUTBOX])[self.cell.twin(slot)]
-            for slot in range(len(self.cell.shared))
+            (self._mail + read + self._neighbour(slot)[OUTBOX])[self._cell.twin(slot)]
+            for slot in range(len(self._cell.shared))
         ]
 
-    def send(self, charges: Memory, incoming: list[Any], write: Index) -> None:
-        outbox = self._arena + write + self.row[OUTBOX]
-        for slot, (zero, one) in enumerate(outgoing_messages(*self.inputs(charges, incoming))):
-            outbox[slot] = odds_of(zero, one, MESSAGE_LIMIT)
+    def send(self, incoming: list[Any], write: Index) -> None:
+        cell, priors, charges, pairs = self._inputs(incoming)
+        if self._count == 2:
+            # Messages see just one face of the far corner, and its marginal is at hand.
+            priors[1] = [self._marginals(self._row, 1)[0], 0, 0]
+        outbox = self._mail + write + self._row[OUTBOX]
+        for slot, (zero, one) in enumerate(outgoing_messages(cell, priors, charges, pairs)):
+            outbox[slot] = odds_of(zero, one, self._limit)
+
+    def merge(self, incoming: list[Any], turn: Memory) -> None:
+        coarse = self._arena + self._row[COARSE_ROW]
+        for k, value in enumerate(site_rows(coarse_prior(*self._inputs(incoming)))):
+            coarse[turn[k]] = value
+        self._charges[self._row[COARSE_SITE]] = functools.reduce(operator.xor, self._own_charges())
+
+    def _inputs(self, incoming: list[Any]) -> tuple[Any, ...]:
+        sites = [self._site(self._row, k) for k in range(self._count)]
+        priors = [[site[j] for j in range(3 if self._independent else 8)] for site in sites]
+        pairs = [(1, odds) if self._multiplies_odds else as_pair(odds) for odds in incoming]
+        return self._cell, priors, [charge.swap(1, 0) for charge in self._own_charges()], pairs
+
+    def _own_charges(self) -> list[Any]:
+        return [self._charges[self._row[SITES + k]] for k in range(self._count)]
 
     def _row_of(self, index: Index) -> Memory:
         return self._cells + index * (SITES + 2 * self._count)
 
     def _neighbour(self, slot: int) -> Memory:
-        is_far = 2 * slot >= len(self.cell.shared)
-        return self._row_of(self.row[NEIGHBOURS + 2 * self.cell.shared[slot][1] + is_far])
+        is_far = 2 * slot >= len(self._cell.shared)
+        return self._row_of(self._row[NEIGHBOURS + 2 * self._cell.shared[slot][1] + is_far])
 
     def _site(self, row: Memory, number: int) -> Memory:
         if self._independent:
             return self._face_odds + row[SITES + number] * 3
         return self._arena + row[SITES + self._count + number]
 
-
-@traced()
-def _first_sweep(
-    shape: str,
-    faces: str,
-    cells: Memory,
-    cell: Index,
-    face_odds: Memory,
-    charges: Memory,
-    arena: Memory,
-    write: Index,
-) -> None:
-    view = _CellView(shape, faces, cells, cell, face_odds, arena)
-    view.send(charges, view.prior_messages(), write)
+    def _marginals(self, row: Memory, number: int) -> Memory:
+        return self._site(row, number) + (0 if self._independent else 8)
 
 
 @traced()
-def _sweep(
-    shape: str,
-    faces: str,
-    cells: Memory,
-    cell: Index,
-    face_odds: Memory,
-    charges: Memory,
-    arena: Memory,
-    read: Index,
-    write: Index,
-) -> None:
-    view = _CellView(shape, faces, cells, cell, face_odds, arena)
-    view.send(charges, view.arrived_messages(read), write)
+def _first_sweep(shape: str, faces: str, memory: tuple, cell: Index, write: Index) -> None:
+    view = _CellView(shape, faces, memory, cell)
+    view.send(view.prior_messages(), write)
 
 
 @traced()
-def _merge(
-    shape: str,
-    faces: str,
-    cells: Memory,
-    cell: Index,
-    face_odds: Memory,
-    charges: Memory,
-    arena: Memory,
-    read: Index,
-    turn: Memory,
-) -> None:
+def _sweep(shape: str, faces: str, memory: tuple, cell: Index, read: Index, write: Index) -> None:
+    view = _CellView(shape, faces, memory, cell)
+    view.send(view.arrived_messages(read), write)
+
+
+@traced()
+def _merge(shape: str, faces: str, memory: tuple, cell: Index, read: Index, turn: Memory) -> None:
     """Write the coarse site. `turn` reorders its rows for the next level's axes."""
-    view = _CellView(shape, faces, cells, cell, face_odds, arena)
-    weights = coarse_prior(*view.inputs(charges, view.arrived_messages(read)))
-    coarse = arena + view.row[COARSE_ROW]
-    for k, value in enumerate(site_rows(weights)):
-        coarse[turn[k]] = value
-    charges[view.row[COARSE_SITE]] = functools.reduce(operator.xor, view.charges(charges))
+    view = _CellView(shape, faces, memory, cell)
+    view.merge(view.arrived_messages(read), turn)

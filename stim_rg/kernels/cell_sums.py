@@ -91,17 +91,16 @@ def _elimination(
             # The check sees only the sum of the currents to sites that are already summed.
             order.append(even(*inner, (site, "inner")))
             outer = [messages[face] for face in far if face not in inner]
-            order.append(
-                _measured_site(site, priors[number], charges[number], outer, messages, walls)
-            )
+            factors = _measured_site(site, priors[number], charges[number], outer, messages, walls)
         else:
-            order.append(_prior_with_messages(site, priors[number], messages))
+            factors = _prior_with_messages(site, priors[number], messages)
         for axis in range(3):
             if walls and site[axis] == 0:
                 total = WALLS[axis] if number == 0 else (site, "wall", axis)
                 earlier = [wall_so_far[axis]] if axis in wall_so_far else []
-                order.append(even(*earlier, (site, axis), total))
+                factors.append(even(*earlier, (site, axis), total))
                 wall_so_far[axis] = total
+        order.append(factors)
     return order
 
 

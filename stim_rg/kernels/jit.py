@@ -10,12 +10,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
-from stim_rg.kernels.simd import LANES, VECTOR, Index, Lanes, Mask, Memory, Target
+from stim_rg.kernels.simd import NARROW_VECTOR, VECTOR, Index, Lanes, Mask, Memory, Target
 
 _FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR register.
 
@@ -87,13 +86,6 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(**options)(function)
 
 
-def lane_rows(rows: int) -> np.ndarray:
-    """Zeroed rows of `LANES` floats, each on one cache line."""
-    raw = np.zeros((rows + 1) * LANES, np.float32)
-    skip = -raw.ctypes.data % (4 * LANES) // 4
-    return raw[skip : skip + rows * LANES].reshape(rows, LANES)
-
-
 @intrinsic(prefer_literal=True)
 def stack_rows(typing_context: Any, rows: Any) -> Any:
     """A pointer to a constant number of rows on the stack, which no other thread touches."""
@@ -144,12 +136,15 @@ def _wrap(context: Any, target: Target, numba_type: Any, value: Any) -> Any:
         return numba_type.literal_value
     if numba_type == _LANES_TYPE:
         return Lanes(target, value)
+    if isinstance(numba_type, types.BaseTuple):
+        members = zip(numba_type, cgutils.unpack_tuple(builder, value), strict=True)
+        return tuple(_wrap(context, target, *member) for member in members)
     if isinstance(numba_type, types.CPointer):
         return Memory(target, value, VECTOR)
     if isinstance(numba_type, types.Array):
         pointer = context.make_array(numba_type)(context, builder, value).data
-        holds_lanes = numba_type.dtype == types.float32 and numba_type.ndim == 2
-        element = VECTOR if holds_lanes else context.get_data_type(numba_type.dtype)
+        rows = {types.float32: VECTOR, types.uint16: NARROW_VECTOR} if numba_type.ndim == 2 else {}
+        element = rows.get(numba_type.dtype) or context.get_data_type(numba_type.dtype)
         return Memory(target, builder.bitcast(pointer, element.as_pointer()), element)
     if numba_type == types.uint16:
         return Mask.from_bits(target, value)

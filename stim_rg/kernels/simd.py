@@ -14,6 +14,8 @@ from numba.core import cgutils
 
 LANES = 16
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
+NARROW_VECTOR = ir.VectorType(ir.IntType(16), LANES)
+_WORDS = ir.VectorType(ir.IntType(32), LANES)
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
 _FUSABLE = ("contract",)
@@ -170,6 +172,9 @@ class Index:
     def __mul__(self, other: Index | int) -> Index:
         return Index(self.target, self.target.builder.mul(self.value, _integer(other)))
 
+    def __rshift__(self, other: int) -> Index:
+        return Index(self.target, self.target.builder.ashr(self.value, _integer(other)))
+
     def __xor__(self, other: Index | int) -> Index:
         return Index(self.target, self.target.builder.xor(self.value, _integer(other)))
 
@@ -178,7 +183,7 @@ class Index:
 class Memory:
     """A flat view of an array. What an entry loads as follows from the array:
 
-    rows of `LANES` floats as `Lanes`, single floats as `Lanes` that all shots share,
+    rows of `LANES` float32 or bfloat16 as `Lanes`, single floats as `Lanes` that all shots share,
     uint16 as `Mask`, and int32 as `Index`.
     """
 
@@ -187,13 +192,15 @@ class Memory:
     element: Any
 
     def __add__(self, offset: Index | int) -> Memory:
-        moved = self.target.builder.gep(self.pointer, [_integer(offset)], inbounds=True)
+        moved = self.target.builder.gep(self.pointer, [_integer(offset)])
         return Memory(self.target, moved, self.element)
 
     def __getitem__(self, index: Index | int) -> Any:
         builder = self.target.builder
-        size = 2 if self.element == ir.IntType(16) else 4
-        value = builder.load((self + index).pointer, align=size)
+        value = builder.load((self + index).pointer, align=2)
+        if self.element == NARROW_VECTOR:
+            words = builder.shl(builder.zext(value, _WORDS), _WORDS([16] * LANES))
+            return Lanes(self.target, builder.bitcast(words, VECTOR))
         if self.element == VECTOR:
             return Lanes(self.target, value)
         if self.element == ir.FloatType():
@@ -203,15 +210,16 @@ class Memory:
         return Mask.from_bits(self.target, value)
 
     def __setitem__(self, index: Index | int, value: Any) -> None:
-        address = (self + index).pointer
-        if isinstance(value, Mask):
-            self.target.builder.store(value.bits(), address, align=2)
-        else:
-            self.target.builder.store(self.target.operand(value), address, align=4)
+        builder = self.target.builder
+        stored = value.bits() if isinstance(value, Mask) else self.target.operand(value)
+        if self.element == NARROW_VECTOR:
+            rounded = builder.add(builder.bitcast(stored, _WORDS), _WORDS([0x8000] * LANES))
+            stored = builder.trunc(builder.lshr(rounded, _WORDS([16] * LANES)), NARROW_VECTOR)
+        builder.store(stored, (self + index).pointer, align=2)
 
     def prefetch(self, rows: int) -> None:
-        """Start loading the first rows into the second-level cache."""
-        for row in range(rows):
+        """Start loading the first rows into the second-level cache. They need not exist."""
+        for row in range(0, rows, 2 if self.element == NARROW_VECTOR else 1):
             address = self.target.builder.bitcast((self + row).pointer, ir.IntType(8).as_pointer())
             hints = _INT32(0), _INT32(2), _INT32(1)
             self.target.call("llvm.prefetch.p0", ir.VoidType(), address, *hints)

@@ -13,6 +13,7 @@ from stim_rg.kernels.simd import Index, Memory
 from stim_rg.kernels.tensor_site import (
     EVEN_ROW,
     MESSAGE_FLOOR,
+    ODD_ROW,
     TENSOR_FLOOR,
     is_odd,
     row_of,
@@ -38,6 +39,8 @@ def tensor_level(
     for k in range(len(passes)):
         stage = passes[k, 0]
         for cell in range(passes[k, 1], passes[k, 2]):
+            if stage != START:
+                _prefetch(cells, min(cell + 1, len(cells) - 1), arena)
             if stage == START:
                 _start(cells, cell, arena)
             elif stage == SWEEP and cells[cell, LEAKY]:
@@ -67,6 +70,12 @@ def _tensors(kind: str, row: Memory, arena: Memory) -> list[Factor]:
         weights = [halves[is_odd(j)][j // 2] if j in stored else 0 for j in range(64)]
         tensors.append(factor(legs, weights))
     return tensors
+
+
+@traced()
+def _prefetch(cells: Memory, cell: Index, arena: Memory) -> None:
+    for k in range(2):
+        (arena + cells[cell * COLUMNS + SITE + k]).prefetch(ODD_ROW)
 
 
 @traced()

@@ -22,8 +22,8 @@ from stim_rg.kernels.weights import TINY, normalised, splat, store, xor_pairs
 from stim_rg.kernels.wire_bp import wire_beliefs
 
 EVEN_ROW, ODD_ROW, LEAKY_ROWS = 6, 38, 70
-TENSOR_FLOOR = 1e-14
-MESSAGE_FLOOR = 1e-7
+TENSOR_FLOOR = float(__import__("os").environ.get("TF", 1e-14))
+MESSAGE_FLOOR = float(__import__("os").environ.get("MF", 1e-07))
 OUTSIDE = 6
 """The leg by which a boundary wire leaves the lattice."""
 PASSES = 2
@@ -59,33 +59,39 @@ def first_sites(
     is (wire, side, leg, second leg), where side is the wire's end that is here, or `PASSES`.
     """
     mode = flush_denormals()
-    scratch = stack_rows(SCRATCH_ROWS)
+    scratch, site_so_far = stack_rows(SCRATCH_ROWS), stack_rows(LEAKY_ROWS)
     for site in range(passes[0, 1], passes[0, 2]):
         row, leaky = sites[site, 0], sites[site, 1]
+        _prefetch_site(arena, sites[min(site + 1, len(sites) - 1), 0])
         for j in range(SCRATCH_ROWS):
             store(scratch, j, splat(0.0 if j & 1 else 1.0))
         for k in range(sites[site, 2], sites[site, 3]):
             wire = visits[k, 0]
             _add_end(beliefs, wire, visits[k, 1], flips[wire], visits[k, 2], scratch)
         if leaky:
-            _start_site("leaky", scratch, arena, row)
+            _start_site("leaky", scratch, site_so_far)
         else:
-            _start_site("closed", scratch, arena, row)
+            _start_site("closed", scratch, site_so_far)
         for k in range(sites[site, 3], sites[site, 4]):
             wire, leg, other = visits[k, 0], visits[k, 2], visits[k, 3]
             zero, one = _add_passage(beliefs, wire, flips[wire], leg, other, scratch)
             step = ((32 >> leg) ^ (32 >> other)) >> 1
             if other == OUTSIDE:
-                _pass_out(arena, row, step, zero, one)
+                _pass_out(site_so_far, step, zero, one)
             else:
-                _pass_through(arena, row + EVEN_ROW, step, zero, one)
+                _pass_through(site_so_far, EVEN_ROW, step, zero, one)
                 if leaky:
-                    _pass_through(arena, row + ODD_ROW, step, zero, one)
+                    _pass_through(site_so_far, ODD_ROW, step, zero, one)
         if leaky:
-            _finish_site("leaky", scratch, arena, row)
+            _finish_site("leaky", scratch, site_so_far, arena, row)
         else:
-            _finish_site("closed", scratch, arena, row)
+            _finish_site("closed", scratch, site_so_far, arena, row)
     restore_denormals(mode)
+
+
+@traced()
+def _prefetch_site(arena: Memory, row: Index) -> None:
+    (arena + row).prefetch(ODD_ROW)
 
 
 def _probabilities(odds: Lanes, flipped: Mask) -> tuple[Lanes, Lanes]:
@@ -126,38 +132,38 @@ def _outer(pairs: Sequence[Sequence[Any]]) -> list[Any]:
 
 
 @traced()
-def _start_site(kind: str, scratch: Memory, arena: Memory, row: Index) -> None:
+def _start_site(kind: str, scratch: Memory, site: Memory) -> None:
     """The product of the ending wires' weights, where their sum satisfies the check."""
     ends = [(scratch[4 * leg], scratch[4 * leg + 1]) for leg in range(OUTSIDE + 1)]
     low, high = _outer(ends[:3]), _outer(ends[3:OUTSIDE])
     for j in stored_currents(kind == "leaky"):
         leak = ends[OUTSIDE][is_odd(j)] if kind == "leaky" else 1
-        arena[row + row_of(j)] = low[j >> 3] * high[j & 7] * leak
+        site[row_of(j)] = low[j >> 3] * high[j & 7] * leak
 
 
 @traced()
-def _pass_through(arena: Memory, row: Index, step: Index, zero: Lanes, one: Lanes) -> None:
-    half = arena + row
+def _pass_through(site: Memory, row: Index, step: Index, zero: Lanes, one: Lanes) -> None:
+    half = site + row
     for j, value in enumerate([half[j] * zero + half[step ^ j] * one for j in range(32)]):
         half[j] = value
 
 
 @traced()
-def _pass_out(arena: Memory, row: Index, step: Index, zero: Lanes, one: Lanes) -> None:
-    even, odd = arena + row + EVEN_ROW, arena + row + ODD_ROW
+def _pass_out(site: Memory, step: Index, zero: Lanes, one: Lanes) -> None:
+    even, odd = site + EVEN_ROW, site + ODD_ROW
     for j in range(32):
         even[j], odd[step ^ j] = xor_pairs((even[j], odd[step ^ j]), (zero, one))
 
 
 @traced()
-def _finish_site(kind: str, scratch: Memory, arena: Memory, row: Index) -> None:
+def _finish_site(kind: str, scratch: Memory, so_far: Memory, arena: Memory, row: Index) -> None:
     """Both sites of a bond have counted its posterior, so divide each by the square root."""
     site = arena + row
     bonds = [[scratch[4 * leg + 2 + bit].at_least(1e-24) for bit in (0, 1)] for leg in range(6)]
     scales = [[weight.inverse_root() for weight in bond] for bond in bonds]
     low, high = _outer(scales[:3]), _outer(scales[3:])
     currents = stored_currents(kind == "leaky")
-    weights = [(site[row_of(j)] * low[j >> 3] * high[j & 7]).at_most(1 / TINY) for j in currents]
+    weights = [(so_far[row_of(j)] * low[j >> 3] * high[j & 7]).at_most(1 / TINY) for j in currents]
     for j, value in zip(currents, normalised(weights, TENSOR_FLOOR), strict=True):
         site[row_of(j)] = value
     for leg in range(6):

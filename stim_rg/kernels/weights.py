@@ -22,13 +22,14 @@ def largest(values: Sequence[Any]) -> Lanes:
 
 
 def normalised(values: Sequence[Any], floor: float) -> list[Any]:
-    """Scaled to a maximum of 1, with no entry below `floor`."""
+    """Scaled to a maximum of 1, plus `floor`."""
     scale = largest(values).reciprocal()
-    return [(v * scale).at_least(floor) if isinstance(v, Lanes) else floor for v in values]
+    return [v * scale + floor for v in values]
 
 
 def odds_of(zero: Lanes, one: Lanes, limit: float) -> Lanes:
-    return (one / (zero + TINY)).clamped(limit)
+    """From 1 / limit to limit. Adding the lower bound fuses with the product, and so is free."""
+    return (one / (zero + TINY) + 1 / limit).at_most(limit)
 
 
 def as_pair(odds: Lanes) -> tuple[Lanes, Lanes]:

@@ -1,20 +1,29 @@
 """Sum-product on the model's own graph, in odds.
 
 A wire is `WIRE_ROWS` rows of `beliefs`: its odds, and the messages from its two detectors. The
-message from a boundary stays at 1.
+message from a boundary is 1. Wires are sorted by their first detector.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from stim_rg.kernels.jit import flush_denormals, kernel, restore_denormals, traced
 from stim_rg.kernels.simd import Index, Lanes, Mask, Memory
-from stim_rg.kernels.weights import as_pair, load, multiply_add, odds_of, splat, store, xor_pairs
+from stim_rg.kernels.weights import load, odds_of, splat, store, xor_pairs
 
 WIRE_ROWS = 3
-MESSAGE_LIMIT = 1e7
+MESSAGE_LIMIT = float(__import__("os").environ.get("WL", 1e7))
 ODDS_LIMIT = 1e10
+# Columns of a detector's row: where its ends start, and the wires that it is the first and the
+# last to visit.
+ENDS, FIRST_VISITS, LAST_VISITS = range(3)
+FEW_WIRES, MANY_WIRES = 6, 12
+"""Detectors with just so many ends, which a wire of odds 0 can fill up, run unrolled code."""
+_PREFETCH_WIRES = 24
 
 
 def wire_beliefs(beliefs: Memory, wire: Index) -> tuple[Lanes, Lanes, Lanes]:
@@ -23,93 +32,98 @@ def wire_beliefs(beliefs: Memory, wire: Index) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @kernel
-def reset_beliefs(start: np.ndarray, beliefs: np.ndarray) -> None:
-    """Give every shot the same odds and messages."""
-    for row in range(len(start)):
-        store(beliefs, row, load(start, row))
-
-
-@kernel
 def sweep_detectors(
-    starts: np.ndarray,
+    is_first: bool,
+    detectors: np.ndarray,
     ends: np.ndarray,
+    last_visits: np.ndarray,
+    wire_odds: np.ndarray,
+    link_starts: np.ndarray,
+    partners: np.ndarray,
+    link_odds: np.ndarray,
     charges: np.ndarray,
     beliefs: np.ndarray,
+    support: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
     """Detector by detector, tell each wire the odds that the others leave the charge unexplained.
 
-    `ends` holds `2 * wire + side` for each detector's wires.
+    An end is three rows of `beliefs`: the odds, the far detector's message and this one's.
+    `wire_odds` has three numbers for each wire: its odds in all, those of the mechanisms that
+    flip it alone, and its typical odds r without one of the others.
+
+    A mechanism that joins wires adds to the odds of each: its own odds, times the partner's
+    `support` (c + r) / (1 + c * r), where c is the product of the partner's two messages.
     """
     mode = flush_denormals()
-    for detector in range(len(starts) - 1):
-        first, count = starts[detector], starts[detector + 1] - starts[detector]
-        even, odd = _charge_pair(charges[detector])
-        for k in range(count):
-            end = ends[first + k]
-            even, odd = _gather(beliefs, end >> 1, end & 1, scratch, k, even, odd)
-        even, odd = splat(1.0), splat(0.0)
-        for k in range(count - 1, -1, -1):
-            end = ends[first + k]
-            even, odd = _scatter(beliefs, end >> 1, end & 1, scratch, k, even, odd)
+    is_correlated = len(partners) > 0
+    for detector in range(len(detectors) - 1):
+        for wire in range(detectors[detector, FIRST_VISITS], detectors[detector + 1, FIRST_VISITS]):
+            _prefetch(beliefs, wire)
+            if is_first:
+                _reset(wire_odds, wire, beliefs)
+            elif is_correlated:
+                odds = load(wire_odds, 3 * wire + 1)
+                for k in range(link_starts[np.uint64(wire)], link_starts[np.uint64(wire + 1)]):
+                    odds = _add_link(link_odds, partners, k, support, odds)
+                _store_odds(beliefs, wire, odds)
+
+        first, charge = detectors[detector, ENDS], charges[detector]
+        count = detectors[detector + 1, ENDS] - first
+        if count == FEW_WIRES:
+            _update_few(ends, first, charge, beliefs)
+        elif count == MANY_WIRES:
+            _update_many(ends, first, charge, beliefs)
+        else:
+            even, odd = _charge_pair(charge)
+            for k in range(count):
+                even, odd = _gather(ends, first, k, beliefs, scratch, even, odd)
+            even, odd = splat(1.0), splat(0.0)
+            for k in range(count - 1, -1, -1):
+                even, odd = _scatter(ends, first, k, beliefs, scratch, even, odd)
+
+        if is_correlated:
+            for k in range(detectors[detector, LAST_VISITS], detectors[detector + 1, LAST_VISITS]):
+                _store_support(last_visits, k, beliefs, wire_odds, support)
     restore_denormals(mode)
 
 
 @kernel
-def correlate(
-    alone: np.ndarray,
-    starts: np.ndarray,
-    partners: np.ndarray,
-    terms: np.ndarray,
-    beliefs: np.ndarray,
-    evidence: np.ndarray,
-) -> None:
-    """Set each wire's odds to `alone` plus, for each mechanism that joins it to other wires,
-
-        q * product over those wires of (c + r) / (1 + c * r),
-
-    where q is the mechanism's odds, c the other wire's evidence from its two detectors, and r that
-    wire's odds without this mechanism. `terms` holds (q, r) for each entry of `partners`. A
-    negative q says that the product goes on in the next entry.
-    """
-    mode = flush_denormals()
-    for wire in range(len(alone)):
-        _store_evidence(beliefs, wire, evidence)
-    for wire in range(len(alone)):
-        total = load(alone, wire)
-        k, stop = starts[wire], starts[wire + 1]
-        while k < stop:
-            product = _support(evidence, partners[k], terms, k)
-            while terms[np.uint64(2 * k)] < 0:
-                k += 1
-                product = _bounded_product(product, _support(evidence, partners[k], terms, k))
-            total = multiply_add(load(terms, 2 * k), product, total)
-            k += 1
-        _store_odds(beliefs, wire, total)
-    restore_denormals(mode)
+def multiply_supports(products: np.ndarray, support: np.ndarray) -> None:
+    """Rows (result, a, b), in order, give the partner for a mechanism of three or more wires."""
+    for k in range(len(products)):
+        a, b = load(support, products[k, 1]), load(support, products[k, 2])
+        store(support, products[k, 0], _bounded_product(a, b))
 
 
-@kernel
-def settle(
-    ends: np.ndarray,
-    wires: np.ndarray,
-    beliefs: np.ndarray,
-    unexplained: np.ndarray,
-    flips: np.ndarray,
-    doubt: np.ndarray,
-) -> None:
-    """Flip the `wires` whose posterior favours it, and take their ends out of `unexplained`.
+def _arriving(end: Memory, beliefs: Memory) -> Lanes:
+    return (beliefs[end[0]] * beliefs[end[1]]).at_most(MESSAGE_LIMIT)
 
-    `doubt` becomes the summed odds against each of these decisions.
-    """
-    total = splat(0.0)
-    for wire in wires:
-        flips[wire] = _is_likely(beliefs, wire)
-        total = _add_doubt(beliefs, wire, total)
-        for detector in ends[wire]:
-            if detector >= 0:
-                unexplained[detector] ^= flips[wire]
-    store(doubt, 0, total)
+
+def _send(end: Memory, beliefs: Memory, before: Sequence[Any], after: Sequence[Any]) -> None:
+    beliefs[end[2]] = odds_of(*xor_pairs(before, after), MESSAGE_LIMIT)
+
+
+def _update(count: int, ends: Memory, first: Index, charge: Mask, beliefs: Memory) -> None:
+    own = [ends + (first + k) * 3 for k in range(count)]
+    arriving = [(1, _arriving(end, beliefs)) for end in own]
+    before = [charge.swap(1, 0)]
+    for pair in arriving[:-1]:
+        before.append(xor_pairs(before[-1], pair))
+    after: Sequence[Any] = 1, 0
+    for k in reversed(range(count)):
+        _send(own[k], beliefs, before[k], after)
+        after = xor_pairs(after, arriving[k])
+
+
+@traced()
+def _update_few(ends: Memory, first: Index, charge: Mask, beliefs: Memory) -> None:
+    _update(FEW_WIRES, ends, first, charge, beliefs)
+
+
+@traced()
+def _update_many(ends: Memory, first: Index, charge: Mask, beliefs: Memory) -> None:
+    _update(MANY_WIRES, ends, first, charge, beliefs)
 
 
 @traced(2)
@@ -117,64 +131,61 @@ def _charge_pair(charge: Mask) -> tuple[Lanes, Lanes]:
     return charge.swap(1, 0)
 
 
+def _extended(even: Lanes, odd: Lanes, odds: Lanes) -> tuple[Lanes, Lanes]:
+    """The parity with one more wire, rescaled because there may be any number of them."""
+    even, odd = xor_pairs((even, odd), (1, odds))
+    scale = (even + odd).reciprocal()
+    return even * scale, odd * scale
+
+
 @traced(2)
 def _gather(
-    beliefs: Memory, wire: Index, side: Index, scratch: Memory, k: Index, even: Lanes, odd: Lanes
+    ends: Memory, first: Index, k: Index, beliefs: Memory, scratch: Memory, even: Lanes, odd: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Save the parity of the wires before this one, and add this one to it."""
-    rows = beliefs + wire * WIRE_ROWS
-    odds = rows[0] * rows[(side ^ 1) + 1]
-    zero = (odds + 1).reciprocal()
-    pair = zero, odds * zero
-    for j, value in enumerate((*pair, even, odd)):
-        scratch[k * 4 + j] = value
-    return xor_pairs((even, odd), pair)
+    odds = _arriving(ends + (first + k) * 3, beliefs)
+    for j, value in enumerate((odds, even, odd)):
+        scratch[k * 3 + j] = value
+    return _extended(even, odd, odds)
 
 
 @traced(2)
 def _scatter(
-    beliefs: Memory, wire: Index, side: Index, scratch: Memory, k: Index, even: Lanes, odd: Lanes
+    ends: Memory, first: Index, k: Index, beliefs: Memory, scratch: Memory, even: Lanes, odd: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """Send the parity of the wires before and after this one, and add this one to the latter."""
-    saved = [scratch[k * 4 + j] for j in range(4)]
-    message = odds_of(*xor_pairs(saved[2:], (even, odd)), MESSAGE_LIMIT)
-    beliefs[wire * WIRE_ROWS + side + 1] = message
-    return xor_pairs((even, odd), saved[:2])
+    odds, *before = (scratch[k * 3 + j] for j in range(3))
+    _send(ends + (first + k) * 3, beliefs, before, (even, odd))
+    return _extended(even, odd, odds)
 
 
 @traced()
-def _store_evidence(beliefs: Memory, wire: Index, evidence: Memory) -> None:
-    _, from_u, from_v = wire_beliefs(beliefs, wire)
-    evidence[wire] = from_u * from_v
+def _prefetch(beliefs: Memory, wire: Index) -> None:
+    (beliefs + (wire + _PREFETCH_WIRES) * WIRE_ROWS).prefetch(WIRE_ROWS)
+
+
+@traced()
+def _reset(wire_odds: Memory, wire: Index, beliefs: Memory) -> None:
+    rows = beliefs + wire * WIRE_ROWS
+    rows[0], rows[2] = wire_odds[wire * 3], 1
 
 
 @traced(1)
-def _support(evidence: Memory, partner: Index, terms: Memory, k: Index) -> Lanes:
-    c, r = evidence[partner], terms[k * 2 + 1]
-    return (c + r) / (c * r + 1)
+def _add_link(link_odds: Memory, partners: Memory, k: Index, support: Memory, odds: Lanes) -> Lanes:
+    return link_odds[k] * support[partners[k]] + odds
+
+
+@traced()
+def _store_odds(beliefs: Memory, wire: Index, odds: Lanes) -> None:
+    beliefs[wire * WIRE_ROWS] = odds.at_most(ODDS_LIMIT)
+
+
+@traced()
+def _store_support(wires: Memory, k: Index, beliefs: Memory, wire_odds: Memory, support: Memory) -> None:
+    wire = wires[k]
+    _, from_u, from_v = wire_beliefs(beliefs, wire)
+    c, r = from_u * from_v, wire_odds[wire * 3 + 2]
+    support[wire] = (c + r) / (c * r + 1)
 
 
 @traced(1)
 def _bounded_product(a: Lanes, b: Lanes) -> Lanes:
     return (a * b).at_most(ODDS_LIMIT**2)
-
-
-@traced()
-def _store_odds(beliefs: Memory, wire: Index, odds: Lanes) -> None:
-    beliefs[wire * WIRE_ROWS] = odds.clamped(ODDS_LIMIT)
-
-
-def _posterior(beliefs: Memory, wire: Index) -> Lanes:
-    odds, from_u, from_v = wire_beliefs(beliefs, wire)
-    return odds * from_u * from_v
-
-
-@traced(Mask)
-def _is_likely(beliefs: Memory, wire: Index) -> Mask:
-    return _posterior(beliefs, wire) > 1
-
-
-@traced(1)
-def _add_doubt(beliefs: Memory, wire: Index, total: Lanes) -> Lanes:
-    zero, one = as_pair(_posterior(beliefs, wire))
-    return zero.at_most(one) + total

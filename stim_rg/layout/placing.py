@@ -26,7 +26,7 @@ class Placement:
 
 
 def place(
-    ends: np.ndarray, probability: np.ndarray, observables: np.ndarray, coordinates: np.ndarray
+    ends: np.ndarray, probability: np.ndarray, loops: np.ndarray, coordinates: np.ndarray
 ) -> Placement:
     """The best placement that the coordinates give, or a better one from the graph."""
 
@@ -38,7 +38,7 @@ def place(
         for values in unfolded_coordinates(ends, probability):
             options += placements(values, "graph")
     if all(option.length > _GOOD_LENGTH for option in options):
-        for sites in spectral_sites(ends, probability, observables):
+        for sites in spectral_sites(ends, loops):
             options.append(_measure(sites, ends, probability, "graph"))
     return _reflected(min(options, key=lambda option: option.length), probability)
 

@@ -1,2 +1,160 @@
-def unfolded_coordinates(*a):
-    return []
+"""Coordinates for a graph that is a regular lattice, from its wires alone.
+
+Opposite sides of a parallelogram point the same way. So the directions of the wires around one
+well-connected detector spread to all wires, triangles reveal how those directions add up, and
+adding the wires' vectors along a tree gives the positions.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from stim_rg.layout.tree import spanning_tree
+
+_MAX_DEGREE = 20
+_ATTEMPTS = 3
+
+
+def unfolded_coordinates(ends: np.ndarray, probability: np.ndarray) -> Iterator[np.ndarray]:
+    """A few guesses, each from another starting detector. None if the graph is irregular."""
+    arcs = _Arcs(ends, probability)
+    if not 0 < arcs.degree.max() <= _MAX_DEGREE:
+        return
+    sides, trust = arcs.parallel_pairs()
+    surroundings = arcs.degree * _MAX_DEGREE**2 + np.bincount(arcs.tail, arcs.degree[arcs.head])
+    best = np.flatnonzero(surroundings == surroundings.max())
+    for seed in np.unique(best[np.arange(1, 2 * _ATTEMPTS, 2) * len(best) // (2 * _ATTEMPTS)]):
+        direction = _spread_directions(arcs, sides, trust, seed)
+        vectors = _direction_vectors(arcs, direction, arcs.degree[seed])
+        if vectors is not None:
+            yield _integrate(arcs, vectors[direction], direction >= 0)
+
+
+class _Arcs:
+    """Every link between two detectors, once in each direction and sorted by tail and head."""
+
+    def __init__(self, ends: np.ndarray, probability: np.ndarray) -> None:
+        self.count = int(ends.max()) + 1
+        inner = ends[:, 1] >= 0
+        shape = self.count, self.count
+        links = sparse.csr_array((probability[inner], tuple(ends[inner].T)), shape=shape)
+        links = (links + links.T).sorted_indices()
+        self.starts, self.degree = links.indptr, np.diff(links.indptr)
+        self.tail = np.repeat(np.arange(self.count), self.degree)
+        self.head, self.weight = links.indices.astype(np.int64), links.data
+        self._keys = self.tail * self.count + self.head
+        self.reverse = self.find(self.head, self.tail)
+
+    def find(self, tail: np.ndarray, head: np.ndarray) -> np.ndarray:
+        keys = tail * self.count + head
+        place = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        return np.where(self._keys[place] == keys, place, -1)
+
+    def corners(self) -> np.ndarray:
+        """Rows of two arcs that leave the same detector."""
+        rows = [np.zeros((0, 2), np.int64)]
+        for i, j in itertools.combinations(range(self.degree.max()), 2):
+            rows.append(self.starts[:-1][self.degree > j, None] + [i, j])
+        return np.concatenate(rows)
+
+    def parallel_pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of arcs that point the same way, and how far to trust each pair.
+
+        Two detectors with just one neighbour in common lie on a line with it, and with just two,
+        on a parallelogram. At the lattice's edge another may only be missing, so well-connected
+        detectors are trusted more.
+        """
+        corners = self.corners()
+        corners = corners[self.find(*self.head[corners].T) < 0]
+        keys = self.head[corners] @ [self.count, 1]
+        order = np.argsort(keys)
+        _, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
+        one, other = corners[order[first[counts == 2]]], corners[order[first[counts == 2] + 1]]
+        sides = np.column_stack([one.ravel(), self.reverse[other[:, ::-1]].ravel()])
+        line = corners[order[first[counts == 1]]]
+        # A dead end is in line with every wire, but only one wire is in line with nothing else.
+        line = line[(np.bincount(line.ravel())[line] == 1).any(axis=1)]
+        sides = np.vstack([sides, np.column_stack([self.reverse[line[:, 0]], line[:, 1]])])
+        trust = self.degree[self.head[np.vstack([np.repeat(one, 2, axis=0), line])]].max(axis=1)
+        return np.concatenate([sides, self.reverse[sides]]), np.tile(trust, 2)
+
+
+def _spread_directions(arcs: _Arcs, sides: np.ndarray, trust: np.ndarray, seed: int) -> np.ndarray:
+    """For each arc, the seed's arc that the most trusted squares make it parallel to, or -1."""
+    own = np.arange(arcs.starts[seed], arcs.starts[seed + 1])
+    hub = len(arcs.head)
+    # One hub ties the seed's arcs together, so no spanning forest links two of them otherwise.
+    pairs = np.vstack([np.sort(sides), np.column_stack([own, np.full(len(own), hub)])])
+    cost = np.append(2.0 + _MAX_DEGREE - trust, np.ones(len(own)))
+    cheapest = np.argsort(cost)
+    distinct = cheapest[np.unique(pairs[cheapest] @ [hub + 1, 1], return_index=True)[1]]
+    links = sparse.csr_array((cost[distinct], tuple(pairs[distinct].T)), shape=(hub + 1, hub + 1))
+    forest = csgraph.minimum_spanning_tree(links)[:hub, :hub]
+    count, family = csgraph.connected_components(forest, directed=False)
+    direction = np.full(count, -1)
+    direction[family[own]] = np.arange(len(own))
+    return direction[family]
+
+
+def _direction_vectors(arcs: _Arcs, direction: np.ndarray, count: int) -> np.ndarray | None:
+    """Integer vectors that close the common loops, in the basis of the likeliest directions."""
+    corners = arcs.corners()
+    across = arcs.find(*arcs.head[corners].T)
+    triangles = np.column_stack([corners[:, 0], across, arcs.reverse[corners[:, 1]]])[across >= 0]
+    relations = [np.zeros((1, count))]
+    for loops in (np.column_stack([np.arange(len(direction)), arcs.reverse]), triangles):
+        labels = np.sort(direction[loops[(direction[loops] >= 0).all(axis=1)]])
+        digits = (count,) * loops.shape[1]
+        seen = np.bincount(np.ravel_multi_index(tuple(labels.T), digits), minlength=1)
+        common = np.unravel_index(np.flatnonzero(seen > 0.2 * seen.max()), digits)
+        relations.append(np.eye(count)[np.array(common)].sum(axis=0))
+    stacked = np.vstack(relations)
+    values, modes = np.linalg.eigh(stacked.T @ stacked)
+    vectors = modes[:, values < 1e-6]
+    if not 1 <= vectors.shape[1] <= 3:
+        return None
+
+    basis: list[int] = []
+    weight = np.bincount(direction + 1, arcs.weight, minlength=count + 1)[1:]
+    for k in np.argsort(-weight).tolist():
+        if np.linalg.matrix_rank(vectors[[*basis, k]], tol=1e-6) > len(basis):
+            basis.append(k)
+    # The likeliest direction is usually time, which goes last.
+    return np.rint(vectors @ np.linalg.inv(vectors[basis[::-1]])).astype(np.int64)
+
+
+def _integrate(arcs: _Arcs, steps: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    """Positions from the arcs' steps, measured along the periods if the lattice is a torus."""
+    is_known = is_known & is_known[arcs.reverse] & (steps == -steps[arcs.reverse]).all(axis=1)
+    steps = steps * is_known[:, None]
+    forward = np.flatnonzero(arcs.tail < arcs.head)
+    doubt = ~is_known - (arcs.degree[arcs.tail] + arcs.degree[arcs.head]) / (4 * _MAX_DEGREE)
+    tree = spanning_tree(np.column_stack([arcs.tail, arcs.head])[forward], doubt[forward])
+    from_parent = arcs.find(tree.parent.astype(np.int64), np.arange(arcs.count))
+    positions = tree.accumulate(steps[from_parent] * (from_parent >= 0)[:, None], np.add)
+
+    misses = (positions[arcs.tail] + steps - positions[arcs.head])[is_known]
+    periods = np.unique(misses[abs(misses).sum(axis=1) > 2], axis=0)
+    size = steps.shape[1]
+    frame: list[np.ndarray] = []
+    period_count = np.linalg.matrix_rank(periods) if len(periods) else 0
+    for vector in [*sorted(periods, key=lambda v: v @ v), *np.eye(size)]:
+        if np.linalg.matrix_rank(np.array([*frame, vector])) > len(frame):
+            frame.append(vector)
+    if period_count == 2:
+        frame[:2] = _reduced(frame[0], frame[1])
+    along = (positions @ np.linalg.inv(frame)).round(9)
+    along[:, :period_count] %= 1
+    return along
+
+
+def _reduced(a: np.ndarray, b: np.ndarray) -> list[np.ndarray]:
+    """The two shortest periods that give the same torus, by Gauss's reduction."""
+    while multiple := round(a @ b / (a @ a)):
+        a, b = sorted((a, b - multiple * a), key=lambda v: v @ v)
+    return [a, b]

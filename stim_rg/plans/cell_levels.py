@@ -9,13 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.kernels.cell_level import FIRST_SWEEP, MERGE, SWEEP
+from stim_rg.kernels.cell_level import FIRST_SWEEP, MERGE, PRIOR_FLOOR, SWEEP
+from stim_rg.kernels.cell_sums import cell_named
 from stim_rg.plans.halving import NO_PLANE, Axis, table
 
 SWEEPS = 3
 # The first sites are constant. Site k < 3 passes a current along the level's axis k, and stands
 # in beside a plane that has no partner. An OPEN site lies beyond a wall.
 DEAD, OPEN, CONSTANT_SITES = 3, 4, 5
+WALL_MESSAGES = np.repeat([PRIOR_FLOOR, 1], 2 * len(cell_named("2x2x2").shared))[:, None]
 
 
 @dataclass(frozen=True)
@@ -80,27 +82,47 @@ def cell_sites(grid: Grid, step: Step, axes: Sequence[Axis]) -> np.ndarray:
     return np.stack(sites, axis=-1)
 
 
+class Outboxes:
+    """Two buffers of the cells' outgoing messages: a parallel sweep reads one and writes the other.
+
+    With `streams`, each sweep runs one plane of t behind the last, and a few planes of outboxes
+    serve in turn, so that a plane stays in the cache from its first sweep to its merge.
+    """
+
+    _STAGES = np.array([FIRST_SWEEP] + [SWEEP] * (SWEEPS - 1) + [MERGE])
+
+    def __init__(self, cells: Grid, width: int, streams: bool) -> None:
+        self._count = len(cells)
+        self._chunk = len(cells) // cells.shape[2] if streams else len(cells)
+        slots = min(len(cells), self._chunk * (len(self._STAGES) + 1))
+        # The two buffers interleave, so that the walls' outboxes are the same on every level.
+        own = len(WALL_MESSAGES) + 2 * width * (np.arange(len(cells)) % slots)
+        self.rows = np.append(own, [0, len(WALL_MESSAGES) // 2])
+        """Each cell's outbox, then those beyond a closed and an open wall."""
+        self._width = width
+        self.end = len(WALL_MESSAGES) + 2 * width * slots
+
+    def passes(self) -> np.ndarray:
+        chunks, stages = self._count // self._chunk, len(self._STAGES)
+        time, stage = np.divmod(np.arange((chunks + stages) * stages), stages)
+        first, written = (time - stage) * self._chunk, stage % 2 * self._width
+        rows = table(self._STAGES[stage], first, first + self._chunk, self._width - written, written)
+        return rows[(first >= 0) & (first < self._count)]
+
+
 def cell_table(
-    sites: np.ndarray, fine: Grid, coarse: Grid, step: Step, open_axis: int, outboxes: np.ndarray
+    sites: np.ndarray, fine: Grid, coarse: Grid, step: Step, walls: dict[int, int], outboxes: Outboxes
 ) -> np.ndarray:
-    """The rows that `cell_level` reads. The last row, and the last outbox, are beyond the walls."""
+    """The rows that `cell_level` reads. `walls` says what lies beyond an axis that is no ring."""
     count = len(coarse)
     cells = coarse.numbers() - coarse.first_site
     neighbours = []
     for axis, shift in itertools.product(step.axes, (1, -1)):
         beside = np.roll(cells, shift, axis)
-        if axis == open_axis:
-            np.moveaxis(beside, axis, 0)[0 if shift == 1 else -1] = count
-        neighbours.append(np.append(beside.ravel("F"), count))
-    members = np.vstack([sites.reshape(count, -1, order="F"), np.full(sites.shape[-1], OPEN)])
-    merged = coarse.first_site + np.arange(count + 1)
-    return table(
-        outboxes, merged, coarse.rows_of(merged), *neighbours, members, fine.rows_of(members)
-    )
-
-
-def whole_passes(cells: int, buffer_rows: int) -> np.ndarray:
-    """Parallel sweeps that read one buffer of outboxes and write the other, then the merge."""
-    stages = [FIRST_SWEEP] + [SWEEP] * (SWEEPS - 1) + [MERGE]
-    written = np.arange(len(stages)) % 2 * buffer_rows
-    return table(np.array(stages), 0, cells, buffer_rows - written, written)
+        if axis in walls:
+            np.moveaxis(beside, axis, 0)[0 if shift == 1 else -1] = count + (walls[axis] == OPEN)
+        neighbours.append(np.append(beside.ravel("F"), [count, count]))
+    beyond = np.tile([[DEAD], [OPEN]], sites.shape[-1])
+    members = np.vstack([sites.reshape(count, -1, order="F"), beyond])
+    merged = coarse.first_site + np.arange(count + 2)
+    return table(outboxes.rows, merged, coarse.rows_of(merged), *neighbours, members, fine.rows_of(members))

@@ -10,11 +10,12 @@ import numpy as np
 from stim_rg.kernels import bits, cell_ends
 from stim_rg.kernels.cell_level import PRIOR_FLOOR, SITE_ROWS, level_kernel
 from stim_rg.kernels.cell_sums import cell_named
+from stim_rg.kernels.rows import narrow
 from stim_rg.layout.cuts import AXIS_BITS, Layout, parity
 from stim_rg.layout.tree import Tree
 from stim_rg.model.graph import Sector
 from stim_rg.plans import cell_levels
-from stim_rg.plans.cell_levels import CONSTANT_SITES, Grid, Step
+from stim_rg.plans.cell_levels import CONSTANT_SITES, DEAD, OPEN, Grid, Outboxes, Step
 from stim_rg.plans.faces import FREE, FaceUses, face_uses, site_numbers
 from stim_rg.plans.halving import Axis, offsets, table
 from stim_rg.plans.running import Workspace
@@ -30,8 +31,6 @@ class _Level:
     passes: np.ndarray
     cells: np.ndarray
     turn: np.ndarray
-    wall_rows: np.ndarray
-    """The outboxes beyond an open wall."""
 
 
 class CellPlan:
@@ -45,6 +44,7 @@ class CellPlan:
         wire_odds: np.ndarray,
         *,
         is_correlated: bool,
+        splits_cells: bool,
         axes_per_cell: int,
         axis_order: Sequence[int],
     ) -> None:
@@ -58,7 +58,9 @@ class CellPlan:
         self._open_axis = layout.open_axis
         self._detectors = sector.detectors.astype(np.int32)
         self._sites = (CONSTANT_SITES + site_numbers(layout.sites, uses.shape)).astype(np.int32)
-        self._build_levels(tuple(uses.shape.tolist()), steps)
+        walls = {} if layout.rings()[2] else {2: DEAD}
+        walls |= {layout.open_axis: OPEN} if layout.open_axis >= 0 else {}
+        self._build_levels(tuple(uses.shape.tolist()), steps, walls, streams=2 in walls and not splits_cells)
 
         first = self.grids[0]
         faces = _BITS[uses.faces][:, self.axes[0]]
@@ -71,21 +73,21 @@ class CellPlan:
         top = self.grids[-1].numbers().ravel()
         self._column = table(top, self.grids[-1].rows_of(top))
         joint = np.prod(_CONSTANT_ODDS[:, None] ** _BITS, axis=2)
-        self._constants = np.hstack([joint, _CONSTANT_ODDS]).reshape(-1, 1).astype(np.float32)
+        self._constants = narrow(np.hstack([joint, _CONSTANT_ODDS]).reshape(-1, 1))
 
     def weigh(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
         for _ in self.flow(charges, work):
             pass
         leaks, open_ends = self._open_axis in (0, 1), self._open_axis == 2
-        state = work.arena[self._outbox_row :]
         cell_ends.contract_column(
-            self._column, leaks, open_ends, work.masks, work.arena, state, out
+            self._column, leaks, open_ends, work.masks, work.arena, work.scratch, out
         )
 
     def flow(self, charges: np.ndarray, work: Workspace) -> Iterator[Grid]:
         """Run the levels, and yield each one's sites while they are in the workspace."""
         first = self.grids[0]
         work.arena[: len(self._constants)] = self._constants
+        work.scratch[: len(cell_levels.WALL_MESSAGES)] = cell_levels.WALL_MESSAGES
         work.masks[: first.first_site + len(first)] = 0
         bits.gather(charges, self._detectors, self._sites, work.masks)
         if self.needs_beliefs:
@@ -93,13 +95,11 @@ class CellPlan:
             work.run(cell_ends.first_priors, self._all_sites, *inputs)
         yield first
         for level, grid in zip(self._levels, self.grids[1:], strict=True):
-            if self._open_axis >= 0:
-                work.arena[level.wall_rows] = 1
-            inputs = level.cells, level.turn, self.face_odds, work.masks, work.arena
+            inputs = level.cells, level.turn, self.face_odds, work.masks, work.arena, work.scratch
             work.run(level_kernel(level.shape, level.faces), level.passes, *inputs)
             yield grid
 
-    def _build_levels(self, shape: tuple[int, ...], steps: list[Step]) -> None:
+    def _build_levels(self, shape: tuple[int, ...], steps: list[Step], walls: dict[int, int], streams: bool) -> None:
         axes = [Axis(size) for size in shape]
         self.grids = [Grid(shape, CONSTANT_SITES, CONSTANT_SITES * SITE_ROWS, SITE_ROWS)]
         members = []
@@ -111,25 +111,20 @@ class CellPlan:
             self.grids.append(Grid(members[-1].shape[:3], first_site, first_row, SITE_ROWS))
         top = self.grids[-1]
         self.mask_count = top.first_site + len(top)
-        self._outbox_row = top.first_row + len(top) * SITE_ROWS
-        self.arena_rows = self._outbox_row + 16  # The state of `contract_column`.
+        self.arena_rows = top.first_row + len(top) * SITE_ROWS
+        self.scratch_rows = cell_ends.COLUMN_STATES
 
         self._levels = []
         for k, step in enumerate(steps):
             fine, coarse = self.grids[k : k + 2]
-            width = len(cell_named(step.shape).shared)
-            outboxes = self._outbox_row + width * np.arange(len(coarse) + 1)
-            buffer = width * len(outboxes)
-            self.arena_rows = max(self.arena_rows, self._outbox_row + 2 * buffer)
+            outboxes = Outboxes(coarse, len(cell_named(step.shape).shared), streams)
+            self.scratch_rows = max(self.scratch_rows, outboxes.end)
             level = _Level(
                 shape=step.shape,
                 faces="joint" if k or self.needs_beliefs else "independent",
-                passes=cell_levels.whole_passes(len(coarse), buffer),
-                cells=cell_levels.cell_table(
-                    members[k], fine, coarse, step, self._open_axis, outboxes
-                ),
+                passes=outboxes.passes(),
+                cells=cell_levels.cell_table(members[k], fine, coarse, step, walls, outboxes),
                 turn=_turn(step.axes, self.axes[k + 1]),
-                wall_rows=np.add.outer([0, buffer], outboxes[-1] + np.arange(width)),
             )
             self._levels.append(level)
 

@@ -20,6 +20,8 @@ class Workspace:
     arena: np.ndarray
     beliefs: np.ndarray
     """Wire BP's results."""
+    scratch: np.ndarray
+    """Rows of full precision."""
     masks: np.ndarray
     run: Callable[..., None] = run_here
     """Calls a kernel on rows (stage, first, end, ...), whose items are independent."""
@@ -29,6 +31,7 @@ class LatticePlan(Protocol):
     """Decodes one layout. Its observables are sums of class bits and of some detectors."""
 
     arena_rows: int
+    scratch_rows: int
     mask_count: int
     class_count: int
     needs_beliefs: bool

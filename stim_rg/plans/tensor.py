@@ -66,7 +66,7 @@ class TensorPlan:
         # A level's sites are read only by the next, so two regions serve all levels in turn.
         sizes = [int(lattice.site_rows().sum()) for lattice in lattices]
         regions = CONSTANT_ROWS, CONSTANT_ROWS + max(sizes[::2])
-        self._spare_row = regions[1] + max(sizes[1::2], default=0)
+        outbox_row = regions[1] + max(sizes[1::2], default=0)
         rows = [step.place_sites(regions[k % 2]) for k, step in enumerate(steps)]
         top = lattices[-1].site_rows()
         rows.append(regions[len(steps) % 2] + np.cumsum(top).reshape(top.shape) - top)
@@ -76,14 +76,14 @@ class TensorPlan:
         self._levels = [
             (
                 step.passes(SWEEPS[min(k, len(SWEEPS) - 1)]),
-                step.cell_table(rows[k], rows[k + 1], self._spare_row),
+                step.cell_table(rows[k], rows[k + 1], outbox_row),
                 tensor_levels.turn(orders[k], orders[k + 1]),
             )
             for k, step in enumerate(steps)
         ]
         self._top = TopPlan(lattices[-1], rows[-1], cut_planes)
-        spare = max([self._top.state_rows] + [OUTBOX_ROWS * len(step) for step in steps])
-        self.arena_rows = self._spare_row + spare
+        self.scratch_rows = self._top.state_rows
+        self.arena_rows = outbox_row + OUTBOX_ROWS * max(map(len, steps), default=0)
         self._constants = tensor_levels.constants()
 
     def weigh(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
@@ -94,7 +94,7 @@ class TensorPlan:
         work.run(tensor_site.first_sites, *self._first, flips, work.beliefs, work.arena)
         for level in self._levels:
             work.run(tensor_level, *level, work.arena)
-        self._top.contract(work.arena, self._spare_row, out)
+        self._top.contract(work.arena, work.scratch, out)
 
 
 def _shifted(layout: Layout, variant: int) -> Layout:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stim_rg.kernels import tensor_level, tensor_site
+from stim_rg.kernels.rows import narrow
 from stim_rg.kernels.tensor_level import OUTBOX_ROWS
 from stim_rg.kernels.tensor_site import EVEN_ROW, LEAKY_ROWS, MESSAGE_FLOOR, ODD_ROW, row_of
 from stim_rg.plans.halving import table
@@ -22,7 +23,7 @@ def constants() -> np.ndarray:
     rows = np.zeros((CONSTANT_ROWS, 1), np.float32)
     rows[:EVEN_ROW] = rows[SILENT:] = MESSAGE_FLOOR
     rows[[0, 1, row_of(0), row_of(0b110000)]] = rows[SILENT + 2 :: 4] = 1
-    return rows
+    return narrow(rows)
 
 
 @dataclass(frozen=True)

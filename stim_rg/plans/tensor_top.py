@@ -54,9 +54,8 @@ class TopPlan:
         self._table = np.concatenate(self._terms)
         self.state_rows = 2 * int((self._steps[:, 2] - self._steps[:, 1]).max())
 
-    def contract(self, arena: np.ndarray, state_row: int, out: np.ndarray) -> None:
-        states = arena[state_row : state_row + self.state_rows]
-        contract_top(self._steps, self._starts, self._table, arena, states, out)
+    def contract(self, arena: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> None:
+        contract_top(self._steps, self._starts, self._table, arena, scratch, out)
 
     def _step(
         self,

@@ -1,0 +1,121 @@
+"""What the benchmarks share: workloads, decoders by name, intervals, and result files."""
+
+from __future__ import annotations
+
+import csv
+import functools
+import importlib.metadata
+import pathlib
+import platform
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sinter
+import stim
+
+import stim_rg
+
+RESULTS = pathlib.Path(__file__).parent / "results"
+FIGURES = pathlib.Path(__file__).parent.parent / "docs" / "figures"
+
+
+class Workload(NamedTuple):
+    """`code` is "toric" or "surface", which is Stim's rotated Z memory with circuit noise."""
+
+    code: str
+    noise: str
+    distance: int
+    p: float
+    rounds: int | None = None
+
+    def __str__(self) -> str:
+        rounds = f", {self.rounds} rounds" if self.rounds else ""
+        return f"{self.code}, {self.noise} {100 * self.p:.3g}%, d={self.distance}{rounds}"
+
+    def circuit(self) -> stim.Circuit:
+        if self.code == "toric":
+            return stim_rg.toric_memory_circuit(
+                distance=self.distance, rounds=self.rounds, noise=self.noise, p=self.p
+            )
+        return stim.Circuit.generated(
+            "surface_code:rotated_memory_z",
+            distance=self.distance,
+            rounds=self.rounds or self.distance,
+            after_clifford_depolarization=self.p,
+            before_round_data_depolarization=self.p,
+            before_measure_flip_probability=self.p,
+            after_reset_flip_probability=self.p,
+        )
+
+
+@functools.lru_cache(maxsize=1)
+def model(workload: Workload) -> stim.DetectorErrorModel:
+    return workload.circuit().detector_error_model(decompose_errors=True)
+
+
+def sample(workload: Workload, shots: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    sampler = workload.circuit().compile_detector_sampler(seed=seed)
+    return sampler.sample(shots, bit_packed=True, separate_observables=True)
+
+
+def compile_decoder(
+    decoder: str | sinter.Decoder, dem: stim.DetectorErrorModel
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from packed shots to packed predictions, as sinter would call it."""
+    if isinstance(decoder, str):
+        decoder = {**sinter.BUILT_IN_DECODERS, **stim_rg.sinter_decoders()}[decoder]
+    compiled = decoder.compile_decoder_for_dem(dem=dem)
+    return lambda shots: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+
+
+def paired_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
+    """The ratio of two decoders' mistakes on the same shots, with its 95% interval."""
+    a, b = int(ours.sum()), int(theirs.sum())
+    if not (a and b):
+        return f"{a} / {b}"
+    spread = np.exp(1.96 * np.sqrt((ours ^ theirs).sum() / (a * b)))
+    return f"{a / b:.2f} ({a / b / spread:.2f}-{a / b * spread:.2f})"
+
+
+class Results:
+    """A CSV file that gains a row as each is measured, so that a run can be resumed."""
+
+    def __init__(self, name: str, folder: pathlib.Path = RESULTS) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.path = folder / f"{name}.csv"
+        self.rows: list[dict[str, Any]] = []
+        if self.path.exists():
+            self.rows = list(csv.DictReader(self.path.read_text().splitlines()))
+
+    def has(self, **wanted: object) -> bool:
+        return any(all(str(row[k]) == str(v) for k, v in wanted.items()) for row in self.rows)
+
+    def add(self, **row: object) -> None:
+        self.rows.append(row)
+        with self.path.open("w", newline="") as file:
+            writer = csv.DictWriter(file, list(row), lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(self.rows)
+        (self.path.parent / "machine.txt").write_text(machine())
+        print(markdown_row(row.values()), flush=True)
+
+    def print_table(self) -> None:
+        header: Sequence[str] = list(self.rows[0])
+        lines = [header, ["---"] * len(header), *(row.values() for row in self.rows)]
+        print("", *map(markdown_row, lines), sep="\n")
+
+
+def markdown_row(values: Iterable[object]) -> str:
+    return "| " + " | ".join(map(str, values)) + " |"
+
+
+def machine() -> str:
+    cpu, cpuinfo = platform.processor(), pathlib.Path("/proc/cpuinfo")
+    if cpuinfo.exists():
+        fields = (line.partition(":") for line in cpuinfo.read_text().splitlines())
+        info = {key.strip(): value.strip() for key, _, value in fields}
+        cpu = info.get("model name", cpu) + ", AVX-512" * ("avx512f" in info.get("flags", ""))
+    packages = "stim-rg", "stim", "sinter", "pymatching", "numba", "numpy"
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
+    return f"{cpu}, {platform.system()}\nPython {platform.python_version()}, {versions}\n"
