@@ -9,17 +9,25 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from stim_rg.cluster.collect import collect_on_cluster
     from stim_rg.decoders.compiled import CompiledRGDecoder
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
     from stim_rg.experiments.circuits import toric_memory_circuit
 
 __version__ = "0.1.0"
-__all__ = ["CompiledRGDecoder", "RGDecoder", "sinter_decoders", "toric_memory_circuit"]
+__all__ = [
+    "CompiledRGDecoder",
+    "RGDecoder",
+    "collect_on_cluster",
+    "sinter_decoders",
+    "toric_memory_circuit",
+]
 
 # Imported on first use, so that `stim-rg --help` waits for neither sinter nor numba.
 _HOMES = {
     "CompiledRGDecoder": "decoders.compiled",
     "RGDecoder": "decoders.presets",
+    "collect_on_cluster": "cluster.collect",
     "sinter_decoders": "decoders.presets",
     "toric_memory_circuit": "experiments.circuits",
 }

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 import sinter
 import stim
 from numpy.typing import ArrayLike
 
 from stim_rg.decoders.engine import Engine
+from stim_rg.decoders.notice import announce_if_asked
 from stim_rg.decoders.settings import Settings
 from stim_rg.decoders.shots import checked_shots, packed_copy
 from stim_rg.decoders.verdict import Verdict
@@ -23,6 +22,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
     """
 
     def __init__(self, dem: stim.DetectorErrorModel, settings: Settings) -> None:
+        announce_if_asked()
         self._engine = Engine(read_graph(dem), settings)
         self._min_confidence = settings.min_confidence
         self._fixed = np.packbits(self._engine.graph.fixed_detectors, bitorder="little")
@@ -38,13 +38,11 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
         """Bit-packed predictions. With `min_confidence`, an extra byte is 1 for a discard."""
         shots = bit_packed_detection_event_data
+        verdict = self._judge(shots, bit_packed=True, soft=self._min_confidence is not None)
         if self._min_confidence is None:
-            return self.decode_batch(shots, bit_packed_shots=True, bit_packed_predictions=True)
-        rows = [np.zeros((0, (self.num_observables + 7) // 8 + 1), np.uint8)]
-        for verdict in self._verdicts(shots, bit_packed=True):
-            discard = (verdict.doubt > 1 - self._min_confidence).any(axis=1)
-            rows.append(np.column_stack([_pack(verdict.flips), discard]))
-        return np.concatenate(rows)
+            return _pack(verdict.flips)
+        discard = (1 - verdict.doubt < self._min_confidence).any(axis=1)
+        return np.column_stack([_pack(verdict.flips), discard])
 
     def decode(self, z: ArrayLike) -> np.ndarray:
         """The predicted flip of each observable, as uint8, for one shot's detection events."""
@@ -61,30 +59,48 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         bit_packed_predictions: bool = False,
     ) -> np.ndarray:
         """The predicted flips as uint8, with a row for each shot."""
-        rows = [np.zeros((0, self.num_observables), bool)]
-        rows += [verdict.flips for verdict in self._verdicts(shots, bit_packed=bit_packed_shots)]
-        flips = np.concatenate(rows)
+        flips = self._judge(shots, bit_packed=bit_packed_shots, soft=False).flips
         return _pack(flips) if bit_packed_predictions else flips.view(np.uint8)
 
     def flip_probabilities(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> np.ndarray:
         """The probability that each observable flipped, as floats [shot, observable]."""
-        rows = [np.zeros((0, self.num_observables))]
-        rows += [v.probabilities() for v in self._verdicts(shots, bit_packed=bit_packed_shots)]
-        return np.concatenate(rows)
+        return self._judge(shots, bit_packed=bit_packed_shots, soft=True).probabilities()
 
-    def _verdicts(
-        self, shots: ArrayLike, *, bit_packed: bool, first_shot: int = 0
-    ) -> Iterator[Verdict]:
+    def _judge(
+        self, shots: ArrayLike, *, bit_packed: bool, soft: bool, first_shot: int = 0
+    ) -> Verdict:
         array = checked_shots(shots, self.num_detectors, bit_packed=bit_packed)
-        size = self._engine.batch_size
+        whole, size = (
+            Verdict(len(array), self._engine.graph.fixed_observables),
+            self._engine.batch_size,
+        )
         for start in range(0, len(array), size):
-            batch, first = array[start : start + size], first_shot + start
-            packed = packed_copy(batch, self.num_detectors, bit_packed=bit_packed, first_shot=first)
+            batch, first = slice(start, start + size), first_shot + start
+            packed = packed_copy(
+                array[batch], self.num_detectors, bit_packed=bit_packed, first_shot=first
+            )
             packed ^= self._fixed
-            verdict = self._engine.judge(packed)
+            verdict = self._engine.judge(packed, soft=soft)
             if verdict.impossible.any():
-                raise ValueError(f"Shot {first + int(np.argmax(verdict.impossible))} is impossible")
-            yield verdict
+                shot = int(np.argmax(verdict.impossible))
+                raise ValueError(
+                    f"The model cannot produce shot {first + shot}: {self._why_impossible(packed[shot])}. "
+                    "Check that the shots come from this model, and are detection events rather "
+                    "than measurements."
+                )
+            whole.put(batch, verdict)
+        return whole
+
+    def _why_impossible(self, packed: np.ndarray) -> str:
+        sets = self._engine.graph.even_sets
+        fired = np.unpackbits(packed, count=self.num_detectors, bitorder="little").astype(int)
+        odd = np.flatnonzero(sets @ fired % 2)
+        if not len(odd):
+            return "no combination of its errors gives these detection events"
+        detectors = sets[odd[:1]].indices
+        if len(detectors) == 1:
+            return f"D{detectors[0]} has a value that no error gives it"
+        return f"the sector of D{detectors.min()} has no boundary, but an odd charge"
 
 
 def _pack(flips: np.ndarray) -> np.ndarray:

@@ -2,30 +2,18 @@
 
 from __future__ import annotations
 
-import functools
-import operator
-from dataclasses import dataclass
-
 import numpy as np
 
+from stim_rg.decoders import planar
+from stim_rg.decoders.lanes import ParitySums
+from stim_rg.decoders.placed import PlacedSector
 from stim_rg.decoders.settings import CELL_PRESETS, PLANAR_PRESET, TENSOR_PRESETS, Settings
-from stim_rg.layout.cuts import Layout, lay_out, parity
-from stim_rg.layout.placing import Placement, place
-from stim_rg.layout.tree import Tree, spanning_tree
+from stim_rg.layout.cuts import Layout, parity
 from stim_rg.model.graph import Graph, Sector
-from stim_rg.model.mechanisms import set_bits
 from stim_rg.plans.beliefs import BeliefPlan
 from stim_rg.plans.cells import CellPlan
 from stim_rg.plans.running import LatticePlan
 from stim_rg.plans.tensor import TensorPlan
-
-
-@dataclass(frozen=True)
-class PlacedSector:
-    sector: Sector
-    tree: Tree
-    placement: Placement
-    layouts: list[Layout]
 
 
 class Part:
@@ -33,7 +21,8 @@ class Part:
 
     def __init__(self, plans: list[LatticePlan]) -> None:
         self.plans = plans
-        cuts, self.potentials = plans[0].cuts, plans[0].potentials
+        cuts = plans[0].cuts
+        self.potentials = ParitySums.over([plans[0].potentials[k] for k in cuts])
         self.observables = np.array(list(cuts))
         flips = parity(np.arange(plans[0].class_count)[:, None] & np.array(list(cuts.values())))
         self.class_flips, self._outcome = np.unique(flips, axis=0, return_inverse=True)
@@ -48,31 +37,24 @@ class Part:
         return np.exp(logs - logs.max(axis=1, keepdims=True))
 
 
-def observables_of(sector: Sector) -> list[int]:
-    return set_bits(functools.reduce(operator.or_, set(sector.observables), 0))
-
-
-def place_sector(sector: Sector) -> PlacedSector:
-    tree = spanning_tree(sector.ends, -sector.probability)
-    placement = place(
-        sector.ends, sector.probability, tree.residual(sector.observables), sector.coordinates
-    )
-    flips = {k: (sector.observables >> k & 1).astype(bool) for k in observables_of(sector)}
-    return PlacedSector(
-        sector, tree, placement, lay_out(placement, tree, sector.probability, flips)
-    )
-
-
 def build_parts(
-    graph: Graph, placed: list[PlacedSector], beliefs: BeliefPlan, settings: Settings
+    graph: Graph, placed: list[PlacedSector], beliefs: BeliefPlan, power: float, settings: Settings
 ) -> list[Part]:
-    if settings.preset == PLANAR_PRESET:
-        raise NotImplementedError
-    return [
-        Part(_plans(entry, layout, beliefs, settings))
-        for entry in placed
-        for layout in entry.layouts
-    ]
+    parts: list[Part] = []
+    taken: list[Sector] = []
+    for entry in placed:
+        if settings.preset == PLANAR_PRESET:
+            if any(entry.sector is sector for sector in taken):
+                continue
+            planar.check_planar(entry)
+            if joint := planar.joint_plan(
+                graph, entry, power, needs_beliefs=settings.bp_sweeps != 0
+            ):
+                parts.append(Part([joint[0]]))
+                taken.append(joint[1])
+                continue
+        parts += [Part(_plans(entry, layout, beliefs, settings)) for layout in entry.layouts]
+    return parts
 
 
 def _plans(
@@ -86,9 +68,10 @@ def _plans(
         placed.tree,
         layout,
         beliefs.wire_odds,
-        is_correlated=beliefs.is_correlated or bool(settings.bp_sweeps),
+        uses_beliefs=settings.asks_for_beliefs(beliefs.is_correlated),
         splits_cells=settings.threads > 1,
-        axes_per_cell=CELL_PRESETS[settings.preset],
+        # With one type of error, the 2D cell is the 2x2x1 cell on a single plane.
+        axes_per_cell=CELL_PRESETS.get(settings.preset, 2),
         axis_order=["xyt".index(name) for name in settings.axis_order or "xyt"],
     )
     return [plan]

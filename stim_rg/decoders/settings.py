@@ -11,6 +11,8 @@ TENSOR_PRESETS = {"rg-tensor": 1, "rg-ensemble": 4}
 """The tensor decoders, and how many layouts each averages."""
 PLANAR_PRESET = "rg-2d"
 PRESETS = (*CELL_PRESETS, PLANAR_PRESET, *TENSOR_PRESETS)
+_CELL_SWEEPS = 4
+_SWEEPS = {PLANAR_PRESET: 8, **dict.fromkeys(TENSOR_PRESETS, 5)}
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,17 @@ class Settings:
             isinstance(confidence, numbers.Real) and 0 <= confidence <= 1
         ):
             raise ValueError(f"min_confidence must be a probability, not {confidence!r}.")
+
+    @property
+    def sweeps(self) -> int:
+        """Of wire BP, where it runs."""
+        return _SWEEPS.get(self.preset, _CELL_SWEEPS) if self.bp_sweeps is None else self.bp_sweeps
+
+    def asks_for_beliefs(self, is_correlated: bool) -> bool:
+        """Whether the paper's cells start from wire BP even if each wire is one face."""
+        if self.bp_sweeps is None:
+            return is_correlated or self.preset == PLANAR_PRESET
+        return self.bp_sweeps > 0
 
     def _check_applies(self, name: str, presets: dict[str, int]) -> None:
         if self.preset not in presets:

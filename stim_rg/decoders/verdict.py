@@ -31,6 +31,10 @@ class Verdict:
         self.flips, self.doubt = self.flips[shots], self.doubt[shots]
         self.impossible = self.impossible[shots]
 
+    def put(self, shots: np.ndarray | slice, other: Verdict) -> None:
+        self.flips[shots], self.doubt[shots] = other.flips, other.doubt
+        self.impossible[shots] = other.impossible
+
 
 def _weighted(weights: np.ndarray, flags: np.ndarray) -> np.ndarray:
     # Not BLAS, whose rounding depends on a row's place in the batch.

@@ -12,7 +12,7 @@ from stim_rg.kernels.weights import as_pair, load, multiply_add, normalised, spl
 from stim_rg.kernels.wire_bp import wire_beliefs
 
 COLUMN_STATES = 16
-TRUST = float(__import__("os").environ.get("KT", 0.625))
+TRUST = 0.75
 """The power of wire BP's evidence in a wire's odds. The cells count that evidence again."""
 
 

@@ -84,7 +84,11 @@ class Network:
             known = outside.names + sibling.names
             return contract(outside, sibling, [name for name in node.names if name in known])
 
-        return [environment(leaf) for leaf in leaves]
+        ones = [factor(leaf.names, [1] * 2 ** len(leaf.names)) for leaf in leaves]
+        return [
+            contract(environment(leaf), one, leaf.names)
+            for leaf, one in zip(leaves, ones, strict=True)
+        ]
 
     def _multiply(self, order: Any, needed: set[Hashable]) -> Factor:
         if isinstance(order, Factor):

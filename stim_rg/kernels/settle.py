@@ -12,7 +12,11 @@ from stim_rg.kernels.wire_bp import wire_beliefs
 
 @kernel
 def settle(
-    wires: np.ndarray, beliefs: np.ndarray, unexplained: np.ndarray, flips: np.ndarray, doubt: np.ndarray
+    wires: np.ndarray,
+    beliefs: np.ndarray,
+    unexplained: np.ndarray,
+    flips: np.ndarray,
+    doubt: np.ndarray,
 ) -> None:
     """Flip each wire whose posterior favours it, and take its ends out of `unexplained`.
 

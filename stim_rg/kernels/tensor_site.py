@@ -22,8 +22,8 @@ from stim_rg.kernels.weights import TINY, normalised, splat, store, xor_pairs
 from stim_rg.kernels.wire_bp import wire_beliefs
 
 EVEN_ROW, ODD_ROW, LEAKY_ROWS = 6, 38, 70
-TENSOR_FLOOR = float(__import__("os").environ.get("TF", 1e-14))
-MESSAGE_FLOOR = float(__import__("os").environ.get("MF", 1e-07))
+TENSOR_FLOOR = 1e-14
+MESSAGE_FLOOR = 1e-4
 OUTSIDE = 6
 """The leg by which a boundary wire leaves the lattice."""
 PASSES = 2

@@ -13,7 +13,7 @@ from stim_rg.kernels.network import Factor, all_bits, contract, factor
 
 LOW, HIGH = "gmijkl", "mhIJKL"
 LEGS = "g", "h", "iI", "jJ", "kK", "lL"
-SHARPEN = float(__import__("os").environ.get("SH", 1.25))
+SHARPEN = 1.25
 """The power of the messages that choose the projectors."""
 
 

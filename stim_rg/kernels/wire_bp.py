@@ -16,7 +16,7 @@ from stim_rg.kernels.simd import Index, Lanes, Mask, Memory
 from stim_rg.kernels.weights import load, odds_of, splat, store, xor_pairs
 
 WIRE_ROWS = 3
-MESSAGE_LIMIT = float(__import__("os").environ.get("WL", 1e7))
+MESSAGE_LIMIT = 1e7
 ODDS_LIMIT = 1e10
 # Columns of a detector's row: where its ends start, and the wires that it is the first and the
 # last to visit.
@@ -179,7 +179,9 @@ def _store_odds(beliefs: Memory, wire: Index, odds: Lanes) -> None:
 
 
 @traced()
-def _store_support(wires: Memory, k: Index, beliefs: Memory, wire_odds: Memory, support: Memory) -> None:
+def _store_support(
+    wires: Memory, k: Index, beliefs: Memory, wire_odds: Memory, support: Memory
+) -> None:
     wire = wires[k]
     _, from_u, from_v = wire_beliefs(beliefs, wire)
     c, r = from_u * from_v, wire_odds[wire * 3 + 2]

@@ -45,7 +45,11 @@ def _ring_angles(inner: np.ndarray, loops: np.ndarray, count: int) -> list[np.nd
     found = []
     for cut in cuts:
         signed = sparse.csr_array((1.0 - 2 * cut, tuple(inner.T)), shape=(count, count))
-        laplacian = sparse.diags_array(np.bincount(inner.ravel(), minlength=count) * 1.0) - signed - signed.T
+        laplacian = (
+            sparse.diags_array(np.bincount(inner.ravel(), minlength=count) * 1.0)
+            - signed
+            - signed.T
+        )
         if count <= _DENSE_LIMIT:
             values, modes = np.linalg.eigh(laplacian.toarray())
         else:
@@ -73,7 +77,8 @@ def _boxes(lengths: np.ndarray, count: int) -> Iterator[tuple[int, int, int]]:
     """Boxes in about these proportions that just hold the detectors."""
     scale = (count / np.prod(lengths)) ** (1 / 3)
     options = [
-        {1, *(int(np.clip(round(length * scale) + k, 1, count)) for k in (-1, 0, 1))} for length in lengths[:2]
+        {1, *(int(np.clip(round(length * scale) + k, 1, count)) for k in (-1, 0, 1))}
+        for length in lengths[:2]
     ]
     for x, y in itertools.product(*map(sorted, options)):
         yield x, y, -(-count // (x * y))

@@ -8,7 +8,7 @@ import numpy as np
 import stim
 from scipy import sparse
 
-from stim_rg.model.mechanisms import Mechanisms, odd_probability, read_model
+from stim_rg.model.mechanisms import Mechanisms, odd_probability, read_mechanisms
 from stim_rg.model.pieces import components, group_by, split_pieces
 from stim_rg.model.sectors import find_sectors
 from stim_rg.model.wires import split_into_wires
@@ -46,7 +46,7 @@ class Graph:
 
 
 def read_graph(dem: stim.DetectorErrorModel) -> Graph:
-    model = read_model(dem)
+    model = read_mechanisms(dem)
     tiny_pieces, mechanisms, matters = split_pieces(model.mechanisms)
     label = find_sectors(mechanisms, model.hints[_is_within(model.hints, mechanisms)])
     ends, observables, uses = split_into_wires(mechanisms, model.hints, label)

@@ -57,7 +57,7 @@ class Model:
     coordinates: np.ndarray
 
 
-def read_model(dem: stim.DetectorErrorModel) -> Model:
+def read_mechanisms(dem: stim.DetectorErrorModel) -> Model:
     check_model_size(dem)
     tokens = read_tokens(dem)
     detectors, width = dem.num_detectors, dem.num_detectors + dem.num_observables

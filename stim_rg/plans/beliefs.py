@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.kernels import wire_bp
+from stim_rg.kernels.rows import narrow
 from stim_rg.kernels.wire_bp import FEW_WIRES, MANY_WIRES, WIRE_ROWS
 from stim_rg.plans.halving import offsets, table
 from stim_rg.plans.running import Workspace
@@ -41,10 +42,16 @@ class BeliefPlan:
         self.scratch_rows = 3 * int(np.diff(end_starts).max(initial=0))
 
     def propagate(self, charges: np.ndarray, work: Workspace, sweeps: int) -> None:
+        if sweeps == 0:
+            work.beliefs[:-WIRE_ROWS] = narrow(
+                np.column_stack([self.wire_odds, np.ones((len(self.wire_odds), 2))]).reshape(-1, 1)
+            )
         for sweep in range(sweeps):
             if sweep and len(self._products):
                 wire_bp.multiply_supports(self._products, work.arena)
-            wire_bp.sweep_detectors(sweep == 0, *self._tables, charges, work.beliefs, work.arena, work.scratch)
+            wire_bp.sweep_detectors(
+                sweep == 0, *self._tables, charges, work.beliefs, work.arena, work.scratch
+            )
 
 
 def _padded_ends(ends: np.ndarray, detectors: int) -> tuple[np.ndarray, np.ndarray]:
@@ -84,4 +91,9 @@ def _links(joint: sparse.csr_array, odds: np.ndarray) -> tuple[np.ndarray, ...]:
             after = times(after, joint.indices[uses[k]]) if k else None
     by_wire = np.argsort(joint.indices, kind="stable")
     link_odds = np.repeat(odds, sizes).astype(np.float32)
-    return np.concatenate(products), offsets(joint.indices, wire_count), partners[by_wire], link_odds[by_wire]
+    return (
+        np.concatenate(products),
+        offsets(joint.indices, wire_count),
+        partners[by_wire],
+        link_odds[by_wire],
+    )

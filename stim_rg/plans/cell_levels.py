@@ -106,12 +106,19 @@ class Outboxes:
         chunks, stages = self._count // self._chunk, len(self._STAGES)
         time, stage = np.divmod(np.arange((chunks + stages) * stages), stages)
         first, written = (time - stage) * self._chunk, stage % 2 * self._width
-        rows = table(self._STAGES[stage], first, first + self._chunk, self._width - written, written)
+        rows = table(
+            self._STAGES[stage], first, first + self._chunk, self._width - written, written
+        )
         return rows[(first >= 0) & (first < self._count)]
 
 
 def cell_table(
-    sites: np.ndarray, fine: Grid, coarse: Grid, step: Step, walls: dict[int, int], outboxes: Outboxes
+    sites: np.ndarray,
+    fine: Grid,
+    coarse: Grid,
+    step: Step,
+    walls: dict[int, int],
+    outboxes: Outboxes,
 ) -> np.ndarray:
     """The rows that `cell_level` reads. `walls` says what lies beyond an axis that is no ring."""
     count = len(coarse)
@@ -125,4 +132,6 @@ def cell_table(
     beyond = np.tile([[DEAD], [OPEN]], sites.shape[-1])
     members = np.vstack([sites.reshape(count, -1, order="F"), beyond])
     merged = coarse.first_site + np.arange(count + 2)
-    return table(outboxes.rows, merged, coarse.rows_of(merged), *neighbours, members, fine.rows_of(members))
+    return table(
+        outboxes.rows, merged, coarse.rows_of(merged), *neighbours, members, fine.rows_of(members)
+    )

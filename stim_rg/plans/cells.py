@@ -43,7 +43,7 @@ class CellPlan:
         layout: Layout,
         wire_odds: np.ndarray,
         *,
-        is_correlated: bool,
+        uses_beliefs: bool,
         splits_cells: bool,
         axes_per_cell: int,
         axis_order: Sequence[int],
@@ -52,7 +52,7 @@ class CellPlan:
         self.potentials = cut_potentials(sector, tree, layout)
         uses = face_uses(layout)
         steps = list(cell_levels.schedule(uses.shape.tolist(), axes_per_cell, axis_order))
-        self.needs_beliefs = is_correlated or not uses.are_independent or not steps
+        self.needs_beliefs = uses_beliefs or not uses.are_independent or not steps
         self.axes = [step.axes for step in steps] + [(0, 1, 2)]
         """For each level, the order of the axes in a site's rows."""
         self._open_axis = layout.open_axis
@@ -60,7 +60,9 @@ class CellPlan:
         self._sites = (CONSTANT_SITES + site_numbers(layout.sites, uses.shape)).astype(np.int32)
         walls = {} if layout.rings()[2] else {2: DEAD}
         walls |= {layout.open_axis: OPEN} if layout.open_axis >= 0 else {}
-        self._build_levels(tuple(uses.shape.tolist()), steps, walls, streams=2 in walls and not splits_cells)
+        self._build_levels(
+            tuple(uses.shape.tolist()), steps, walls, streams=2 in walls and not splits_cells
+        )
 
         first = self.grids[0]
         faces = _BITS[uses.faces][:, self.axes[0]]
@@ -99,7 +101,9 @@ class CellPlan:
             work.run(level_kernel(level.shape, level.faces), level.passes, *inputs)
             yield grid
 
-    def _build_levels(self, shape: tuple[int, ...], steps: list[Step], walls: dict[int, int], streams: bool) -> None:
+    def _build_levels(
+        self, shape: tuple[int, ...], steps: list[Step], walls: dict[int, int], streams: bool
+    ) -> None:
         axes = [Axis(size) for size in shape]
         self.grids = [Grid(shape, CONSTANT_SITES, CONSTANT_SITES * SITE_ROWS, SITE_ROWS)]
         members = []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,12 +17,13 @@ from stim_rg.plans import tensor_levels
 from stim_rg.plans.halving import Axis, offsets, table
 from stim_rg.plans.running import Workspace
 from stim_rg.plans.tensor_levels import CONSTANT_ROWS, Step
-from stim_rg.plans.tensor_top import CLASSES, TopPlan
+from stim_rg.plans.tensor_top import CLASSES, TopPlan, cheapest_order
 from stim_rg.plans.visits import Visits, find_visits
 
-SWEEPS = [2]
-ORDER = [0]
-PREF = [0]
+_SWEEPS = 1, 2, 2, 3
+"""On each level, and from the last on. The first is the costliest, and starts from wire BP."""
+_TOP_TERMS_PER_SITE = 400
+_MAX_TOP_TERMS = 10**6
 
 
 class TensorPlan:
@@ -46,23 +47,23 @@ class TensorPlan:
 
         layout = _shifted(layout, variant)
         axes = [Axis(size) for size in layout.shape]
-        halvings = _halvings(
-            axes, AXIS_ORDERS[(ORDER[0] + 3 * variant + variant // 2) % 6].tolist(), layout
-        )
+        halvings = _halvings(axes, [2, 1, 0] if variant % 2 else [2, 0, 1])
+        has_sides = layout.open_axis >= 0 and layout.used_bits() & AXIS_BITS[layout.open_axis]
+        middle = int(axes[layout.open_axis].widths[0]) if has_sides else None
+        visits = find_visits(layout, middle, preference=5 * (variant + 1) % len(AXIS_ORDERS))
+        steps = _steps_to_top(visits.lattice, halvings, layout.used_bits().bit_count())
+        lattices = [visits.lattice] + [step.coarse for step in steps]
+
         cut_planes: list[int | None] = [
             0 if bit & layout.used_bits() else None for bit in AXIS_BITS
         ]
-        middle = None
-        if layout.open_axis >= 0 and cut_planes[layout.open_axis] is not None:
-            widths = axes[layout.open_axis].widths
-            cut_planes[layout.open_axis] = len(widths) // 2
-            middle = int(widths[: len(widths) // 2].sum())
-        visits = find_visits(layout, middle, preference=(PREF[0] + 5 * variant) % len(AXIS_ORDERS))
+        if middle is not None:
+            for axis, pairs in halvings[: len(steps)]:
+                middle = (
+                    int(np.argwhere(pairs == middle)[0, 0]) if axis == layout.open_axis else middle
+                )
+            cut_planes[layout.open_axis] = middle
 
-        lattices, steps = [visits.lattice], []
-        for axis, pairs in halvings:
-            steps.append(Step(lattices[-1], axis, pairs))
-            lattices.append(steps[-1].coarse)
         # A level's sites are read only by the next, so two regions serve all levels in turn.
         sizes = [int(lattice.site_rows().sum()) for lattice in lattices]
         regions = CONSTANT_ROWS, CONSTANT_ROWS + max(sizes[::2])
@@ -72,10 +73,12 @@ class TensorPlan:
         rows.append(regions[len(steps) % 2] + np.cumsum(top).reshape(top.shape) - top)
 
         orders = [step.axes for step in steps] + [[0, 1, 2]]
+        self.lattices, self.halvings, self.site_rows, self.axes = lattices, halvings, rows, orders
+        self._detectors, self._sites = sector.detectors, layout.sites
         self._first = _first_tables(visits, rows[0], orders[0], sector.wires)
         self._levels = [
             (
-                step.passes(SWEEPS[min(k, len(SWEEPS) - 1)]),
+                step.passes(_SWEEPS[min(k, len(_SWEEPS) - 1)]),
                 step.cell_table(rows[k], rows[k + 1], outbox_row),
                 tensor_levels.turn(orders[k], orders[k + 1]),
             )
@@ -87,14 +90,39 @@ class TensorPlan:
         self._constants = tensor_levels.constants()
 
     def weigh(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
+        for _ in self.flow(charges, work):
+            pass
+        self._top.contract(work.arena, work.scratch, out)
+
+    def flow(self, charges: np.ndarray, work: Workspace) -> Iterator[int]:
+        """Run the levels, and yield each one's number while its sites are in the workspace."""
         flips, held = work.masks[: self._wire_count], work.masks[self._wire_count :]
         flips[:] = 0
         bits.drain_tree(charges, self._tree, held, flips)
         work.arena[:CONSTANT_ROWS] = self._constants
         work.run(tensor_site.first_sites, *self._first, flips, work.beliefs, work.arena)
-        for level in self._levels:
+        yield 0
+        for number, level in enumerate(self._levels, start=1):
             work.run(tensor_level, *level, work.arena)
-        self._top.contract(work.arena, work.scratch, out)
+            yield number
+
+    def first_level_bits(
+        self, charges: np.ndarray, work: Workspace
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """In the first lane, each site's charge and the reference current through its low faces."""
+        present = self.lattices[0].present
+        fired, currents = np.zeros_like(present), np.zeros((*present.shape, 4), bool)
+        fired[tuple(self._sites.T)] = charges[self._detectors] & 1
+        _, sites, visits = self._first
+        where = np.repeat(_sites_in_order(present), sites[:, 4] - sites[:, 2], axis=0)
+        for leg, is_new in (visits[:, 2], True), (visits[:, 3], visits[:, 3] != visits[:, 2]):
+            flipped = is_new & (leg % 2 == 0) & (work.masks[visits[:, 0]] & 1 == 1)
+            np.logical_xor.at(currents, (*where.T, np.append(self.axes[0], 3)[leg // 2]), flipped)
+        return fired, currents[..., :3]
+
+
+def _sites_in_order(present: np.ndarray) -> np.ndarray:
+    return np.argwhere(present.T)[:, ::-1]
 
 
 def _shifted(layout: Layout, variant: int) -> Layout:
@@ -110,22 +138,34 @@ def _shifted(layout: Layout, variant: int) -> Layout:
     return replace(layout, shape=shape, sites=(layout.sites + shift) % shape)
 
 
-def _halvings(axes: list[Axis], order: list[int], layout: Layout) -> list[tuple[int, np.ndarray]]:
-    """Halve the axes in rotation until x and y have two planes. The top sums t exactly."""
+def _halvings(axes: list[Axis], order: list[int]) -> list[tuple[int, np.ndarray]]:
+    """Halve the axes in rotation until each has two planes."""
     halvings = []
-    for axis in itertools.cycle(order):
-        if len(axes[0]) <= 2 and len(axes[1]) <= 2:
-            break
-        if len(axes[axis]) > 2:
-            halvings.append((axis, axes[axis].halve()))
+    while any(len(axis) > 2 for axis in axes):
+        halvings += [(k, axes[k].halve()) for k in order if len(axes[k]) > 2]
     return halvings
+
+
+def _steps_to_top(
+    lattice: Lattice, halvings: list[tuple[int, np.ndarray]], class_bits: int
+) -> list[Step]:
+    """Stop as soon as the exact sum is cheap beside the levels. BP is poor on small rings."""
+    budget = min(_TOP_TERMS_PER_SITE * np.count_nonzero(lattice.present), _MAX_TOP_TERMS)
+    steps = []
+    for axis, pairs in halvings:
+        is_column = sorted(lattice.present.shape)[1] <= 2
+        if is_column or cheapest_order(lattice, class_bits)[1] <= budget:
+            break
+        steps.append(Step(lattice, axis, pairs))
+        lattice = steps[-1].coarse
+    return steps
 
 
 def _first_tables(
     visits: Visits, rows: np.ndarray, axes: list[int], wires: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """The passes, sites and visits that `first_sites` reads."""
-    sites = np.argwhere(visits.lattice.present.T)[:, ::-1]
+    sites = _sites_in_order(visits.lattice.present)
     number = np.zeros(rows.shape, np.int64)
     number[tuple(sites.T)] = np.arange(len(sites))
     group = 2 * number[tuple(visits.site.T)] + (visits.side == tensor_site.PASSES)

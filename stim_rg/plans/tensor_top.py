@@ -1,4 +1,4 @@
-"""The tables of the exact contraction of a 2 x 2 x T lattice."""
+"""The tables of the exact contraction of the last level."""
 
 from __future__ import annotations
 
@@ -16,6 +16,22 @@ from stim_rg.plans.tensor_levels import Lattice
 CLASSES = 8
 
 
+def cheapest_order(lattice: Lattice, class_bits: int) -> tuple[np.ndarray, float]:
+    """The sites in a good order for absorbing them, and about how many terms that takes."""
+    options = []
+    for slowest in range(3):
+        axes = sorted(range(3), key=lambda k: (k != slowest, -lattice.present.shape[k]))
+        sites = np.argwhere(lattice.present.transpose(axes))[:, np.argsort(axes)]
+        step = np.zeros(lattice.present.shape, np.int64)
+        step[tuple(sites.T)] = np.arange(len(sites))
+        ends = np.hstack([[step[b], np.roll(step, 1, k)[b]] for k, b in enumerate(lattice.bonds)])
+        opened, closed = (np.bincount(e, minlength=len(sites)) for e in np.sort(ends, axis=0))
+        # Without a boundary, the checks so far and this site's own each rule out half.
+        bits = np.cumsum(opened - closed) + closed + class_bits - 2 * (not lattice.leaky.any())
+        options.append((sites, float(np.exp2(bits.clip(max=100)).sum())))
+    return min(options, key=lambda option: option[1])
+
+
 class TopPlan:
     """A state is the class so far and, in the bits above it, the current on each open bond."""
 
@@ -29,7 +45,7 @@ class TopPlan:
         self._stored_states = 0
         open_bonds: dict[tuple, int] = {}
         states, steps = np.zeros(1, np.int64), []
-        sites = np.argwhere(lattice.present.T)[:, ::-1].tolist()
+        sites = cheapest_order(lattice, 0)[0].tolist()
         for site in sites:
             toggles, closing = [], 0
             for axis, side in itertools.product(range(3), (0, 1)):

@@ -1,0 +1,103 @@
+"""`stim-rg collect`: the flags are parsed by sinter, and all of them keep their meaning."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from stim_rg.cli import flags
+
+if TYPE_CHECKING:
+    import sinter
+
+_OURS = "stim_rg:sinter_decoders"
+_LOCAL_FLAGS = "processes", "allowed_cpu_affinity_ids"
+_PASSED_ON = (
+    "count_detection_events",
+    "count_observable_error_combos",
+    "custom_decoders",
+    "custom_error_count_key",
+    "decoders",
+    "existing_data_filepaths",
+    "max_batch_seconds",
+    "max_batch_size",
+    "max_errors",
+    "max_shots",
+    "save_resume_filepath",
+    "start_batch_size",
+)
+
+
+def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
+    parser.epilog = (
+        "Every other flag is one of `sinter collect --help`, such as --circuits and --max_shots."
+    )
+    parser.add_argument(
+        "--decoders", nargs="+", required=True, help="with commas or spaces between"
+    )
+    parser.add_argument("--custom_decoders_module_function", nargs="+", default=[], metavar="M:F")
+    flags.add_scheduler(parser)
+    own, others = parser.parse_known_args(words)
+    others += ["--decoders", *flags.without_commas(own.decoders)]
+    others += ["--custom_decoders_module_function", _OURS, *own.custom_decoders_module_function]
+
+    # sinter has no public way to parse its flags without also reading the circuits its own way.
+    from sinter._command._main_collect import parse_args
+
+    from stim_rg.cli import sampling
+
+    try:
+        args = parse_args(others)
+    except SyntaxError as error:
+        raise ValueError(
+            f"A flag's value is not valid Python: {error.msg} in {error.text!r}."
+        ) from None
+    if args.max_shots is None:
+        parser.error("give --max_shots, which sinter needs even beside --max_errors")
+    options = {name: getattr(args, name) for name in _PASSED_ON}
+    if own.scheduler is None:
+        options["allowed_cpu_affinity_ids"] = args.allowed_cpu_affinity_ids
+    elif args.processes != "auto" or args.allowed_cpu_affinity_ids is not None:
+        name = _LOCAL_FLAGS[args.processes == "auto"]
+        parser.error(f"--{name} does not apply to --scheduler: set it up where the workers start")
+
+    to_stdout = args.also_print_results_to_stdout or args.save_resume_filepath is None
+    sampling.sample(
+        [_task(path, args) for path in args.circuits],
+        scheduler=own.scheduler,
+        processes=args.processes,
+        on_progress=sampling.ProgressPrinter(status=not args.quiet, rows=to_stdout),
+        **options,
+    )
+
+
+def _task(path: str, args: Any) -> sinter.Task:
+    import numpy as np
+    import sinter
+
+    from stim_rg.model.files import read_circuit
+
+    circuit = read_circuit(path)
+    try:
+        metadata = args.metadata_func(path=path, circuit=circuit)
+        chosen = args.postselected_detectors_predicate
+        coordinates = circuit.get_detector_coordinates().items() if chosen else ()
+        detectors = [bool(chosen(k, metadata, values)) for k, values in coordinates]
+        count = circuit.num_observables
+        observables = [
+            bool(args.postselected_observables_predicate(k, metadata)) for k in range(count)
+        ]
+    except Exception as error:
+        raise ValueError(
+            f"--metadata_func or a postselection predicate fails on {path}: {error!r}"
+        ) from None
+    masks = [
+        np.packbits(bits, bitorder="little") if any(bits) else None
+        for bits in (detectors, observables)
+    ]
+    return sinter.Task(
+        circuit=circuit,
+        json_metadata=metadata,
+        postselection_mask=masks[0],
+        postselected_observables_mask=masks[1],
+    )

@@ -1,0 +1,54 @@
+"""Flags that several subcommands share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from stim_rg.decoders.notice import announce_compiling
+from stim_rg.decoders.settings import PRESETS
+
+if TYPE_CHECKING:
+    import stim
+
+    from stim_rg.decoders.compiled import CompiledRGDecoder
+
+
+def positive(text: str) -> int:
+    """An integer of at least 1."""
+    if not text.replace("_", "").isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive integer")
+    return int(text)
+
+
+def without_commas(words: Iterable[str]) -> list[str]:
+    """The distinct items of a list given with commas, spaces or both."""
+    return list(dict.fromkeys(item.strip() for w in words for item in w.split(",") if item.strip()))
+
+
+def add_decoder(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument("--decoder", choices=PRESETS, default=default, help=f"default: {default}")
+
+
+def add_source(parser: argparse.ArgumentParser, *names: str) -> None:
+    """A circuit or model, named with or without a flag."""
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", help="a circuit or a detector error model")
+    source.add_argument(*names, dest="source", metavar="FILE", help="the same")
+
+
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="sample on this Dask cluster")
+
+
+def compile_decoder(name: str, dem: stim.DetectorErrorModel, threads: int = 1) -> CompiledRGDecoder:
+    from stim_rg.decoders.presets import RGDecoder
+
+    announce_compiling()
+    return RGDecoder(name, threads=threads).compile_decoder_for_dem(dem=dem)
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)

@@ -1,0 +1,71 @@
+"""`stim-rg inspect`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from stim_rg.cli import flags
+from stim_rg.model.files import read_model
+
+if TYPE_CHECKING:
+    from stim_rg.decoders.engine import Engine
+    from stim_rg.layout.cuts import Layout
+
+
+def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
+    flags.add_source(parser, "--circuit", "--dem", "--in")
+    flags.add_decoder(parser, "rg-tensor")
+    args = parser.parse_args(words)
+    dem = read_model(args.file or args.source)
+    engine = flags.compile_decoder(args.decoder, dem)._engine
+    print(
+        f"model: {dem.num_detectors} detectors, {dem.num_errors} errors, {dem.num_observables} observables"
+    )
+    print(*_report(engine), sep="\n")
+    print(f"memory: {engine.workspace_bytes / 2**20:.1f} MiB of workspace for {args.decoder}")
+
+
+def _report(engine: Engine) -> Iterator[str]:
+    graph = engine.graph
+    yield (
+        f"sectors: {len(graph.sectors)}" + ", with correlated wires" * engine.beliefs.is_correlated
+    )
+    placed = {id(entry.sector): entry for entry in engine.placed}
+    for number, sector in enumerate(graph.sectors):
+        exits = int((sector.ends[:, 1] < 0).sum())
+        yield (
+            f"sector {number}: {len(sector.detectors)} detectors from D{sector.detectors[0]}, "
+            f"{len(sector.wires)} wires, {exits} of them to a boundary"
+        )
+        if entry := placed.get(id(sector)):
+            placement = entry.placement
+            yield f"  placed from the {placement.source}, mean wire length {placement.length:.2f}"
+            for layout in entry.layouts:
+                yield from _layout_lines(layout)
+        else:
+            yield "  flips no observable, so it only informs the other sectors"
+    for table in engine.tables:
+        yield f"exact table: {len(table.detectors)} detectors, observables {_names(table.observables)}"
+    flipped = {int(k) for part in (*engine.parts, *engine.tables) for k in part.observables}
+    if idle := sorted(set(range(graph.num_observables)) - flipped):
+        yield f"constant observables: {_names(idle)}"
+
+
+def _layout_lines(layout: Layout) -> Iterator[str]:
+    kinds = [
+        f"{name} {'open' if axis == layout.open_axis else 'periodic' if is_ring else 'closed'}"
+        for axis, (name, is_ring) in enumerate(zip("xyt", layout.rings(), strict=True))
+    ]
+    yield f"  lattice: {' x '.join(map(str, layout.shape))}"
+    yield f"    boundaries: {', '.join(kinds)}"
+    for observable, cut in layout.cuts.items():
+        walls = " + ".join(name for name, bit in zip("xyt", (4, 2, 1), strict=True) if cut & bit)
+        yield f"    L{observable}: " + (
+            f"the current along {walls}" if cut else "a sum of detectors"
+        )
+
+
+def _names(observables: Iterable[int]) -> str:
+    return " ".join(f"L{k}" for k in observables) or "none"

@@ -1,0 +1,63 @@
+"""Choosing the subcommand, and turning refusals into messages."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from stim_rg import __version__
+
+COMMANDS = {
+    "gen": "Write a toric-code memory circuit.",
+    "collect": "Run `sinter collect` with the RG decoders registered.",
+    "threshold": "Sweep distance and noise, and fit each decoder's threshold.",
+    "predict": "Predict observable flips from a file or pipe of detection events.",
+    "count_mistakes": "Count the shots whose observables are predicted wrongly.",
+    "inspect": "Report how a circuit or model is laid out, or why it is refused.",
+    "show": "Draw the RG flow of one shot.",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="stim-rg",
+        description="Renormalization-group decoders for toric and surface codes.",
+        epilog="`stim-rg COMMAND --help` lists a command's flags.",
+    )
+    parser.add_argument("--version", action="version", version=f"stim-rg {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    command = parser.parse_args(words[:1]).command
+
+    own = argparse.ArgumentParser(
+        f"stim-rg {command}", description=COMMANDS[command], allow_abbrev=False
+    )
+    try:
+        importlib.import_module(f"stim_rg.cli.{command}").run(own, words[1:])
+    except KeyboardInterrupt:
+        print(f"\n{own.prog}: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has all that it wants. Python would complain again while flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        print(f"{own.prog}: error: {_cause(error)}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _cause(error: BaseException) -> str:
+    # sinter wraps a worker's error in one whose text is the traceback.
+    while error.__cause__ is not None and str(error).startswith("Worker failed"):
+        error = error.__cause__
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}. Check the path."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use a smaller model, or fewer processes."
+    return str(error)

@@ -1,0 +1,85 @@
+"""What `collect` and `threshold` share: sampling with sinter, here or on a cluster."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sinter
+
+from stim_rg.decoders.notice import ANNOUNCE_VARIABLE
+from stim_rg.experiments.statistics_files import prepare_to_resume
+
+
+def check_decoders(names: Sequence[str], custom: dict[str, Any]) -> None:
+    known = {*sinter.BUILT_IN_SAMPLERS, *custom}
+    if unknown := [name for name in names if name not in known] or ([""] if not names else []):
+        raise ValueError(f"Unknown decoder {unknown[0]!r}. Choose from {', '.join(sorted(known))}.")
+
+
+def process_count(text: str) -> int:
+    if text == "auto":
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
+    if not text.isdecimal() or int(text) < 1:
+        raise ValueError(f"--processes must be a positive integer or 'auto', not {text!r}.")
+    return int(text)
+
+
+def sample(
+    tasks: Sequence[sinter.Task],
+    *,
+    scheduler: str | None,
+    processes: str,
+    on_progress: Callable[[sinter.Progress], None],
+    **options: Any,
+) -> list[sinter.TaskStats]:
+    """`options` are arguments of `sinter.collect`."""
+    if scheduler is not None:
+        from stim_rg.cluster.collect import collect_on_cluster
+        from stim_rg.cluster.connect import connect
+
+        with connect(scheduler) as client:
+            return collect_on_cluster(
+                client=client, tasks=tasks, progress_callback=on_progress, **options
+            )
+    if options.get("save_resume_filepath"):
+        prepare_to_resume(options["save_resume_filepath"])
+    os.environ[ANNOUNCE_VARIABLE] = "1"
+    try:
+        return sinter.collect(
+            num_workers=process_count(processes),
+            tasks=tasks,
+            progress_callback=on_progress,
+            **options,
+        )
+    except RuntimeError as error:
+        raise ValueError(str(error.__cause__ or error)) from None
+    finally:
+        del os.environ[ANNOUNCE_VARIABLE]
+
+
+class ProgressPrinter:
+    """Shows sinter's status on standard error, and new rows of the CSV on standard output."""
+
+    def __init__(self, *, status: bool, rows: bool) -> None:
+        self._status, self._rows = status, rows
+        self._interval = 1 if sys.stderr.isatty() else 15
+        self._last_shown = time.monotonic() - self._interval
+        self._needs_header = True
+
+    def __call__(self, progress: sinter.Progress) -> None:
+        for entry in progress.new_stats if self._rows else ():
+            if self._needs_header:
+                print(sinter.CSV_HEADER)
+            self._needs_header = False
+            print(entry.to_csv_line(), flush=True)
+        if self._status and time.monotonic() >= self._last_shown + self._interval:
+            self._last_shown = time.monotonic()
+            print(progress.status_message, file=sys.stderr, flush=True)

@@ -1,0 +1,113 @@
+"""Streaming shots in Stim's formats.
+
+Stim's Python readers take whole files. So this module only finds where records end, and hands
+Stim a bounded number of them at a time.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import itertools
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+import stim
+
+from stim_rg.model.files import marked_encoding
+
+FORMATS = "01", "b8", "r8", "ptb64", "hits", "dets"
+_TEXT_FORMATS = "01", "hits", "dets"
+_BITS_AT_ONCE = 2**24
+
+
+def batch_size(bits: int) -> int:
+    """Shots to hold at once: a multiple of 64, which is ptb64's unit."""
+    return 64 * int(np.clip(_BITS_AT_ONCE // (64 * max(bits, 1)), 1, 64))
+
+
+def read_shots(
+    path: str | None, form: Any, *, detectors: int, observables: int, batch: int
+) -> Iterator[np.ndarray]:
+    """Batches of `batch` shots (the last may be smaller), as booleans [shot, bit]."""
+    bits, name, done = detectors + observables, path or "standard input", 0
+    with contextlib.ExitStack() as stack:
+        stream = stack.enter_context(open(path, "rb")) if path else sys.stdin.buffer
+        part = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "shots")
+        for chunk in _chunks(stream, form, bits, batch):
+            with open(part, "wb") as file:
+                file.write(chunk)
+            try:
+                shots = stim.read_shot_data_file(
+                    path=part, format=form, num_detectors=detectors, num_observables=observables
+                )
+                if not len(shots):
+                    raise ValueError("There is data, but no whole shot.")
+            except (ValueError, IndexError, RuntimeError) as error:
+                raise ValueError(
+                    f"{name} does not hold {form} shots of {detectors} detectors and {observables} "
+                    f"observables, in the batch from shot {done} on: {' '.join(str(error).split())} "
+                    "Is it truncated, or for another model? Check its format flag and "
+                    "--in_includes_appended_observables."
+                ) from None
+            done += len(shots)
+            yield shots
+
+
+def encode_observables(flips: np.ndarray, form: Any) -> bytes:
+    if form == "ptb64" and len(flips) % 64:
+        raise ValueError("ptb64 holds only multiples of 64 shots. Choose another --out_format.")
+    with tempfile.TemporaryDirectory() as folder:
+        part = os.path.join(folder, "shots")
+        stim.write_shot_data_file(
+            data=flips, path=part, format=form, num_observables=flips.shape[1]
+        )
+        with open(part, "rb") as file:
+            return file.read()
+
+
+def _chunks(stream: BinaryIO, form: str, bits: int, batch: int) -> Iterator[bytes]:
+    if form in _TEXT_FORMATS:
+        lines = _lines(stream, form, bits)
+        return iter(lambda: "".join(itertools.islice(lines, batch)).encode(), b"")
+    if form == "r8":
+        return _run_length_chunks(stream, bits, batch)
+    size = batch * bits // 8 if form == "ptb64" else batch * ((bits + 7) // 8)
+    return iter(lambda: stream.read(max(size, 1)), b"")
+
+
+def _lines(stream: Any, form: str, bits: int) -> Iterator[str]:
+    buffered = stream if hasattr(stream, "peek") else io.BufferedReader(stream)
+    encoding = marked_encoding(buffered.peek(4)[:4]) or "utf-8"
+    text = io.TextIOWrapper(buffered, encoding, errors="replace")
+    longest = 4096 + 16 * bits
+    for line in iter(lambda: text.readline(longest), ""):
+        record = line.strip()
+        # Only a 01 record shows by its length that it is whole.
+        if not line.endswith("\n") and (len(line) == longest or (record and form != "01")):
+            raise ValueError(
+                f"The {form} shots have a line that does not end: {record[:40]!r}. Is the file "
+                "truncated, or in another format?"
+            )
+        if record or form == "hits" or (form == "01" and bits == 0):
+            yield record + "\n"
+
+
+def _run_length_chunks(stream: BinaryIO, bits: int, batch: int) -> Iterator[bytes]:
+    """In r8, a byte is a run of zeros and then, unless it is 255, a one. A shot has an extra one."""
+    waiting, wanted = b"", batch * (bits + 1)
+    while True:
+        runs = np.frombuffer(waiting, np.uint8)
+        stop = int(np.searchsorted(np.cumsum(runs.astype(np.int64) + (runs < 255)), wanted)) + 1
+        if stop <= len(waiting):
+            yield waiting[:stop]
+            waiting = waiting[stop:]
+        elif more := stream.read(max(len(waiting), 2**16)):
+            waiting += more
+        else:
+            yield from [waiting] * bool(waiting)
+            return

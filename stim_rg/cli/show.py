@@ -1,0 +1,72 @@
+"""`stim-rg show`."""
+
+from __future__ import annotations
+
+import argparse
+import pathlib
+
+import numpy as np
+import stim
+
+from stim_rg.cli import decoding, flags, shot_files
+from stim_rg.cli.output import whole_file
+from stim_rg.model.files import read_model
+
+
+def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
+    flags.add_source(parser, "--circuit", "--dem")
+    flags.add_decoder(parser, "rg")
+    parser.add_argument("--out", default="flow.png", help="PNG or SVG; default: flow.png")
+    origin = parser.add_mutually_exclusive_group()
+    origin.add_argument("--seed", type=int, help="sample the shot with this seed")
+    origin.add_argument("--detectors", nargs="+", metavar="D", help="the detectors that fired")
+    origin.add_argument("--in", dest="shots", metavar="FILE", help="a file of shots")
+    decoding.add_format(parser, "--in_format", "01")
+    parser.add_argument("--in_includes_appended_observables", action="store_true")
+    parser.add_argument("--shot", type=int, default=0, help="which shot of --in; default: 0")
+    parser.add_argument("--observable", type=int, help="draw the lattice that carries it")
+    args = parser.parse_args(words)
+    if pathlib.Path(args.out).suffix not in (".png", ".svg"):
+        parser.error("--out must end in .png or .svg")
+    if args.shot < 0 or (args.shot and not args.shots):
+        parser.error("--shot counts from 0, and needs --in")
+    from stim_rg.decoders.flow import trace_flow
+    from stim_rg.experiments.flow_plot import plot_flow
+
+    path = args.file or args.source
+    dem = read_model(path)
+    decoder = flags.compile_decoder(args.decoder, dem)
+    fired, actual = _chosen_shot(args, dem)
+    decoder._judge(fired[None], bit_packed=False, soft=True, first_shot=args.shot)
+    packed = np.packbits(fired ^ decoder._engine.graph.fixed_detectors, bitorder="little")
+    flow = trace_flow(decoder._engine, packed, args.observable)
+    figure = plot_flow(flow, f"{args.decoder} on {pathlib.Path(path).name}", actual)
+    with whole_file(args.out) as out:
+        figure.savefig(out, format=pathlib.Path(args.out).suffix[1:], dpi=100)
+    flags.note(f"Wrote {args.out}")
+
+
+def _chosen_shot(
+    args: argparse.Namespace, dem: stim.DetectorErrorModel
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Its detection events and, if they are known, its observables."""
+    count = dem.num_detectors
+    if args.detectors is not None:
+        names = [name.removeprefix("D") for name in flags.without_commas(args.detectors)]
+        if not all(name.isdecimal() and int(name) < count for name in names):
+            raise ValueError(f"--detectors takes numbers from 0 to {count - 1}, such as 3,17.")
+        return np.isin(np.arange(count), list(map(int, names))), None
+    if args.shots is None:
+        if args.seed is not None and not 0 <= args.seed < 2**64:
+            raise ValueError("--seed must be from 0 to 2**64 - 1.")
+        fired, actual, _ = dem.compile_sampler(seed=args.seed).sample(1)
+        return fired[0], actual[0]
+    appended, skip = dem.num_observables * args.in_includes_appended_observables, args.shot
+    batch = shot_files.batch_size(count + appended)
+    for shots in shot_files.read_shots(
+        args.shots, args.in_format, detectors=count, observables=appended, batch=batch
+    ):
+        if skip < len(shots):
+            return shots[skip, :count], shots[skip, count:] if appended else None
+        skip -= len(shots)
+    raise ValueError(f"{args.shots} has only {args.shot - skip} shots, and --shot counts from 0.")

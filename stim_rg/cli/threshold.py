@@ -1,0 +1,119 @@
+"""`stim-rg threshold`."""
+
+from __future__ import annotations
+
+import argparse
+import pathlib
+from typing import TYPE_CHECKING
+
+from stim_rg.cli import flags
+from stim_rg.cli.output import whole_file
+from stim_rg.experiments.circuits import NOISE_MODELS
+
+if TYPE_CHECKING:
+    import sinter
+
+_SWEEP_DEFAULTS = {
+    "noise": "phenomenological",
+    "basis": "Z",
+    "rounds": None,
+    "max_shots": 4000,
+    "max_errors": None,
+    "processes": "auto",
+    "scheduler": None,
+    "save_resume_filepath": "threshold.csv",
+}
+
+
+def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
+    args = _parse(parser, words)
+    from stim_rg.experiments.curves import curves_from
+    from stim_rg.experiments.statistics_files import read_statistics
+    from stim_rg.experiments.threshold_plot import plot_thresholds
+
+    pathlib.Path(args.plot).parent.mkdir(parents=True, exist_ok=True)
+    statistics = read_statistics(*args.inputs) if args.inputs else _sweep(args)
+    statistics = [s for s in statistics if not args.decoders or s.decoder in args.decoders]
+    missing = set(args.decoders) - {entry.decoder for entry in statistics}
+    if missing or not statistics:
+        raise ValueError(
+            f"The statistics have no rows for {', '.join(sorted(missing)) or 'any decoder'}."
+        )
+    all_curves = curves_from(statistics)
+    for curves in all_curves:
+        print(curves.summary)
+    with whole_file(args.plot) as out:
+        plot_thresholds(all_curves).savefig(out, format=pathlib.Path(args.plot).suffix[1:], dpi=110)
+    flags.note(f"Wrote {args.plot}" + ("" if args.inputs else f" and {args.save_resume_filepath}"))
+
+
+def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    parser.add_argument("--decoders", nargs="+", default=[], help="default: rg,pymatching")
+    parser.add_argument("--noise", choices=NOISE_MODELS, help="default: phenomenological")
+    parser.add_argument("--distances", nargs="+", default=[], help="default: 8,16,32")
+    parser.add_argument(
+        "--p", nargs="+", default=[], help="default: five near each decoder's threshold"
+    )
+    parser.add_argument("--rounds", type=flags.positive, help="default: the distance")
+    parser.add_argument("--basis", choices=["X", "Z"], help="default: Z")
+    parser.add_argument("--max_shots", type=flags.positive, help="for each point; default: 4000")
+    parser.add_argument("--max_errors", type=flags.positive, help="for each point")
+    parser.add_argument("--processes", help="default: auto")
+    flags.add_scheduler(parser)
+    parser.add_argument("--save_resume_filepath", metavar="CSV", help="default: threshold.csv")
+    parser.add_argument(
+        "--in", dest="inputs", nargs="+", metavar="CSV", help="fit these instead of sampling"
+    )
+    parser.add_argument(
+        "--plot", default="threshold.png", help="PNG, SVG or PDF; default: threshold.png"
+    )
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    args = parser.parse_args(words)
+
+    if pathlib.Path(args.plot).suffix not in (".png", ".svg", ".pdf"):
+        parser.error("--plot must end in .png, .svg or .pdf")
+    if args.scheduler and args.processes:
+        parser.error("--processes does not apply to --scheduler: the cluster has its own workers")
+    for name in (*_SWEEP_DEFAULTS, "distances", "p"):
+        if args.inputs and getattr(args, name):
+            parser.error(f"--{name} sets up a sweep, and --in fits existing statistics: drop one")
+        setattr(args, name, getattr(args, name) or _SWEEP_DEFAULTS.get(name))
+    args.decoders = flags.without_commas(
+        args.decoders or ([] if args.inputs else ["rg,pymatching"])
+    )
+    try:
+        args.distances = sorted(set(map(int, flags.without_commas(args.distances or ["8,16,32"]))))
+        args.p = sorted(set(map(float, flags.without_commas(args.p or []))))
+    except ValueError as error:
+        parser.error(f"--distances takes integers and --p probabilities such as 0.019: {error}")
+    return args
+
+
+def _sweep(args: argparse.Namespace) -> list[sinter.TaskStats]:
+    from stim_rg.cli import sampling
+    from stim_rg.decoders.presets import sinter_decoders
+    from stim_rg.experiments.sweep import sweep_tasks
+
+    sampling.check_decoders(args.decoders, sinter_decoders())
+    tasks = sweep_tasks(
+        decoders=args.decoders,
+        noise=args.noise,
+        distances=args.distances,
+        strengths=args.p,
+        rounds=args.rounds,
+        basis=args.basis,
+    )
+    pathlib.Path(args.save_resume_filepath).parent.mkdir(parents=True, exist_ok=True)
+    statistics = sampling.sample(
+        tasks,
+        scheduler=args.scheduler,
+        processes=args.processes,
+        on_progress=sampling.ProgressPrinter(status=not args.quiet, rows=False),
+        custom_decoders=sinter_decoders(),
+        max_shots=args.max_shots,
+        max_errors=args.max_errors,
+        save_resume_filepath=args.save_resume_filepath,
+    )
+    # The file may hold other sweeps too.
+    wanted = [(task.decoder, task.json_metadata) for task in tasks]
+    return [entry for entry in statistics if (entry.decoder, entry.json_metadata) in wanted]

@@ -1,0 +1,1 @@
+"""Collecting sinter statistics on a Dask cluster."""

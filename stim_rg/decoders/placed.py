@@ -1,0 +1,38 @@
+"""A sector together with its tree and layouts."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from dataclasses import dataclass
+
+import numpy as np
+
+from stim_rg.layout.cuts import Layout, lay_out
+from stim_rg.layout.placing import Placement, place
+from stim_rg.layout.tree import Tree, spanning_tree
+from stim_rg.model.graph import Sector
+from stim_rg.model.mechanisms import set_bits
+
+
+@dataclass(frozen=True)
+class PlacedSector:
+    sector: Sector
+    tree: Tree
+    placement: Placement
+    layouts: list[Layout]
+
+
+def flips_by_observable(sector: Sector) -> dict[int, np.ndarray]:
+    """Which wires flip each observable that any of them flips."""
+    observables = set_bits(functools.reduce(operator.or_, set(sector.observables), 0))
+    return {k: (sector.observables >> k & 1).astype(bool) for k in observables}
+
+
+def place_sector(sector: Sector) -> PlacedSector:
+    tree = spanning_tree(sector.ends, -sector.probability)
+    placement = place(
+        sector.ends, sector.probability, tree.residual(sector.observables), sector.coordinates
+    )
+    layouts = lay_out(placement, tree, sector.probability, flips_by_observable(sector))
+    return PlacedSector(sector, tree, placement, layouts)

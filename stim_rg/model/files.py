@@ -1,0 +1,86 @@
+"""Circuits and models from files, however an editor or a shell has encoded them."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import pathlib
+import re
+
+import stim
+
+from stim_rg.model.limits import check_circuit_size
+
+# UTF-32 first, since its little-endian mark starts like UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_MODEL_LINE = re.compile(r"^\s*(error|shift_detectors|logical_observable)\b", re.I | re.M)
+
+
+def marked_encoding(start: bytes) -> str | None:
+    """The encoding that a file's first four bytes announce, if they do."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    zeros = [byte == 0 for byte in start[:4]]
+    if zeros in ([False, True] * 2, [True, False] * 2):
+        return "utf-16-be" if zeros[0] else "utf-16-le"
+    return None
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    data = pathlib.Path(path).read_bytes()
+    # Only comments and tags can hold what is not ASCII, so a legacy code page does no harm.
+    text = data.decode(marked_encoding(data[:4]) or "utf-8", errors="replace")
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file. Is it a file of shots?")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+
+
+def read_circuit(path: str | os.PathLike[str]) -> stim.Circuit:
+    source = read_circuit_or_model(path)
+    if not isinstance(source, stim.Circuit):
+        raise ValueError(f"{path} is a detector error model, but a circuit is needed here.")
+    return source
+
+
+def read_circuit_or_model(path: str | os.PathLike[str]) -> stim.Circuit | stim.DetectorErrorModel:
+    """Whichever the text is, since names such as /dev/stdin do not tell."""
+    text = read_text(path)
+    kinds = [stim.Circuit, stim.DetectorErrorModel]
+    if _MODEL_LINE.search(text) or os.fspath(path).endswith(".dem"):
+        kinds.reverse()
+    complaints = []
+    for kind in kinds:
+        try:
+            source = kind(text)
+        except (ValueError, IndexError) as error:
+            complaints.append(str(error))
+            continue
+        if isinstance(source, stim.Circuit):
+            check_circuit_size(source)
+        return source
+    raise ValueError(
+        f"{path} is neither a Stim circuit nor a detector error model: {complaints[0]}"
+    )
+
+
+def read_model(path: str | os.PathLike[str]) -> stim.DetectorErrorModel:
+    source = read_circuit_or_model(path)
+    return model_of(source) if isinstance(source, stim.Circuit) else source
+
+
+def model_of(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """The model that sinter derives, on which its strong ids depend."""
+    check_circuit_size(circuit)
+    for options in ({"decompose_errors": True}, {}):
+        try:
+            return circuit.detector_error_model(approximate_disjoint_errors=True, **options)
+        except ValueError:
+            continue
+    return circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)
