@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import argparse
 import csv
 import functools
 import importlib.metadata
 import pathlib
 import platform
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,29 @@ import stim_rg
 
 RESULTS = pathlib.Path(__file__).parent / "results"
 FIGURES = pathlib.Path(__file__).parent.parent / "docs" / "figures"
+
+
+def arguments(
+    description: str | None, parts: Sequence[str] = (), processes: bool = False
+) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    if parts:
+        parser.add_argument("parts", nargs="*", help=f"default: {' '.join(parts)}")
+    if processes:
+        parser.add_argument("--processes", type=int, default=2)
+    parser.add_argument("--out", type=pathlib.Path, help="an empty folder measures afresh")
+    parser.add_argument("--small", action="store_true", help="a trial of seconds; needs --out")
+    args = parser.parse_args()
+    if args.small and not args.out:
+        parser.error("--small needs --out, or it would mix with the recorded results")
+    if parts:
+        args.parts = args.parts or list(parts)
+        if not set(args.parts) <= set(parts):
+            parser.error(f"choose from {', '.join(parts)}")
+    args.figures, args.out = args.out or FIGURES, args.out or RESULTS
+    for folder in (args.figures, args.out):
+        folder.mkdir(parents=True, exist_ok=True)
+    return args
 
 
 class Workload(NamedTuple):
@@ -54,9 +78,13 @@ def model(workload: Workload) -> stim.DetectorErrorModel:
     return workload.circuit().detector_error_model(decompose_errors=True)
 
 
-def sample(workload: Workload, shots: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def sample(
+    workload: Workload, shots: int, batches: int, seed: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of bit-packed detection events and observables."""
     sampler = workload.circuit().compile_detector_sampler(seed=seed)
-    return sampler.sample(shots, bit_packed=True, separate_observables=True)
+    for _ in range(batches):
+        yield sampler.sample(shots, bit_packed=True, separate_observables=True)
 
 
 def compile_decoder(
@@ -81,8 +109,7 @@ def paired_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
 class Results:
     """A CSV file that gains a row as each is measured, so that a run can be resumed."""
 
-    def __init__(self, name: str, folder: pathlib.Path = RESULTS) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
+    def __init__(self, name: str, folder: pathlib.Path) -> None:
         self.path = folder / f"{name}.csv"
         self.rows: list[dict[str, Any]] = []
         if self.path.exists():

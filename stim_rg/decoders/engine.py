@@ -10,7 +10,7 @@ from stim_rg.decoders.exact import ExactTable
 from stim_rg.decoders.lanes import ParitySums, into_lanes, out_of_lanes
 from stim_rg.decoders.parts import build_parts
 from stim_rg.decoders.placed import place_sector
-from stim_rg.decoders.settings import Settings
+from stim_rg.decoders.settings import TENSOR_PRESETS, Settings
 from stim_rg.decoders.verdict import Verdict
 from stim_rg.kernels.rows import NARROW, NARROW_ROW_BYTES, lane_rows
 from stim_rg.kernels.simd import LANES
@@ -25,13 +25,12 @@ _BATCH_BYTES = 2**24
 
 class Engine:
     def __init__(self, graph: Graph, settings: Settings) -> None:
-        self.graph, self._sweeps = graph, settings.sweeps
+        self.graph = graph
         self.tables = [ExactTable(piece) for piece in graph.tiny_pieces]
         odds = graph.mechanism_probability / (1 - graph.mechanism_probability)
         self.power = _tempering(odds @ graph.mechanism_wires)
-        self.beliefs = BeliefPlan(
-            graph.ends, graph.mechanism_wires, odds**self.power, graph.num_detectors
-        )
+        self.beliefs = BeliefPlan(graph, odds**self.power)
+        self._sweeps = self.beliefs.schedule(settings.sweeps)
         self.placed = [place_sector(sector) for sector in graph.sectors if sector.observables.any()]
         self.parts = build_parts(graph, self.placed, self.beliefs, self.power, settings)
         self._plans = [plan for part in self.parts for plan in part.plans]
@@ -42,8 +41,9 @@ class Engine:
             bool(self.parts) and graph.mechanism_probability.sum() < quiet.FAULTS_WITH_REPEATS
         )
         self._screen = None
-        if self._needs_beliefs and quiet.is_worth_screening(graph, settings):
-            self._screen = quiet.Screen(graph, self.beliefs)
+        if self.parts and settings.preset in TENSOR_PRESETS:
+            layouts = [layout for entry in self.placed for layout in entry.layouts]
+            self._screen = quiet.screen_for(graph, self.beliefs, layouts)
 
         self._arena_rows = max(each.arena_rows for each in (self.beliefs, *self._plans))
         self._scratch_rows = max(each.scratch_rows for each in (self.beliefs, *self._plans))
@@ -79,7 +79,7 @@ class Engine:
     def prepare(self, charges: np.ndarray, work: Workspace) -> None:
         """Run wire BP on one block, if any plan reads its results."""
         if self._needs_beliefs:
-            self.beliefs.propagate(charges, work, self._sweeps)
+            self.beliefs.propagate(self._sweeps, charges, work)
 
     def _judge_each(self, packed: np.ndarray, soft: bool) -> Verdict:
         verdict = Verdict(len(packed), self.graph.fixed_observables)

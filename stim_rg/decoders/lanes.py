@@ -12,8 +12,8 @@ from stim_rg.kernels.simd import LANES
 
 def into_lanes(packed: np.ndarray) -> np.ndarray:
     """Bit-packed shots -> masks [block, detector]."""
-    charges = np.zeros((-(-len(packed) // LANES), 8 * packed.shape[1]), np.uint16)
-    bits.pack_lanes(packed, charges)
+    charges = np.empty((-(-len(packed) // LANES), 8 * packed.shape[1]), np.uint16)
+    bits.pack_lanes(packed, np.empty((8, packed.shape[1]), np.uint16), charges)
     return charges
 
 

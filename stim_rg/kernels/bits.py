@@ -9,25 +9,24 @@ from stim_rg.kernels.simd import LANES
 
 
 @kernel
-def pack_lanes(shots: np.ndarray, charges: np.ndarray) -> None:
+def pack_lanes(shots: np.ndarray, planes: np.ndarray, charges: np.ndarray) -> None:
     """Set bit `s % LANES` of `charges[s // LANES, d]` to detector d of bit-packed shot s.
 
-    `charges` starts at zero and has eight columns for each byte of a shot.
+    `planes` is scratch space [bit, byte], an order in which the loop over bytes vectorises.
     """
-    for first in range(0, len(shots), 8):
-        block = charges[first // LANES]
-        shift = np.uint64(first % LANES)
+    for block in range(len(charges)):
+        for bit in range(8):
+            plane = planes[bit]
+            for byte in range(len(plane)):
+                plane[byte] = 0
+            for lane in range(min(LANES, len(shots) - block * LANES)):
+                shot = shots[block * LANES + lane]
+                wanted, mark = np.uint8(1 << bit), np.uint16(1 << lane)
+                for byte in range(len(plane)):
+                    plane[byte] |= mark if np.uint8(shot[byte] & wanted) else np.uint16(0)
         for byte in range(shots.shape[1]):
-            square = np.uint64(0)
-            for row in range(min(8, len(shots) - first)):
-                square |= np.uint64(shots[first + row, byte]) << np.uint64(8 * row)
-            # Transpose the 8 x 8 square of bits by swapping ever larger blocks.
-            for step, mask in ((7, 0x00AA00AA00AA00AA), (14, 0x0000CCCC0000CCCC), (28, 0xF0F0F0F0)):
-                swapped = (square ^ (square >> np.uint64(step))) & np.uint64(mask)
-                square ^= swapped ^ (swapped << np.uint64(step))
             for bit in range(8):
-                lanes = (square >> np.uint64(8 * bit)) & np.uint64(0xFF)
-                block[np.uint64(8 * byte + bit)] |= lanes << shift
+                charges[block, np.uint64(8 * byte + bit)] = planes[bit, byte]
 
 
 @kernel

@@ -16,16 +16,16 @@ import numpy as np
 from stim_rg.kernels.cell_sums import Cell, cell_named, coarse_prior, outgoing_messages
 from stim_rg.kernels.jit import flush_denormals, kernel, restore_denormals, traced
 from stim_rg.kernels.simd import Index, Memory
-from stim_rg.kernels.weights import as_pair, normalised, odds_of
+from stim_rg.kernels.weights import TINY, as_pair, normalised, odds_of
 
 SITE_ROWS = 11
 PRIOR_FLOOR = 1e-12
 MESSAGE_LIMIT = 1e8
 
 # Columns of a cell's row: its outbox, the coarse site, that site's first row, six neighbouring
-# cells (low, then high, for each axis), then each of its sites and each site's first row.
-OUTBOX, COARSE_SITE, COARSE_ROW, NEIGHBOURS, SITES = 0, 1, 2, 3, 9
-# Stages of a pass, whose row is (stage, first cell, end, offset to read, offset to write).
+# cells (low, then high, for each axis), their outboxes, then its sites and their first rows.
+OUTBOX, COARSE_SITE, COARSE_ROW, NEIGHBOURS, INBOXES, SITES = 0, 1, 2, 3, 9, 15
+# Stages of a pass, whose row is (stage, first cell, end, offset to read, offset to write, turn).
 FIRST_SWEEP, SWEEP, MERGE = range(3)
 
 
@@ -36,7 +36,7 @@ def level_kernel(shape: str, faces: str) -> Any:
     def cell_level(
         passes: np.ndarray,
         cells: np.ndarray,
-        turn: np.ndarray,
+        turns: np.ndarray,
         face_odds: np.ndarray,
         charges: np.ndarray,
         arena: np.ndarray,
@@ -45,6 +45,7 @@ def level_kernel(shape: str, faces: str) -> Any:
         mode = flush_denormals()
         for k in range(len(passes)):
             stage, read, write = passes[k, 0], passes[k, 3], passes[k, 4]
+            turn = turns[passes[k, 5]]
             span = range(passes[k, 1], passes[k, 2])
             memory = cells, face_odds, charges, arena, mail
             if stage == FIRST_SWEEP:
@@ -62,8 +63,8 @@ def level_kernel(shape: str, faces: str) -> Any:
 
 
 def site_rows(weights: list[Any]) -> list[Any]:
-    """A site's rows, from its 8 joint weights. Even an overflow leaves them finite."""
-    prior = [weight.at_most(1) for weight in normalised(weights, PRIOR_FLOOR)]
+    """A site's rows, from its 8 joint weights."""
+    prior = normalised(weights, PRIOR_FLOOR)
     xy = [prior[j] + prior[j + 1] for j in range(0, 8, 2)]
     t = [prior[j] + prior[j + 2] + (prior[j + 4] + prior[j + 6]) for j in range(2)]
     sums = (xy[0] + xy[1], xy[2] + xy[3]), (xy[0] + xy[2], xy[1] + xy[3]), t
@@ -89,14 +90,16 @@ class _CellView:
         marginals = []
         for slot in range(2 * half):
             owner, axis = self._cell.shared[slot % half]
-            row = self._row if slot < half else self._neighbour(slot)
+            row = (
+                self._row if slot < half else self._row_of(self._row[NEIGHBOURS + self._side(slot)])
+            )
             marginals.append(self._marginals(row, self._cell.sites.index(owner))[axis])
         messages = marginals[:half] + [odds * odds for odds in marginals[half:]]
         return messages if self._independent else [odds.at_most(self._limit) for odds in messages]
 
     def arrived_messages(self, read: Index) -> list[Any]:
         return [
-            (self._mail + read + self._neighbour(slot)[OUTBOX])[self._cell.twin(slot)]
+            (self._mail + read + self._row[INBOXES + self._side(slot)])[self._cell.twin(slot)]
             for slot in range(len(self._cell.shared))
         ]
 
@@ -111,7 +114,10 @@ class _CellView:
 
     def merge(self, incoming: list[Any], turn: Memory) -> None:
         coarse = self._arena + self._row[COARSE_ROW]
-        for k, value in enumerate(site_rows(coarse_prior(*self._inputs(incoming)))):
+        weights = coarse_prior(*self._inputs(incoming))
+        if self._multiplies_odds and self._count > 2:
+            weights = [weight.at_most(1 / TINY) for weight in weights]
+        for k, value in enumerate(site_rows(weights)):
             coarse[turn[k]] = value
         self._charges[self._row[COARSE_SITE]] = functools.reduce(operator.xor, self._own_charges())
 
@@ -127,9 +133,8 @@ class _CellView:
     def _row_of(self, index: Index) -> Memory:
         return self._cells + index * (SITES + 2 * self._count)
 
-    def _neighbour(self, slot: int) -> Memory:
-        is_far = 2 * slot >= len(self._cell.shared)
-        return self._row_of(self._row[NEIGHBOURS + 2 * self._cell.shared[slot][1] + is_far])
+    def _side(self, slot: int) -> int:
+        return 2 * self._cell.shared[slot][1] + (2 * slot >= len(self._cell.shared))
 
     def _site(self, row: Memory, number: int) -> Memory:
         if self._independent:

@@ -18,7 +18,6 @@ from stim_rg.kernels.network import Factor, Network, even, factor
 
 Position = tuple[int, ...]
 Face = tuple[Position, int]
-WALLS = ("wall", 0), ("wall", 1), ("wall", 2)
 
 
 @dataclass(frozen=True)
@@ -57,51 +56,77 @@ def outgoing_messages(
     messages are pairs of weights.
     """
     messages = _message_factors(cell, incoming)
-    network = Network(_elimination(cell, priors, charges, messages, walls=False))
-    return [message.values() for message in network.environments(list(messages.values()))]
+    order: list[Any] = []
+    for site, prior, charge in _far_corner_first(cell, priors, charges):
+        weighted = _prior_with_messages(site, prior, messages)
+        if site == cell.sites[-1]:
+            order.append(weighted)
+            continue
+        # Nothing else sees the faces on the cell's low walls, so only their sum is kept.
+        outer = [(site, axis) for axis in range(3) if site[axis] == 0]
+        kept: list[Hashable] = [(site, axis) for axis in range(3) if site[axis] > 0]
+        singles = _far_messages(site, messages)
+        if len(prior) == 3:
+            singles += [(face, weighted[face[1]]) for face in outer]
+            weighted = [weighted[axis] for axis in range(3) if site[axis] > 0]
+        elif outer:
+            weighted.append(even(*outer, (site, "outer")))
+            kept.append((site, "outer"))
+        order += [_inner_sum(cell, site), [*weighted, _check(site, charge, singles, kept)]]
+    return [message.values() for message in Network(order).environments(list(messages.values()))]
 
 
 def coarse_prior(
     cell: Cell, priors: Sequence[Sequence[Any]], charges: Sequence[Any], incoming: Sequence[Any]
 ) -> list[Any]:
     """Eq. (RGm): the cell's weight for each value of the currents through its three low walls."""
-    order = _elimination(cell, priors, charges, _message_factors(cell, incoming), walls=True)
-    return Network(order, keep=WALLS).total.values()
+    messages = _message_factors(cell, incoming)
+    order: list[Any] = []
+    currents: dict[int, Hashable] = {}
+    last = []
+
+    def add_to_wall(face: Face) -> Factor:
+        earlier = [currents[face[1]]] if face[1] in currents else []
+        currents[face[1]] = "wall", face
+        return even(*earlier, face, currents[face[1]])
+
+    for site, prior, charge in _far_corner_first(cell, priors, charges):
+        faces = [(site, axis) for axis in range(3)]
+        on_walls = [face for face in faces if site[face[1]] == 0]
+        weighted = _prior_with_messages(site, prior, messages)
+        if site != cell.sites[-1]:
+            check = _check(site, charge, _far_messages(site, messages), [(site, "own")])
+            order += [_inner_sum(cell, site), check]
+            weighted.append(even(*faces, (site, "own")))
+        elif len(prior) == 3:
+            # No check sees these faces, so they are cheapest to add at the very end.
+            last = [(face, weighted[face[1]]) for face in on_walls]
+            weighted, on_walls = [weighted[axis] for axis in range(3) if site[axis] > 0], []
+        order.append(weighted + [add_to_wall(face) for face in on_walls])
+    order += [[weight, add_to_wall(face)] for face, weight in last]
+    return Network(order, keep=[currents[axis] for axis in range(3)]).total.values()
+
+
+def _far_corner_first(cell: Cell, priors: Sequence[Any], charges: Sequence[Any]) -> list[Any]:
+    """The order in which sites are summed out."""
+    return list(zip(cell.sites, priors, charges, strict=True))[::-1]
 
 
 def _message_factors(cell: Cell, incoming: Sequence[Any]) -> dict[Face, Factor]:
     return {face: factor([face], pair) for face, pair in zip(cell.shared, incoming, strict=True)}
 
 
-def _elimination(
-    cell: Cell,
-    priors: Sequence[Sequence[Any]],
-    charges: Sequence[Any],
-    messages: Mapping[Face, Factor],
-    *,
-    walls: bool,
-) -> list[Any]:
-    """Sum the sites out one at a time, from the far corner to the origin."""
-    order: list[Any] = []
-    wall_so_far: dict[int, Hashable] = {}
-    for number, site in reversed(list(enumerate(cell.sites))):
-        far = [(_step(site, axis), axis) for axis in range(3)]
-        inner = [face for face in far if face[0] in cell.sites]
-        if inner:
-            # The check sees only the sum of the currents to sites that are already summed.
-            order.append(even(*inner, (site, "inner")))
-            outer = [messages[face] for face in far if face not in inner]
-            factors = _measured_site(site, priors[number], charges[number], outer, messages, walls)
-        else:
-            factors = _prior_with_messages(site, priors[number], messages)
-        for axis in range(3):
-            if walls and site[axis] == 0:
-                total = WALLS[axis] if number == 0 else (site, "wall", axis)
-                earlier = [wall_so_far[axis]] if axis in wall_so_far else []
-                factors.append(even(*earlier, (site, axis), total))
-                wall_so_far[axis] = total
-        order.append(factors)
-    return order
+def _far_faces(site: Position) -> list[Face]:
+    return [(_step(site, axis), axis) for axis in range(3)]
+
+
+def _far_messages(site: Position, messages: Mapping[Face, Factor]) -> list[tuple[Hashable, Any]]:
+    return [(face, messages[face]) for face in _far_faces(site) if face in messages]
+
+
+def _inner_sum(cell: Cell, site: Position) -> Factor:
+    """A check sees only the sum of its currents to the sites that are already summed out."""
+    return even(*(face for face in _far_faces(site) if face[0] in cell.sites), (site, "inner"))
 
 
 def _prior_with_messages(
@@ -114,36 +139,19 @@ def _prior_with_messages(
     return [factor(faces, prior), *itertools.chain(*arriving)]
 
 
-def _measured_site(
+def _check(
     site: Position,
-    prior: Sequence[Any],
     charge: Sequence[Any],
-    outer: Sequence[Factor],
-    messages: Mapping[Face, Factor],
-    walls: bool,
+    singles: Sequence[tuple[Hashable, Any]],
+    others: Sequence[Hashable],
 ) -> list[Any]:
-    """A site's prior times its check, with every face that nothing else needs folded away."""
-    faces = [(site, axis) for axis in range(3)]
-    foldable = [] if walls else [face for face in faces if site[face[1]] == 0]
-    kept = [face for face in faces if face not in foldable]
-    weighted = _prior_with_messages(site, prior, messages)
-
-    # Independent faces fold into one soft parity, together with the charge.
-    singles: list[tuple[Hashable, Any]] = [(message.names[0], message) for message in outer]
-    if len(prior) == 3:
-        singles += [(face, weighted[face[1]]) for face in foldable]
-        weighted, foldable = [weighted[face[1]] for face in kept], []
-    singles.append(((site, "charge"), factor([(site, "charge")], charge)))
-    parity, first = singles[0]
+    """A site's check on `others` and its inner sum. Independent bits fold into a soft parity."""
+    (parity, first), *rest = [*singles, ((site, "charge"), factor([(site, "charge")], charge))]
     soft = [first]
-    for k, (name, weight) in enumerate(singles[1:]):
+    for k, (name, weight) in enumerate(rest):
         soft.append([weight, even(parity, name, (site, "soft", k))])
-        parity = (site, "soft", k)
-
-    if foldable:
-        weighted.append(even(*foldable, (site, "folded")))
-        kept = [*kept, (site, "folded")]  # type: ignore[list-item]
-    return [*weighted, [soft, even(parity, *kept, (site, "inner"))]]
+        parity = site, "soft", k
+    return [soft, even(parity, *others, (site, "inner"))]
 
 
 def _step(site: Position, axis: int, distance: int = 1) -> Position:

@@ -1,7 +1,7 @@
 """Arrays with a row of lanes for each value.
 
 The kernels wait for memory more than for arithmetic. So large arrays keep only the upper half of
-each float32 (bfloat16, as uint16), which has the same range and an error of at most 0.4%.
+each float32 (bfloat16, as uint16), which has the same range and an error of at most 0.8%.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ def lane_rows(rows: int, dtype: DTypeLike) -> np.ndarray:
 
 
 def narrow(values: ArrayLike) -> np.ndarray:
-    return (np.asarray(values, np.float32).view(np.uint32) + 0x8000 >> 16).astype(NARROW)
+    return (np.asarray(values, np.float32).view(np.uint32) >> 16).astype(NARROW)
 
 
 def widen(rows: np.ndarray) -> np.ndarray:

@@ -213,8 +213,8 @@ class Memory:
         builder = self.target.builder
         stored = value.bits() if isinstance(value, Mask) else self.target.operand(value)
         if self.element == NARROW_VECTOR:
-            rounded = builder.add(builder.bitcast(stored, _WORDS), _WORDS([0x8000] * LANES))
-            stored = builder.trunc(builder.lshr(rounded, _WORDS([16] * LANES)), NARROW_VECTOR)
+            halves = builder.bitcast(stored, ir.VectorType(ir.IntType(16), 2 * LANES))
+            stored = self.target.shuffle(halves, halves, [*range(1, 2 * LANES, 2)])
         builder.store(stored, (self + index).pointer, align=2)
 
     def prefetch(self, rows: int) -> None:

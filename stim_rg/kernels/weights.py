@@ -9,7 +9,7 @@ from stim_rg.kernels.jit import traced
 from stim_rg.kernels.simd import Index, Lanes, Memory
 
 TINY = 1e-36
-"""Stands in for a sum that underflowed, so that no ratio is 0 / 0."""
+"""Stands in for a sum that underflowed, so that no weight is 0 / 0."""
 
 
 def largest(values: Sequence[Any]) -> Lanes:
@@ -28,8 +28,8 @@ def normalised(values: Sequence[Any], floor: float) -> list[Any]:
 
 
 def odds_of(zero: Lanes, one: Lanes, limit: float) -> Lanes:
-    """From 1 / limit to limit. Adding the lower bound fuses with the product, and so is free."""
-    return (one / (zero + TINY) + 1 / limit).at_most(limit)
+    """From 1 / limit to limit, even for 0 / 0. Adding the lower bound fuses with the product."""
+    return (one / zero + 1 / limit).at_most(limit)
 
 
 def as_pair(odds: Lanes) -> tuple[Lanes, Lanes]:

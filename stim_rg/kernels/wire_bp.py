@@ -1,7 +1,7 @@
 """Sum-product on the model's own graph, in odds.
 
 A wire is `WIRE_ROWS` rows of `beliefs`: its odds, and the messages from its two detectors. The
-message from a boundary is 1. Wires are sorted by their first detector.
+message from a boundary is 1. Wires are in the order in which a sweep first visits them.
 """
 
 from __future__ import annotations
@@ -18,9 +18,10 @@ from stim_rg.kernels.weights import load, odds_of, splat, store, xor_pairs
 WIRE_ROWS = 3
 MESSAGE_LIMIT = 1e7
 ODDS_LIMIT = 1e10
-# Columns of a detector's row: where its ends start, and the wires that it is the first and the
-# last to visit.
-ENDS, FIRST_VISITS, LAST_VISITS = range(3)
+# Columns of a detector's row: its number, and where its ends start, the wires that it is the first
+# to visit, and those that it is the last to visit.
+DETECTOR, ENDS, FIRST_VISITS, LAST_VISITS = range(4)
+LINKS_AT_ONCE = 3
 FEW_WIRES, MANY_WIRES = 6, 12
 """Detectors with just so many ends, which a wire of odds 0 can fill up, run unrolled code."""
 _PREFETCH_WIRES = 24
@@ -33,7 +34,7 @@ def wire_beliefs(beliefs: Memory, wire: Index) -> tuple[Lanes, Lanes, Lanes]:
 
 @kernel
 def sweep_detectors(
-    is_first: bool,
+    step: np.ndarray,
     detectors: np.ndarray,
     ends: np.ndarray,
     last_visits: np.ndarray,
@@ -48,6 +49,7 @@ def sweep_detectors(
 ) -> None:
     """Detector by detector, tell each wire the odds that the others leave the charge unexplained.
 
+    `step` is (first row, end, whether it starts afresh, reads supports, writes supports).
     An end is three rows of `beliefs`: the odds, the far detector's message and this one's.
     `wire_odds` has three numbers for each wire: its odds in all, those of the mechanisms that
     flip it alone, and its typical odds r without one of the others.
@@ -56,19 +58,19 @@ def sweep_detectors(
     `support` (c + r) / (1 + c * r), where c is the product of the partner's two messages.
     """
     mode = flush_denormals()
-    is_correlated = len(partners) > 0
-    for detector in range(len(detectors) - 1):
+    is_fresh, reads_supports, writes_supports = step[2], step[3], step[4]
+    for detector in range(np.uint32(step[0]), np.uint32(step[1])):
         for wire in range(detectors[detector, FIRST_VISITS], detectors[detector + 1, FIRST_VISITS]):
             _prefetch(beliefs, wire)
-            if is_first:
+            if is_fresh:
                 _reset(wire_odds, wire, beliefs)
-            elif is_correlated:
+            if reads_supports:
                 odds = load(wire_odds, 3 * wire + 1)
                 for k in range(link_starts[np.uint64(wire)], link_starts[np.uint64(wire + 1)]):
-                    odds = _add_link(link_odds, partners, k, support, odds)
+                    odds = _add_links(link_odds, partners, k, support, odds)
                 _store_odds(beliefs, wire, odds)
 
-        first, charge = detectors[detector, ENDS], charges[detector]
+        first, charge = detectors[detector, ENDS], charges[np.uint32(detectors[detector, DETECTOR])]
         count = detectors[detector + 1, ENDS] - first
         if count == FEW_WIRES:
             _update_few(ends, first, charge, beliefs)
@@ -82,7 +84,7 @@ def sweep_detectors(
             for k in range(count - 1, -1, -1):
                 even, odd = _scatter(ends, first, k, beliefs, scratch, even, odd)
 
-        if is_correlated:
+        if writes_supports:
             for k in range(detectors[detector, LAST_VISITS], detectors[detector + 1, LAST_VISITS]):
                 _store_support(last_visits, k, beliefs, wire_odds, support)
     restore_denormals(mode)
@@ -169,8 +171,11 @@ def _reset(wire_odds: Memory, wire: Index, beliefs: Memory) -> None:
 
 
 @traced(1)
-def _add_link(link_odds: Memory, partners: Memory, k: Index, support: Memory, odds: Lanes) -> Lanes:
-    return link_odds[k] * support[partners[k]] + odds
+def _add_links(
+    link_odds: Memory, partners: Memory, k: Index, support: Memory, odds: Lanes
+) -> Lanes:
+    links = [k * LINKS_AT_ONCE + j for j in range(LINKS_AT_ONCE)]
+    return sum((link_odds[link] * support[partners[link]] for link in links), odds)
 
 
 @traced()

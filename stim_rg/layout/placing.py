@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stim_rg.layout import refining
 from stim_rg.layout.coordinates import lattices_from
+from stim_rg.layout.routing import occupancy
 from stim_rg.layout.spectral import spectral_sites
 from stim_rg.layout.unfolding import unfolded_coordinates
 
 _GOOD_LENGTH = 1.45
 """A circuit-level model on its own lattice has a mean wire length of about 1.25."""
+_THIN = 4
+_REFINED = 4
 
 
 @dataclass(frozen=True)
@@ -21,41 +25,84 @@ class Placement:
     steps: np.ndarray
     """From each wire's first detector to its second, around a ring where that is shorter."""
     length: float
-    """The mean length of a wire, weighted by probability."""
+    """The mean length of a wire, weighted by probability, plus the detours of boundary wires."""
     source: str
+
+    @property
+    def shape(self) -> np.ndarray:
+        return self.sites.max(axis=0) + 1
 
 
 def place(
     ends: np.ndarray, probability: np.ndarray, loops: np.ndarray, coordinates: np.ndarray
 ) -> Placement:
-    """The best placement that the coordinates give, or a better one from the graph."""
+    """The best placement that the coordinates give, or a better one from the graph.
 
-    def placements(values: np.ndarray, source: str) -> list[Placement]:
-        return [_measure(sites, ends, probability, source) for sites in lattices_from(values)]
-
-    options = placements(coordinates, "coordinates")
+    `loops` has the observables that each wire's loop in a spanning tree flips.
+    """
+    wires = _Wires(ends, probability, loops)
+    options = [wires.measure(sites, "coordinates") for sites in lattices_from(coordinates)]
     if all(option.length > _GOOD_LENGTH for option in options):
         for values in unfolded_coordinates(ends, probability):
-            options += placements(values, "graph")
-    if all(option.length > _GOOD_LENGTH for option in options):
-        for sites in spectral_sites(ends, loops):
-            options.append(_measure(sites, ends, probability, "graph"))
+            options += [wires.measure(sites, "graph") for sites in lattices_from(values)]
+        # A thin code has no bulk to unfold from, and a wrong lattice can look good on it.
+        if all(
+            option.length > _GOOD_LENGTH or np.median(option.shape) < _THIN for option in options
+        ):
+            options += [wires.measure(sites, "graph") for sites in spectral_sites(ends, loops)]
+            options.sort(key=lambda option: option.length)
+            options += [wires.refined(option) for option in options[:_REFINED]]
     return _reflected(min(options, key=lambda option: option.length), probability)
 
 
-def _measure(
-    sites: np.ndarray, ends: np.ndarray, probability: np.ndarray, source: str
-) -> Placement:
-    inner = ends[:, 1] >= 0
-    weight = probability * inner / max(probability[inner].sum(), np.finfo(float).tiny)
-    steps = (sites[ends[:, 1]] - sites[ends[:, 0]]) * inner[:, None]
-    for step, size in zip(steps.T, sites.max(axis=0) + 1, strict=True):
-        wraps = 2 * abs(step) > size
-        short = np.where(wraps, step - np.sign(step) * size, step)
-        # A few long wires do not make a ring: about as many must cross the seam as any plane.
-        if np.count_nonzero(wraps) * size > 0.4 * abs(short).sum():
-            step[:] = short
-    return Placement(sites, steps, float(weight @ abs(steps).sum(axis=1)), source)
+class _Wires:
+    def __init__(self, ends: np.ndarray, probability: np.ndarray, loops: np.ndarray) -> None:
+        self._ends, self._inner = ends, ends[:, 1] >= 0
+        self._weight = probability / (probability[self._inner].sum() or probability.sum())
+        # With two kinds of boundary wire, the kinds leave by opposite walls.
+        kind = loops[~self._inner]
+        self._exits = np.zeros((int(ends.max()) + 1, 2))
+        if len(set(kind)) == 2:
+            np.add.at(
+                self._exits, (ends[~self._inner, 0], (kind != 0) * 1), self._weight[~self._inner]
+            )
+
+    def measure(self, sites: np.ndarray, source: str) -> Placement:
+        steps = (sites[self._ends[:, 1]] - sites[self._ends[:, 0]]) * self._inner[:, None]
+        for step, size in zip(steps.T, sites.max(axis=0) + 1, strict=True):
+            wraps = 2 * abs(step) > size
+            short = np.where(wraps, step - np.sign(step) * size, step)
+            # A few long wires do not make a ring: about as many must cross the seam as any plane.
+            if np.count_nonzero(wraps) * size > 0.4 * abs(short).sum():
+                step[:] = short
+        length = self._weight @ abs(steps).sum(axis=1) + self._best_walls(sites)[0]
+        return Placement(sites, steps, float(length), source)
+
+    def refined(self, placement: Placement) -> Placement:
+        shape = placement.shape
+        if shape.prod() > refining.MAX_SITES:
+            return placement
+        rings = ((placement.sites[self._ends[:, 0]] + placement.steps) // shape).any(axis=0)
+        _, axis, low_kind = self._best_walls(placement.sites)
+        upward = np.zeros((len(self._exits), 3))
+        upward[:, axis] = self._exits[:, 1 - low_kind] - self._exits[:, low_kind]
+        inner = self._ends[self._inner], self._weight[self._inner]
+        return self.measure(refining.refined(placement.sites, *inner, upward, rings), "graph")
+
+    def _best_walls(self, sites: np.ndarray) -> tuple[float, int, int]:
+        """The least weight of detectors in the boundary wires' way, its axis, and the low kind."""
+        occupied, at = occupancy(sites, sites.max(axis=0) + 1), tuple(sites.T)
+        options = []
+        for axis, low_kind in itertools.product(range(3), range(2)):
+            below = occupied.cumsum(axis)
+            above = occupied.sum(axis, keepdims=True) - below
+            cost = (
+                self._exits[:, low_kind] @ (below[at] - 1)
+                + self._exits[:, 1 - low_kind] @ above[at]
+            )
+            # One plane has nothing between its two walls to tell them apart.
+            options.append((cost + self._exits.sum() * (occupied.shape[axis] == 1), axis, low_kind))
+        return min(options)
 
 
 def _reflected(placement: Placement, probability: np.ndarray) -> Placement:
@@ -72,5 +119,6 @@ def _reflected(placement: Placement, probability: np.ndarray) -> Placement:
     signs = np.array(
         max(((1, *rest) for rest in itertools.product((1, -1), repeat=2)), key=turning)
     )
-    sites = np.where(signs > 0, sites, sites.max(axis=0) - sites)
-    return Placement(sites, steps * signs, placement.length, placement.source)
+    return replace(
+        placement, sites=np.where(signs > 0, sites, sites.max(axis=0) - sites), steps=steps * signs
+    )

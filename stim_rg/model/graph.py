@@ -38,8 +38,13 @@ class Graph:
     """Pieces that are tabulated, and have no wires."""
     even_sets: sparse.csr_array
     """Rows of detectors of which an even number fire in every possible shot."""
+    only_informs: np.ndarray
+    """For each detector, whether its sector flips no observable."""
     ends: np.ndarray
-    """Each wire's detectors. Only pieces that flip an observable keep their wires."""
+    """Each wire's detectors, sorted by `only_informs` and then by the first detector.
+
+    Only pieces that flip an observable keep their wires.
+    """
     mechanism_wires: sparse.csr_array
     mechanism_probability: np.ndarray
     sectors: list[Sector]
@@ -62,6 +67,8 @@ def read_graph(dem: stim.DetectorErrorModel) -> Graph:
     )
 
     kept = np.flatnonzero(matters[ends[:, 0]])
+    only_informs = ~np.isin(label, label[ends[observables != 0, 0]])
+    kept = kept[np.argsort(only_informs[ends[kept, 0]], kind="stable")]
     ends, observables, uses = ends[kept], observables[kept], uses[:, kept]
     has_wires = np.diff(uses.indptr) > 0
     uses, probability = uses[has_wires], mechanisms.probability[has_wires]
@@ -74,6 +81,7 @@ def read_graph(dem: stim.DetectorErrorModel) -> Graph:
         fixed_observables=model.fixed_observables,
         tiny_pieces=tiny_pieces,
         even_sets=even_sets,
+        only_informs=only_informs,
         ends=ends,
         mechanism_wires=uses,
         mechanism_probability=probability,

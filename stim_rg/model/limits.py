@@ -14,11 +14,9 @@ _REMEDY = "Use fewer rounds or a smaller distance."
 
 
 def check_model_size(dem: stim.DetectorErrorModel) -> None:
-    instructions, shift = _unrolled_size(dem)
+    instructions = _unrolled_length(dem)
     _check("model", instructions, MAX_INSTRUCTIONS, "errors and other instructions once unrolled")
-    # Stim's own count wraps around at 2**64, which the summed shifts would show.
-    detectors = dem.num_detectors if shift < 2**62 else shift
-    _check("model", detectors, MAX_DETECTORS, "detectors")
+    _check("model", dem.num_detectors, MAX_DETECTORS, "detectors")
     _check("model", dem.num_observables, MAX_OBSERVABLES, "observables")
 
 
@@ -45,23 +43,10 @@ def _check(subject: str, count: int, limit: int, what: str) -> None:
         )
 
 
-def _unrolled_size(dem: stim.DetectorErrorModel) -> tuple[int, int]:
-    """The number of instructions and the total detector shift. An empty loop still takes time."""
-    instructions, shift = len(dem), 0
-    for item in dem:
-        if isinstance(item, stim.DemRepeatBlock):
-            inner, inner_shift = _unrolled_size(item.body_copy())
-            instructions += item.repeat_count * max(inner, 1) - 1
-            shift += item.repeat_count * inner_shift
-        elif item.type == "shift_detectors":
-            shift += item.targets_copy()[0]
-    return instructions, shift
-
-
-def _unrolled_length(circuit: stim.Circuit) -> int:
-    return sum(
-        item.repeat_count * max(_unrolled_length(item.body_copy()), 1)
-        if isinstance(item, stim.CircuitRepeatBlock)
-        else 1
-        for item in circuit
+def _unrolled_length(source: stim.Circuit | stim.DetectorErrorModel) -> int:
+    """Stim's own counts wrap around at 2**64, and miss that an empty loop still takes time."""
+    kinds = stim.CircuitRepeatBlock, stim.DemRepeatBlock
+    loops = [item for item in source if type(item) in kinds]
+    return len(source) + sum(
+        loop.repeat_count * max(_unrolled_length(loop.body_copy()), 1) - 1 for loop in loops
     )

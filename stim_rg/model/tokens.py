@@ -13,8 +13,8 @@ _MAX_COORDINATES = 6
 # Stim's Python objects cost microseconds for each target. Its canonical text becomes a stream of
 # numbers instead, with these markers. Observable k becomes -10 - k.
 _ERROR, _SEPARATOR = -1, -2
-_OTHER_LINES = re.compile(r"^[^e].*\n", re.MULTILINE)
-_DETECTOR_LINES = re.compile(r"^detector\((.*)\) D(\d+)$", re.MULTILINE)
+_OTHER_LINES = re.compile(r"\n[^e].*")
+_DETECTOR_LINES = re.compile(r"\ndetector\((.*)\) D(\d+)")
 _OBSERVABLE = re.compile(r"L(\d+)")
 
 
@@ -37,7 +37,7 @@ def read_tokens(dem: stim.DetectorErrorModel) -> Tokens:
     coordinates = np.full((dem.num_detectors, _MAX_COORDINATES), np.nan)
     chunks = [np.zeros(0)]
     for start in range(0, len(flat), _INSTRUCTIONS_PER_CHUNK):
-        text = str(flat[start : start + _INSTRUCTIONS_PER_CHUNK]) + "\n"
+        text = f"\n{flat[start : start + _INSTRUCTIONS_PER_CHUNK]}"
         for values, detector in _DETECTOR_LINES.findall(text):
             row = [float(value) for value in values.split(",")[:_MAX_COORDINATES]]
             coordinates[int(detector), : len(row)] = row

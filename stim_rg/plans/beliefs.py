@@ -7,7 +7,8 @@ from scipy import sparse
 
 from stim_rg.kernels import wire_bp
 from stim_rg.kernels.rows import narrow
-from stim_rg.kernels.wire_bp import FEW_WIRES, MANY_WIRES, WIRE_ROWS
+from stim_rg.kernels.wire_bp import FEW_WIRES, LINKS_AT_ONCE, MANY_WIRES, WIRE_ROWS
+from stim_rg.model.graph import Graph
 from stim_rg.plans.halving import offsets, table
 from stim_rg.plans.running import Workspace
 
@@ -15,10 +16,9 @@ _ODDS_FLOOR = 1 / wire_bp.ODDS_LIMIT
 
 
 class BeliefPlan:
-    def __init__(
-        self, ends: np.ndarray, mechanism_wires: sparse.csr_array, odds: np.ndarray, detectors: int
-    ) -> None:
-        """`odds` has an entry for each mechanism, a row of `mechanism_wires`."""
+    def __init__(self, graph: Graph, odds: np.ndarray) -> None:
+        """`odds` has an entry for each mechanism."""
+        mechanism_wires = graph.mechanism_wires
         joins = np.diff(mechanism_wires.indptr) > 1
         self.wire_odds = np.maximum(odds @ mechanism_wires, _ODDS_FLOOR)
         self.is_correlated = bool(joins.any())
@@ -27,11 +27,27 @@ class BeliefPlan:
         typical = (odds**2 * joins) @ mechanism_wires / np.maximum(joint, _ODDS_FLOOR)
         without = np.maximum(self.wire_odds - typical, _ODDS_FLOOR)
 
-        end_starts, end_rows = _padded_ends(ends, detectors)
+        detectors = np.unique(graph.ends[graph.ends >= 0])
+        detectors = detectors[np.argsort(graph.only_informs[detectors], kind="stable")]
+        place = np.full(graph.num_detectors + 1, -1)
+        place[detectors] = np.arange(len(detectors))
+        ends, count = place[graph.ends], len(detectors)
+        self._main, self._count = int(np.count_nonzero(~graph.only_informs[detectors])), count
+        informing_wires = (mechanism_wires @ (ends[:, 0] >= self._main).astype(np.int64)).max(
+            initial=0
+        )
+        self._informers_are_apart = informing_wires <= 1
+
+        end_starts, end_rows = _padded_ends(ends, count)
         last = ends.max(axis=1)
         self._products, *links = _links(mechanism_wires[joins], odds[joins])
         self._tables = (
-            table(end_starts, offsets(ends[:, 0], detectors), offsets(last, detectors)),
+            table(
+                np.append(detectors, 0),
+                end_starts,
+                offsets(ends[:, 0], count),
+                offsets(last, count),
+            ),
             end_rows,
             np.argsort(last, kind="stable").astype(np.int32),
             np.column_stack([self.wire_odds, alone, without]).astype(np.float32).ravel(),
@@ -41,16 +57,34 @@ class BeliefPlan:
         self.arena_rows = len(ends) * self.is_correlated + len(self._products)
         self.scratch_rows = 3 * int(np.diff(end_starts).max(initial=0))
 
-    def propagate(self, charges: np.ndarray, work: Workspace, sweeps: int) -> None:
-        if sweeps == 0:
-            work.beliefs[:-WIRE_ROWS] = narrow(
-                np.column_stack([self.wire_odds, np.ones((len(self.wire_odds), 2))]).reshape(-1, 1)
-            )
+    def schedule(self, sweeps: int) -> list[np.ndarray]:
+        """The sectors with observables go first and last, and the others in between."""
+        steps = []
         for sweep in range(sweeps):
-            if sweep and len(self._products):
+            is_fresh, goes_on = sweep == 0, sweep < sweeps - 1 and self.is_correlated
+            steps.append((0, self._main, is_fresh, self.is_correlated and not is_fresh, goes_on))
+            if goes_on and self._main < self._count:
+                # No support may be read before it is written, or one block would leak into the next.
+                steps.append(
+                    (
+                        self._main,
+                        self._count,
+                        is_fresh,
+                        not is_fresh or self._informers_are_apart,
+                        True,
+                    )
+                )
+        return list(np.array(steps, np.int32))
+
+    def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+        if not schedule:
+            silent = np.column_stack([self.wire_odds, np.ones((len(self.wire_odds), 2))])
+            work.beliefs[:-WIRE_ROWS] = narrow(silent.reshape(-1, 1))
+        for step in schedule:
+            if len(self._products):
                 wire_bp.multiply_supports(self._products, work.arena)
             wire_bp.sweep_detectors(
-                sweep == 0, *self._tables, charges, work.beliefs, work.arena, work.scratch
+                step, *self._tables, charges, work.beliefs, work.arena, work.scratch
             )
 
 
@@ -89,11 +123,13 @@ def _links(joint: sparse.csr_array, odds: np.ndarray) -> tuple[np.ndarray, ...]:
         for k in reversed(range(size)):
             partners[uses[k]] = times(before[k], after)
             after = times(after, joint.indices[uses[k]]) if k else None
-    by_wire = np.argsort(joint.indices, kind="stable")
-    link_odds = np.repeat(odds, sizes).astype(np.float32)
-    return (
-        np.concatenate(products),
-        offsets(joint.indices, wire_count),
-        partners[by_wire],
-        link_odds[by_wire],
-    )
+    # Each wire's links are filled up with copies of one of them, at odds of zero.
+    spare = -np.bincount(joint.indices, minlength=wire_count) % LINKS_AT_ONCE
+    any_partner = np.zeros(wire_count, np.int32)
+    any_partner[joint.indices] = partners
+    wires = np.append(joint.indices, np.repeat(np.arange(wire_count), spare))
+    partners = np.append(partners, np.repeat(any_partner, spare))
+    link_odds = np.append(np.repeat(odds, sizes), np.zeros(spare.sum())).astype(np.float32)
+    by_wire = np.argsort(wires, kind="stable")
+    starts = offsets(wires, wire_count) // LINKS_AT_ONCE
+    return np.concatenate(products), starts, partners[by_wire], link_odds[by_wire]

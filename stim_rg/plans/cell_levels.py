@@ -9,15 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.kernels.cell_level import FIRST_SWEEP, MERGE, PRIOR_FLOOR, SWEEP
+from stim_rg.kernels.cell_level import FIRST_SWEEP, INBOXES, MERGE, NEIGHBOURS, PRIOR_FLOOR, SWEEP
 from stim_rg.kernels.cell_sums import cell_named
+from stim_rg.kernels.simd import LANES
 from stim_rg.plans.halving import NO_PLANE, Axis, table
 
 SWEEPS = 3
 # The first sites are constant. Site k < 3 passes a current along the level's axis k, and stands
 # in beside a plane that has no partner. An OPEN site lies beyond a wall.
 DEAD, OPEN, CONSTANT_SITES = 3, 4, 5
-WALL_MESSAGES = np.repeat([PRIOR_FLOOR, 1], 2 * len(cell_named("2x2x2").shared))[:, None]
+_WALL_ROWS = 2 * len(cell_named("2x2x2").shared)
+WALL_MESSAGES = np.repeat(np.array([[PRIOR_FLOOR] * LANES, [1] * LANES], np.float32), _WALL_ROWS, 0)
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,23 @@ def cell_table(
     beyond = np.tile([[DEAD], [OPEN]], sites.shape[-1])
     members = np.vstack([sites.reshape(count, -1, order="F"), beyond])
     merged = coarse.first_site + np.arange(count + 2)
-    return table(
-        outboxes.rows, merged, coarse.rows_of(merged), *neighbours, members, fine.rows_of(members)
-    )
+    own, inboxes = (outboxes.rows, merged, coarse.rows_of(merged)), outboxes.rows[neighbours]
+    return table(*own, *neighbours, *inboxes, members, fine.rows_of(members))
+
+
+class Run:
+    """Levels in a row that use one kernel. They share their tables, and so take a single call."""
+
+    def __init__(self, shape: str, faces: str, levels: Sequence[tuple[np.ndarray, ...]]) -> None:
+        """Each level is its passes, its cells, and how it turns the rows of a site."""
+        self.shape, self.faces = shape, faces
+        self.level_passes, first = [], 0
+        for number, (passes, cells, _) in enumerate(levels):
+            self.level_passes.append(table(passes + np.array([0, first, first, 0, 0]), number))
+            cells[:, NEIGHBOURS:INBOXES] += first
+            first += len(cells)
+        self.passes = np.vstack(self.level_passes)
+        self.tables = (
+            np.vstack([level[1] for level in levels]),
+            np.vstack([level[2] for level in levels]),
+        )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,26 +11,18 @@ from stim_rg.kernels import bits, cell_ends
 from stim_rg.kernels.cell_level import PRIOR_FLOOR, SITE_ROWS, level_kernel
 from stim_rg.kernels.cell_sums import cell_named
 from stim_rg.kernels.rows import narrow
+from stim_rg.kernels.simd import LANES
 from stim_rg.layout.cuts import AXIS_BITS, Layout, parity
 from stim_rg.layout.tree import Tree
 from stim_rg.model.graph import Sector
 from stim_rg.plans import cell_levels
-from stim_rg.plans.cell_levels import CONSTANT_SITES, DEAD, OPEN, Grid, Outboxes, Step
+from stim_rg.plans.cell_levels import CONSTANT_SITES, DEAD, OPEN, Grid, Outboxes, Run, Step
 from stim_rg.plans.faces import FREE, FaceUses, face_uses, site_numbers
 from stim_rg.plans.halving import Axis, offsets, table
 from stim_rg.plans.running import Workspace
 
 _CONSTANT_ODDS = np.maximum(np.vstack([np.eye(3), np.zeros(3), np.ones(3)]), PRIOR_FLOOR)
 _BITS = (np.arange(8)[:, None] & AXIS_BITS > 0).astype(int)
-
-
-@dataclass(frozen=True)
-class _Level:
-    shape: str
-    faces: str
-    passes: np.ndarray
-    cells: np.ndarray
-    turn: np.ndarray
 
 
 class CellPlan:
@@ -60,9 +52,7 @@ class CellPlan:
         self._sites = (CONSTANT_SITES + site_numbers(layout.sites, uses.shape)).astype(np.int32)
         walls = {} if layout.rings()[2] else {2: DEAD}
         walls |= {layout.open_axis: OPEN} if layout.open_axis >= 0 else {}
-        self._build_levels(
-            tuple(uses.shape.tolist()), steps, walls, streams=2 in walls and not splits_cells
-        )
+        self._build_levels(tuple(uses.shape.tolist()), steps, walls, splits_cells)
 
         first = self.grids[0]
         faces = _BITS[uses.faces][:, self.axes[0]]
@@ -75,11 +65,12 @@ class CellPlan:
         top = self.grids[-1].numbers().ravel()
         self._column = table(top, self.grids[-1].rows_of(top))
         joint = np.prod(_CONSTANT_ODDS[:, None] ** _BITS, axis=2)
-        self._constants = narrow(np.hstack([joint, _CONSTANT_ODDS]).reshape(-1, 1))
+        self._constants = narrow(np.hstack([joint, _CONSTANT_ODDS]).reshape(-1, 1).repeat(LANES, 1))
 
     def weigh(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
-        for _ in self.flow(charges, work):
-            pass
+        self._start(charges, work)
+        for run in self._runs:
+            self._advance(run, run.passes, work)
         leaks, open_ends = self._open_axis in (0, 1), self._open_axis == 2
         cell_ends.contract_column(
             self._column, leaks, open_ends, work.masks, work.arena, work.scratch, out
@@ -87,6 +78,15 @@ class CellPlan:
 
     def flow(self, charges: np.ndarray, work: Workspace) -> Iterator[Grid]:
         """Run the levels, and yield each one's sites while they are in the workspace."""
+        self._start(charges, work)
+        grids = iter(self.grids)
+        yield next(grids)
+        for run in self._runs:
+            for passes in run.level_passes:
+                self._advance(run, passes, work)
+                yield next(grids)
+
+    def _start(self, charges: np.ndarray, work: Workspace) -> None:
         first = self.grids[0]
         work.arena[: len(self._constants)] = self._constants
         work.scratch[: len(cell_levels.WALL_MESSAGES)] = cell_levels.WALL_MESSAGES
@@ -95,14 +95,13 @@ class CellPlan:
         if self.needs_beliefs:
             inputs = *self._uses, first.first_row, work.beliefs, work.arena
             work.run(cell_ends.first_priors, self._all_sites, *inputs)
-        yield first
-        for level, grid in zip(self._levels, self.grids[1:], strict=True):
-            inputs = level.cells, level.turn, self.face_odds, work.masks, work.arena, work.scratch
-            work.run(level_kernel(level.shape, level.faces), level.passes, *inputs)
-            yield grid
+
+    def _advance(self, run: Run, passes: np.ndarray, work: Workspace) -> None:
+        memory = self.face_odds, work.masks, work.arena, work.scratch
+        work.run(level_kernel(run.shape, run.faces), passes, *run.tables, *memory)
 
     def _build_levels(
-        self, shape: tuple[int, ...], steps: list[Step], walls: dict[int, int], streams: bool
+        self, shape: tuple[int, ...], steps: list[Step], walls: dict[int, int], splits_cells: bool
     ) -> None:
         axes = [Axis(size) for size in shape]
         self.grids = [Grid(shape, CONSTANT_SITES, CONSTANT_SITES * SITE_ROWS, SITE_ROWS)]
@@ -110,27 +109,30 @@ class CellPlan:
         for k, step in enumerate(steps):
             fine = self.grids[-1]
             members.append(cell_levels.cell_sites(fine, step, axes))
-            stored = len(fine) * SITE_ROWS if k or self.needs_beliefs else 0
+            # Merged in order, a coarse site only overwrites sites that are done with.
+            stored = len(fine) * SITE_ROWS if splits_cells and (k or self.needs_beliefs) else 0
             first_site, first_row = fine.first_site + len(fine), fine.first_row + stored
             self.grids.append(Grid(members[-1].shape[:3], first_site, first_row, SITE_ROWS))
         top = self.grids[-1]
         self.mask_count = top.first_site + len(top)
-        self.arena_rows = top.first_row + len(top) * SITE_ROWS
+        stored_grids = self.grids if self.needs_beliefs else self.grids[1:]
+        self.arena_rows = max(grid.first_row + len(grid) * SITE_ROWS for grid in stored_grids)
         self.scratch_rows = cell_ends.COLUMN_STATES
 
-        self._levels = []
+        levels = []
+        streams = 2 in walls and not splits_cells
         for k, step in enumerate(steps):
             fine, coarse = self.grids[k : k + 2]
             outboxes = Outboxes(coarse, len(cell_named(step.shape).shared), streams)
             self.scratch_rows = max(self.scratch_rows, outboxes.end)
-            level = _Level(
-                shape=step.shape,
-                faces="joint" if k or self.needs_beliefs else "independent",
-                passes=outboxes.passes(),
-                cells=cell_levels.cell_table(members[k], fine, coarse, step, walls, outboxes),
-                turn=_turn(step.axes, self.axes[k + 1]),
-            )
-            self._levels.append(level)
+            cells = cell_levels.cell_table(members[k], fine, coarse, step, walls, outboxes)
+            faces = "joint" if k or self.needs_beliefs else "independent"
+            turn = _turn(step.axes, self.axes[k + 1])
+            levels.append(((step.shape, faces), (outboxes.passes(), cells, turn)))
+        self._runs = [
+            Run(*kernel, [tables for _, tables in group])
+            for kernel, group in itertools.groupby(levels, key=lambda level: level[0])
+        ]
 
 
 def cut_potentials(sector: Sector, tree: Tree, layout: Layout) -> dict[int, np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 from stim_rg.kernels.tensor_site import row_of, stored_currents
 from stim_rg.kernels.tensor_top import contract_top
 from stim_rg.layout.cuts import AXIS_BITS
-from stim_rg.plans.halving import offsets, table
+from stim_rg.plans.halving import table
 from stim_rg.plans.tensor_levels import Lattice
 
 CLASSES = 8
@@ -88,11 +88,13 @@ class TopPlan:
             legs = currents[:, None] >> np.arange(5, -1, -1) & 1
             moved = states[:, None] ^ np.bitwise_xor.reduce(legs * toggles, axis=1)
             old, entry = np.nonzero((moved & closing == 0) & (legs @ np.equal(toggles, 0) == 0))
-            reached = np.arange(CLASSES) if is_last else np.unique(moved[old, entry])
-            new = np.searchsorted(reached, moved[old, entry])
+            order = np.argsort(moved[old, entry], kind="stable")
+            old, entry = old[order], entry[order]
+            new = moved[old, entry]
+            reached = np.arange(CLASSES) if is_last else new[np.diff(new, prepend=-1) > 0]
             rows = np.array([row_of(j) for j in currents.tolist()])
-            self._terms.append(table(old, rows[entry])[np.argsort(new, kind="stable")])
-            self._counts.append(np.diff(offsets(new, len(reached))))
+            self._terms.append(table(old, rows[entry]))
+            self._counts.append(np.diff(np.searchsorted(new, reached), append=len(new)))
             self._known[key] = reached, self._stored_states
             self._stored_states += len(reached)
         return self._known[key]

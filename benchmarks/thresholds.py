@@ -1,0 +1,108 @@
+"""Every threshold in the docs, and the README's figure. Name some sweeps to run only those."""
+
+from __future__ import annotations
+
+import pathlib
+from typing import NamedTuple
+
+import numpy as np
+import sinter
+from harness import arguments, markdown_row
+
+import stim_rg
+from stim_rg.experiments.curves import Curves, curves_from
+from stim_rg.experiments.sweep import sweep_tasks
+from stim_rg.experiments.threshold_plot import plot_thresholds
+
+DECODERS = {
+    **stim_rg.sinter_decoders(),
+    "rg-2d-without-bp": stim_rg.RGDecoder("rg-2d", bp_sweeps=0),
+}
+
+
+class Sweep(NamedTuple):
+    decoder: str
+    noise: str
+    shots: dict[int, int]
+    """For each distance."""
+    low: float
+    high: float
+
+
+CUBES = {8: 20_000, 16: 20_000, 32: 10_000, 64: 2_000}
+SLOW_CUBES = {8: 10_000, 16: 4_000, 32: 1_200}
+SQUARES = {16: 10_000, 32: 10_000, 64: 4_000}
+SWEEPS = {
+    "phenomenological": [
+        Sweep("rg", "phenomenological", CUBES, 0.0175, 0.0205),
+        Sweep("rg-2x1x1", "phenomenological", CUBES, 0.016, 0.019),
+        Sweep("rg-2x2x2", "phenomenological", CUBES, 0.0195, 0.0225),
+        Sweep("pymatching", "phenomenological", SLOW_CUBES, 0.0275, 0.0315),
+        Sweep("rg-tensor", "phenomenological", SLOW_CUBES, 0.026, 0.030),
+        Sweep("rg-ensemble", "phenomenological", SLOW_CUBES, 0.0285, 0.0325),
+    ],
+    "circuit": [Sweep("rg", "circuit", {8: 20_000, 12: 12_000, 16: 8_000}, 0.005, 0.008)],
+    "bit-flip": [
+        Sweep("rg-2d-without-bp", "code_capacity", SQUARES, 0.073, 0.089),
+        Sweep("rg-2d", "code_capacity", SQUARES, 0.080, 0.096),
+        Sweep("pymatching", "code_capacity", SQUARES, 0.095, 0.111),
+        Sweep("rg-tensor", "code_capacity", SQUARES, 0.097, 0.113),
+    ],
+    "depolarizing": [
+        Sweep("rg-2d-without-bp", "code_capacity_depolarizing", SQUARES, 0.14, 0.164),
+        Sweep("rg-2d", "code_capacity_depolarizing", SQUARES, 0.152, 0.176),
+        Sweep("pymatching", "code_capacity_depolarizing", SQUARES, 0.142, 0.166),
+        Sweep("rg-tensor", "code_capacity_depolarizing", SQUARES, 0.16, 0.184),
+    ],
+}
+
+
+def measure(sweeps: list[Sweep], path: pathlib.Path, processes: int) -> list[Curves]:
+    tasks = []
+    for sweep in sweeps:
+        strengths = np.linspace(sweep.low, sweep.high, 5).round(6).tolist()
+        for task in sweep_tasks(
+            decoders=[sweep.decoder],
+            noise=sweep.noise,
+            distances=list(sweep.shots),
+            strengths=strengths,
+            rounds=None,
+            basis="Z",
+        ):
+            task.collection_options = sinter.CollectionOptions(
+                max_shots=sweep.shots[task.json_metadata["d"]]
+            )
+            tasks.append(task)
+    statistics = sinter.collect(
+        num_workers=processes, tasks=tasks, custom_decoders=DECODERS, save_resume_filepath=path
+    )
+    rows = sorted(
+        statistics, key=lambda row: (row.decoder, row.json_metadata["d"], row.json_metadata["p"])
+    )
+    path.write_text("\n".join([sinter.CSV_HEADER, *(row.to_csv_line() for row in rows), ""]))
+    return curves_from(statistics)
+
+
+def main() -> None:
+    args = arguments(__doc__, parts=list(SWEEPS), processes=True)
+    for name in args.parts:
+        sweeps = (
+            [s._replace(shots={4: 50, 6: 50}) for s in SWEEPS[name][:1]]
+            if args.small
+            else SWEEPS[name]
+        )
+        all_curves = measure(sweeps, args.out / f"thresholds_{name}.csv", args.processes)
+        for curves in all_curves:
+            print(markdown_row([name, curves.summary]), flush=True)
+        if name == "phenomenological":
+            shown = [
+                c
+                for key in ("rg", "pymatching", "rg-ensemble")
+                for c in all_curves
+                if c.label == key
+            ]
+            plot_thresholds(shown).savefig(args.figures / "thresholds.png", dpi=90)
+
+
+if __name__ == "__main__":
+    main()
