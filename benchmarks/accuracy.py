@@ -10,22 +10,22 @@ BATCH = 1024
 CASES = [
     *(
         (Workload("toric", "circuit", d, 0.007), n)
-        for d, n in ((5, 40), (8, 24), (11, 24), (16, 12))
+        for d, n in ((5, 40), (8, 24), (11, 24), (16, 32))
     ),
-    *((Workload("toric", "circuit", d, 0.009), n) for d, n in ((5, 16), (8, 12), (11, 6), (16, 3))),
+    *((Workload("toric", "circuit", d, 0.009), n) for d, n in ((5, 16), (8, 12), (11, 6), (16, 2))),
     *(
         (Workload("toric", "phenomenological", d, 0.028), n)
-        for d, n in ((8, 16), (12, 12), (16, 12), (32, 4))
+        for d, n in ((8, 16), (12, 12), (16, 12), (32, 3))
     ),
     (Workload("toric", "circuit", 6, 0.004, rounds=80), 12),
-    (Workload("toric", "circuit", 5, 0.001), 3000),
+    (Workload("toric", "circuit", 5, 0.001), 1500),
     *(
         (Workload("surface", "circuit", d, 0.007), n)
-        for d, n in ((5, 40), (7, 30), (11, 20), (15, 16))
+        for d, n in ((5, 40), (7, 30), (11, 16), (15, 12))
     ),
     *(
         (Workload("surface", "circuit", d, 0.002), n)
-        for d, n in ((5, 600), (7, 700), (11, 400), (15, 40))
+        for d, n in ((5, 400), (7, 500), (11, 150), (15, 16))
     ),
 ]
 """Each with its number of batches."""

@@ -43,8 +43,8 @@ SWEEPS = {
     ],
     "circuit": [Sweep("rg", "circuit", {8: 20_000, 12: 12_000, 16: 8_000}, 0.005, 0.008)],
     "bit-flip": [
-        Sweep("rg-2d-without-bp", "code_capacity", SQUARES, 0.073, 0.089),
-        Sweep("rg-2d", "code_capacity", SQUARES, 0.080, 0.096),
+        Sweep("rg-2d-without-bp", "code_capacity", SQUARES, 0.082, 0.098),
+        Sweep("rg-2d", "code_capacity", SQUARES, 0.088, 0.104),
         Sweep("pymatching", "code_capacity", SQUARES, 0.095, 0.111),
         Sweep("rg-tensor", "code_capacity", SQUARES, 0.097, 0.113),
     ],

@@ -21,7 +21,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     dem = read_model(args.file or args.source)
     engine = flags.compile_decoder(args.decoder, dem)._engine
     print(
-        f"model: {dem.num_detectors} detectors, {dem.num_errors} errors, {dem.num_observables} observables"
+        f"model: {dem.num_detectors} detectors, {dem.num_errors} errors, "
+        f"{dem.num_observables} observables"
     )
     print(*_report(engine), sep="\n")
     print(f"memory: {engine.workspace_bytes / 2**20:.1f} MiB of workspace for {args.decoder}")
@@ -47,7 +48,8 @@ def _report(engine: Engine) -> Iterator[str]:
         else:
             yield "  flips no observable, so it only informs the other sectors"
     for table in engine.tables:
-        yield f"exact table: {len(table.detectors)} detectors, observables {_names(table.observables)}"
+        flips = _names(table.observables)
+        yield f"exact table: {len(table.detectors)} detectors, observables {flips}"
     flipped = {int(k) for part in (*engine.parts, *engine.tables) for k in part.observables}
     if idle := sorted(set(range(graph.num_observables)) - flipped):
         yield f"constant observables: {_names(idle)}"

@@ -46,9 +46,14 @@ def sample(
         from stim_rg.cluster.connect import connect
 
         with connect(scheduler) as client:
-            return collect_on_cluster(
-                client=client, tasks=tasks, progress_callback=on_progress, **options
-            )
+            try:
+                return collect_on_cluster(
+                    client=client, tasks=tasks, progress_callback=on_progress, **options
+                )
+            except (ValueError, OSError):
+                raise
+            except Exception as error:
+                raise ValueError(f"The cluster failed with {error!r}.") from None
     if options.get("save_resume_filepath"):
         prepare_to_resume(options["save_resume_filepath"])
     os.environ[ANNOUNCE_VARIABLE] = "1"

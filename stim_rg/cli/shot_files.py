@@ -48,11 +48,11 @@ def read_shots(
                 if not len(shots):
                     raise ValueError("There is data, but no whole shot.")
             except (ValueError, IndexError, RuntimeError) as error:
+                cause = " ".join(str(error).split())
                 raise ValueError(
                     f"{name} does not hold {form} shots of {detectors} detectors and {observables} "
-                    f"observables, in the batch from shot {done} on: {' '.join(str(error).split())} "
-                    "Is it truncated, or for another model? Check its format flag and "
-                    "--in_includes_appended_observables."
+                    f"observables, in the batch from shot {done} on: {cause} Is it truncated, or "
+                    "for another model? Check its format and --in_includes_appended_observables."
                 ) from None
             done += len(shots)
             yield shots
@@ -98,7 +98,7 @@ def _lines(stream: Any, form: str, bits: int) -> Iterator[str]:
 
 
 def _run_length_chunks(stream: BinaryIO, bits: int, batch: int) -> Iterator[bytes]:
-    """In r8, a byte is a run of zeros and then, unless it is 255, a one. A shot has an extra one."""
+    """In r8, a byte is a run of zeros and, unless it is 255, a one. A shot has an extra one."""
     waiting, wanted = b"", batch * (bits + 1)
     while True:
         runs = np.frombuffer(waiting, np.uint8)

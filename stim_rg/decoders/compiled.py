@@ -84,7 +84,8 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             if verdict.impossible.any():
                 shot = int(np.argmax(verdict.impossible))
                 raise ValueError(
-                    f"The model cannot produce shot {first + shot}: {self._why_impossible(packed[shot])}. "
+                    f"The model cannot produce shot {first + shot}: "
+                    f"{self._why_impossible(packed[shot])}. "
                     "Check that the shots come from this model, and are detection events rather "
                     "than measurements."
                 )

@@ -18,8 +18,11 @@ _ITEMS_WORTH_A_THREAD = 1024
 class Crew:
     def __init__(self, threads: int, new_workspace: Callable[[], Workspace]) -> None:
         self._threads, self._new_workspace = threads, new_workspace
-        # Each call borrows its workspaces, so callers may share a decoder between their own threads.
+        # Each call borrows its workspaces, so callers can share a decoder between threads.
         self._idle: queue.SimpleQueue[Workspace] = queue.SimpleQueue()
+
+    def splits_cells(self, blocks: int) -> bool:
+        return blocks == 1 and self._threads > 1
 
     def for_each_block(self, blocks: int, job: Callable[[int, Workspace], None]) -> None:
         numbers = itertools.count()
@@ -37,7 +40,7 @@ class Crew:
         if self._threads == 1:
             return work_through(run_here)
         with ThreadPoolExecutor(self._threads - 1) as pool:
-            if blocks == 1:
+            if self.splits_cells(blocks):
                 return work_through(lambda *args: self._split_passes(pool, *args))
             helpers = [
                 pool.submit(work_through, run_here) for _ in range(min(blocks, self._threads) - 1)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from stim_rg.decoders import quiet
@@ -32,8 +34,14 @@ class Engine:
         self.beliefs = BeliefPlan(graph, odds**self.power)
         self._sweeps = self.beliefs.schedule(settings.sweeps)
         self.placed = [place_sector(sector) for sector in graph.sectors if sector.observables.any()]
-        self.parts = build_parts(graph, self.placed, self.beliefs, self.power, settings)
-        self._plans = [plan for part in self.parts for plan in part.plans]
+        build = functools.partial(
+            build_parts, graph, self.placed, self.beliefs, self.power, settings
+        )
+        self.parts = self._split_parts = build(splits_cells=False)
+        if settings.threads > 1 and settings.preset not in TENSOR_PRESETS:
+            # The paper's cells are fastest in an order that threads cannot share.
+            self._split_parts = build(splits_cells=True)
+        self._plans = [plan for part in self.parts + self._split_parts for plan in part.plans]
         self._needs_beliefs = any(plan.needs_beliefs for plan in self._plans)
         self._even_sets = ParitySums(graph.even_sets.indptr, graph.even_sets.indices)
 
@@ -107,20 +115,21 @@ class Engine:
         return verdict
 
     def _renormalize(self, charges: np.ndarray, verdict: Verdict) -> None:
+        parts = self._split_parts if self._crew.splits_cells(len(charges)) else self.parts
         weights = [
             np.zeros((len(charges), len(part.plans), part.plans[0].class_count, LANES), np.float32)
-            for part in self.parts
+            for part in parts
         ]
 
         def decode_block(block: int, work: Workspace) -> None:
             self.prepare(charges[block], work)
-            for part, out in zip(self.parts, weights, strict=True):
+            for part, out in zip(parts, weights, strict=True):
                 for k, plan in enumerate(part.plans):
                     plan.weigh(charges[block], work, out[block, k])
 
         self._crew.for_each_block(len(charges), decode_block)
         shots = len(verdict.flips)
-        for part, out in zip(self.parts, weights, strict=True):
+        for part, out in zip(parts, weights, strict=True):
             by_plan = out.transpose(1, 0, 3, 2).reshape(len(part.plans), -1, out.shape[2])[
                 :, :shots
             ]

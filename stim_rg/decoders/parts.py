@@ -21,7 +21,7 @@ class Part:
 
     def __init__(self, plans: list[LatticePlan]) -> None:
         self.plans = plans
-        cuts = plans[0].cuts
+        cuts = dict(sorted(plans[0].cuts.items()))
         self.potentials = ParitySums.over([plans[0].potentials[k] for k in cuts])
         self.observables = np.array(list(cuts))
         flips = parity(np.arange(plans[0].class_count)[:, None] & np.array(list(cuts.values())))
@@ -38,7 +38,13 @@ class Part:
 
 
 def build_parts(
-    graph: Graph, placed: list[PlacedSector], beliefs: BeliefPlan, power: float, settings: Settings
+    graph: Graph,
+    placed: list[PlacedSector],
+    beliefs: BeliefPlan,
+    power: float,
+    settings: Settings,
+    *,
+    splits_cells: bool,
 ) -> list[Part]:
     parts: list[Part] = []
     taken: list[Sector] = []
@@ -53,12 +59,18 @@ def build_parts(
                 parts.append(Part([joint[0]]))
                 taken.append(joint[1])
                 continue
-        parts += [Part(_plans(entry, layout, beliefs, settings)) for layout in entry.layouts]
+        parts += [
+            Part(_plans(entry, layout, beliefs, settings, splits_cells)) for layout in entry.layouts
+        ]
     return parts
 
 
 def _plans(
-    placed: PlacedSector, layout: Layout, beliefs: BeliefPlan, settings: Settings
+    placed: PlacedSector,
+    layout: Layout,
+    beliefs: BeliefPlan,
+    settings: Settings,
+    splits_cells: bool,
 ) -> list[LatticePlan]:
     if settings.preset in TENSOR_PRESETS:
         count = settings.layouts or TENSOR_PRESETS[settings.preset]
@@ -69,7 +81,7 @@ def _plans(
         layout,
         beliefs.wire_odds,
         uses_beliefs=settings.asks_for_beliefs(beliefs.is_correlated),
-        splits_cells=settings.threads > 1,
+        splits_cells=splits_cells,
         # With one type of error, the 2D cell is the 2x2x1 cell on a single plane.
         axes_per_cell=CELL_PRESETS.get(settings.preset, 2),
         axis_order=["xyt".index(name) for name in settings.axis_order or "xyt"],

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,8 @@ from stim_rg.layout.placing import Placement, place
 from stim_rg.layout.tree import Tree, spanning_tree
 from stim_rg.model.graph import Sector
 from stim_rg.model.mechanisms import set_bits
+
+_POOR_LENGTH = 3
 
 
 @dataclass(frozen=True)
@@ -34,5 +37,11 @@ def place_sector(sector: Sector) -> PlacedSector:
     placement = place(
         sector.ends, sector.probability, tree.residual(sector.observables), sector.coordinates
     )
+    if placement.length > _POOR_LENGTH:
+        warnings.warn(
+            f"The sector of D{sector.detectors[0]} fits no 3D lattice well: its wires span "
+            f"{placement.length:.1f} bonds on average. Expect more mistakes than matching makes.",
+            stacklevel=2,
+        )
     layouts = lay_out(placement, tree, sector.probability, flips_by_observable(sector))
     return PlacedSector(sector, tree, placement, layouts)

@@ -64,7 +64,7 @@ class Screen:
         )
 
     def settle(self, charges: np.ndarray, crew: Crew) -> tuple[np.ndarray, np.ndarray]:
-        """As lanes: the shots that are not settled, and the flips [block, observable] of the rest."""
+        """As lanes: the shots that stay open, and the flips [block, observable] of the rest."""
         unexplained = charges.copy()
         flips = np.zeros((len(charges), len(self._wires)), np.uint16)
         doubt = np.zeros((len(charges), 1, LANES), np.float32)

@@ -14,7 +14,7 @@ class Verdict:
         self.impossible = np.zeros(shots, bool)
 
     def add(self, observables: np.ndarray, weights: np.ndarray, class_flips: np.ndarray) -> None:
-        """Take the likeliest class. `weights` is [shot, class], `class_flips` [class, observable]."""
+        """Take the likeliest of `weights` [shot, class], which flip [class, observable]."""
         chosen = class_flips[np.argmax(weights, axis=1)]
         weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         # Summing the small side keeps a doubt of 1e-20 from rounding to zero.

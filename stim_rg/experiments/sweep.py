@@ -11,7 +11,7 @@ from stim_rg.experiments.circuits import toric_memory_circuit
 
 # Where to look when no p is given: around about these values, for (the paper's cells, all others).
 _CENTRES = {
-    "code_capacity": (0.075, 0.104),
+    "code_capacity": (0.092, 0.104),
     "code_capacity_depolarizing": (0.155, 0.17),
     "phenomenological": (0.019, 0.0295),
     "circuit": (0.006, 0.009),

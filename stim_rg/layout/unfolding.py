@@ -7,6 +7,7 @@ adding the wires' vectors along a tree gives the positions.
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -62,6 +63,13 @@ class _Arcs:
             rows.append(self.starts[:-1][self.degree > j, None] + [i, j])
         return np.concatenate(rows)
 
+    @functools.cached_property
+    def triangles(self) -> np.ndarray:
+        """Rows of three arcs that form a loop."""
+        corners = self.corners()
+        across = self.find(*self.head[corners].T)
+        return np.column_stack([corners[:, 0], across, self.reverse[corners[:, 1]]])[across >= 0]
+
     def parallel_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of arcs that point the same way, and how far to trust each pair.
 
@@ -103,11 +111,8 @@ def _spread_directions(arcs: _Arcs, sides: np.ndarray, trust: np.ndarray, seed: 
 
 def _direction_vectors(arcs: _Arcs, direction: np.ndarray, count: int) -> np.ndarray | None:
     """Integer vectors that close the common loops, in the basis of the likeliest directions."""
-    corners = arcs.corners()
-    across = arcs.find(*arcs.head[corners].T)
-    triangles = np.column_stack([corners[:, 0], across, arcs.reverse[corners[:, 1]]])[across >= 0]
     relations = [np.zeros((1, count))]
-    for loops in (np.column_stack([np.arange(len(direction)), arcs.reverse]), triangles):
+    for loops in (np.column_stack([np.arange(len(direction)), arcs.reverse]), arcs.triangles):
         labels = np.sort(direction[loops[(direction[loops] >= 0).all(axis=1)]])
         digits = (count,) * loops.shape[1]
         seen = np.bincount(np.ravel_multi_index(tuple(labels.T), digits), minlength=1)
@@ -133,12 +138,16 @@ def _integrate(arcs: _Arcs, steps: np.ndarray, is_known: np.ndarray) -> np.ndarr
     is_known = is_known & is_known[arcs.reverse] & (steps == -steps[arcs.reverse]).all(axis=1)
     steps = steps * is_known[:, None]
     forward = np.flatnonzero(arcs.tail < arcs.head)
-    doubt = ~is_known - (arcs.degree[arcs.tail] + arcs.degree[arcs.head]) / (4 * _MAX_DEGREE)
+    # An arc that was given the wrong direction keeps most of its triangles from closing.
+    is_open = np.repeat(steps[arcs.triangles].sum(axis=1).any(axis=1), 3)
+    failed, total = (np.bincount(arcs.triangles.ravel(), w, len(steps)) for w in (is_open, None))
+    failing = (failed + failed[arcs.reverse]) / np.maximum(total + total[arcs.reverse], 1)
+    doubt = 2 * ~is_known + failing - (arcs.degree[arcs.tail] + arcs.degree[arcs.head]) / 1000
     tree = spanning_tree(np.column_stack([arcs.tail, arcs.head])[forward], doubt[forward])
     from_parent = arcs.find(tree.parent.astype(np.int64), np.arange(arcs.count))
     positions = tree.accumulate(steps[from_parent] * (from_parent >= 0)[:, None], np.add)
 
-    misses = (positions[arcs.tail] + steps - positions[arcs.head])[is_known]
+    misses = (positions[arcs.tail] + steps - positions[arcs.head])[is_known & (failing == 0)]
     periods = np.unique(misses[abs(misses).sum(axis=1) > 2], axis=0)
     size = steps.shape[1]
     frame: list[np.ndarray] = []

@@ -55,6 +55,8 @@ def read_graph(dem: stim.DetectorErrorModel) -> Graph:
     tiny_pieces, mechanisms, matters = split_pieces(model.mechanisms)
     label = find_sectors(mechanisms, model.hints[_is_within(model.hints, mechanisms)])
     ends, observables, uses = split_into_wires(mechanisms, model.hints, label)
+    # A hint can join sectors that no wire joins.
+    label = components(ends[ends[:, 1] >= 0], dem.num_detectors)
 
     is_open = np.zeros(dem.num_detectors, bool)
     is_open[label[ends[ends[:, 1] < 0, 0]]] = True
@@ -85,7 +87,7 @@ def read_graph(dem: stim.DetectorErrorModel) -> Graph:
         ends=ends,
         mechanism_wires=uses,
         mechanism_probability=probability,
-        sectors=_connected_sectors(ends, wire_probability, observables, model.coordinates),
+        sectors=_sectors(label, ends, wire_probability, observables, model.coordinates),
     )
 
 
@@ -95,10 +97,13 @@ def _is_within(hints: Mechanisms, mechanisms: Mechanisms) -> np.ndarray:
     return np.append(flipped, True)[hints.ends()].all(axis=1)
 
 
-def _connected_sectors(
-    ends: np.ndarray, probability: np.ndarray, observables: np.ndarray, coordinates: np.ndarray
+def _sectors(
+    label: np.ndarray,
+    ends: np.ndarray,
+    probability: np.ndarray,
+    observables: np.ndarray,
+    coordinates: np.ndarray,
 ) -> list[Sector]:
-    label = components(ends[ends[:, 1] >= 0], len(coordinates))
     labels, sector_of = np.unique(label[ends[:, 0]], return_inverse=True)
     sectors = []
     for wires in group_by(sector_of, len(labels)):

@@ -64,7 +64,7 @@ class BeliefPlan:
             is_fresh, goes_on = sweep == 0, sweep < sweeps - 1 and self.is_correlated
             steps.append((0, self._main, is_fresh, self.is_correlated and not is_fresh, goes_on))
             if goes_on and self._main < self._count:
-                # No support may be read before it is written, or one block would leak into the next.
+                # A support that is read before it is written would leak from the last block.
                 steps.append(
                     (
                         self._main,

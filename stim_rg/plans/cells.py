@@ -117,7 +117,7 @@ class CellPlan:
         self.mask_count = top.first_site + len(top)
         stored_grids = self.grids if self.needs_beliefs else self.grids[1:]
         self.arena_rows = max(grid.first_row + len(grid) * SITE_ROWS for grid in stored_grids)
-        self.scratch_rows = cell_ends.COLUMN_STATES
+        self.scratch_rows = max(cell_ends.COLUMN_STATES, len(cell_levels.WALL_MESSAGES))
 
         levels = []
         streams = 2 in walls and not splits_cells

@@ -109,7 +109,7 @@ def _level_tables(members: np.ndarray, coarse: Grid) -> tuple[np.ndarray, np.nda
 
 
 def _constant_sites() -> np.ndarray:
-    """The stand-in for axis k passes magnetic current through qubit k, and electric along the other."""
+    """Site k passes magnetic current through qubit k, and electric current along the other."""
     through, along, neither = [1, 0, 1, 0], [1, 1, 0, 0], [1, 0, 0, 0]
     qubits = [(through, along), (along, through)] + [(neither, neither)] * (CONSTANT_SITES - 2)
     rows = [np.concatenate([np.outer(a, b).ravel(), a, b]) for a, b in qubits]

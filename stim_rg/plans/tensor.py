@@ -16,7 +16,7 @@ from stim_rg.model.graph import Sector
 from stim_rg.plans import tensor_levels
 from stim_rg.plans.halving import Axis, offsets, table
 from stim_rg.plans.running import Workspace
-from stim_rg.plans.tensor_levels import CONSTANT_ROWS, Step
+from stim_rg.plans.tensor_levels import CONSTANT_ROWS, Lattice, Step
 from stim_rg.plans.tensor_top import CLASSES, TopPlan, cheapest_order
 from stim_rg.plans.visits import Visits, find_visits
 

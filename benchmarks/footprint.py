@@ -1,0 +1,79 @@
+"""Start-up time, planning time and peak memory, each in a process of its own. Needs Linux."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+from harness import Results, Workload, arguments, model
+
+PROBE = """
+import sys, time
+start = time.perf_counter()
+import numpy, stim, stim_rg
+from stim_rg import CompiledRGDecoder, RGDecoder
+dem = stim.DetectorErrorModel.from_file(sys.argv[1])
+loaded = time.perf_counter()
+decoder = RGDecoder(sys.argv[2]).compile_decoder_for_dem(dem=dem)
+planned = time.perf_counter()
+decoder.flip_probabilities(numpy.zeros((1, dem.num_detectors), bool))
+peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(time.perf_counter() - start, planned - loaded, int(peak.split()[1]) / 1024)
+"""
+FIRST_ANSWER, PLANNING, PEAK_MEMORY = range(3)
+SMALL = Workload("toric", "circuit", 5, 0.005)
+
+
+def probe(workload: Workload, preset: str, cache: str) -> np.ndarray:
+    path = os.path.join(cache, "model.dem")
+    model(workload).to_file(path)
+    environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+    command = [sys.executable, "-c", PROBE, path, preset]
+    return np.array(subprocess.check_output(command, env=environment).split(), float)
+
+
+def main() -> None:
+    args = arguments(__doc__)
+    results = Results("footprint", args.out)
+    for preset in (
+        ["rg-2x1x1"] if args.small else ["rg", "rg-tensor", "rg-ensemble", "rg-2x2x2", "rg-2d"]
+    ):
+        if results.has(decoder=preset):
+            continue
+        first = (
+            Workload("toric", "code_capacity_depolarizing", 8, 0.1) if preset == "rg-2d" else SMALL
+        )
+        rows = []
+        with tempfile.TemporaryDirectory() as cache:
+            rows.append(
+                ("first answer, cold cache (s)", first, probe(first, preset, cache)[FIRST_ANSWER])
+            )
+            warm = [
+                probe(first, preset, cache)[FIRST_ANSWER] for _ in range(1 if args.small else 5)
+            ]
+            rows.append(("first answer, warm cache (s)", first, np.median(warm)))
+            if preset in ("rg", "rg-tensor", "rg-ensemble"):
+                for rounds in (16, 64) if preset == "rg" else (16,):
+                    workload = Workload("toric", "circuit", 16, 0.007, rounds)
+                    rows.append(
+                        (
+                            "compile_decoder_for_dem (s)",
+                            workload,
+                            probe(workload, preset, cache)[PLANNING],
+                        )
+                    )
+            if preset in ("rg", "rg-tensor"):
+                workload = Workload("toric", "phenomenological", 64, 0.019)
+                rows.append(
+                    ("peak memory (MiB)", workload, probe(workload, preset, cache)[PEAK_MEMORY])
+                )
+        for measure, workload, value in rows:
+            results.add(decoder=preset, measure=measure, workload=workload, value=f"{value:.1f}")
+    results.print_table()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,160 @@
+"""Time per shot beside matching: the same shots, in turns, on one core, in sinter's batches.
+
+Run it on an idle machine. For AVX2 code on an AVX-512 machine, see docs/performance.md.
+"""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from harness import Results, Workload, arguments, compile_decoder, model, sample
+from matplotlib.figure import Figure
+
+import stim_rg
+
+BATCH = 1024
+PLAIN, CORRELATED = "pymatching", "pymatching-correlated"
+TARGETS = [
+    *(
+        (Workload("toric", "phenomenological", d, 0.019), PLAIN, ["rg-2x1x1", "rg", "rg-2x2x2"])
+        for d in (16, 32)
+    ),
+    (Workload("toric", "circuit", 16, 0.005), PLAIN, ["rg"]),
+    (Workload("toric", "circuit", 16, 0.007), CORRELATED, ["rg-tensor"]),
+    (Workload("surface", "circuit", 15, 0.007), CORRELATED, ["rg-tensor", "rg-ensemble"]),
+    (Workload("toric", "phenomenological", 32, 0.028), PLAIN, ["rg-tensor"]),
+    *((Workload("toric", "circuit", d, 0.001), PLAIN, ["rg", "rg-tensor"]) for d in (5, 15)),
+]
+SIZES = [Workload("toric", "phenomenological", d, 0.019) for d in (8, 15, 16, 17, 32, 33, 64)]
+ROUNDS = [Workload("toric", "phenomenological", 16, 0.019, rounds) for rounds in (100, 1000)]
+NOISES = [Workload("toric", "circuit", 11, p) for p in (0.0005, 0.001, 0.002, 0.004, 0.007, 0.01)]
+
+
+def race(
+    decoders: Sequence[Callable], workload: Workload, shots: int, turns: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Seconds per shot [turn, decoder], and each decoder's failure rate."""
+    seconds, failures = np.zeros((turns, len(decoders))), np.zeros(len(decoders))
+    for turn, (events, actual) in enumerate(sample(workload, shots, turns, seed=30_001)):
+        for k, decode in enumerate(decoders):
+            decode(events[:32] if turn == 0 else events[:0])
+            start = time.perf_counter()
+            predicted = decode(events)
+            seconds[turn, k] = (time.perf_counter() - start) / shots
+            failures[k] += (predicted != actual).any(axis=1).mean() / turns
+    return seconds, failures
+
+
+def spread(ratios: np.ndarray) -> str:
+    return f"{np.median(ratios):.3g} ({ratios.min():.3g}-{ratios.max():.3g})"
+
+
+def targets(results: Results, small: bool) -> None:
+    for workload, peer, names in TARGETS[-2:-1] if small else TARGETS:
+        if results.has(workload=workload):
+            continue
+        decoders = [compile_decoder(name, model(workload)) for name in (peer, *names)]
+        is_slow = peer == CORRELATED or workload.distance > 16
+        seconds, failures = race(decoders, workload, BATCH, turns=3 if is_slow else 9)
+        for k, name in enumerate(names, start=1):
+            results.add(
+                decoder=name,
+                workload=workload,
+                peer=peer,
+                speedup=spread(seconds[:, 0] / seconds[:, k]),
+                microseconds=f"{1e6 * np.median(seconds[:, k]):.1f}",
+                failures=f"{failures[k]:.2%}",
+                peer_failures=f"{failures[0]:.2%}",
+            )
+
+
+def curve(results: Results, workloads: Sequence[Workload], names: Sequence[str]) -> None:
+    """Nanoseconds per detector. Large models take smaller batches, which cost no more per shot."""
+    for workload in workloads:
+        if not results.has(workload=workload):
+            dem = model(workload)
+            shots = int(np.clip(2**21 // dem.num_detectors // 16, 1, BATCH // 16)) * 16
+            seconds, _ = race(
+                [compile_decoder(name, dem) for name in names], workload, shots, turns=5
+            )
+            times = np.median(seconds, axis=0) * 1e9 / dem.num_detectors
+            columns = {name: f"{value:.1f}" for name, value in zip(names, times, strict=True)}
+            results.add(workload=workload, d=workload.distance, p=workload.p, **columns)
+
+
+def threads(results: Results, small: bool) -> None:
+    cases = [("rg", 32, BATCH), ("rg-tensor", 16, BATCH), ("rg", 64, 16), ("rg-tensor", 32, 16)]
+    for name, distance, shots in [("rg", 4, 64)] if small else cases:
+        workload = Workload("toric", "phenomenological", distance, 0.019)
+        if not results.has(decoder=name, workload=workload):
+            pair = [
+                compile_decoder(stim_rg.RGDecoder(name, threads=n), model(workload)) for n in (1, 2)
+            ]
+            seconds, _ = race(pair, workload, shots, turns=7)
+            results.add(
+                decoder=name,
+                workload=workload,
+                shots=shots,
+                speedup=spread(seconds[:, 0] / seconds[:, 1]),
+            )
+
+
+def plot(sizes: Results, noises: Results) -> Figure:
+    figure = Figure(figsize=(9.5, 3.8), layout="constrained")
+    panels = (
+        ("d", sizes, "distance", "phenomenological noise of 1.9%"),
+        ("p", noises, "p", "circuit noise, d = 11"),
+    )
+    colours = {PLAIN: "0.5", CORRELATED: "0.1", "rg": "C0", "rg-2x1x1": "C2", "rg-tensor": "C3"}
+    for axes, (key, results, label, title) in zip(figure.subplots(1, 2), panels, strict=True):
+        rows = [row for row in results.rows if "rounds" not in str(row["workload"])]
+        x = [float(row[key]) for row in rows]
+        for name in list(rows[0])[3:]:
+            axes.loglog(
+                x,
+                [float(row[name]) for row in rows],
+                "o-",
+                markersize=3,
+                color=colours[name],
+                label=name,
+            )
+        ticks = x if key == "p" else [8, 16, 32, 64]
+        axes.set_xticks(ticks, [f"{t:.2%}" if key == "p" else t for t in ticks])
+        axes.set_xticks([], minor=True)
+        axes.set(xlabel=label, ylabel="ns per detector and shot", title=title)
+        axes.grid(alpha=0.3, which="both")
+        axes.legend(fontsize=8)
+    return figure
+
+
+def main() -> None:
+    args = arguments(__doc__, parts=["threads", "targets", "curves"])
+    if "threads" in args.parts:
+        threads(results := Results("speed_threads", args.out), args.small)
+        results.print_table()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    if "targets" in args.parts:
+        suffix = "_" + os.environ["NUMBA_CPU_NAME"] if "NUMBA_CPU_NAME" in os.environ else ""
+        targets(results := Results(f"speed_targets{suffix}", args.out), args.small)
+        results.print_table()
+    if "curves" in args.parts:
+        sizes, noises = Results("speed_sizes", args.out), Results("speed_noises", args.out)
+        curve(
+            sizes,
+            SIZES[:1] if args.small else SIZES + ROUNDS,
+            [PLAIN, "rg-2x1x1", "rg", "rg-tensor"],
+        )
+        curve(
+            noises,
+            [NOISES[0]._replace(distance=3)] if args.small else NOISES,
+            [PLAIN, CORRELATED, "rg", "rg-tensor"],
+        )
+        plot(sizes, noises).savefig(args.figures / "speed.png", dpi=90)
+
+
+if __name__ == "__main__":
+    main()

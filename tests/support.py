@@ -1,0 +1,131 @@
+"""Models and shortcuts that many tests use."""
+
+import functools
+import itertools
+import pathlib
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pymatching
+import stim
+
+import stim_rg
+
+ROOT = pathlib.Path(__file__).parent.parent
+SAMPLES = ROOT.parent / "shared" / "samples"
+PRESETS_3D = ["rg", "rg-2x1x1", "rg-2x2x2", "rg-tensor", "rg-ensemble"]
+
+
+@functools.cache
+def toric(distance, p=0.001, noise="circuit", **options):
+    circuit = stim_rg.toric_memory_circuit(distance=distance, noise=noise, p=p, **options)
+    return circuit.detector_error_model(decompose_errors=True)
+
+
+def generated_circuit(distance, p=0.001, task="surface_code:rotated_memory_z", rounds=None):
+    return stim.Circuit.generated(
+        task,
+        distance=distance,
+        rounds=rounds or distance,
+        after_clifford_depolarization=p,
+        before_round_data_depolarization=p,
+        before_measure_flip_probability=p,
+        after_reset_flip_probability=p,
+    )
+
+
+@functools.cache
+def generated(*args, decompose=True, **options):
+    return generated_circuit(*args, **options).detector_error_model(decompose_errors=decompose)
+
+
+def lattice_model(shape, p, *, periodic_time=True, checkerboard=False):
+    """A torus written directly as a model. L0, L1 and L2 wind around x, y and t."""
+    sites = [s for s in np.ndindex(*shape) if not checkerboard or (s[0] + s[1]) % 2 == 0]
+    number = {site: k for k, site in enumerate(sites)}
+    steps = [(1, 1, 0), (1, -1, 0)] if checkerboard else [(1, 0, 0), (0, 1, 0)]
+    lines = [f"detector{site} D{k}" for site, k in number.items()]
+    for site, step in itertools.product(sites, [*steps, (0, 0, 1)]):
+        windings, other = np.divmod(np.add(site, step), shape)
+        if periodic_time or not windings[2]:
+            flips = "".join(f" L{axis}" for axis in np.flatnonzero(windings))
+            lines.append(f"error({p}) D{number[site]} D{number[tuple(other)]}{flips}")
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
+def compiled(dem, preset="rg-tensor", **options):
+    if isinstance(dem, str):
+        dem = stim.DetectorErrorModel(dem)
+    return stim_rg.RGDecoder(preset, **options).compile_decoder_for_dem(dem=dem)
+
+
+def sample(dem, shots, seed=0):
+    return dem.compile_sampler(seed=seed).sample(shots)[:2]
+
+
+def mistakes(decoder, shots, actual):
+    return int((decoder.decode_batch(shots) != actual).any(axis=1).sum())
+
+
+def matching_mistakes(dem, shots, actual):
+    return mistakes(pymatching.Matching.from_detector_error_model(dem), shots, actual)
+
+
+def errors_of(dem):
+    """Each error's probability, detection events and observable flips, read the slow way."""
+    errors = [e for e in dem.flattened() if e.type == "error"]
+    fired = np.zeros((len(errors), dem.num_detectors), bool)
+    flips = np.zeros((len(errors), dem.num_observables), bool)
+    for k, error in enumerate(errors):
+        for target in error.targets_copy():
+            if not target.is_separator():
+                (fired if target.is_relative_detector_id() else flips)[k, target.val] ^= True
+    return np.array([e.args_copy()[0] for e in errors]), fired, flips
+
+
+def uncorrected_single_faults(dem, preset):
+    return mistakes(compiled(dem, preset), *errors_of(dem)[1:])
+
+
+def brute_force(dem):
+    """{detection events: {observable flips: probability}}, over every set of errors."""
+    p, fired, flips = errors_of(dem)
+    table = {}
+    for chosen in itertools.product([0, 1], repeat=len(p)):
+        chosen = np.array(chosen, int)
+        if weight := np.prod(np.where(chosen, p, 1 - p)):
+            classes = table.setdefault(tuple(chosen @ fired % 2), {})
+            key = tuple(chosen @ flips % 2)
+            classes[key] = classes.get(key, 0) + weight
+    return table
+
+
+def with_coordinates(dem, change):
+    """`change` maps a detector's number and coordinates to new ones, or to nothing."""
+    lines = [line for line in str(dem.flattened()).splitlines() if not line.startswith("detector")]
+    for k, values in dem.get_detector_coordinates().items():
+        new = ", ".join(str(float(value)) for value in change(k, values))
+        lines.append(f"detector({new}) D{k}" if new else f"detector D{k}")
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
+def stripped(dem):
+    return with_coordinates(dem, lambda k, values: [])
+
+
+def renumbered(dem, detectors, observable_shift=0):
+    text = re.sub(r"D(\d+)", lambda match: f"D{detectors[int(match[1])]}", str(dem.flattened()))
+    return stim.DetectorErrorModel(
+        re.sub(r"L(\d+)", lambda m: f"L{int(m[1]) + observable_shift}", text)
+    )
+
+
+def run_python(*words, **options):
+    command = [sys.executable, *map(str, words)]
+    return subprocess.run(command, capture_output=True, timeout=600, **options)
+
+
+def run_command(*words, **options):
+    return run_python("-m", "stim_rg", *words, **options)
