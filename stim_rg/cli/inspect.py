@@ -50,7 +50,8 @@ def _report(engine: Engine) -> Iterator[str]:
     for table in engine.tables:
         flips = _names(table.observables)
         yield f"exact table: {len(table.detectors)} detectors, observables {flips}"
-    flipped = {int(k) for part in (*engine.parts, *engine.tables) for k in part.observables}
+    carried = [part.observables for part in engine.parts] + [t.observables for t in engine.tables]
+    flipped = {int(k) for observables in carried for k in observables}
     if idle := sorted(set(range(graph.num_observables)) - flipped):
         yield f"constant observables: {_names(idle)}"
 

@@ -114,9 +114,10 @@ class Dispatcher:
 
     def _finished(self, futures: Iterable[Future]) -> set[Future]:
         try:
-            done = distributed.wait(
-                list(futures), _POLL_SECONDS, return_when="FIRST_COMPLETED"
-            ).done
+            with self._client.as_current():
+                done = distributed.wait(
+                    list(futures), _POLL_SECONDS, return_when="FIRST_COMPLETED"
+                ).done
         except TimeoutError:
             done = set()
         # A worker that has just joined may lack stim_rg, which explains a failure best.

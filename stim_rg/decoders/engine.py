@@ -53,8 +53,10 @@ class Engine:
             layouts = [layout for entry in self.placed for layout in entry.layouts]
             self._screen = quiet.screen_for(graph, self.beliefs, layouts)
 
-        self._arena_rows = max(each.arena_rows for each in (self.beliefs, *self._plans))
-        self._scratch_rows = max(each.scratch_rows for each in (self.beliefs, *self._plans))
+        self._arena_rows = max([self.beliefs.arena_rows] + [p.arena_rows for p in self._plans])
+        self._scratch_rows = max(
+            [self.beliefs.scratch_rows] + [p.scratch_rows for p in self._plans]
+        )
         self._belief_rows = self.beliefs.rows * self._needs_beliefs
         rows = self._arena_rows + self._belief_rows + 2 * self._scratch_rows
         self.workspace_bytes = NARROW_ROW_BYTES * rows * settings.threads
@@ -109,7 +111,7 @@ class Engine:
         )
         verdict.flips[~is_open] ^= flips[~is_open]
         if is_open.any():
-            rest = Verdict(np.count_nonzero(is_open), np.zeros_like(self.graph.fixed_observables))
+            rest = Verdict(int(is_open.sum()), np.zeros_like(self.graph.fixed_observables))
             self._renormalize(into_lanes(packed[is_open]), rest)
             verdict.flips[is_open] ^= rest.flips
         return verdict

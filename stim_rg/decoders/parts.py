@@ -33,7 +33,7 @@ class Part:
         summed = np.stack(
             [sum(weights[..., j].astype(float) for j in js) for js in classes], axis=-1
         )
-        logs = sum(np.log(summed)) / (len(self.plans) * power)
+        logs = np.log(summed).sum(axis=0) / (len(self.plans) * power)
         return np.exp(logs - logs.max(axis=1, keepdims=True))
 
 

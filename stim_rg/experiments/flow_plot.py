@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -18,8 +18,14 @@ _MAX_SLICES = 10
 _PITCH = 1.18
 """From one unit square to the next."""
 _LABEL_WIDTH = 1.25
-_SCALE = PowerNorm(0.6, 0, 1)
-_SPACE, _TIME, _CHARGE = colormaps["Blues"], colormaps["YlOrBr"], "#d6202a"
+_SCALE = PowerNorm(0.75, 0, 1)
+
+
+def _fading(colour: str) -> LinearSegmentedColormap:
+    return LinearSegmentedColormap.from_list(colour, [to_rgba(colour, 0), to_rgba(colour, 1)])
+
+
+_SPACE, _TIME, _CHARGE = _fading("#0b3d91"), _fading("#f59f00"), "#d6202a"
 
 
 def plot_flow(flow: Flow, title: str, actual: np.ndarray | None) -> Figure:
@@ -87,7 +93,7 @@ def _draw_slice(
         o + np.append(0, np.cumsum(w)) / w.sum() for o, w in zip(corner, level.widths, strict=False)
     )
     fill = (
-        _TIME(0.75 * _SCALE(level.currents[:, :, t, 2].T))
+        _TIME(_SCALE(level.currents[:, :, t, 2].T))
         if has_time
         else np.ones((len(ys) - 1, len(xs) - 1, 3))
     )
@@ -119,8 +125,10 @@ def _draw_slice(
             [np.array(segments[k]) for k in order], colors=_SPACE(shade[order]), linewidths=widths
         )
     )
+    x, y = centres[level.charges[:, :, t]].T
     axes.scatter(
-        *centres[level.charges[:, :, t]].T,
+        x,
+        y,
         s=(0.5 * points) ** 2,
         color=_CHARGE,
         linewidths=0,
@@ -130,14 +138,14 @@ def _draw_slice(
 
 def _draw_key(figure: Figure, axes: Axes, has_time: bool) -> None:
     axes.axis("off")
-    entries = {
+    entries: dict[str, Artist] = {
         "charge: an odd number of detection events in the site": Line2D(
             [], [], marker="o", ls="", color=_CHARGE
         ),
         "current between neighbours in space": Line2D([], [], linewidth=3, color=_SPACE(0.9)),
     }
     if has_time:
-        entries["current from the slice before"] = Patch(color=_TIME(0.6))
+        entries["current from the slice before"] = Patch(color=_TIME(0.9))
     axes.legend(list(entries.values()), list(entries), loc="upper left", frameon=False)
     bar = axes.inset_axes((0.03, 0.22, 0.75, 0.09))
     label = "probability of a current: darker is likelier"
@@ -145,6 +153,7 @@ def _draw_key(figure: Figure, axes: Axes, has_time: bool) -> None:
 
 
 def _draw_classes(axes: Axes, flow: Flow, actual: np.ndarray | None) -> None:
+    observables = " ".join(f"L{k}" for k in flow.observables)
     names = ["".join(map(str, row.astype(int))) for row in flow.outcomes]
     best = flow.probabilities == flow.probabilities.max()
     bars = axes.bar(names, flow.probabilities, color=np.where(best, "#1a5ea8", "0.7").tolist())
@@ -157,6 +166,9 @@ def _draw_classes(axes: Axes, flow: Flow, actual: np.ndarray | None) -> None:
     if actual is not None:
         verdict += ", actual " + "".join(map(str, actual[flow.observables].astype(int)))
     axes.set(ylim=(0, 1.15), ylabel="probability", title=f"Classes at the top: {verdict}")
-    axes.set_xlabel("flips of " + " ".join(f"L{k}" for k in flow.observables))
+    axes.set_xlabel(
+        f"flips of {observables}: the currents through the low walls,\n"
+        "corrected for where the observables lie"
+    )
     axes.tick_params(axis="x", labelrotation=90 * (len(names) > 8))
     axes.spines[["top", "right"]].set_visible(False)

@@ -47,7 +47,7 @@ def route(starts: np.ndarray, steps: np.ndarray, occupied: np.ndarray, preferenc
     order[turns] = candidates[np.argmin(costs, axis=0)]
 
     runs = np.take_along_axis(steps, order, axis=1).ravel()
-    run = np.repeat(np.arange(len(runs)), abs(runs))
+    run = np.repeat(np.arange(len(runs)), abs(runs).astype(np.int64))
     wire, axis, upward = run // 3, order.ravel()[run], runs[run] > 0
     moves = np.eye(3, dtype=np.int64)[axis] * np.where(upward, 1, -1)[:, None]
     before_wire = np.cumsum(steps, axis=0) - steps

@@ -69,5 +69,5 @@ def split_pieces(mechanisms: Mechanisms) -> tuple[list[Mechanisms], Mechanisms, 
 
 
 def _fits_table(mechanisms: Mechanisms) -> bool:
-    spare = TABLE_BITS - np.count_nonzero(np.bincount(mechanisms.detectors.indices))
-    return spare >= 0 and len(independent_masks(mechanisms.observables, int(spare))) <= spare
+    spare = TABLE_BITS - int(np.count_nonzero(np.bincount(mechanisms.detectors.indices)))
+    return spare >= 0 and len(independent_masks(mechanisms.observables, spare)) <= spare

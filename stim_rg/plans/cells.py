@@ -130,8 +130,8 @@ class CellPlan:
             turn = _turn(step.axes, self.axes[k + 1])
             levels.append(((step.shape, faces), (outboxes.passes(), cells, turn)))
         self._runs = [
-            Run(*kernel, [tables for _, tables in group])
-            for kernel, group in itertools.groupby(levels, key=lambda level: level[0])
+            Run(cell, faces, [tables for _, tables in group])
+            for (cell, faces), group in itertools.groupby(levels, key=lambda level: level[0])
         ]
 
 

@@ -150,7 +150,7 @@ def _steps_to_top(
     lattice: Lattice, halvings: list[tuple[int, np.ndarray]], class_bits: int
 ) -> list[Step]:
     """Stop as soon as the exact sum is cheap beside the levels. BP is poor on small rings."""
-    budget = min(_TOP_TERMS_PER_SITE * np.count_nonzero(lattice.present), _MAX_TOP_TERMS)
+    budget = min(_TOP_TERMS_PER_SITE * int(lattice.present.sum()), _MAX_TOP_TERMS)
     steps = []
     for axis, pairs in halvings:
         is_column = sorted(lattice.present.shape)[1] <= 2

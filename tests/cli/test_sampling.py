@@ -82,7 +82,8 @@ def test_threshold_sweeps_resumes_and_refits(cli):
             "not a CSV",
         ),
         (
-            "collect --circuits c.stim --decoders rg --max_shots 1 --scheduler tcp://127.0.0.1:1 --processes 2",
+            "collect --circuits c.stim --decoders rg --max_shots 1 "
+            "--scheduler tcp://127.0.0.1:1 --processes 2",
             "does not apply",
         ),
         ("threshold --decoders rgg", "Unknown decoder"),

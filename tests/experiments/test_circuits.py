@@ -30,7 +30,8 @@ def test_phenomenological_noise_is_the_papers(basis):
 
 
 def test_circuit_noise_is_stims_four_arguments():
-    names = "after_clifford_depolarization before_round_data_depolarization before_measure_flip_probability after_reset_flip_probability"
+    names = "after_clifford_depolarization before_round_data_depolarization "
+    names += "before_measure_flip_probability after_reset_flip_probability"
     spelled_out = toric_memory_circuit(distance=3, **dict.fromkeys(names.split(), 0.01))
     assert spelled_out == toric_memory_circuit(distance=3, noise="circuit", p=0.01)
     assert spelled_out.without_noise() == toric_memory_circuit(distance=3)

@@ -68,7 +68,8 @@ def test_local_and_cluster_runs_resume_each_other(cli, cluster):
 
 
 def test_threshold_runs_on_a_cluster(cli, cluster):
-    words = "threshold --decoders pymatching --noise code_capacity --distances 4,8 --p 0.06,0.1,0.14 --scheduler"
+    words = "threshold --decoders pymatching --noise code_capacity "
+    words += "--distances 4,8 --p 0.06,0.1,0.14 --scheduler"
     status, out, errors = cli(*words.split(), cluster.address)
     assert status == 0 and "pymatching: threshold" in out and "2 workers" in errors
 

@@ -1,5 +1,7 @@
 """What a model means. Each case runs both as an exact table and inside a lattice."""
 
+import itertools
+
 import numpy as np
 import pytest
 import stim
@@ -27,7 +29,8 @@ CASES = {
     ),
     "tags": ("error[D1 ^ L0 (x)](0.1) D0 L0\ndetector[t](1, 2) D0", [0], [1]),
     "nested repeat": (
-        "repeat 2 {\n repeat 2 {\n error(0.1) D0 D1\n shift_detectors(1) 1\n }\n}\nerror(0.1) D0 L0",
+        "repeat 2 {\n repeat 2 {\n error(0.1) D0 D1\n shift_detectors(1) 1\n }\n}\n"
+        "error(0.1) D0 L0",
         [0],
         [1],
     ),
@@ -53,7 +56,7 @@ def with_long_tail(dem):
     """Too large for a table, with the same answers: a chain of rare wires hangs off a detector."""
     p, fired, _ = errors_of(dem)
     chain = [np.flatnonzero(fired[(p > 0) & (p < 1)].any(axis=0))[0], *range(dem.num_detectors, 40)]
-    tail = "".join(f"\nerror(0.001) D{a} D{b}" for a, b in zip(chain, chain[1:], strict=False))
+    tail = "".join(f"\nerror(0.001) D{a} D{b}" for a, b in itertools.pairwise(chain))
     return stim.DetectorErrorModel(str(dem.flattened()) + tail)
 
 

@@ -13,13 +13,17 @@ from support import ROOT, run_command, run_python
 
 import stim_rg
 
-THRESHOLD = "threshold --decoders rg,pymatching --noise code_capacity --distances 4,8 --p 0.03,0.09,0.15 --max_shots 500 --processes 2"
+THRESHOLD = (
+    "threshold --decoders rg,pymatching --noise code_capacity --distances 4,8 "
+    "--p 0.03,0.09,0.15 --max_shots 500 --processes 2"
+)
 DECODE = """
 import sys
 from support import compiled, generated, sample, toric
 import numpy as np
 cases = (generated(7, 0.008), "rg-tensor"), (toric(4, 0.03, "phenomenological"), "rg")
-np.save(sys.argv[1], np.hstack([compiled(*c).flip_probabilities(sample(c[0], 64)[0]) for c in cases]))
+answers = [compiled(*case).flip_probabilities(sample(case[0], 64)[0]) for case in cases]
+np.save(sys.argv[1], np.hstack(answers))
 """
 
 
