@@ -39,19 +39,8 @@ def test_a_workers_refusal_has_no_traceback(tmp_path):
 
 
 def test_threshold_sweeps_resumes_and_refits(cli):
-    words = [
-        "threshold",
-        "--decoders",
-        "rg",
-        "--noise",
-        "code_capacity",
-        "--distances",
-        "6,12",
-        "--p",
-        "0.04,0.06,0.1,0.12",
-        "--max_shots",
-        "2000",
-    ]
+    words = ["threshold", "--decoders", "rg", "--noise", "code_capacity", "--distances", "6,12"]
+    words += ["--p", "0.04,0.06,0.12,0.14", "--max_shots", 2000]
     status, sweep, _ = cli(*words)
     assert status == 0 and "rg: threshold" in sweep and "95% interval" in sweep
     before = pathlib.Path("threshold.csv").read_text()
