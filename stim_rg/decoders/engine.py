@@ -143,7 +143,7 @@ class Engine:
 
 def _tempering(wire_odds: np.ndarray) -> float:
     """The power that lifts very small odds into the range of float32. It is undone at the top."""
-    typical = np.median(wire_odds) if len(wire_odds) else 1
+    typical = np.average(wire_odds, weights=wire_odds / wire_odds.max()) if len(wire_odds) else 1
     if typical >= _SMALLEST_TYPICAL_ODDS:
         return 1
     return float(np.log(_SMALLEST_TYPICAL_ODDS) / np.log(typical))

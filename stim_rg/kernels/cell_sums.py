@@ -50,7 +50,7 @@ def cell_named(name: str) -> Cell:
 def outgoing_messages(
     cell: Cell, priors: Sequence[Sequence[Any]], charges: Sequence[Any], incoming: Sequence[Any]
 ) -> list[list[Any]]:
-    """Eq. (BP): for each shared face, the cell's weight without the message on that face.
+    """Eq. (7): for each shared face, the cell's weight without the message on that face.
 
     A prior is 8 joint weights, or 3 odds if the site's faces are independent. Charges and
     messages are pairs of weights.
@@ -79,7 +79,7 @@ def outgoing_messages(
 def coarse_prior(
     cell: Cell, priors: Sequence[Sequence[Any]], charges: Sequence[Any], incoming: Sequence[Any]
 ) -> list[Any]:
-    """Eq. (RGm): the cell's weight for each value of the currents through its three low walls."""
+    """Eq. (8): the cell's weight for each value of the currents through its three low walls."""
     messages = _message_factors(cell, incoming)
     order: list[Any] = []
     currents: dict[int, Hashable] = {}

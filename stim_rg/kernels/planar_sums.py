@@ -29,7 +29,7 @@ _CURRENTS = [(kind, "wall", axis) for axis in range(2) for kind in "XZ"]
 def outgoing_messages(
     priors: Sequence[Sequence[Any]], charges: Sequence[Any], incoming: Sequence[Sequence[Any]]
 ) -> list[list[Any]]:
-    """Eq. (BP). A prior has 16 weights, a message 4 (I, Z, X, Y), and a site two charge pairs."""
+    """Eq. (7). A prior has 16 weights, a message 4 (I, Z, X, Y), and a site two charge pairs."""
     messages = _message_factors(incoming)
     network = Network(_elimination(priors, charges, messages, walls=False))
     return [message.values() for message in network.environments(list(messages.values()))]
@@ -38,7 +38,7 @@ def outgoing_messages(
 def coarse_prior(
     priors: Sequence[Sequence[Any]], charges: Sequence[Any], incoming: Sequence[Sequence[Any]]
 ) -> list[Any]:
-    """Eq. (RGm): the weights of the two coarse qubits."""
+    """Eq. (8): the weights of the two coarse qubits."""
     order = _elimination(priors, charges, _message_factors(incoming), walls=True)
     return Network(order, keep=_CURRENTS).total.values()
 

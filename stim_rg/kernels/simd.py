@@ -65,9 +65,6 @@ class Lanes:
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __sub__(self, other: Any) -> Lanes:
-        return self._apply("fsub", other)
-
     def __truediv__(self, other: Lanes) -> Lanes:
         return self * other.reciprocal()
 
@@ -171,9 +168,6 @@ class Index:
 
     def __mul__(self, other: Index | int) -> Index:
         return Index(self.target, self.target.builder.mul(self.value, _integer(other)))
-
-    def __rshift__(self, other: int) -> Index:
-        return Index(self.target, self.target.builder.ashr(self.value, _integer(other)))
 
     def __xor__(self, other: Index | int) -> Index:
         return Index(self.target, self.target.builder.xor(self.value, _integer(other)))

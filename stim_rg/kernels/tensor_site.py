@@ -19,11 +19,12 @@ from stim_rg.kernels.jit import flush_denormals, kernel, restore_denormals, stac
 from stim_rg.kernels.network import Network, factor
 from stim_rg.kernels.simd import Index, Lanes, Mask, Memory
 from stim_rg.kernels.weights import TINY, normalised, splat, store, xor_pairs
-from stim_rg.kernels.wire_bp import wire_beliefs
+from stim_rg.kernels.wire_bp import WIRE_ROWS, wire_beliefs
 
 EVEN_ROW, ODD_ROW, LEAKY_ROWS = 6, 38, 70
 TENSOR_FLOOR = 1e-14
 MESSAGE_FLOOR = 1e-4
+"""A lower floor lets sharpened messages blow up the states that BP thinks impossible."""
 OUTSIDE = 6
 """The leg by which a boundary wire leaves the lattice."""
 PASSES = 2
@@ -110,7 +111,7 @@ def _add_end(
     beliefs: Memory, wire: Index, side: Index, flipped: Mask, leg: Index, scratch: Memory
 ) -> None:
     odds, from_u, from_v = wire_beliefs(beliefs, wire)
-    from_far_end = beliefs[wire * 3 + (side ^ 1) + 1]
+    from_far_end = beliefs[wire * WIRE_ROWS + (side ^ 1) + 1]
     _accumulate(scratch + leg * 4, _probabilities(odds * from_far_end, flipped))
     _accumulate(scratch + leg * 4 + 2, _probabilities(odds * from_u * from_v, flipped))
 

@@ -49,6 +49,8 @@ def read_tokens(dem: stim.DetectorErrorModel) -> Tokens:
     opens_component = is_error | (stream == _SEPARATOR)
     is_target = ~(opens_component | is_probability)
     targets = stream[is_target].astype(np.int64)
+    if targets.max(initial=-1) >= dem.num_detectors:
+        raise ValueError("The model is too large: its detector numbers pass the limit of 2**64.")
     return Tokens(
         probability=stream[is_probability],
         error_of=np.cumsum(is_error[opens_component]) - 1,
