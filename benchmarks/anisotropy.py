@@ -9,10 +9,10 @@ from harness import Results, arguments, paired_ratio
 import stim_rg
 
 CASES = [
-    ("rg-2x1x1", 16, 0.017, 200),
-    ("rg-2x1x1", 32, 0.017, 40),
-    ("rg", 16, 0.019, 200),
-    ("rg", 32, 0.019, 40),
+    ("rg-2x1x1", 16, 0.017, 100),
+    ("rg-2x1x1", 32, 0.017, 20),
+    ("rg", 16, 0.019, 100),
+    ("rg", 32, 0.019, 20),
 ]
 """Decoder, size, p, and batches of 1,024 shots."""
 

@@ -41,7 +41,7 @@ SWEEPS = {
         Sweep("rg-tensor", "phenomenological", SLOW_CUBES, 0.026, 0.030),
         Sweep("rg-ensemble", "phenomenological", SLOW_CUBES, 0.0285, 0.0325),
     ],
-    "circuit": [Sweep("rg", "circuit", {8: 20_000, 12: 12_000, 16: 8_000}, 0.004, 0.007)],
+    "circuit": [Sweep("rg", "circuit", {8: 20_000, 12: 12_000, 16: 8_000}, 0.005, 0.008)],
     "bit-flip": [
         Sweep("rg-2d-without-bp", "code_capacity", SQUARES, 0.082, 0.098),
         Sweep("rg-2d", "code_capacity", SQUARES, 0.088, 0.104),

@@ -84,6 +84,6 @@ def _plans(
         splits_cells=splits_cells,
         # With one type of error, the 2D cell is the 2x2x1 cell on a single plane.
         axes_per_cell=CELL_PRESETS.get(settings.preset, 2),
-        axis_order=["xyt".index(name) for name in settings.axis_order or "xyt"],
+        axis_order=settings.axis_order,
     )
     return [plan]

@@ -37,10 +37,11 @@ def place_sector(sector: Sector) -> PlacedSector:
     placement = place(
         sector.ends, sector.probability, tree.residual(sector.observables), sector.coordinates
     )
-    if placement.length > _POOR_LENGTH:
+    span = np.average(abs(placement.steps).sum(axis=1), weights=sector.probability)
+    if span > _POOR_LENGTH:
         warnings.warn(
             f"The sector of D{sector.detectors[0]} fits no 3D lattice well: its wires span "
-            f"{placement.length:.1f} bonds on average. Expect more mistakes than matching makes.",
+            f"{span:.1f} bonds on average. Expect more mistakes than matching makes.",
             stacklevel=2,
         )
     layouts = lay_out(placement, tree, sector.probability, flips_by_observable(sector))

@@ -38,7 +38,7 @@ def plot_flow(flow: Flow, title: str, actual: np.ndarray | None) -> Figure:
     )
     inches = min(max(1.25, 7 / (columns * _PITCH)), 2.2)
     width, height = (
-        max((columns * _PITCH + _LABEL_WIDTH) * inches, 9),
+        max((columns * _PITCH + _LABEL_WIDTH) * inches, 11),
         (rows * _PITCH + 0.35) * inches,
     )
     figure = Figure(figsize=(width, height + 3), layout="constrained")

@@ -38,13 +38,16 @@ class CellPlan:
         uses_beliefs: bool,
         splits_cells: bool,
         axes_per_cell: int,
-        axis_order: Sequence[int],
+        axis_order: str | None,
     ) -> None:
         self.cuts = layout.cuts
         self.potentials = cut_potentials(sector, tree, layout)
         uses = face_uses(layout)
-        steps = list(cell_levels.schedule(uses.shape.tolist(), axes_per_cell, axis_order))
-        self.needs_beliefs = uses_beliefs or not uses.are_independent or not steps
+        is_papers_model = uses.are_independent and not uses_beliefs
+        # The axis that is halved first fails most, and a failure along time does no harm.
+        order = ["xyt".index(name) for name in axis_order or ("xyt" if is_papers_model else "txy")]
+        steps = list(cell_levels.schedule(uses.shape.tolist(), axes_per_cell, order))
+        self.needs_beliefs = not (is_papers_model and steps)
         self.axes = [step.axes for step in steps] + [(0, 1, 2)]
         """For each level, the order of the axes in a site's rows."""
         self._open_axis = layout.open_axis
