@@ -34,12 +34,12 @@ def seconds(program: str, circuit: pathlib.Path, shots: int, *flags: str) -> flo
 
 def main() -> None:
     args = arguments(__doc__)
-    results, shots = Results("cluster", args.out), 100 if args.small else 200_000
+    results, shots = Results("cluster", args.out), 100 if args.small else 150_000
     with tempfile.TemporaryDirectory() as folder:
         circuit = pathlib.Path(folder, "circuit.stim")
         WORKLOAD.circuit().to_file(circuit)
         seconds("sinter", circuit, 100, "--processes", "1")  # Fills the compile cache.
-        for turn in range(len(results.rows), 1 if args.small else 3):
+        for turn in range(len(results.rows), 1 if args.small else 2):
             local = seconds("sinter", circuit, shots, "--processes", "2")
             with LocalCluster(
                 n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"

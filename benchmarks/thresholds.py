@@ -13,6 +13,7 @@ import stim_rg
 from stim_rg.experiments.curves import Curves, curves_from
 from stim_rg.experiments.sweep import sweep_tasks
 from stim_rg.experiments.threshold_plot import plot_thresholds
+from stim_rg.experiments.whole_blocks import with_whole_blocks
 
 DECODERS = {
     **stim_rg.sinter_decoders(),
@@ -74,7 +75,10 @@ def measure(sweeps: list[Sweep], path: pathlib.Path, processes: int) -> list[Cur
             )
             tasks.append(task)
     statistics = sinter.collect(
-        num_workers=processes, tasks=tasks, custom_decoders=DECODERS, save_resume_filepath=path
+        num_workers=processes,
+        tasks=tasks,
+        custom_decoders=with_whole_blocks(DECODERS),
+        save_resume_filepath=path,
     )
     rows = sorted(
         statistics, key=lambda row: (row.decoder, row.json_metadata["d"], row.json_metadata["p"])

@@ -12,6 +12,7 @@ import sinter
 
 from stim_rg.decoders.notice import ANNOUNCE_VARIABLE
 from stim_rg.experiments.statistics_files import prepare_to_resume
+from stim_rg.experiments.whole_blocks import with_whole_blocks
 
 
 def check_decoders(names: Sequence[str], custom: dict[str, Any]) -> None:
@@ -56,6 +57,10 @@ def sample(
                 raise ValueError(f"The cluster failed with {error!r}.") from None
     if options.get("save_resume_filepath"):
         prepare_to_resume(options["save_resume_filepath"])
+    if not (options.get("count_detection_events") or options.get("count_observable_error_combos")):
+        options["custom_decoders"] = with_whole_blocks(
+            options["custom_decoders"], options.get("max_batch_size")
+        )
     os.environ[ANNOUNCE_VARIABLE] = "1"
     try:
         return sinter.collect(

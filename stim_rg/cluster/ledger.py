@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import sinter
 
+from stim_rg.experiments.whole_blocks import BLOCK_SHOTS
+
 _BATCH_SECONDS = 1
 _FIRST_BATCH = 64
 _GROWTH = 8
@@ -47,7 +49,8 @@ class Ledger:
             pace = self.last_batch.shots / max(self.last_batch.seconds, 1e-6)
             # Batches shrink towards the end, so that the workers finish together.
             fair_share = max(needed // slots, pace * seconds / 8)
-            size = max(1, int(min(pace * seconds, _GROWTH * self.last_batch.shots, fair_share)))
+            wanted = min(pace * seconds, _GROWTH * self.last_batch.shots, fair_share)
+            size = BLOCK_SHOTS * math.ceil(wanted / BLOCK_SHOTS)
         return max(min(size, self.options.max_batch_size or size, needed - self.pending), 0)
 
     def record(self, ordered: int, batch: sinter.AnonTaskStats) -> sinter.TaskStats:

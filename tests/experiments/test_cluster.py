@@ -203,4 +203,4 @@ def test_batches_are_sized_by_time():
         shots = ledger.next_batch(slots=2)
         ledger.pending += shots
         ledger.record(shots, sinter.AnonTaskStats(shots=shots, seconds=shots / 5000))
-    assert shots == pytest.approx(5000, abs=1)
+    assert shots == 5008, "a second's worth, in whole blocks"
