@@ -17,12 +17,15 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Always from fresh shots. Each band's edge is over six standard errors from the mean fit.
+# Always from fresh shots. rg's curves are closer together, so it needs more of them, and for both
+# a chance failure is rarer than 1 in 1,000.
+SWEEP := $(BIN)/stim-rg threshold --distances 8,16,32 --plot out/threshold.png \
+	--save_resume_filepath out/threshold.csv
 reproduce: $(READY)
 	rm -f out/threshold.csv
-	$(BIN)/stim-rg threshold --decoders rg,pymatching --distances 8,16,32 \
-		--max_shots 3000 --max_errors 150 \
-		--save_resume_filepath out/threshold.csv --plot out/threshold.png
+	$(SWEEP) --decoders rg --max_shots 12000 --max_errors 400
+	$(SWEEP) --decoders pymatching --max_shots 1500 --max_errors 120
+	$(BIN)/stim-rg threshold --in out/threshold.csv --plot out/threshold.png
 	$(BIN)/python benchmarks/check_thresholds.py out/threshold.csv
 
 circuits: $(READY)
