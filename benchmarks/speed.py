@@ -122,7 +122,7 @@ def plot(sizes: Results, noises: Results) -> Figure:
                 label=name,
             )
         ticks = x if key == "p" else [8, 16, 32, 64]
-        axes.set_xticks(ticks, [f"{t:.2%}" if key == "p" else t for t in ticks])
+        axes.set_xticks(ticks, [f"{100 * t:g}%" if key == "p" else t for t in ticks])
         axes.set_xticks([], minor=True)
         axes.set(xlabel=label, ylabel="ns per detector and shot", title=title)
         axes.grid(alpha=0.3, which="both")
