@@ -39,7 +39,7 @@ def main() -> None:
         circuit = pathlib.Path(folder, "circuit.stim")
         WORKLOAD.circuit().to_file(circuit)
         seconds("sinter", circuit, 100, "--processes", "1")  # Fills the compile cache.
-        for turn in range(len(results.rows), 1 if args.small else 2):
+        for turn in range(len(results.rows), 1 if args.small else 3):
             local = seconds("sinter", circuit, shots, "--processes", "2")
             with LocalCluster(
                 n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
