@@ -2,8 +2,8 @@
 
 import sys
 
-from stim_rg.experiments.curves import curves_from
-from stim_rg.experiments.statistics_files import read_statistics
+from stim_rg.statistics.curves import curves_from
+from stim_rg.statistics.files import read_statistics
 
 BANDS = {"rg": (0.0175, 0.0210), "pymatching": (0.0275, 0.0315)}
 

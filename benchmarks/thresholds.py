@@ -10,10 +10,10 @@ import sinter
 from harness import arguments, markdown_row
 
 import stim_rg
-from stim_rg.experiments.curves import Curves, curves_from
-from stim_rg.experiments.sweep import sweep_tasks
-from stim_rg.experiments.threshold_plot import plot_thresholds
-from stim_rg.experiments.whole_blocks import with_whole_blocks
+from stim_rg.collection.sweep import sweep_tasks
+from stim_rg.collection.whole_blocks import with_whole_blocks
+from stim_rg.plots.threshold import plot_thresholds
+from stim_rg.statistics.curves import Curves, curves_from
 
 DECODERS = {
     **stim_rg.sinter_decoders(),

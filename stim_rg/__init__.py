@@ -9,10 +9,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from stim_rg.cluster.collect import collect_on_cluster
+    from stim_rg.circuits.toric import toric_memory_circuit
+    from stim_rg.collection.cluster import collect_on_cluster
     from stim_rg.decoders.compiled import CompiledRGDecoder
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
-    from stim_rg.experiments.circuits import toric_memory_circuit
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,9 +27,9 @@ __all__ = [
 _HOMES = {
     "CompiledRGDecoder": "decoders.compiled",
     "RGDecoder": "decoders.presets",
-    "collect_on_cluster": "cluster.collect",
+    "collect_on_cluster": "collection.cluster",
     "sinter_decoders": "decoders.presets",
-    "toric_memory_circuit": "experiments.circuits",
+    "toric_memory_circuit": "circuits.toric",
 }
 
 

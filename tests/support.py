@@ -12,6 +12,7 @@ import pymatching
 import stim
 
 import stim_rg
+from stim_rg.decoders.weighing import Weighing
 
 ROOT = pathlib.Path(__file__).parent.parent
 SAMPLES = ROOT.parent / "shared" / "samples"
@@ -59,6 +60,11 @@ def compiled(dem, preset="rg-tensor", **options):
     if isinstance(dem, str):
         dem = stim.DetectorErrorModel(dem)
     return stim_rg.RGDecoder(preset, **options).compile_decoder_for_dem(dem=dem)
+
+
+def weighing(decoder):
+    (stage,) = decoder._engine.stages_of(Weighing)
+    return stage
 
 
 def sample(dem, shots, seed=0):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
+from stim_rg.circuits.toric import NOISE_MODELS, toric_memory_circuit
 from stim_rg.cli.output import whole_file
-from stim_rg.experiments.circuits import NOISE_MODELS, toric_memory_circuit
 
 _STRENGTHS = (
     "after_clifford_depolarization",

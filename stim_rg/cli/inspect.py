@@ -29,11 +29,14 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 
 
 def _report(engine: Engine) -> Iterator[str]:
+    from stim_rg.decoders.exact import ExactTable
+    from stim_rg.decoders.weighing import Weighing
+
     graph = engine.graph
-    yield (
-        f"sectors: {len(graph.sectors)}" + ", with correlated wires" * engine.beliefs.is_correlated
-    )
-    placed = {id(entry.sector): entry for entry in engine.placed}
+    tables, weighings = engine.stages_of(ExactTable), engine.stages_of(Weighing)
+    is_correlated = any(stage.beliefs.is_correlated for stage in weighings)
+    yield f"sectors: {len(graph.sectors)}" + ", with correlated wires" * is_correlated
+    placed = {id(entry.sector): entry for stage in weighings for entry in stage.placed}
     for number, sector in enumerate(graph.sectors):
         exits = int((sector.ends[:, 1] < 0).sum())
         yield (
@@ -47,10 +50,11 @@ def _report(engine: Engine) -> Iterator[str]:
                 yield from _layout_lines(layout)
         else:
             yield "  flips no observable, so it only informs the other sectors"
-    for table in engine.tables:
+    for table in tables:
         flips = _names(table.observables)
         yield f"exact table: {len(table.detectors)} detectors, observables {flips}"
-    carried = [part.observables for part in engine.parts] + [t.observables for t in engine.tables]
+    carried = [part.observables for stage in weighings for part in stage.parts]
+    carried += [table.observables for table in tables]
     flipped = {int(k) for observables in carried for k in observables}
     if idle := sorted(set(range(graph.num_observables)) - flipped):
         yield f"constant observables: {_names(idle)}"

@@ -10,15 +10,9 @@ from typing import Any
 
 import sinter
 
+from stim_rg.collection.whole_blocks import with_whole_blocks
 from stim_rg.decoders.notice import ANNOUNCE_VARIABLE
-from stim_rg.experiments.statistics_files import prepare_to_resume
-from stim_rg.experiments.whole_blocks import with_whole_blocks
-
-
-def check_decoders(names: Sequence[str], custom: dict[str, Any]) -> None:
-    known = {*sinter.BUILT_IN_SAMPLERS, *custom}
-    if unknown := [name for name in names if name not in known] or ([""] if not names else []):
-        raise ValueError(f"Unknown decoder {unknown[0]!r}. Choose from {', '.join(sorted(known))}.")
+from stim_rg.statistics.files import prepare_to_resume
 
 
 def process_count(text: str) -> int:
@@ -43,8 +37,8 @@ def sample(
 ) -> list[sinter.TaskStats]:
     """`options` are arguments of `sinter.collect`."""
     if scheduler is not None:
-        from stim_rg.cluster.collect import collect_on_cluster
-        from stim_rg.cluster.connect import connect
+        from stim_rg.collection.cluster import collect_on_cluster
+        from stim_rg.collection.connect import connect
 
         with connect(scheduler) as client:
             try:

@@ -31,15 +31,14 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     if args.shot < 0 or (args.shot and not args.shots):
         parser.error("--shot counts from 0, and needs --in")
     from stim_rg.decoders.flow import trace_flow
-    from stim_rg.experiments.flow_plot import plot_flow
+    from stim_rg.plots.flow import plot_flow
 
     path = args.file or args.source
     dem = read_model(path)
     decoder = flags.compile_decoder(args.decoder, dem)
     fired, actual = _chosen_shot(args, dem)
-    decoder._judge(fired[None], bit_packed=False, soft=True, first_shot=args.shot)
-    packed = np.packbits(fired ^ decoder._engine.graph.fixed_detectors, bitorder="little")
-    flow = trace_flow(decoder._engine, packed, args.observable)
+    verdict = decoder._judge(fired[None], bit_packed=False, soft=True, first_shot=args.shot)
+    flow = trace_flow(decoder._engine, fired, verdict.flips[0], args.observable)
     figure = plot_flow(flow, f"{args.decoder} on {pathlib.Path(path).name}", actual)
     with whole_file(args.out) as out:
         figure.savefig(out, format=pathlib.Path(args.out).suffix[1:], dpi=100)

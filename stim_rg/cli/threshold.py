@@ -6,9 +6,9 @@ import argparse
 import pathlib
 from typing import TYPE_CHECKING
 
+from stim_rg.circuits.toric import NOISE_MODELS
 from stim_rg.cli import flags
 from stim_rg.cli.output import whole_file
-from stim_rg.experiments.circuits import NOISE_MODELS
 
 if TYPE_CHECKING:
     import sinter
@@ -27,9 +27,9 @@ _SWEEP_DEFAULTS = {
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     args = _parse(parser, words)
-    from stim_rg.experiments.curves import curves_from
-    from stim_rg.experiments.statistics_files import read_statistics
-    from stim_rg.experiments.threshold_plot import plot_thresholds
+    from stim_rg.plots.threshold import plot_thresholds
+    from stim_rg.statistics.curves import curves_from
+    from stim_rg.statistics.files import read_statistics
 
     pathlib.Path(args.plot).parent.mkdir(parents=True, exist_ok=True)
     statistics = read_statistics(*args.inputs) if args.inputs else _sweep(args)
@@ -91,10 +91,12 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
 
 def _sweep(args: argparse.Namespace) -> list[sinter.TaskStats]:
     from stim_rg.cli import sampling
+    from stim_rg.collection.names import decoder_named
+    from stim_rg.collection.sweep import sweep_tasks
     from stim_rg.decoders.presets import sinter_decoders
-    from stim_rg.experiments.sweep import sweep_tasks
 
-    sampling.check_decoders(args.decoders, sinter_decoders())
+    for name in args.decoders or [""]:
+        decoder_named(name)
     tasks = sweep_tasks(
         decoders=args.decoders,
         noise=args.noise,

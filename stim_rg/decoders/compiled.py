@@ -7,7 +7,7 @@ import sinter
 import stim
 from numpy.typing import ArrayLike
 
-from stim_rg.decoders.engine import Engine
+from stim_rg.decoders.assembly import build_engine
 from stim_rg.decoders.notice import announce_if_asked
 from stim_rg.decoders.settings import Settings
 from stim_rg.decoders.shots import checked_shots, packed_copy
@@ -23,7 +23,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
 
     def __init__(self, dem: stim.DetectorErrorModel, settings: Settings) -> None:
         announce_if_asked()
-        self._engine = Engine(read_graph(dem), settings)
+        self._engine = build_engine(read_graph(dem), settings)
         self._min_confidence = settings.min_confidence
         self._fixed = np.packbits(self._engine.graph.fixed_detectors, bitorder="little")
 

@@ -7,7 +7,7 @@ import operator
 
 import numpy as np
 
-from stim_rg.decoders.verdict import Verdict
+from stim_rg.decoders.engine import Batch
 from stim_rg.model.mechanisms import Mechanisms, set_bits
 from stim_rg.model.pieces import TABLE_BITS, independent_masks
 
@@ -35,11 +35,12 @@ class ExactTable:
             weights = (1 - p) * weights + np.maximum(p * moved, _SMALLEST_WEIGHT * (moved > 0))
         self._weights = weights.reshape(-1, len(self._class_flips))
 
-    def judge(self, packed: np.ndarray, verdict: Verdict) -> None:
-        fired = packed[:, self.detectors // 8] >> self.detectors % 8 & 1
+    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        fired = batch.packed[shots[:, None], self.detectors // 8] >> self.detectors % 8 & 1
         weights = self._weights[fired @ (1 << np.arange(len(self.detectors)))]
-        verdict.impossible |= ~weights.any(axis=1)
-        verdict.add(self.observables, weights, self._class_flips)
+        batch.verdict.impossible[shots] |= ~weights.any(axis=1)
+        batch.verdict.add_likeliest(shots, self.observables, weights, self._class_flips)
+        return shots
 
     @property
     def shots_at_once(self) -> int:

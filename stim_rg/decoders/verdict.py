@@ -12,24 +12,44 @@ class Verdict:
         self.flips = np.tile(fixed_flips, (shots, 1))
         self.doubt = np.zeros(self.flips.shape)
         self.impossible = np.zeros(shots, bool)
+        self._repeats: list[tuple[np.ndarray, np.ndarray]] = []
 
-    def add(self, observables: np.ndarray, weights: np.ndarray, class_flips: np.ndarray) -> None:
+    def add(
+        self,
+        shots: np.ndarray,
+        observables: np.ndarray,
+        flips: np.ndarray,
+        doubt: np.ndarray | float,
+    ) -> None:
+        where = shots[:, None], observables
+        before = self.doubt[where]
+        self.flips[where] ^= flips
+        self.doubt[where] = before + doubt - 2 * before * doubt
+
+    def add_likeliest(
+        self,
+        shots: np.ndarray,
+        observables: np.ndarray,
+        weights: np.ndarray,
+        class_flips: np.ndarray,
+    ) -> None:
         """Take the likeliest of `weights` [shot, class], which flip [class, observable]."""
         chosen = class_flips[np.argmax(weights, axis=1)]
         weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         # Summing the small side keeps a doubt of 1e-20 from rounding to zero.
         doubt = np.where(chosen, _weighted(weights, ~class_flips), _weighted(weights, class_flips))
-        before = self.doubt[:, observables]
-        self.flips[:, observables] ^= chosen
-        self.doubt[:, observables] = before + doubt - 2 * before * doubt
+        self.add(shots, observables, chosen, doubt)
 
     def probabilities(self) -> np.ndarray:
         return np.where(self.flips, 1 - self.doubt, self.doubt).clip(0, 1)
 
-    def take(self, shots: np.ndarray) -> None:
-        """Keep these shots, in this order and with any repeats."""
-        self.flips, self.doubt = self.flips[shots], self.doubt[shots]
-        self.impossible = self.impossible[shots]
+    def note_repeats(self, shots: np.ndarray, originals: np.ndarray) -> None:
+        """These shots are to get what those get."""
+        self._repeats.append((shots, originals))
+
+    def fill_in_repeats(self) -> None:
+        for shots, originals in self._repeats:
+            self.flips[shots], self.doubt[shots] = self.flips[originals], self.doubt[originals]
 
     def put(self, shots: np.ndarray | slice, other: Verdict) -> None:
         self.flips[shots], self.doubt[shots] = other.flips, other.doubt

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stim_rg.layout.placing import Placement
+from stim_rg.layout.routing import rings, windings
 from stim_rg.layout.tree import Tree
 
 AXIS_BITS = np.array([4, 2, 1])
@@ -29,12 +30,12 @@ class Layout:
 
     def crossings(self) -> np.ndarray:
         """The class bits of each wire."""
-        windings = (self.sites[self.ends[:, 0]] + self.steps) // self.shape
-        return windings % 2 @ AXIS_BITS ^ self.exits_low * AXIS_BITS[self.open_axis]
+        turns = windings(self.sites, self.ends, self.steps, self.shape)
+        return turns % 2 @ AXIS_BITS ^ self.exits_low * AXIS_BITS[self.open_axis]
 
     def rings(self) -> np.ndarray:
         """Whether each axis is periodic."""
-        return ((self.sites[self.ends[:, 0]] + self.steps) // self.shape).any(axis=0)
+        return rings(self.sites, self.ends, self.steps, self.shape)
 
     def used_bits(self) -> int:
         return int(np.bitwise_or.reduce(list(self.cuts.values()), initial=0))

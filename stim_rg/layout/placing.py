@@ -9,7 +9,7 @@ import numpy as np
 
 from stim_rg.layout import refining
 from stim_rg.layout.coordinates import lattices_from
-from stim_rg.layout.routing import occupancy
+from stim_rg.layout.routing import occupancy, rings
 from stim_rg.layout.spectral import spectral_sites
 from stim_rg.layout.unfolding import unfolded_coordinates
 
@@ -82,12 +82,12 @@ class _Wires:
         shape = placement.shape
         if shape.prod() > refining.MAX_SITES:
             return placement
-        rings = ((placement.sites[self._ends[:, 0]] + placement.steps) // shape).any(axis=0)
+        is_ring = rings(placement.sites, self._ends, placement.steps, shape)
         _, axis, low_kind = self._best_walls(placement.sites)
         upward = np.zeros((len(self._exits), 3))
         upward[:, axis] = self._exits[:, 1 - low_kind] - self._exits[:, low_kind]
         inner = self._ends[self._inner], self._weight[self._inner]
-        return self.measure(refining.refined(placement.sites, *inner, upward, rings), "graph")
+        return self.measure(refining.refined(placement.sites, *inner, upward, is_ring), "graph")
 
     def _best_walls(self, sites: np.ndarray) -> tuple[float, int, int]:
         """The least weight of detectors in the boundary wires' way, its axis, and the low kind."""

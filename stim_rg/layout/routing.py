@@ -55,6 +55,18 @@ def route(starts: np.ndarray, steps: np.ndarray, occupied: np.ndarray, preferenc
     return Hops(wire, axis, upward, (target - moves) % occupied.shape, target % occupied.shape)
 
 
+def windings(
+    sites: np.ndarray, ends: np.ndarray, steps: np.ndarray, shape: np.ndarray
+) -> np.ndarray:
+    """How often each wire passes the seam of each axis, upwards."""
+    return (sites[ends[:, 0]] + steps) // shape
+
+
+def rings(sites: np.ndarray, ends: np.ndarray, steps: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """Whether each axis is periodic."""
+    return np.count_nonzero(windings(sites, ends, steps, shape), axis=0) > 0
+
+
 def occupancy(sites: np.ndarray, shape: np.ndarray) -> np.ndarray:
     occupied = np.zeros(tuple(shape), bool)
     occupied[tuple(sites.T)] = True

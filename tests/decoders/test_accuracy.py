@@ -15,6 +15,8 @@ from support import (
     uncorrected_single_faults,
 )
 
+from stim_rg.decoders.quiet import Screen
+
 
 @pytest.mark.parametrize("dem", [toric(5, 0.009), generated(5, 0.007)], ids=["toric", "surface"])
 def test_tensor_rg_beats_correlated_matching(dem):
@@ -53,7 +55,7 @@ def test_confidence_ranks_and_predicts_failures():
 def test_screening_quiet_shots_changes_no_answer():
     dem = generated(5, 0.002)
     decoder, (shots, _) = compiled(dem), sample(dem, 10_000)
-    assert decoder._engine._screen is not None
+    assert decoder._engine.stages_of(Screen)
     np.testing.assert_array_equal(
         decoder.decode_batch(shots), decoder.flip_probabilities(shots) > 0.5
     )

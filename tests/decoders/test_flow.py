@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import compiled, sample, toric
+from support import compiled, sample, toric, weighing
 
 from stim_rg.decoders.flow import trace_flow
 
@@ -17,11 +17,11 @@ from stim_rg.decoders.flow import trace_flow
 def test_flow_is_the_decoders_own(preset, noise):
     dem = toric(7, 0.04 if preset == "rg-2d" else 0.002, noise)
     decoder, (shots, _) = compiled(dem, preset), sample(dem, 1, seed=5)
-    flow = trace_flow(decoder._engine, np.packbits(shots[0], bitorder="little"), None)
+    flow = trace_flow(decoder._engine, shots[0], decoder.decode(shots[0]) == 1, None)
     np.testing.assert_allclose(
         flow.probabilities @ flow.outcomes, decoder.flip_probabilities(shots)[0], atol=1e-12
     )
-    watched = np.concatenate([entry.sector.detectors for entry in decoder._engine.placed])
+    watched = np.concatenate([entry.sector.detectors for entry in weighing(decoder).placed])
     assert flow.levels[0].charges.sum() == shots[0, watched].sum() > 0
 
     # On a quiet shot the likely currents of a late level explain its charges.

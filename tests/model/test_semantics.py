@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import PRESETS_3D, brute_force, compiled, errors_of, generated, mistakes, sample, toric
 
+from stim_rg.decoders.exact import ExactTable
 from stim_rg.model.graph import read_graph
 
 CASES = {
@@ -79,7 +80,7 @@ def test_value_on_a_lattice(name, preset):
     dem = with_long_tail(stim.DetectorErrorModel(text))
     decoder = compiled(dem, preset)
     assert decoder._engine.graph.even_sets.shape[1] == 40 and all(
-        len(t.detectors) == 0 for t in decoder._engine.tables
+        len(t.detectors) == 0 for t in decoder._engine.stages_of(ExactTable)
     )
     assert decoder.decode(shot_of(dem, fired)).tolist() == flips
 

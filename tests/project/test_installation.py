@@ -65,7 +65,8 @@ def test_threshold_runs_from_an_install_outside_the_checkout(tmp_path, source):
     )
 
     # Permissions do not stop root, but a file in the cache folder's place does.
-    (site / "stim_rg/kernels/__pycache__").touch()
+    for package in site.glob("stim_rg/*/__init__.py"):
+        package.with_name("__pycache__").touch()
     environment = {**os.environ, "PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     environment.pop("NUMBA_CACHE_DIR", None)
     if source == "git":

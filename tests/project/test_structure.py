@@ -5,27 +5,55 @@ import importlib
 import pytest
 from support import ROOT
 
-LAYERS = ["model", "layout", "kernels", "plans", "decoders", "experiments", "cluster", "cli"]
+from stim_rg.simd.sources import imported_modules
+
+FAMILIES = ["cells", "tensor"]
+FLOORS = [
+    ["model", "simd"],
+    ["layout", "beliefs"],
+    FAMILIES,
+    ["decoders", "circuits", "statistics"],
+    ["collection", "plots"],
+    ["cli"],
+]
+"""A folder imports from itself and from the floors before its own."""
+FLOOR_OF = {folder: k for k, floor in enumerate(FLOORS) for folder in floor}
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    imported = {
-        node.module
-        for path in (ROOT / "stim_rg" / layer).glob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.ImportFrom)
-    }
-    ours = {name.split(".")[1] for name in imported if name.startswith("stim_rg.")}
-    assert ours and ours <= set(LAYERS[: LAYERS.index(layer) + 1])
+def sources(folder):
+    return sorted((ROOT / "stim_rg" / folder).glob("*.py"))
+
+
+def test_every_folder_has_a_floor():
+    assert {path.parent.name for path in ROOT.glob("stim_rg/*/__init__.py")} == set(FLOOR_OF)
+
+
+@pytest.mark.parametrize("folder", FLOOR_OF)
+def test_imports_point_one_way(folder):
+    nodes = [node for path in sources(folder) for node in ast.walk(ast.parse(path.read_text()))]
+    # The kernels' cache follows only imports of the form `from stim_rg... import`.
+    plain = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    assert not [name for name in plain if name.startswith("stim_rg")]
+    assert not any(node.level for node in nodes if isinstance(node, ast.ImportFrom))
+    imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    others = {name.split(".")[1] for name in imported if name.startswith("stim_rg.")} - {folder}
+    assert all(FLOOR_OF[other] < FLOOR_OF[folder] for other in others), others
+
+
+def test_a_kernels_cache_depends_on_just_what_it_imports():
+    modules = imported_modules("stim_rg.tensor.level")
+    assert {"stim_rg.tensor.sums", "stim_rg.beliefs.sweep", "stim_rg.simd.values"} <= modules
+    assert {name.split(".")[1] for name in modules} == {"tensor", "beliefs", "simd"}
+    assert "stim_rg.tensor.plan" not in modules
 
 
 def test_no_decoder_calls_matching():
-    sources = [path for layer in LAYERS[:5] for path in (ROOT / "stim_rg" / layer).glob("*.py")]
-    assert sources and not [path for path in sources if "pymatching" in path.read_text()]
+    folders = [folder for folder in FLOOR_OF if FLOOR_OF[folder] <= FLOOR_OF["decoders"]]
+    paths = [path for folder in folders for path in sources(folder)]
+    assert paths and not [path for path in paths if "pymatching" in path.read_text()]
 
 
-@pytest.mark.parametrize("module", ["decoders.presets", "experiments.circuits"])
+@pytest.mark.parametrize("module", ["decoders.presets", "circuits.toric"])
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(f"stim_rg.{module}"))
     assert result.attempted and not result.failed

@@ -1,0 +1,148 @@
+"""The tables of wire BP."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.beliefs import sweep
+from stim_rg.beliefs.sweep import FEW_WIRES, LINKS_AT_ONCE, MANY_WIRES, WIRE_ROWS
+from stim_rg.model.graph import Graph
+from stim_rg.simd.rows import narrow
+from stim_rg.simd.tables import offsets, table
+from stim_rg.simd.workspace import Workspace
+
+_SMALLEST_TYPICAL_ODDS = 3e-4
+_ODDS_FLOOR = 1 / sweep.ODDS_LIMIT
+
+
+class BeliefPlan:
+    mask_count = 0
+
+    def __init__(self, graph: Graph) -> None:
+        odds = graph.mechanism_probability / (1 - graph.mechanism_probability)
+        self.power = _tempering(odds @ graph.mechanism_wires)
+        odds = odds**self.power
+        mechanism_wires = graph.mechanism_wires
+        joins = np.diff(mechanism_wires.indptr) > 1
+        self.wire_odds = np.maximum(odds @ mechanism_wires, _ODDS_FLOOR)
+        self.is_correlated = bool(joins.any())
+        alone = np.maximum((odds * ~joins) @ mechanism_wires, _ODDS_FLOOR)
+        joint = (odds * joins) @ mechanism_wires
+        typical = (odds**2 * joins) @ mechanism_wires / np.maximum(joint, _ODDS_FLOOR)
+        without = np.maximum(self.wire_odds - typical, _ODDS_FLOOR)
+
+        detectors = np.unique(graph.ends[graph.ends >= 0])
+        detectors = detectors[np.argsort(graph.only_informs[detectors], kind="stable")]
+        place = np.full(graph.num_detectors + 1, -1)
+        place[detectors] = np.arange(len(detectors))
+        ends, count = place[graph.ends], len(detectors)
+        self._main, self._count = int(np.count_nonzero(~graph.only_informs[detectors])), count
+        informing_wires = (mechanism_wires @ (ends[:, 0] >= self._main).astype(np.int64)).max(
+            initial=0
+        )
+        self._informers_are_apart = informing_wires <= 1
+
+        end_starts, end_rows = _padded_ends(ends, count)
+        last = ends.max(axis=1)
+        self._products, *links = _links(mechanism_wires[joins], odds[joins])
+        self._tables = (
+            table(
+                np.append(detectors, 0),
+                end_starts,
+                offsets(ends[:, 0], count),
+                offsets(last, count),
+            ),
+            end_rows,
+            np.argsort(last, kind="stable").astype(np.int32),
+            np.column_stack([self.wire_odds, alone, without]).astype(np.float32).ravel(),
+            *links,
+        )
+        self.rows = WIRE_ROWS * (len(ends) + 1)
+        self.arena_rows = len(ends) * self.is_correlated + len(self._products)
+        self.scratch_rows = 3 * int(np.diff(end_starts).max(initial=0))
+
+    def schedule(self, sweeps: int) -> list[np.ndarray]:
+        """The sectors with observables go first and last, and the others in between."""
+        steps = []
+        for number in range(sweeps):
+            is_fresh, goes_on = number == 0, number < sweeps - 1 and self.is_correlated
+            steps.append((0, self._main, is_fresh, self.is_correlated and not is_fresh, goes_on))
+            if goes_on and self._main < self._count:
+                # A support that is read before it is written would leak from the last block.
+                steps.append(
+                    (
+                        self._main,
+                        self._count,
+                        is_fresh,
+                        not is_fresh or self._informers_are_apart,
+                        True,
+                    )
+                )
+        return list(np.array(steps, np.int32))
+
+    def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+        if not schedule:
+            silent = np.column_stack([self.wire_odds, np.ones((len(self.wire_odds), 2))])
+            work.beliefs[:-WIRE_ROWS] = narrow(silent.reshape(-1, 1))
+        for step in schedule:
+            if len(self._products):
+                sweep.multiply_supports(self._products, work.arena)
+            sweep.sweep_detectors(
+                step, *self._tables, charges, work.beliefs, work.arena, work.scratch
+            )
+
+
+def _tempering(wire_odds: np.ndarray) -> float:
+    """The power that lifts very small odds into the range of float32. It is undone at the top."""
+    typical = np.average(wire_odds, weights=wire_odds / wire_odds.max()) if len(wire_odds) else 1
+    if typical >= _SMALLEST_TYPICAL_ODDS:
+        return 1
+    return float(np.log(_SMALLEST_TYPICAL_ODDS) / np.log(typical))
+
+
+def _padded_ends(ends: np.ndarray, detectors: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each detector's ends, filled up with a last wire whose odds stay at zero."""
+    attached = np.flatnonzero(ends.ravel() >= 0)
+    detector = ends.ravel()[attached]
+    count = np.bincount(detector, minlength=detectors)
+    sizes = [0, FEW_WIRES, MANY_WIRES]
+    spare = np.select([count <= size for size in sizes], sizes, count) - count
+    detector = np.append(detector, np.repeat(np.arange(detectors), spare))
+    attached = np.append(attached, np.full(spare.sum(), ends.size))
+    wire, side = np.divmod(attached[np.argsort(detector, kind="stable")], 2)
+    row = WIRE_ROWS * wire
+    return offsets(detector, detectors), table(row, row + 2 - side, row + 1 + side)
+
+
+def _links(joint: sparse.csr_array, odds: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The products to form, then for each wire and each of its mechanisms, a partner and odds."""
+    sizes, wire_count = np.diff(joint.indptr), joint.shape[1]
+    partners = np.zeros(joint.nnz, np.int32)
+    products = [np.zeros((0, 3), np.int32)]
+
+    def times(a: np.ndarray | None, b: np.ndarray | None) -> np.ndarray | None:
+        if a is None or b is None:
+            return b if a is None else a
+        products.append(table(wire_count + sum(map(len, products)) + np.arange(len(a)), a, b))
+        return products[-1][:, sweep.PRODUCT]
+
+    for size in np.unique(sizes):
+        uses = joint.indptr[:-1][sizes == size] + np.arange(size)[:, None]
+        before: list[np.ndarray | None] = [None]
+        after = None
+        for wires in joint.indices[uses[:-1]]:
+            before.append(times(before[-1], wires))
+        for k in reversed(range(size)):
+            partners[uses[k]] = times(before[k], after)
+            after = times(after, joint.indices[uses[k]]) if k else None
+    # Each wire's links are filled up with copies of one of them, at odds of zero.
+    spare = -np.bincount(joint.indices, minlength=wire_count) % LINKS_AT_ONCE
+    any_partner = np.zeros(wire_count, np.int32)
+    any_partner[joint.indices] = partners
+    wires = np.append(joint.indices, np.repeat(np.arange(wire_count), spare))
+    partners = np.append(partners, np.repeat(any_partner, spare))
+    link_odds = np.append(np.repeat(odds, sizes), np.zeros(spare.sum())).astype(np.float32)
+    by_wire = np.argsort(wires, kind="stable")
+    starts = offsets(wires, wire_count) // LINKS_AT_ONCE
+    return np.concatenate(products), starts, partners[by_wire], link_odds[by_wire]

@@ -1,1 +1,0 @@
-"""Collecting sinter statistics on a Dask cluster."""

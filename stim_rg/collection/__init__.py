@@ -1,0 +1,1 @@
+"""Collecting statistics with sinter, here or on a Dask cluster."""

@@ -1,0 +1,120 @@
+"""`sinter.collect`, with a Dask client in place of local processes."""
+
+from __future__ import annotations
+
+import os
+import sys
+import uuid
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import sinter
+
+from stim_rg.collection.ledger import status
+from stim_rg.collection.names import decoder_named
+from stim_rg.collection.worker import Job
+from stim_rg.model.files import read_circuit
+from stim_rg.statistics.files import (
+    add_up,
+    appending,
+    prepare_to_resume,
+    read_statistics,
+)
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_TASK_ARGUMENTS = (
+    "detector_error_model",
+    "postselection_mask",
+    "postselected_observables_mask",
+    "json_metadata",
+)
+
+
+def collect_on_cluster(
+    *,
+    client: Client,
+    tasks: Iterable[sinter.Task],
+    decoders: Iterable[str] | None = None,
+    custom_decoders: Mapping[str, sinter.Decoder | sinter.Sampler] | None = None,
+    max_shots: int | None = None,
+    max_errors: int | None = None,
+    save_resume_filepath: str | os.PathLike[str] | None = None,
+    existing_data_filepaths: Iterable[str | os.PathLike[str]] = (),
+    progress_callback: Callable[[sinter.Progress], None] | None = None,
+    **options: Any,
+) -> list[sinter.TaskStats]:
+    """Sample sinter tasks on a Dask cluster, and return the totals, existing data included.
+
+    The arguments mean what they do in `sinter.collect`, and the RG presets are always known.
+    `options` may hold its `start_batch_size`, `max_batch_size`, `max_batch_seconds`,
+    `count_detection_events`, `count_observable_error_combos`, `custom_error_count_key` and
+    `print_progress`.
+    """
+    from stim_rg.collection.dispatch import Dispatcher
+
+    batching = {
+        k: options.pop(k, None) for k in ("start_batch_size", "max_batch_size", "max_batch_seconds")
+    }
+    counts = {
+        k: options.pop(k, False)
+        for k in ("count_detection_events", "count_observable_error_combos")
+    }
+    error_key, prints = (
+        options.pop("custom_error_count_key", None),
+        options.pop("print_progress", False),
+    )
+    if options:
+        raise ValueError(f"A cluster cannot honour {', '.join(options)}. Leave that out.")
+    limits = sinter.CollectionOptions(max_shots=max_shots, max_errors=max_errors, **batching)
+    names = [decoders] if isinstance(decoders, str) else list(decoders or ())
+    orders = [
+        order for task in tasks for order in _orders(task, names, custom_decoders, limits, counts)
+    ]
+
+    paths = [os.path.realpath(path) for path in existing_data_filepaths]
+    if save_resume_filepath is not None and os.path.realpath(save_resume_filepath) in paths:
+        raise ValueError(
+            "save_resume_filepath is among existing_data_filepaths, and would count twice."
+        )
+    totals = {entry.strong_id: entry for entry in read_statistics(*paths)}
+    add_up(totals, prepare_to_resume(save_resume_filepath) if save_resume_filepath else [])
+
+    def report(rows: list[sinter.TaskStats]) -> None:
+        message = status(dispatcher.ledgers, dispatcher.worker_count, dispatcher.is_ready)
+        if prints:
+            print(message, file=sys.stderr)
+        if progress_callback is not None:
+            progress_callback(sinter.Progress(new_stats=tuple(rows), status_message=message))
+
+    with Dispatcher(client) as dispatcher:
+        for _ in dispatcher.prepare(orders, totals, error_key):
+            report([])
+        with appending(save_resume_filepath) as append:
+            for rows in dispatcher.run():
+                for row in rows:
+                    append(row)
+                add_up(totals, rows)
+                report(rows)
+    return list(totals.values())
+
+
+def _orders(
+    task: sinter.Task,
+    names: list[str],
+    custom: Mapping[str, Any] | None,
+    limits: sinter.CollectionOptions,
+    counts: dict[str, bool],
+) -> Iterable[tuple[Any, Job, sinter.CollectionOptions]]:
+    """The task's circuit, job and limits, for each of its decoders."""
+    limits = task.collection_options.combine(limits)
+    if limits.max_shots is None:
+        raise ValueError("Give max_shots, here or in each task's collection_options.")
+    if task.decoder is None and not names:
+        raise ValueError("A task names no decoder. Give decoders, or set the task's own.")
+    circuit = task.circuit if task.circuit is not None else read_circuit(task.circuit_path)
+    for name in names if task.decoder is None else [task.decoder]:
+        decoder = decoder_named(name, custom)
+        arguments = {key: getattr(task, key) for key in _TASK_ARGUMENTS}
+        yield circuit, Job(uuid.uuid4().hex, name, decoder, arguments, **counts), limits

@@ -1,0 +1,140 @@
+"""Keeping a cluster's workers supplied with batches. Dask places them, and reruns lost ones."""
+
+from __future__ import annotations
+
+import pickle
+import time
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import distributed
+import sinter
+import stim
+from distributed import Client, Future
+from distributed.protocol.pickle import dumps
+
+from stim_rg.collection import worker
+from stim_rg.collection.connect import check_workers
+from stim_rg.collection.ledger import Ledger
+
+_POLL_SECONDS = 1
+_BATCHES_PER_THREAD = 2
+"""One runs while the next waits, so that no worker waits for the client."""
+
+
+class Dispatcher:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self.ledgers: list[Ledger] = []
+        self.is_ready = False
+        self._inputs: list[tuple[Future, Future]] = []
+        self._running: dict[Future, tuple[Ledger, int]] = {}
+        self._threads: dict[str, int] = {}
+        self._last_look = -float("inf")
+
+    def __enter__(self) -> Dispatcher:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self._client.status == "running":
+            self._client.cancel(list(self._running))
+        if isinstance(error, distributed.KilledWorker):
+            raise ValueError(
+                "A batch ended several workers in a row. Do they have enough memory?"
+            ) from error
+        if error is not None and self._client.status != "running":
+            raise ConnectionError("The connection to the Dask scheduler was lost.") from error
+
+    @property
+    def worker_count(self) -> int:
+        return len(self._threads)
+
+    def prepare(
+        self,
+        orders: Sequence[tuple[stim.Circuit, worker.Job, sinter.CollectionOptions]],
+        existing: Mapping[str, sinter.TaskStats],
+        error_key: str | None,
+    ) -> Iterator[None]:
+        """Send the tasks and have the workers find their strong ids. Yields while it waits."""
+        self._look_for_workers()
+        circuits: dict[int, Future] = {}
+        for circuit, job, _ in orders:
+            if id(circuit) not in circuits:
+                circuits[id(circuit)] = self._send(circuit)
+            self._inputs.append((circuits[id(circuit)], self._send(job)))
+        ids = [
+            self._client.submit(worker.strong_id, *inputs, key=_key("id"))
+            for inputs in self._inputs
+        ]
+        waiting = set(ids)
+        while waiting:
+            yield
+            for future in self._finished(waiting):
+                future.result()
+                waiting.remove(future)
+        strong_ids = self._client.gather(ids)
+        if len(set(strong_ids)) < len(strong_ids):
+            raise ValueError("The same task is given twice: same circuit, decoder and metadata.")
+        for key, (_, job, limits) in zip(strong_ids, orders, strict=True):
+            metadata = job.task_arguments["json_metadata"]
+            empty = sinter.TaskStats(
+                strong_id=key, decoder=job.decoder_name, json_metadata=metadata
+            )
+            self.ledgers.append(Ledger(limits, existing.get(key, empty), error_key))
+        self.is_ready = True
+
+    def run(self) -> Iterator[list[sinter.TaskStats]]:
+        """New rows, as batches come back. Each batch is one future, and is read just once."""
+        while not all(ledger.is_done for ledger in self.ledgers):
+            self._submit_batches()
+            rows = []
+            for future in self._finished(self._running):
+                ledger, ordered = self._running.pop(future)
+                rows.append(ledger.record(ordered, future.result()))
+            yield rows
+
+    def _submit_batches(self) -> None:
+        """Earlier tasks first, so that a worker's small cache holds all that is under way."""
+        threads = max(sum(self._threads.values()), 1)
+        for ledger, inputs in zip(self.ledgers, self._inputs, strict=True):
+            while len(self._running) < _BATCHES_PER_THREAD * threads and (
+                shots := ledger.next_batch(threads)
+            ):
+                errors = ledger.errors_left if ledger.error_key is None else None
+                future = self._client.submit(
+                    worker.sample_batch, *inputs, shots, errors, key=_key("batch")
+                )
+                self._running[future] = ledger, shots
+                ledger.pending += shots
+
+    def _send(self, value: Any) -> Future:
+        # A task rather than scattered data: the scheduler can restore it if its worker dies.
+        return self._client.submit(pickle.loads, dumps(value), key=_key("input"))
+
+    def _finished(self, futures: Iterable[Future]) -> set[Future]:
+        try:
+            with self._client.as_current():
+                done = distributed.wait(
+                    list(futures), _POLL_SECONDS, return_when="FIRST_COMPLETED"
+                ).done
+        except TimeoutError:
+            done = set()
+        # A worker that has just joined may lack stim_rg, which explains a failure best.
+        if (
+            any(f.status == "error" for f in done)
+            or time.monotonic() > self._last_look + _POLL_SECONDS
+        ):
+            self._look_for_workers()
+        return done
+
+    def _look_for_workers(self) -> None:
+        threads = self._client.nthreads()
+        if new := [address for address in threads if address not in self._threads]:
+            check_workers(self._client, new)
+        self._threads, self._last_look = threads, time.monotonic()
+
+
+def _key(kind: str) -> str:
+    """A fresh name, since Dask would otherwise take equal calls for one and share their result."""
+    return f"stim-rg-{kind}-{uuid.uuid4().hex}"

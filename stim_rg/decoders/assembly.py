@@ -1,0 +1,110 @@
+"""Choosing and building the stages for a model and a preset. A decoder family plugs in here."""
+
+from __future__ import annotations
+
+from stim_rg.beliefs.plan import BeliefPlan
+from stim_rg.cells import planar_qubits
+from stim_rg.cells.plan import CellPlan
+from stim_rg.decoders import quiet
+from stim_rg.decoders.engine import Engine, Stage
+from stim_rg.decoders.exact import ExactTable
+from stim_rg.decoders.parity import ParityCheck
+from stim_rg.decoders.parts import LatticePlan, Part
+from stim_rg.decoders.settings import CELL_PRESETS, PLANAR_PRESET, TENSOR_PRESETS, Settings
+from stim_rg.decoders.weighing import Weighing
+from stim_rg.layout.cuts import Layout
+from stim_rg.layout.placed import PlacedSector, place_sector
+from stim_rg.model.graph import Graph, Sector
+from stim_rg.model.limits import check_workspace
+from stim_rg.simd.crew import Crew
+from stim_rg.simd.values import LANES
+from stim_rg.simd.workspace import WorkspaceSize
+from stim_rg.tensor.plan import TensorPlan
+
+_BATCH_SHOTS = 4096
+_BATCH_BYTES = 2**24
+
+
+def build_engine(graph: Graph, settings: Settings) -> Engine:
+    tables = [ExactTable(piece) for piece in graph.tiny_pieces]
+    stages: list[Stage] = [*tables]
+    if graph.even_sets.nnz:
+        stages.append(ParityCheck(graph))
+    workspace_bytes = 0
+    if placed := [place_sector(sector) for sector in graph.sectors if sector.observables.any()]:
+        weighing = _weighing(graph, placed, settings)
+        workspace_bytes = weighing.crew.size.bytes * settings.threads
+        check_workspace(workspace_bytes)
+        if graph.mechanism_probability.sum() < quiet.FAULTS_WITH_REPEATS:
+            stages.append(quiet.Repeats())
+        if settings.preset in TENSOR_PRESETS and (screen := quiet.screen_for(graph, weighing)):
+            stages.append(screen)
+        stages.append(weighing)
+
+    shot_bytes = graph.num_detectors // 8 + 64 * graph.num_observables + 1
+    shots = min(_BATCH_SHOTS, _BATCH_BYTES // shot_bytes, *(t.shots_at_once for t in tables))
+    return Engine(graph, stages, LANES * max(shots // LANES, settings.threads), workspace_bytes)
+
+
+def _weighing(graph: Graph, placed: list[PlacedSector], settings: Settings) -> Weighing:
+    beliefs = BeliefPlan(graph)
+    parts = split_parts = _parts(graph, placed, beliefs, settings, splits_cells=False)
+    if settings.threads > 1 and settings.preset not in TENSOR_PRESETS:
+        # The paper's cells are fastest in an order that threads cannot share.
+        split_parts = _parts(graph, placed, beliefs, settings, splits_cells=True)
+    plans = [plan for part in parts + split_parts for plan in part.plans]
+    needs_beliefs = any(plan.needs_beliefs for plan in plans)
+    size = WorkspaceSize.for_all([beliefs, *plans], beliefs.rows * needs_beliefs)
+    sweeps = beliefs.schedule(settings.sweeps) if needs_beliefs else None
+    return Weighing(placed, beliefs, sweeps, parts, split_parts, Crew(settings.threads, size))
+
+
+def _parts(
+    graph: Graph,
+    placed: list[PlacedSector],
+    beliefs: BeliefPlan,
+    settings: Settings,
+    *,
+    splits_cells: bool,
+) -> list[Part]:
+    parts: list[Part] = []
+    taken: list[Sector] = []
+    for entry in placed:
+        if settings.preset == PLANAR_PRESET:
+            if any(entry.sector is sector for sector in taken):
+                continue
+            planar_qubits.check_planar(entry)
+            if joint := planar_qubits.joint_plan(
+                graph, entry, beliefs.power, needs_beliefs=settings.bp_sweeps != 0
+            ):
+                parts.append(Part([joint[0]]))
+                taken.append(joint[1])
+                continue
+        parts += [
+            Part(_plans(entry, layout, beliefs, settings, splits_cells)) for layout in entry.layouts
+        ]
+    return parts
+
+
+def _plans(
+    placed: PlacedSector,
+    layout: Layout,
+    beliefs: BeliefPlan,
+    settings: Settings,
+    splits_cells: bool,
+) -> list[LatticePlan]:
+    if settings.preset in TENSOR_PRESETS:
+        count = settings.layouts or TENSOR_PRESETS[settings.preset]
+        return [TensorPlan(placed.sector, placed.tree, layout, variant) for variant in range(count)]
+    plan = CellPlan(
+        placed.sector,
+        placed.tree,
+        layout,
+        beliefs.wire_odds,
+        uses_beliefs=settings.asks_for_beliefs(beliefs.is_correlated),
+        splits_cells=splits_cells,
+        # With one type of error, the 2D cell is the 2x2x1 cell on a single plane.
+        axes_per_cell=CELL_PRESETS.get(settings.preset, 2),
+        axis_order=settings.axis_order,
+    )
+    return [plan]

@@ -1,1 +1,0 @@
-"""Circuit generators, collection, threshold fits and pictures."""

@@ -1,1 +1,0 @@
-"""The numba kernels, which decode one shot in each SIMD lane."""

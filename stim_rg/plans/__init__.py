@@ -1,1 +1,0 @@
-"""Layout -> the index tables that drive the kernels, level by level."""

@@ -1,0 +1,47 @@
+"""Kernels on detection events, held as one uint16 for each detector and block of shots."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.simd.jit import kernel
+from stim_rg.simd.values import LANES
+
+
+@kernel
+def pack_lanes(shots: np.ndarray, planes: np.ndarray, charges: np.ndarray) -> None:
+    """Set bit `s % LANES` of `charges[s // LANES, d]` to detector d of bit-packed shot s.
+
+    `planes` is scratch space [bit, byte], an order in which the loop over bytes vectorises.
+    """
+    for block in range(len(charges)):
+        for bit in range(8):
+            plane = planes[bit]
+            for byte in range(len(plane)):
+                plane[byte] = 0
+            for lane in range(min(LANES, len(shots) - block * LANES)):
+                shot = shots[block * LANES + lane]
+                wanted, mark = np.uint8(1 << bit), np.uint16(1 << lane)
+                for byte in range(len(plane)):
+                    plane[byte] |= mark if np.uint8(shot[byte] & wanted) else np.uint16(0)
+        for byte in range(shots.shape[1]):
+            for bit in range(8):
+                charges[block, np.uint64(8 * byte + bit)] = planes[bit, byte]
+
+
+@kernel
+def parities(charges: np.ndarray, starts: np.ndarray, members: np.ndarray, out: np.ndarray) -> None:
+    """`out[block, k]` is the xor of the charges in `members[starts[k]:starts[k + 1]]`."""
+    for block in range(len(charges)):
+        for k in range(len(starts) - 1):
+            total = 0
+            for member in members[starts[k] : starts[k + 1]]:
+                total ^= charges[block, np.uint32(member)]
+            out[block, k] = total
+
+
+@kernel
+def gather(charges: np.ndarray, detectors: np.ndarray, sites: np.ndarray, out: np.ndarray) -> None:
+    """Copy each detector's charge to its site."""
+    for k in range(len(detectors)):
+        out[np.uint32(sites[k])] = charges[np.uint32(detectors[k])]

@@ -1,0 +1,153 @@
+"""The bridge to numba: traced SIMD functions, and kernels with a safe compile cache."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, register_model
+
+from stim_rg.simd.sources import source_digest
+from stim_rg.simd.values import NARROW_VECTOR, VECTOR, Index, Lanes, Mask, Memory, Target
+
+_FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR register.
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="stim_rg.Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, VECTOR)
+
+
+_LANES_TYPE = _LanesType()
+
+
+def traced(returns: int | type[Mask] = 0) -> Callable[[Callable[..., Any]], Any]:
+    """Make a function of `simd` values callable from kernels, where it is inlined.
+
+    `returns` is how many `Lanes` come back, or `Mask` for a uint16. Arrays arrive as `Memory`,
+    uint16 as `Mask`, other integers as `Index`, and constant strings as themselves.
+    """
+    if isinstance(returns, int):
+        result = {0: types.void, 1: _LANES_TYPE}.get(returns, types.UniTuple(_LANES_TYPE, returns))
+    else:
+        result = types.uint16
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            target = _target(context, builder)
+            pairs = zip(signature.args, args, strict=True)
+            value = function(*(_wrap(context, target, *pair) for pair in pairs))
+            if returns == 0:
+                return context.get_dummy_value()
+            if returns is Mask:
+                return value.bits()
+            if returns == 1:
+                return target.operand(value)
+            return context.make_tuple(builder, result, [target.operand(v) for v in value])
+
+        def infer(typing_context: Any, *args: Any) -> Any:
+            return result(*args), emit
+
+        context = inspect.Parameter("typing_context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+        parameters = [context, *inspect.signature(function).parameters.values()]
+        infer.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        infer.__name__, infer.__doc__ = function.__name__, function.__doc__
+        return intrinsic(prefer_literal=True)(infer)
+
+    return decorate
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, release the GIL, and cache on disk where a folder is writable.
+
+    numba's cache overlooks changes in other files, so the cache name carries a digest of all
+    that the kernel's module imports. It carries the closure too: each variant then has files of
+    its own, and processes that compile at the same time cannot mix up their entries.
+    """
+    variant = [cell.cell_contents for cell in function.__closure__ or ()]
+    function.__qualname__ = "_".join(
+        [function.__name__, *variant, source_digest(function.__module__)]
+    )
+    # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+@intrinsic(prefer_literal=True)
+def stack_rows(typing_context: Any, rows: Any) -> Any:
+    """A pointer to a constant number of rows on the stack, which no other thread touches."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once(builder, VECTOR, size=rows.literal_value)
+
+    return types.CPointer(_LANES_TYPE)(rows), emit
+
+
+@intrinsic
+def flush_denormals(typing_context: Any) -> Any:
+    """Treat denormals, which are slow on x86, as zero. Returns the mode to restore."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        mode = _exchange_mode(context, builder, "stmxcsr", ir.IntType(32)(0))
+        _exchange_mode(context, builder, "ldmxcsr", builder.or_(mode, mode.type(_FLUSH_DENORMALS)))
+        return mode
+
+    return types.int32(), emit
+
+
+@intrinsic
+def restore_denormals(typing_context: Any, mode: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _exchange_mode(context, builder, "ldmxcsr", args[0])
+        return context.get_dummy_value()
+
+    return types.void(types.int32), emit
+
+
+def _exchange_mode(context: Any, builder: Any, instruction: str, mode: Any) -> Any:
+    slot = cgutils.alloca_once_value(builder, mode)
+    if context.codegen().magic_tuple()[0].startswith("x86_64"):
+        address = builder.bitcast(slot, ir.IntType(8).as_pointer())
+        _target(context, builder).call(f"llvm.x86.sse.{instruction}", ir.VoidType(), address)
+    return builder.load(slot)
+
+
+def _target(context: Any, builder: Any) -> Target:
+    _, _, features = context.codegen().magic_tuple()
+    return Target(builder, frozenset(features.split(",")))
+
+
+def _wrap(context: Any, target: Target, numba_type: Any, value: Any) -> Any:
+    builder = target.builder
+    if isinstance(numba_type, types.StringLiteral):
+        return numba_type.literal_value
+    if numba_type == _LANES_TYPE:
+        return Lanes(target, value)
+    if isinstance(numba_type, types.BaseTuple):
+        members = zip(numba_type, cgutils.unpack_tuple(builder, value), strict=True)
+        return tuple(_wrap(context, target, *member) for member in members)
+    if isinstance(numba_type, types.CPointer):
+        return Memory(target, value, VECTOR)
+    if isinstance(numba_type, types.Array):
+        pointer = context.make_array(numba_type)(context, builder, value).data
+        rows = {types.float32: VECTOR, types.uint16: NARROW_VECTOR} if numba_type.ndim == 2 else {}
+        element = rows.get(numba_type.dtype) or context.get_data_type(numba_type.dtype)
+        return Memory(target, builder.bitcast(pointer, element.as_pointer()), element)
+    if numba_type == types.uint16:
+        return Mask.from_bits(target, value)
+    if isinstance(numba_type, types.Float):
+        return target.splat(context.cast(builder, value, numba_type, types.float32))
+    return Index(target, context.cast(builder, value, numba_type, types.int64))

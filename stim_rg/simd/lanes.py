@@ -1,0 +1,43 @@
+"""Bits of shots, moved into and out of lanes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stim_rg.simd import bits
+from stim_rg.simd.values import LANES
+
+
+def into_lanes(packed: np.ndarray) -> np.ndarray:
+    """Bit-packed shots -> masks [block, detector]."""
+    charges = np.empty((-(-len(packed) // LANES), 8 * packed.shape[1]), np.uint16)
+    bits.pack_lanes(packed, np.empty((8, packed.shape[1]), np.uint16), charges)
+    return charges
+
+
+def out_of_lanes(masks: np.ndarray, shots: int) -> np.ndarray:
+    """Masks [block, ...] -> booleans [shot, ...]."""
+    lanes = np.arange(LANES, dtype=np.uint16).reshape(-1, *[1] * (masks.ndim - 1))
+    return (
+        (masks[:, None] >> lanes & 1)
+        .astype(bool)
+        .reshape(LANES * len(masks), *masks.shape[1:])[:shots]
+    )
+
+
+class ParitySums:
+    """Sums modulo 2 of fixed sets of columns."""
+
+    def __init__(self, starts: np.ndarray, members: np.ndarray) -> None:
+        self._sets = starts.astype(np.int32), members.astype(np.int32)
+
+    @staticmethod
+    def over(sets: Sequence[np.ndarray]) -> ParitySums:
+        return ParitySums(np.cumsum([0, *map(len, sets)]), np.concatenate(sets))
+
+    def of(self, masks: np.ndarray) -> np.ndarray:
+        sums = np.zeros((len(masks), len(self._sets[0]) - 1), np.uint16)
+        bits.parities(masks, *self._sets, sums)
+        return sums

@@ -1,0 +1,64 @@
+"""What a plan needs while it decodes a block of shots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from stim_rg.simd.rows import NARROW, NARROW_ROW_BYTES, lane_rows
+
+
+def run_here(kernel: Callable[..., None], passes: np.ndarray, *args: Any) -> None:
+    kernel(passes, *args)
+
+
+@dataclass
+class Workspace:
+    """One thread's memory, which all lattices of a model use in turn."""
+
+    arena: np.ndarray
+    beliefs: np.ndarray
+    """Wire BP's results."""
+    scratch: np.ndarray
+    """Rows of full precision."""
+    masks: np.ndarray
+    run: Callable[..., None] = run_here
+    """Calls a kernel on rows (stage, first, end, ...), whose items are independent."""
+
+
+class NeedsRoom(Protocol):
+    arena_rows: int
+    scratch_rows: int
+    mask_count: int
+
+
+@dataclass(frozen=True)
+class WorkspaceSize:
+    arena_rows: int
+    belief_rows: int
+    scratch_rows: int
+    mask_count: int
+
+    @staticmethod
+    def for_all(users: Sequence[NeedsRoom], belief_rows: int) -> WorkspaceSize:
+        return WorkspaceSize(
+            arena_rows=max(user.arena_rows for user in users),
+            belief_rows=belief_rows,
+            scratch_rows=max(user.scratch_rows for user in users),
+            mask_count=max(user.mask_count for user in users),
+        )
+
+    @property
+    def bytes(self) -> int:
+        return NARROW_ROW_BYTES * (self.arena_rows + self.belief_rows + 2 * self.scratch_rows)
+
+    def allocate(self) -> Workspace:
+        return Workspace(
+            arena=lane_rows(self.arena_rows, NARROW),
+            beliefs=lane_rows(self.belief_rows, NARROW),
+            scratch=lane_rows(self.scratch_rows, np.float32),
+            masks=np.zeros(self.mask_count, np.uint16),
+        )

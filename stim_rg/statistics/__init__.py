@@ -1,0 +1,1 @@
+"""sinter's statistics: their files, curves and fits."""

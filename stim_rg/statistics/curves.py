@@ -1,0 +1,76 @@
+"""Failure-rate curves from sinter's statistics, and their thresholds."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import sinter
+
+from stim_rg.statistics.fit import NoThreshold, Point, Threshold, fit_threshold
+
+_DISTANCE_KEYS = "d", "distance", "L"
+# These change with the distance or the file, and so do not tell experiments apart.
+_INCIDENTAL_KEYS = "r", "rounds", "q", "path"
+
+
+@dataclass(frozen=True)
+class Curves:
+    """One decoder on one experiment, at several distances and noise strengths."""
+
+    label: str
+    points: list[Point]
+    threshold: Threshold | None
+    summary: str
+
+
+def curves_from(statistics: Iterable[sinter.TaskStats]) -> list[Curves]:
+    groups: dict[tuple[str, str], dict[tuple[float, float], list]] = {}
+    for entry in statistics:
+        distance, p, rounds, experiment = _read_metadata(entry)
+        totals = groups.setdefault((entry.decoder, experiment), {}).setdefault(
+            (distance, p), [0, 0, rounds]
+        )
+        if totals[2] != rounds:
+            raise ValueError(
+                f"The statistics have both {totals[2]} and {rounds} rounds at d={distance}, p={p}. "
+                "Keep the two experiments in separate files."
+            )
+        totals[0] += entry.shots - entry.discards
+        totals[1] += entry.errors
+    several = len({experiment for _, experiment in groups}) > 1
+    return [
+        _fitted(
+            f"{decoder} ({experiment})" if several else decoder,
+            sorted(Point(d, p, shots, errors) for (d, p), (shots, errors, _) in totals.items()),
+        )
+        for (decoder, experiment), totals in sorted(groups.items())
+    ]
+
+
+def _fitted(label: str, points: list[Point]) -> Curves:
+    try:
+        fit = fit_threshold(points)
+    except NoThreshold as reason:
+        return Curves(label, points, None, f"{label}: no threshold, since {reason}")
+    summary = (
+        f"{label}: threshold {fit.p:.3%} (95% interval {fit.low:.3%} to {fit.high:.3%}), "
+        f"nu {fit.exponent:.2f}, chi2/dof {fit.misfit:.1f}"
+    )
+    return Curves(label, points, fit, summary)
+
+
+def _read_metadata(entry: sinter.TaskStats) -> tuple[float, float, object, str]:
+    metadata = entry.json_metadata if isinstance(entry.json_metadata, dict) else {}
+    key = next((key for key in _DISTANCE_KEYS if key in metadata), "d")
+    distance, p = metadata.get(key), metadata.get("p")
+    if not (isinstance(distance, int | float) and isinstance(p, int | float) and distance > 0):
+        raise ValueError(
+            f"A threshold needs the numbers d and p in each row's json_metadata, but one has "
+            f"{json.dumps(entry.json_metadata)}. Name circuits like d=8,p=0.01.stim, and collect "
+            "with --metadata_func auto."
+        )
+    others = {k: v for k, v in sorted(metadata.items()) if k not in (key, "p", *_INCIDENTAL_KEYS)}
+    rounds = metadata.get("r", metadata.get("rounds"))
+    return distance, p, rounds, ", ".join(f"{k}={v}" for k, v in others.items())

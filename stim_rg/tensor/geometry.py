@@ -1,0 +1,111 @@
+"""One variant of a layout: its levels, and where their sites are in the arena."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from stim_rg.layout.cuts import AXIS_BITS, Layout
+from stim_rg.layout.halving import Axis
+from stim_rg.layout.routing import AXIS_ORDERS
+from stim_rg.simd.tables import offsets, table
+from stim_rg.tensor.lattices import CONSTANT_ROWS, Lattice, Step
+from stim_rg.tensor.site import OUTSIDE, PASSES
+from stim_rg.tensor.top_plan import cheapest_order
+from stim_rg.tensor.visits import find_visits
+
+_TOP_TERMS_PER_SITE = 400
+_MAX_TOP_TERMS = 10**6
+
+
+class Geometry:
+    def __init__(self, layout: Layout, variant: int) -> None:
+        layout = _shifted(layout, variant)
+        axes = [Axis(size) for size in layout.shape]
+        halvings = _halvings(axes, [2, 1, 0] if variant % 2 else [2, 0, 1])
+        has_sides = layout.open_axis >= 0 and layout.used_bits() & AXIS_BITS[layout.open_axis]
+        middle = int(axes[layout.open_axis].widths[0]) if has_sides else None
+        visits = find_visits(layout, middle, preference=5 * (variant + 1) % len(AXIS_ORDERS))
+        steps = _steps_to_top(visits.lattice, halvings, layout.used_bits().bit_count())
+        lattices = [visits.lattice] + [step.coarse for step in steps]
+
+        cut_planes: list[int | None] = [
+            0 if bit & layout.used_bits() else None for bit in AXIS_BITS
+        ]
+        if middle is not None:
+            for axis, pairs in halvings[: len(steps)]:
+                middle = (
+                    int(np.argwhere(pairs == middle)[0, 0]) if axis == layout.open_axis else middle
+                )
+            cut_planes[layout.open_axis] = middle
+
+        # A level's sites are read only by the next, so two regions serve all levels in turn.
+        sizes = [int(lattice.site_rows().sum()) for lattice in lattices]
+        regions = CONSTANT_ROWS, CONSTANT_ROWS + max(sizes[::2])
+        outbox_row = regions[1] + max(sizes[1::2], default=0)
+        rows = [step.place_sites(regions[k % 2]) for k, step in enumerate(steps)]
+        top = lattices[-1].site_rows()
+        rows.append(regions[len(steps) % 2] + np.cumsum(top).reshape(top.shape) - top)
+
+        orders = [step.axes for step in steps] + [[0, 1, 2]]
+        self.sites, self.visits, self.halvings, self.steps = layout.sites, visits, halvings, steps
+        self.lattices, self.cut_planes, self.outbox_row = lattices, cut_planes, outbox_row
+        self.site_rows, self.axes = rows, orders
+
+    def first_tables(self, wires: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The passes, sites and visits that `first_sites` reads."""
+        visits, rows, axes = self.visits, self.site_rows[0], self.axes[0]
+        sites = sites_in_order(visits.lattice.present)
+        number = np.zeros(rows.shape, np.int64)
+        number[tuple(sites.T)] = np.arange(len(sites))
+        group = 2 * number[tuple(visits.site.T)] + (visits.side == PASSES)
+        starts = offsets(group, 2 * len(sites))
+        turned = [2 * axes.index(leg // 2) + leg % 2 for leg in range(6)] + [OUTSIDE]
+        listed = table(wires[visits.wire], visits.side, np.array(turned)[visits.legs])
+        own = rows[tuple(sites.T)], visits.lattice.leaky[tuple(sites.T)]
+        return (
+            table(0, 0, len(sites)),
+            table(*own, starts[:-1:2], starts[1::2], starts[2::2]),
+            listed[np.lexsort([visits.wire, group])],
+        )
+
+
+def sites_in_order(present: np.ndarray) -> np.ndarray:
+    return np.argwhere(present.T)[:, ::-1]
+
+
+def _shifted(layout: Layout, variant: int) -> Layout:
+    """Move the sites against the cells: around a ring, or behind empty planes."""
+    digits = [variant >> 2 * k & 3 for k in range(8)]
+    corners = np.array([[0, 0, 0], [1, 1, 1], [2, 3, 1], [3, 2, 0]])
+    shift = sum(corners[digit] << 2 * k for k, digit in enumerate(digits)) * (layout.shape > 2)
+    rings = layout.rings()
+    if layout.open_axis >= 0:
+        shift[layout.open_axis] *= ~rings[layout.open_axis]
+    shift = np.where(rings, shift, shift % 4)
+    shape = layout.shape + shift * ~rings
+    return replace(layout, shape=shape, sites=(layout.sites + shift) % shape)
+
+
+def _halvings(axes: list[Axis], order: list[int]) -> list[tuple[int, np.ndarray]]:
+    """Halve the axes in rotation until each has two planes."""
+    halvings = []
+    while any(len(axis) > 2 for axis in axes):
+        halvings += [(k, axes[k].halve()) for k in order if len(axes[k]) > 2]
+    return halvings
+
+
+def _steps_to_top(
+    lattice: Lattice, halvings: list[tuple[int, np.ndarray]], class_bits: int
+) -> list[Step]:
+    """Stop as soon as the exact sum is cheap beside the levels. BP is poor on small rings."""
+    budget = min(_TOP_TERMS_PER_SITE * int(lattice.present.sum()), _MAX_TOP_TERMS)
+    steps = []
+    for axis, pairs in halvings:
+        is_column = sorted(lattice.present.shape)[1] <= 2
+        if is_column or cheapest_order(lattice, class_bits)[1] <= budget:
+            break
+        steps.append(Step(lattice, axis, pairs))
+        lattice = steps[-1].coarse
+    return steps
