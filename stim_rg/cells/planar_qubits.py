@@ -11,7 +11,7 @@ from stim_rg.cells.plan import cut_potentials
 from stim_rg.cells.planar_plan import CLASS_BITS, PlanarPlan
 from stim_rg.layout.cuts import Layout, find_cut
 from stim_rg.layout.duality import dual_layout, qubit_faces
-from stim_rg.layout.placed import PlacedSector, flips_by_observable
+from stim_rg.layout.placed import PlacedSector
 from stim_rg.layout.tree import Tree, spanning_tree
 from stim_rg.model.graph import Graph, Sector
 
@@ -90,7 +90,7 @@ def joint_plan(
 
 def _with_all_cuts(sector: Sector, tree: Tree, layout: Layout) -> Layout:
     loops, cuts = tree.residual(layout.crossings()), {}
-    for k, flips in flips_by_observable(sector).items():
+    for k, flips in sector.flips_by_observable().items():
         cut = find_cut(tree.residual(flips), loops)
         if cut is None:
             raise ValueError(f"L{k} is not a logical operator of the torus. {_REMEDY}")

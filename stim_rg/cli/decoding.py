@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stim_rg.cli import flags, shot_files
+from stim_rg.decoders.settings import HARD, SOFT
 from stim_rg.model.files import read_model
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
     parser.add_argument("--in_includes_appended_observables", action="store_true")
     parser.add_argument("--out", help="default: standard output")
     parser.add_argument("--enable_correlations", action="store_true", help="always on")
-    flags.add_decoder(parser, "rg-tensor")
+    flags.add_decoder(parser, "rg-ensemble")
     parser.add_argument("--threads", type=flags.positive, default=1)
 
 
@@ -51,7 +52,10 @@ class ShotStream:
         ):
             start = time.perf_counter()
             verdict = self.decoder._judge(
-                bits[:, :detectors], bit_packed=False, soft=soft, first_shot=self.shots
+                bits[:, :detectors],
+                bit_packed=False,
+                tolerance=SOFT if soft else HARD,
+                first_shot=self.shots,
             )
             self.seconds += time.perf_counter() - start
             self.shots += len(bits)

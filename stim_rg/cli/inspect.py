@@ -6,17 +6,23 @@ import argparse
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+import stim
+
 from stim_rg.cli import flags
+from stim_rg.decoders.settings import HARD
 from stim_rg.model.files import read_model
 
 if TYPE_CHECKING:
     from stim_rg.decoders.engine import Engine
     from stim_rg.layout.cuts import Layout
 
+_SAMPLED_BITS = 2**21
+
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     flags.add_source(parser, "--circuit", "--dem", "--in")
-    flags.add_decoder(parser, "rg-tensor")
+    flags.add_decoder(parser, "rg-ensemble")
     args = parser.parse_args(words)
     dem = read_model(args.file or args.source)
     engine = flags.compile_decoder(args.decoder, dem)._engine
@@ -25,6 +31,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         f"{dem.num_observables} observables"
     )
     print(*_report(engine), sep="\n")
+    print(*_stage_lines(engine, dem), sep="\n")
     print(f"memory: {engine.workspace_bytes / 2**20:.1f} MiB of workspace for {args.decoder}")
 
 
@@ -58,6 +65,18 @@ def _report(engine: Engine) -> Iterator[str]:
     flipped = {int(k) for observables in carried for k in observables}
     if idle := sorted(set(range(graph.num_observables)) - flipped):
         yield f"constant observables: {_names(idle)}"
+
+
+def _stage_lines(engine: Engine, dem: stim.DetectorErrorModel) -> Iterator[str]:
+    count = int(np.clip(_SAMPLED_BITS // max(dem.num_detectors, 1), 16, engine.batch_size))
+    packed = dem.compile_sampler(seed=0).sample(count, bit_packed=True)[0]
+    packed ^= np.packbits(engine.graph.fixed_detectors, bitorder="little")
+    reached = engine.judge(packed, HARD).reached
+    reached += [0] * (len(engine.stages) - len(reached))
+    yield f"stages, and the share of {count} sampled shots that each settles:"
+    for stage, settled in zip(engine.stages, -np.diff([*reached, 0]), strict=True):
+        yield f"  {settled / count:7.2%}  {stage.name}"
+    yield from (f"  {note}" for note in engine.notes)
 
 
 def _layout_lines(layout: Layout) -> Iterator[str]:

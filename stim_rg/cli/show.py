@@ -10,6 +10,7 @@ import stim
 
 from stim_rg.cli import decoding, flags, shot_files
 from stim_rg.cli.output import whole_file
+from stim_rg.decoders.settings import SOFT
 from stim_rg.model.files import read_model
 
 
@@ -37,7 +38,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     dem = read_model(path)
     decoder = flags.compile_decoder(args.decoder, dem)
     fired, actual = _chosen_shot(args, dem)
-    verdict = decoder._judge(fired[None], bit_packed=False, soft=True, first_shot=args.shot)
+    verdict = decoder._judge(fired[None], bit_packed=False, tolerance=SOFT, first_shot=args.shot)
     flow = trace_flow(decoder._engine, fired, verdict.flips[0], args.observable)
     figure = plot_flow(flow, f"{args.decoder} on {pathlib.Path(path).name}", actual)
     with whole_file(args.out) as out:

@@ -5,17 +5,19 @@ from __future__ import annotations
 from stim_rg.beliefs.plan import BeliefPlan
 from stim_rg.cells import planar_qubits
 from stim_rg.cells.plan import CellPlan
-from stim_rg.decoders import quiet
 from stim_rg.decoders.engine import Engine, Stage
 from stim_rg.decoders.exact import ExactTable
+from stim_rg.decoders.pairing import Pairing
 from stim_rg.decoders.parity import ParityCheck
 from stim_rg.decoders.parts import LatticePlan, Part
+from stim_rg.decoders.repeats import FAULTS_WITH_REPEATS, Repeats
 from stim_rg.decoders.settings import CELL_PRESETS, PLANAR_PRESET, TENSOR_PRESETS, Settings
 from stim_rg.decoders.weighing import Weighing
 from stim_rg.layout.cuts import Layout
 from stim_rg.layout.placed import PlacedSector, place_sector
 from stim_rg.model.graph import Graph, Sector
 from stim_rg.model.limits import check_workspace
+from stim_rg.pairing.plan import Unpairable
 from stim_rg.simd.crew import Crew
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import WorkspaceSize
@@ -30,20 +32,25 @@ def build_engine(graph: Graph, settings: Settings) -> Engine:
     stages: list[Stage] = [*tables]
     if graph.even_sets.nnz:
         stages.append(ParityCheck(graph))
-    workspace_bytes = 0
+    workspace_bytes, notes = 0, []
     if placed := [place_sector(sector) for sector in graph.sectors if sector.observables.any()]:
         weighing = _weighing(graph, placed, settings)
         workspace_bytes = weighing.crew.size.bytes * settings.threads
         check_workspace(workspace_bytes)
-        if graph.mechanism_probability.sum() < quiet.FAULTS_WITH_REPEATS:
-            stages.append(quiet.Repeats())
-        if settings.preset in TENSOR_PRESETS and (screen := quiet.screen_for(graph, weighing)):
-            stages.append(screen)
+        if settings.preset in TENSOR_PRESETS:
+            try:
+                stages.append(Pairing(graph, placed, weighing.crew))
+            except Unpairable as reason:
+                notes.append(f"no pairing, since {reason}")
+        if graph.mechanism_probability.sum() < FAULTS_WITH_REPEATS:
+            stages.append(Repeats())
         stages.append(weighing)
 
     shot_bytes = graph.num_detectors // 8 + 64 * graph.num_observables + 1
     shots = min(_BATCH_SHOTS, _BATCH_BYTES // shot_bytes, *(t.shots_at_once for t in tables))
-    return Engine(graph, stages, LANES * max(shots // LANES, settings.threads), workspace_bytes)
+    return Engine(
+        graph, stages, LANES * max(shots // LANES, settings.threads), workspace_bytes, notes
+    )
 
 
 def _weighing(graph: Graph, placed: list[PlacedSector], settings: Settings) -> Weighing:
@@ -56,7 +63,8 @@ def _weighing(graph: Graph, placed: list[PlacedSector], settings: Settings) -> W
     needs_beliefs = any(plan.needs_beliefs for plan in plans)
     size = WorkspaceSize.for_all([beliefs, *plans], beliefs.rows * needs_beliefs)
     sweeps = beliefs.schedule(settings.sweeps) if needs_beliefs else None
-    return Weighing(placed, beliefs, sweeps, parts, split_parts, Crew(settings.threads, size))
+    crew = Crew(settings.threads, size)
+    return Weighing(placed, beliefs, sweeps, parts, split_parts, crew, settings.adds_layouts)
 
 
 def _parts(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from stim_rg.decoders.assembly import build_engine
 from stim_rg.decoders.notice import announce_if_asked
-from stim_rg.decoders.settings import Settings
+from stim_rg.decoders.settings import HARD, SOFT, Settings
 from stim_rg.decoders.shots import checked_shots, packed_copy
 from stim_rg.decoders.verdict import Verdict
 from stim_rg.model.graph import read_graph
@@ -38,7 +38,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
         """Bit-packed predictions. With `min_confidence`, an extra byte is 1 for a discard."""
         shots = bit_packed_detection_event_data
-        verdict = self._judge(shots, bit_packed=True, soft=self._min_confidence is not None)
+        verdict = self._judge(shots, bit_packed=True, tolerance=1 - (self._min_confidence or 0))
         if self._min_confidence is None:
             return _pack(verdict.flips)
         discard = (1 - verdict.doubt < self._min_confidence).any(axis=1)
@@ -59,15 +59,15 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         bit_packed_predictions: bool = False,
     ) -> np.ndarray:
         """The predicted flips as uint8, with a row for each shot."""
-        flips = self._judge(shots, bit_packed=bit_packed_shots, soft=False).flips
+        flips = self._judge(shots, bit_packed=bit_packed_shots, tolerance=HARD).flips
         return _pack(flips) if bit_packed_predictions else flips.view(np.uint8)
 
     def flip_probabilities(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> np.ndarray:
         """The probability that each observable flipped, as floats [shot, observable]."""
-        return self._judge(shots, bit_packed=bit_packed_shots, soft=True).probabilities()
+        return self._judge(shots, bit_packed=bit_packed_shots, tolerance=SOFT).probabilities()
 
     def _judge(
-        self, shots: ArrayLike, *, bit_packed: bool, soft: bool, first_shot: int = 0
+        self, shots: ArrayLike, *, bit_packed: bool, tolerance: float, first_shot: int = 0
     ) -> Verdict:
         array = checked_shots(shots, self.num_detectors, bit_packed=bit_packed)
         whole, size = (
@@ -80,7 +80,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
                 array[batch], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
             packed ^= self._fixed
-            verdict = self._engine.judge(packed, soft=soft)
+            verdict = self._engine.judge(packed, tolerance).verdict
             if verdict.impossible.any():
                 shot = int(np.argmax(verdict.impossible))
                 raise ValueError(

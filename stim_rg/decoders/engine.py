@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -17,12 +17,18 @@ _Kind = TypeVar("_Kind")
 class Batch:
     packed: np.ndarray
     """Bit-packed shots, from which the model's fixed flips are gone."""
-    soft: bool
-    """Whether the caller reads the verdict's doubts."""
+    tolerance: float
+    """The caller does not tell apart doubts below this. At 1 it reads only the predictions."""
     verdict: Verdict
+    reached: list[int] = field(default_factory=list)
+    """How many shots came to each stage."""
 
 
 class Stage(Protocol):
+    @property
+    def name(self) -> str:
+        """What `stim-rg inspect` says of it."""
+
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         """Add to the verdict on these shots, and return those that stay open."""
 
@@ -34,16 +40,19 @@ class Engine:
     batch_size: int
     """The most shots that `judge` takes at once."""
     workspace_bytes: int
+    notes: list[str]
+    """Why stages that the preset has are left out."""
 
-    def judge(self, packed: np.ndarray, *, soft: bool) -> Verdict:
-        batch = Batch(packed, soft, Verdict(len(packed), self.graph.fixed_observables))
+    def judge(self, packed: np.ndarray, tolerance: float) -> Batch:
+        batch = Batch(packed, tolerance, Verdict(len(packed), self.graph.fixed_observables))
         shots = np.arange(len(packed))
         for stage in self.stages:
+            batch.reached.append(len(shots))
             shots = stage.judge(batch, shots)
             if not len(shots):
                 break
         batch.verdict.fill_in_repeats()
-        return batch.verdict
+        return batch
 
     def stages_of(self, kind: type[_Kind]) -> list[_Kind]:
         return [stage for stage in self.stages if isinstance(stage, kind)]

@@ -16,6 +16,8 @@ _ENTRIES_AT_ONCE = 2**20
 
 
 class ExactTable:
+    name = "exact table"
+
     def __init__(self, piece: Mechanisms) -> None:
         self.detectors = np.unique(piece.detectors.indices)
         basis = independent_masks(piece.observables, TABLE_BITS)

@@ -47,7 +47,8 @@ def trace_flow(
     stage.prepare(lanes[0], work)
     levels = list(part.plans[0].levels(lanes[0], work))
 
-    (weights,) = part.outcome_weights(stage.weigh([part], lanes)[0][:, :1], stage.beliefs.power)
+    (by_plan,) = stage.weigh([part], lanes, slice(None))
+    (weights,) = part.outcome_weights(by_plan[:, :1], stage.beliefs.power)
     outcomes = part.class_flips ^ part.class_flips[np.argmax(weights)] ^ predicted[part.observables]
     order = np.lexsort(outcomes.T[::-1])
     return Flow(levels, part.observables, outcomes[order], weights[order] / weights.sum())

@@ -10,6 +10,8 @@ from stim_rg.simd.lanes import ParitySums, into_lanes, out_of_lanes
 
 
 class ParityCheck:
+    name = "parity check: refuses shots that the model cannot produce"
+
     def __init__(self, graph: Graph) -> None:
         self._even_sets = ParitySums(graph.even_sets.indptr, graph.even_sets.indices)
 

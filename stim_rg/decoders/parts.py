@@ -46,5 +46,5 @@ class Part:
         summed = np.stack(
             [sum(weights[..., j].astype(float) for j in js) for js in classes], axis=-1
         )
-        logs = np.log(summed).sum(axis=0) / (len(self.plans) * power)
+        logs = np.log(summed).sum(axis=0) / (len(weights) * power)
         return np.exp(logs - logs.max(axis=1, keepdims=True))

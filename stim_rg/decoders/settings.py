@@ -8,9 +8,11 @@ from dataclasses import dataclass
 CELL_PRESETS = {"rg": 2, "rg-2x1x1": 1, "rg-2x2x2": 3}
 """The paper's 3D decoders, and how many axes each cell halves."""
 TENSOR_PRESETS = {"rg-tensor": 1, "rg-ensemble": 4}
-"""The tensor decoders, and how many layouts each averages."""
+"""The tensor decoders, and the most layouts that each averages."""
 PLANAR_PRESET = "rg-2d"
 PRESETS = (*CELL_PRESETS, PLANAR_PRESET, *TENSOR_PRESETS)
+HARD, SOFT = 1.0, 0.0
+"""The tolerances of a caller that reads only predictions, and of one that reads probabilities."""
 _CELL_SWEEPS = 4
 _SWEEPS = {PLANAR_PRESET: 8, **dict.fromkeys(TENSOR_PRESETS, 5)}
 
@@ -47,6 +49,11 @@ class Settings:
     def sweeps(self) -> int:
         """Of wire BP, where it runs."""
         return _SWEEPS.get(self.preset, _CELL_SWEEPS) if self.bp_sweeps is None else self.bp_sweeps
+
+    @property
+    def adds_layouts(self) -> bool:
+        """Whether only the shots in doubt get more than one layout."""
+        return self.preset == "rg-ensemble"
 
     def asks_for_beliefs(self, is_correlated: bool) -> bool:
         """Whether the paper's cells start from wire BP even if each wire is one face."""

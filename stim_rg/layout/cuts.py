@@ -33,6 +33,10 @@ class Layout:
         turns = windings(self.sites, self.ends, self.steps, self.shape)
         return turns % 2 @ AXIS_BITS ^ self.exits_low * AXIS_BITS[self.open_axis]
 
+    def crosses(self, cut: int) -> np.ndarray:
+        """Whether each wire passes an odd number of the cut's walls."""
+        return parity(self.crossings() & cut)
+
     def rings(self) -> np.ndarray:
         """Whether each axis is periodic."""
         return rings(self.sites, self.ends, self.steps, self.shape)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import operator
 import warnings
 from dataclasses import dataclass
 
@@ -13,7 +11,6 @@ from stim_rg.layout.cuts import Layout, lay_out
 from stim_rg.layout.placing import Placement, place
 from stim_rg.layout.tree import Tree, spanning_tree
 from stim_rg.model.graph import Sector
-from stim_rg.model.mechanisms import set_bits
 
 _POOR_LENGTH = 3
 
@@ -24,12 +21,6 @@ class PlacedSector:
     tree: Tree
     placement: Placement
     layouts: list[Layout]
-
-
-def flips_by_observable(sector: Sector) -> dict[int, np.ndarray]:
-    """Which wires flip each observable that any of them flips."""
-    observables = set_bits(functools.reduce(operator.or_, set(sector.observables), 0))
-    return {k: (sector.observables >> k & 1).astype(bool) for k in observables}
 
 
 def place_sector(sector: Sector) -> PlacedSector:
@@ -44,5 +35,5 @@ def place_sector(sector: Sector) -> PlacedSector:
             f"{span:.1f} bonds on average. Expect more mistakes than matching makes.",
             stacklevel=2,
         )
-    layouts = lay_out(placement, tree, sector.probability, flips_by_observable(sector))
+    layouts = lay_out(placement, tree, sector.probability, sector.flips_by_observable())
     return PlacedSector(sector, tree, placement, layouts)

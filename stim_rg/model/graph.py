@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 import stim
 from scipy import sparse
 
-from stim_rg.model.mechanisms import Mechanisms, odd_probability, read_mechanisms
+from stim_rg.model.mechanisms import Mechanisms, odd_probability, read_mechanisms, set_bits
 from stim_rg.model.pieces import components, group_by, split_pieces
 from stim_rg.model.sectors import find_sectors
 from stim_rg.model.wires import split_into_wires
@@ -26,6 +28,11 @@ class Sector:
     observables: np.ndarray
     """Each wire's bit mask, as a Python int."""
     coordinates: np.ndarray
+
+    def flips_by_observable(self) -> dict[int, np.ndarray]:
+        """Which wires flip each observable that any of them flips."""
+        observables = set_bits(functools.reduce(operator.or_, set(self.observables), 0))
+        return {k: (self.observables >> k & 1).astype(bool) for k in observables}
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from stim_rg.simd.sources import source_digest
 from stim_rg.simd.values import NARROW_VECTOR, VECTOR, Index, Lanes, Mask, Memory, Target
 
 _FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR register.
+# Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 class _LanesType(types.Type):
@@ -78,12 +80,43 @@ def kernel(function: Callable[..., Any]) -> Any:
     function.__qualname__ = "_".join(
         [function.__name__, *variant, source_digest(function.__module__)]
     )
-    # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)
+        return numba.njit(**_OPTIONS)(function)
+
+
+def helper(function: Callable[..., Any], forceinline: bool = False) -> Any:
+    """Scalar code that only kernels call, and that is cached as part of them."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(forceinline=forceinline, **wrappers, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    return helper(function, forceinline=True)
+
+
+@intrinsic
+def lowest_bit(typing_context: Any, word: Any) -> Any:
+    """The number of trailing zeros."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = context.cast(builder, args[0], word, types.int64)
+        return builder.cttz(wide, ir.IntType(1)(1))
+
+    return types.int64(word), emit
+
+
+@intrinsic
+def word_at(typing_context: Any, row: Any, byte: Any) -> Any:
+    """Eight bytes of a row as one little-endian integer, wherever they start."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(row)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(64).as_pointer())
+        return builder.load(address, align=1)
+
+    return types.int64(row, types.int64), emit
 
 
 @intrinsic(prefer_literal=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,8 +25,15 @@ class Workspace:
     scratch: np.ndarray
     """Rows of full precision."""
     masks: np.ndarray
+    _own: dict[Callable, Any] = field(default_factory=dict)
     run: Callable[..., None] = run_here
     """Calls a kernel on rows (stage, first, end, ...), whose items are independent."""
+
+    def own(self, allocate: Callable[[], Any]) -> Any:
+        """Memory of a family's own kind, made on first use."""
+        if allocate not in self._own:
+            self._own[allocate] = allocate()
+        return self._own[allocate]
 
 
 class NeedsRoom(Protocol):

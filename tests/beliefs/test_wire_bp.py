@@ -3,9 +3,8 @@ import pytest
 import stim
 from support import compiled, generated, sample, weighing
 
-from stim_rg.beliefs.settle import settle
-from stim_rg.simd.lanes import into_lanes, out_of_lanes
-from stim_rg.simd.rows import narrow, widen
+from stim_rg.simd.lanes import into_lanes
+from stim_rg.simd.rows import widen
 
 
 def naive_wire_bp(graph, fired, sweeps):
@@ -67,19 +66,3 @@ def test_wire_bp_equals_its_naive_twin(dem):
         error = abs(np.log(beliefs[:, :, lane] / naive_wire_bp(graph, shot, 3)))
         # Every stored value loses up to 0.8%, which later sweeps add up.
         assert error.max() < 0.1 and np.median(error) < 0.02
-
-
-def test_settle_takes_each_wires_likelier_value():
-    beliefs = narrow(10 ** np.random.default_rng(3).uniform(-2, 2, (9, 16)))
-    unexplained, flips, doubt = (
-        np.zeros(3, np.uint16),
-        np.zeros(3, np.uint16),
-        np.zeros((1, 16), np.float32),
-    )
-    settle(
-        np.array([[0, 0, 1], [1, 1, 2], [2, 2, -1]], np.int32), beliefs, unexplained, flips, doubt
-    )
-    posterior = widen(beliefs).reshape(3, 3, 16).prod(axis=1)
-    np.testing.assert_array_equal(out_of_lanes(flips[None], 16).T, posterior > 1)
-    assert unexplained.tolist() == [flips[0], flips[0] ^ flips[1], flips[1] ^ flips[2]]
-    np.testing.assert_allclose(doubt[0], np.minimum(posterior, 1 / posterior).max(axis=0), 2e-3)

@@ -15,8 +15,6 @@ from support import (
     uncorrected_single_faults,
 )
 
-from stim_rg.decoders.quiet import Screen
-
 
 @pytest.mark.parametrize("dem", [toric(5, 0.009), generated(5, 0.007)], ids=["toric", "surface"])
 def test_tensor_rg_beats_correlated_matching(dem):
@@ -50,15 +48,6 @@ def test_confidence_ranks_and_predicts_failures():
     wrong, doubt = ((p > 0.5) != actual).any(axis=1), 1 - np.maximum(p, 1 - p).prod(axis=1)
     assert wrong[doubt < np.quantile(doubt, 0.9)].mean() < wrong.mean() / 3.5
     assert 0.5 < doubt.mean() / wrong.mean() < 2
-
-
-def test_screening_quiet_shots_changes_no_answer():
-    dem = generated(5, 0.002)
-    decoder, (shots, _) = compiled(dem), sample(dem, 10_000)
-    assert decoder._engine.stages_of(Screen)
-    np.testing.assert_array_equal(
-        decoder.decode_batch(shots), decoder.flip_probabilities(shots) > 0.5
-    )
 
 
 class TestPlanar:

@@ -1,0 +1,59 @@
+"""The stage that settles the shots whose class pairing leaves in no doubt."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.decoders.engine import Batch
+from stim_rg.layout.placed import PlacedSector
+from stim_rg.model.graph import Graph
+from stim_rg.pairing.margin import assured_doubt, informed_odds
+from stim_rg.pairing.plan import PairingPlan, Unpairable
+from stim_rg.pairing.settle import OPEN
+from stim_rg.simd.crew import Crew
+from stim_rg.simd.workspace import Workspace
+
+_SHARES_PER_THREAD = 4
+_LEAST_SAVING = 0.1
+"""Of the RG's time, for pairing to be worth its tables."""
+
+
+class Pairing:
+    def __init__(self, graph: Graph, placed: list[PlacedSector], crew: Crew) -> None:
+        """Raises `Unpairable` unless it serves every sector, and pays."""
+        self._crew, self.plans = crew, []
+        informed, share, cost = informed_odds(graph), 1.0, 0.0
+        for entry in placed:
+            plan = PairingPlan(
+                entry.sector, entry.tree, entry.layouts, informed[entry.sector.wires]
+            )
+            settled, work = plan.trial()
+            share, cost = share * settled, max(cost, work)
+            if share < cost + _LEAST_SAVING:
+                raise Unpairable("it would settle too few shots")
+            self.plans.append(plan)
+        self._doubt = np.zeros(graph.num_observables)
+        for plan in self.plans:
+            self._doubt[plan.observables] += assured_doubt(plan.margin)
+        self.name = f"pairing, with a margin of {min(plan.margin for plan in self.plans):.1f}"
+
+    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        if self._doubt.max() > batch.tolerance:
+            return shots
+        is_open = np.zeros(len(shots), bool)
+        if batch.tolerance < 1:
+            is_open = (batch.verdict.doubt[shots] + self._doubt > batch.tolerance).any(axis=1)
+        masks = np.zeros((len(self.plans), len(shots)), np.int32)
+        shares = 1 if self._crew.threads == 1 else _SHARES_PER_THREAD * self._crew.threads
+
+        def settle_share(number: int, work: Workspace) -> None:
+            span = slice(len(shots) * number // shares, len(shots) * (number + 1) // shares)
+            for plan, out in zip(self.plans, masks, strict=True):
+                plan.settle(batch.packed, shots[span], work.own(plan.new_memory), out[span])
+
+        self._crew.for_each_block(shares, settle_share)
+        is_open |= (masks == OPEN).any(axis=0)
+        for plan, mask in zip(self.plans, masks, strict=True):
+            for bit, observable in enumerate(plan.observables):
+                batch.verdict.flips[shots[(mask >> bit & 1 == 1) & ~is_open], observable] ^= True
+        return shots[is_open]

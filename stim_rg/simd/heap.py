@@ -1,0 +1,33 @@
+"""A binary heap of integers in a fixed array, since kernels allocate nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.simd.jit import inlined
+
+
+@inlined
+def push(heap: np.ndarray, size: int, key: int) -> int:
+    """Returns the new size."""
+    place = size
+    while place and heap[place - 1 >> 1] > key:
+        heap[place] = heap[place - 1 >> 1]
+        place = place - 1 >> 1
+    heap[place] = key
+    return size + 1
+
+
+@inlined
+def pop(heap: np.ndarray, size: int) -> tuple[int, int]:
+    """Returns the smallest key, and the new size."""
+    size -= 1
+    smallest, key, place, child = heap[0], heap[size], 0, 1
+    while child < size:
+        child += heap[child + 1] < heap[child]
+        if key <= heap[child]:
+            break
+        heap[place] = heap[child]
+        place, child = child, 2 * child + 1
+    heap[place] = key
+    return smallest, size
