@@ -12,7 +12,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
 from stim_rg.simd.sources import source_digest
-from stim_rg.simd.values import NARROW_VECTOR, VECTOR, Index, Lanes, Mask, Memory, Target
+from stim_rg.simd.values import LANES, NARROW_VECTOR, VECTOR, Index, Lanes, Mask, Memory, Target
 
 _FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR register.
 # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
@@ -33,11 +33,16 @@ class _LanesModel(models.PrimitiveModel):
 _LANES_TYPE = _LanesType()
 
 
-def traced(returns: int | type[Mask] = 0) -> Callable[[Callable[..., Any]], Any]:
+def traced(
+    returns: int | type[Mask] = 0, *, is_long: bool = False
+) -> Callable[[Callable[..., Any]], Any]:
     """Make a function of `simd` values callable from kernels, where it is inlined.
 
     `returns` is how many `Lanes` come back, or `Mask` for a uint16. Arrays arrive as `Memory`,
     uint16 as `Mask`, other integers as `Index`, and constant strings as themselves.
+
+    Without AVX-512, a function that `is_long` loops over half of the lanes at a time. That halves
+    its code and the registers that it needs. It may use no masks, and take or return no `Lanes`.
     """
     if isinstance(returns, int):
         result = {0: types.void, 1: _LANES_TYPE}.get(returns, types.UniTuple(_LANES_TYPE, returns))
@@ -47,7 +52,12 @@ def traced(returns: int | type[Mask] = 0) -> Callable[[Callable[..., Any]], Any]
     def decorate(function: Callable[..., Any]) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             target = _target(context, builder)
-            pairs = zip(signature.args, args, strict=True)
+            pairs = list(zip(signature.args, args, strict=True))
+            if is_long and "+avx512f" not in target.features:
+                with cgutils.for_range(builder, ir.IntType(64)(2)) as loop:
+                    half = Target(builder, target.features, LANES // 2, loop.index)
+                    function(*(_wrap(context, half, *pair) for pair in pairs))
+                return context.get_dummy_value()
             value = function(*(_wrap(context, target, *pair) for pair in pairs))
             if returns == 0:
                 return context.get_dummy_value()

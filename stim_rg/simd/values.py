@@ -15,7 +15,6 @@ from numba.core import cgutils
 LANES = 16
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 NARROW_VECTOR = ir.VectorType(ir.IntType(16), LANES)
-_WORDS = ir.VectorType(ir.IntType(32), LANES)
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
 _FUSABLE = ("contract",)
@@ -27,6 +26,14 @@ class Target:
 
     builder: Any
     features: frozenset[str]
+    width: int = LANES
+    """How many lanes one pass of the code handles."""
+    part: Any = None
+    """Which of a row's runs of `width` lanes that is, unless it is all."""
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(ir.FloatType(), self.width)
 
     def call(self, name: str, result: Any, *args: Any) -> Any:
         signature = ir.FunctionType(result, [arg.type for arg in args])
@@ -38,13 +45,13 @@ class Target:
         return self.builder.shuffle_vector(first, second, pattern)
 
     def splat(self, scalar: Any) -> Lanes:
-        single = self.builder.insert_element(ir.Constant(VECTOR, None), scalar, _INT32(0))
-        return Lanes(self, self.shuffle(single, single, [0] * LANES))
+        single = self.builder.insert_element(ir.Constant(self.vector, None), scalar, _INT32(0))
+        return Lanes(self, self.shuffle(single, single, [0] * self.width))
 
     def operand(self, value: Any) -> Any:
         if isinstance(value, Lanes):
             return value.value
-        return ir.Constant(VECTOR, [float(value)] * LANES)
+        return ir.Constant(self.vector, [float(value)] * self.width)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +101,7 @@ class Lanes:
     def inverse_root(self) -> Lanes:
         """1 / sqrt(x), to at least 11 bits."""
         return self._estimate("rsqrt") or self._divide_one(
-            self.target.call(f"llvm.sqrt.v{LANES}f32", VECTOR, self.value)
+            self.target.call(f"llvm.sqrt.v{self.target.width}f32", self.target.vector, self.value)
         )
 
     def __pow__(self, exponent: float) -> Any:
@@ -123,6 +130,10 @@ class Lanes:
         if "+avx512f" in target.features:
             args = self.value, target.operand(0), ir.IntType(16)(-1)
             return Lanes(target, target.call(f"llvm.x86.avx512.{name}14.ps.512", VECTOR, *args))
+        if "+avx" in target.features and target.width == 8:
+            return Lanes(
+                target, target.call(f"llvm.x86.avx.{name}.ps.256", target.vector, self.value)
+            )
         if "+avx" in target.features:
             halves = [target.shuffle(self.value, self.value, [*range(k, k + 8)]) for k in (0, 8)]
             low, high = (target.call(f"llvm.x86.avx.{name}.ps.256", h.type, h) for h in halves)
@@ -191,10 +202,11 @@ class Memory:
 
     def __getitem__(self, index: Index | int) -> Any:
         builder = self.target.builder
-        value = builder.load((self + index).pointer, align=2)
+        value = builder.load(self._address(index), align=2)
         if self.element == NARROW_VECTOR:
-            words = builder.shl(builder.zext(value, _WORDS), _WORDS([16] * LANES))
-            return Lanes(self.target, builder.bitcast(words, VECTOR))
+            wide = ir.VectorType(_INT32, self.target.width)
+            words = builder.shl(builder.zext(value, wide), wide([16] * wide.count))
+            return Lanes(self.target, builder.bitcast(words, self.target.vector))
         if self.element == VECTOR:
             return Lanes(self.target, value)
         if self.element == ir.FloatType():
@@ -207,9 +219,17 @@ class Memory:
         builder = self.target.builder
         stored = value.bits() if isinstance(value, Mask) else self.target.operand(value)
         if self.element == NARROW_VECTOR:
-            halves = builder.bitcast(stored, ir.VectorType(ir.IntType(16), 2 * LANES))
-            stored = self.target.shuffle(halves, halves, [*range(1, 2 * LANES, 2)])
-        builder.store(stored, (self + index).pointer, align=2)
+            count = 2 * self.target.width
+            halves = builder.bitcast(stored, ir.VectorType(ir.IntType(16), count))
+            stored = self.target.shuffle(halves, halves, [*range(1, count, 2)])
+        builder.store(stored, self._address(index), align=2)
+
+    def _address(self, index: Index | int) -> Any:
+        pointer, target = (self + index).pointer, self.target
+        if target.part is None or not isinstance(self.element, ir.VectorType):
+            return pointer
+        run = ir.VectorType(self.element.element, target.width)
+        return target.builder.gep(target.builder.bitcast(pointer, run.as_pointer()), [target.part])
 
     def prefetch(self, rows: int) -> None:
         """Start loading the first rows into the second-level cache. They need not exist."""

@@ -91,7 +91,7 @@ def _start(cells: Memory, cell: Index, arena: Memory) -> None:
             outbox[slot] = weight.at_least(MESSAGE_FLOOR)
 
 
-@traced()
+@traced(is_long=True)
 def _sweep(kind: str, cells: Memory, cell: Index, arena: Memory) -> None:
     row = cells + cell * COLUMNS
     arriving = [_arriving(row, arena, leg) for leg in range(6)]
@@ -106,7 +106,7 @@ def _sweep(kind: str, cells: Memory, cell: Index, arena: Memory) -> None:
                 outbox[slot] = weight
 
 
-@traced()
+@traced(is_long=True)
 def _merge(kind: str, cells: Memory, cell: Index, turn: Memory, arena: Memory) -> None:
     """Write the coarse site. `turn` reorders its rows for the next level's axes."""
     row = cells + cell * COLUMNS
