@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import math
+
+import numpy as np
+
 from stim_rg.beliefs.plan import BeliefPlan
 from stim_rg.cells import planar_qubits
 from stim_rg.cells.plan import CellPlan
@@ -13,17 +17,22 @@ from stim_rg.decoders.parts import LatticePlan, Part
 from stim_rg.decoders.repeats import FAULTS_WITH_REPEATS, Repeats
 from stim_rg.decoders.settings import CELL_PRESETS, PLANAR_PRESET, TENSOR_PRESETS, Settings
 from stim_rg.decoders.weighing import Weighing
+from stim_rg.decoders.windows import Windows
 from stim_rg.layout.cuts import Layout
 from stim_rg.layout.placed import PlacedSector, place_sector
 from stim_rg.model.graph import Graph, Sector
 from stim_rg.model.limits import check_workspace
+from stim_rg.model.slabs import cut_into_slabs
 from stim_rg.pairing.plan import Unpairable
 from stim_rg.simd.crew import Crew
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import WorkspaceSize
 from stim_rg.tensor.plan import TensorPlan
 
-_BATCH_SHOTS = 4096
+_EVIDENCE_BY_WIDTH = {5: 0.4, 8: 2, 16: 4, 64: 16}
+_SPARE_ROUNDS = 2
+"""A slab has half the code's width in rounds and these. Thin slabs are quick, but cut rivals."""
+_BATCH_SHOTS = 16384
 _BATCH_BYTES = 2**24
 
 
@@ -33,13 +42,13 @@ def build_engine(graph: Graph, settings: Settings) -> Engine:
     if graph.even_sets.nnz:
         stages.append(ParityCheck(graph))
     workspace_bytes, notes = 0, []
-    if placed := [place_sector(sector) for sector in graph.sectors if sector.observables.any()]:
-        weighing = _weighing(graph, placed, settings)
+    if any(sector.observables.any() for sector in graph.sectors):
+        weighing = _weighing(graph, settings)
         workspace_bytes = weighing.crew.size.bytes * settings.threads
         check_workspace(workspace_bytes)
         if settings.preset in TENSOR_PRESETS:
             try:
-                stages.append(Pairing(graph, placed, weighing.crew))
+                stages += _pairing_stages(graph, weighing, settings)
             except Unpairable as reason:
                 notes.append(f"no pairing, since {reason}")
         if graph.mechanism_probability.sum() < FAULTS_WITH_REPEATS:
@@ -53,7 +62,16 @@ def build_engine(graph: Graph, settings: Settings) -> Engine:
     )
 
 
-def _weighing(graph: Graph, placed: list[PlacedSector], settings: Settings) -> Weighing:
+def _pairing_stages(graph: Graph, weighing: Weighing, settings: Settings) -> list[Stage]:
+    slabs = cut_into_slabs(graph, rounds=_width(weighing.placed) // 2 + _SPARE_ROUNDS)
+    pairing = Pairing(graph, weighing.placed, weighing.crew, slabs)
+    if slabs is None:
+        return [pairing]
+    return [pairing, Windows(graph, slabs, pairing, lambda part: _weighing(part, settings))]
+
+
+def _weighing(graph: Graph, settings: Settings) -> Weighing:
+    placed = [place_sector(sector) for sector in graph.sectors if sector.observables.any()]
     beliefs = BeliefPlan(graph)
     parts = split_parts = _parts(graph, placed, beliefs, settings, splits_cells=False)
     if settings.threads > 1 and settings.preset not in TENSOR_PRESETS:
@@ -64,7 +82,17 @@ def _weighing(graph: Graph, placed: list[PlacedSector], settings: Settings) -> W
     size = WorkspaceSize.for_all([beliefs, *plans], beliefs.rows * needs_beliefs)
     sweeps = beliefs.schedule(settings.sweeps) if needs_beliefs else None
     crew = Crew(settings.threads, size)
-    return Weighing(placed, beliefs, sweeps, parts, split_parts, crew, settings.adds_layouts)
+    enough = _evidence(_width(placed)) if settings.adds_layouts else math.inf
+    return Weighing(placed, beliefs, sweeps, parts, split_parts, crew, enough)
+
+
+def _width(placed: list[PlacedSector]) -> int:
+    return max(layout.width() for entry in placed for layout in entry.layouts)
+
+
+def _evidence(width: int) -> float:
+    """Layouts disagree more on wider codes. More evidence costs time, and less costs mistakes."""
+    return float(np.interp(width, list(_EVIDENCE_BY_WIDTH), list(_EVIDENCE_BY_WIDTH.values())))
 
 
 def _parts(

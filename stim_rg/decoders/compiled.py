@@ -79,7 +79,8 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             packed = packed_copy(
                 array[batch], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
-            packed ^= self._fixed
+            if self._fixed.any():
+                packed ^= self._fixed
             verdict = self._engine.judge(packed, tolerance).verdict
             if verdict.impossible.any():
                 shot = int(np.argmax(verdict.impossible))
@@ -105,4 +106,6 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
 
 
 def _pack(flips: np.ndarray) -> np.ndarray:
+    if flips.shape[1] == 1:  # Where NumPy takes a tenth of the time of a small code.
+        return flips.view(np.uint8)
     return np.packbits(flips, axis=1, bitorder="little")

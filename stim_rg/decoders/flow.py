@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stim_rg.decoders.engine import Engine
+from stim_rg.decoders.parts import relative_weights
 from stim_rg.decoders.weighing import Weighing
 from stim_rg.layout.halving import Level
 from stim_rg.simd.lanes import into_lanes
@@ -48,7 +49,8 @@ def trace_flow(
     levels = list(part.plans[0].levels(lanes[0], work))
 
     (by_plan,) = stage.weigh([part], lanes, slice(None))
-    (weights,) = part.outcome_weights(by_plan[:, :1], stage.beliefs.power)
+    logs = part.outcome_logs(by_plan[:, :1])
+    (weights,) = relative_weights(logs / (len(by_plan) * stage.beliefs.power))
     outcomes = part.class_flips ^ part.class_flips[np.argmax(weights)] ^ predicted[part.observables]
     order = np.lexsort(outcomes.T[::-1])
     return Flow(levels, part.observables, outcomes[order], weights[order] / weights.sum())

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from stim_rg.decoders.engine import Batch
+from stim_rg.decoders.settings import HARD
 from stim_rg.layout.placed import PlacedSector
 from stim_rg.model.graph import Graph
+from stim_rg.model.slabs import Slabs
 from stim_rg.pairing.margin import assured_doubt, informed_odds
 from stim_rg.pairing.plan import PairingPlan, Unpairable
 from stim_rg.pairing.settle import OPEN
@@ -19,7 +21,9 @@ _LEAST_SAVING = 0.1
 
 
 class Pairing:
-    def __init__(self, graph: Graph, placed: list[PlacedSector], crew: Crew) -> None:
+    def __init__(
+        self, graph: Graph, placed: list[PlacedSector], crew: Crew, slabs: Slabs | None
+    ) -> None:
         """Raises `Unpairable` unless it serves every sector, and pays."""
         self._crew, self.plans = crew, []
         informed, share, cost = informed_odds(graph), 1.0, 0.0
@@ -27,7 +31,7 @@ class Pairing:
             plan = PairingPlan(
                 entry.sector, entry.tree, entry.layouts, informed[entry.sector.wires]
             )
-            settled, work = plan.trial()
+            settled, work = plan.trial(None if slabs is None else slabs.starts)
             share, cost = share * settled, max(cost, work)
             if share < cost + _LEAST_SAVING:
                 raise Unpairable("it would settle too few shots")
@@ -38,11 +42,8 @@ class Pairing:
         self.name = f"pairing, with a margin of {min(plan.margin for plan in self.plans):.1f}"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        if self._doubt.max() > batch.tolerance:
+        if (is_open := self.cannot_assure(batch, shots)).all():
             return shots
-        is_open = np.zeros(len(shots), bool)
-        if batch.tolerance < 1:
-            is_open = (batch.verdict.doubt[shots] + self._doubt > batch.tolerance).any(axis=1)
         masks = np.zeros((len(self.plans), len(shots)), np.int32)
         shares = 1 if self._crew.threads == 1 else _SHARES_PER_THREAD * self._crew.threads
 
@@ -54,6 +55,12 @@ class Pairing:
         self._crew.for_each_block(shares, settle_share)
         is_open |= (masks == OPEN).any(axis=0)
         for plan, mask in zip(self.plans, masks, strict=True):
-            for bit, observable in enumerate(plan.observables):
-                batch.verdict.flips[shots[(mask >> bit & 1 == 1) & ~is_open], observable] ^= True
+            rows = np.flatnonzero((mask > 0) & ~is_open)
+            batch.verdict.flips[shots[rows, None], plan.observables] ^= plan.unpacked(mask[rows])
         return shots[is_open]
+
+    def cannot_assure(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        """The shots of which the caller needs to know more than the margin tells."""
+        if batch.tolerance == HARD:
+            return np.zeros(len(shots), bool)
+        return (batch.verdict.doubt[shots] + self._doubt > batch.tolerance).any(axis=1)

@@ -40,11 +40,15 @@ class Part:
         flips = parity(np.arange(plans[0].class_count)[:, None] & np.array(list(cuts.values())))
         self.class_flips, self._outcome = np.unique(flips, axis=0, return_inverse=True)
 
-    def outcome_weights(self, weights: np.ndarray, power: float) -> np.ndarray:
-        """[plan, shot, class] -> [shot, row of `class_flips`], summing what no observable sees."""
+    def outcome_logs(self, weights: np.ndarray) -> np.ndarray:
+        """[plan, shot, class] -> [shot, row of `class_flips`], as logs summed over the plans."""
         classes = [np.flatnonzero(self._outcome == k) for k in range(len(self.class_flips))]
         summed = np.stack(
             [sum(weights[..., j].astype(float) for j in js) for js in classes], axis=-1
         )
-        logs = np.log(summed).sum(axis=0) / (len(weights) * power)
-        return np.exp(logs - logs.max(axis=1, keepdims=True))
+        return np.log(summed).sum(axis=0)
+
+
+def relative_weights(logs: np.ndarray) -> np.ndarray:
+    """With 1 as each shot's largest."""
+    return np.exp(logs - logs.max(axis=1, keepdims=True))

@@ -9,7 +9,7 @@ class Verdict:
     """For each shot and observable, a prediction and the probability that it is wrong."""
 
     def __init__(self, shots: int, fixed_flips: np.ndarray) -> None:
-        self.flips = np.tile(fixed_flips, (shots, 1))
+        self.flips = np.broadcast_to(fixed_flips, (shots, len(fixed_flips))).copy()
         self.doubt = np.zeros(self.flips.shape)
         self.impossible = np.zeros(shots, bool)
         self._repeats: list[tuple[np.ndarray, np.ndarray]] = []

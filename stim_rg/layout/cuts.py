@@ -41,6 +41,10 @@ class Layout:
         """Whether each axis is periodic."""
         return rings(self.sites, self.ends, self.steps, self.shape)
 
+    def width(self) -> int:
+        """The most planes that an observable's current passes."""
+        return int(self.shape[AXIS_BITS & self.used_bits() > 0].max(initial=1))
+
     def used_bits(self) -> int:
         return int(np.bitwise_or.reduce(list(self.cuts.values()), initial=0))
 

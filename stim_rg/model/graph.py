@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import stim
@@ -56,6 +57,31 @@ class Graph:
     mechanism_probability: np.ndarray
     sectors: list[Sector]
 
+    def wire_observables(self) -> np.ndarray:
+        masks = np.zeros(len(self.ends), object)
+        for sector in self.sectors:
+            masks[sector.wires] = sector.observables
+        return masks
+
+    def between(self, first: int, end: int) -> Graph:
+        """Just the wires within these detectors, which are numbered from zero."""
+        inside = ((self.ends < 0) | (self.ends >= first)) & (self.ends < end)
+        kept, count = np.flatnonzero(inside.all(axis=1)), end - first
+        ends = np.where(self.ends[kept] < 0, -1, self.ends[kept] - first)
+        coordinates = np.zeros((self.num_detectors, self.sectors[0].coordinates.shape[1]))
+        for sector in self.sectors:
+            coordinates[sector.detectors] = sector.coordinates
+        wires = ends, self.wire_observables()[kept], self.mechanism_wires[:, kept]
+        return Graph(
+            num_detectors=count,
+            num_observables=self.num_observables,
+            fixed_detectors=np.zeros(count, bool),
+            fixed_observables=np.zeros_like(self.fixed_observables),
+            tiny_pieces=[],
+            even_sets=sparse.csr_array((0, count), dtype=bool),
+            **_wiring(*wires, self.mechanism_probability, coordinates[first:end]),
+        )
+
 
 def read_graph(dem: stim.DetectorErrorModel) -> Graph:
     model = read_mechanisms(dem)
@@ -76,13 +102,7 @@ def read_graph(dem: stim.DetectorErrorModel) -> Graph:
     )
 
     kept = np.flatnonzero(matters[ends[:, 0]])
-    only_informs = ~np.isin(label, label[ends[observables != 0, 0]])
-    kept = kept[np.argsort(only_informs[ends[kept, 0]], kind="stable")]
-    ends, observables, uses = ends[kept], observables[kept], uses[:, kept]
-    has_wires = np.diff(uses.indptr) > 0
-    uses, probability = uses[has_wires], mechanisms.probability[has_wires]
-    each_use = np.repeat(probability, np.diff(uses.indptr))
-    wire_probability = odd_probability(uses.indices, each_use, len(ends))
+    wires = ends[kept], observables[kept], uses[:, kept]
     return Graph(
         num_detectors=dem.num_detectors,
         num_observables=dem.num_observables,
@@ -90,12 +110,33 @@ def read_graph(dem: stim.DetectorErrorModel) -> Graph:
         fixed_observables=model.fixed_observables,
         tiny_pieces=tiny_pieces,
         even_sets=even_sets,
-        only_informs=only_informs,
-        ends=ends,
-        mechanism_wires=uses,
-        mechanism_probability=probability,
-        sectors=_sectors(label, ends, wire_probability, observables, model.coordinates),
+        **_wiring(*wires, mechanisms.probability, model.coordinates),
     )
+
+
+def _wiring(
+    ends: np.ndarray,
+    observables: np.ndarray,
+    uses: sparse.csr_array,
+    probability: np.ndarray,
+    coordinates: np.ndarray,
+) -> dict[str, Any]:
+    """The fields of a graph that follow from its wires. `uses` has a row for each mechanism."""
+    label = components(ends[ends[:, 1] >= 0], len(coordinates))
+    only_informs = ~np.isin(label, label[ends[observables != 0, 0]])
+    order = np.lexsort([ends[:, 0], only_informs[ends[:, 0]]])
+    ends, observables, uses = ends[order], observables[order], uses[:, order]
+    has_wires = np.diff(uses.indptr) > 0
+    uses, probability = uses[has_wires], probability[has_wires]
+    each_use = np.repeat(probability, np.diff(uses.indptr))
+    wire_probability = odd_probability(uses.indices, each_use, len(ends))
+    return {
+        "only_informs": only_informs,
+        "ends": ends,
+        "mechanism_wires": uses,
+        "mechanism_probability": probability,
+        "sectors": _sectors(label, ends, wire_probability, observables, coordinates),
+    }
 
 
 def _is_within(hints: Mechanisms, mechanisms: Mechanisms) -> np.ndarray:

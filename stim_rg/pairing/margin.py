@@ -6,10 +6,9 @@ import numpy as np
 
 from stim_rg.model.graph import Graph
 
-_LEAST_MARGIN = 5.5
-_PER_LENGTH = 0.03
-"""Of the shortest logical path. The RG's lead over matching grows with it."""
-_PER_KNOWLEDGE = 1.5
+_LEAST_MARGIN = 6.3
+_BASE, _PER_LENGTH, _PER_KNOWLEDGE = 1, 0.095, 1.5
+"""The RG's lead over matching grows with the shortest logical path, so the margin must too."""
 
 
 def margin_for(distance: float, knowledge: float) -> float:
@@ -17,7 +16,7 @@ def margin_for(distance: float, knowledge: float) -> float:
 
     `knowledge` is the share by which the other sectors lengthen a logical path in effect.
     """
-    return _LEAST_MARGIN + distance * (_PER_LENGTH + _PER_KNOWLEDGE * knowledge / 2)
+    return max(_BASE + distance * (_PER_LENGTH + _PER_KNOWLEDGE * knowledge), _LEAST_MARGIN)
 
 
 def assured_doubt(margin: float) -> float:

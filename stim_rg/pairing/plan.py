@@ -11,8 +11,8 @@ from stim_rg.layout.tree import Tree
 from stim_rg.model.graph import Sector
 from stim_rg.pairing.margin import margin_for
 from stim_rg.pairing.phases import lattice_turns, tilt
-from stim_rg.pairing.records import HALF_TURN, MOST_OBSERVABLES, UNITS, Shot, Tables
-from stim_rg.pairing.settle import OPEN, settle_shots
+from stim_rg.pairing.records import HALF_TURN, MOST_OBSERVABLES, PAIR, UNITS, Shot, Tables
+from stim_rg.pairing.settle import OPEN, locate_rivals, settle_shots
 from stim_rg.pairing.tables import path_table, wire_table
 
 _LONGEST_WIRE = 100
@@ -20,8 +20,9 @@ _MOST_WIRES = 64
 """Of one detector. Every search that comes near it tries them all."""
 _STEEPEST_TILT = 0.7
 """The margin's largest share of the shortest logical path. Towards 1, the search has no bounds."""
-_WORK_OF_THE_RG = 250
+_WORK_OF_THE_RG = 80
 """For each detector, in pairing's steps."""
+_SPARE_WORK = 20_000
 _TRIAL_SHOTS = 128
 _TRIAL_BITS = 2**20
 
@@ -82,7 +83,7 @@ class PairingPlan:
             first_look=2 * int(0.65 * typical * stretch),
             price=price,
             stretch=stretch,
-            budget=_WORK_OF_THE_RG // 2 * count + 100_000,
+            budget=_WORK_OF_THE_RG * 3 // 4 * count + _SPARE_WORK,
             most_events=min(count + 1, count // 3 + 32),
         )
         self._places = np.zeros(sector.detectors.max() + 1, np.int32)
@@ -94,12 +95,25 @@ class PairingPlan:
 
     def settle(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, out: np.ndarray) -> int:
         """Write the flips of each of `shots`, as a bit mask or `OPEN`. Returns the work done."""
-        if packed.shape[1] < 8:
-            packed = np.pad(packed, ((0, 0), (0, 8 - packed.shape[1])))
+        packed = _whole_words(packed)
         return settle_shots(packed, shots, self._words, self._places, self._tables, memory, out)
 
-    def trial(self) -> tuple[float, float]:
-        """On seeded shots of the model: the share that it settles, and its cost over the RG's."""
+    def locate(
+        self, packed: np.ndarray, shots: np.ndarray, slabs: np.ndarray, in_doubt: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Mark the slabs that hold rivals. Returns each shot's flips, and all their `PAIR`s."""
+        flips = np.zeros(len(shots), np.int32)
+        pairs = np.empty(np.bitwise_count(packed[shots]).sum(dtype=int), PAIR)
+        sector = self._words, self._places, self._tables, self.new_memory(), self._sector.detectors
+        count = locate_rivals(_whole_words(packed), shots, *sector, slabs, flips, in_doubt, pairs)
+        return flips, pairs[:count]
+
+    def unpacked(self, masks: np.ndarray) -> np.ndarray:
+        """Bit masks -> flips [row, one of `observables`]."""
+        return masks[:, None] >> np.arange(len(self.observables), dtype=masks.dtype) & 1 == 1
+
+    def trial(self, slabs: np.ndarray | None) -> tuple[float, float]:
+        """On seeded shots of the model: the share of the RG's work that it saves, and that it adds."""
         sector, rng = self._sector, np.random.default_rng(0)
         count = int(np.clip(_TRIAL_BITS // len(sector.detectors), 4, _TRIAL_SHOTS))
         fired = np.zeros((count, len(self._places) + 1), bool)
@@ -108,12 +122,23 @@ class PairingPlan:
             np.logical_xor.at(row, detectors[rng.random(len(detectors)) < sector.probability], True)
         packed, flips = np.packbits(fired, axis=1, bitorder="little"), np.zeros(count, np.int32)
         work = self.settle(packed, np.arange(count), self.new_memory(), flips)
-        return np.mean(flips != OPEN), work / (count * _WORK_OF_THE_RG * len(sector.detectors))
+        spared = flips != OPEN
+        if slabs is not None:
+            in_doubt = np.zeros((count, len(slabs) - 2), bool)
+            flips, _ = self.locate(packed, np.arange(count), slabs, in_doubt)
+            # A window is about three times the slabs that it has in doubt.
+            spared = (flips != OPEN) * (1 - 3 * in_doubt.mean(axis=1)).clip(min=0)
+        return np.mean(spared), work / (count * _WORK_OF_THE_RG * len(sector.detectors))
 
 
 def wire_lengths(odds: np.ndarray) -> np.ndarray:
     lengths = -np.log(np.maximum(odds, np.exp(-_LONGEST_WIRE)))
     return 2 * np.rint(lengths * UNITS / 2).clip(min=1).astype(np.int64)
+
+
+def _whole_words(packed: np.ndarray) -> np.ndarray:
+    missing = 8 - packed.shape[1]
+    return np.pad(packed, ((0, 0), (0, missing))) if missing > 0 else packed
 
 
 def _words(detectors: np.ndarray) -> np.ndarray:

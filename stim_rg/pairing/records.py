@@ -47,8 +47,11 @@ ARC = _integers("head length flips next")
 LABEL = np.dtype([("search", np.int64), *_integers("length flips other_length other_flips").descr])
 """The two shortest paths of different classes that a search has found to a detector."""
 COUNTS = _integers(
-    "events nodes arcs work searches queue_start queue_end boundary_credit", np.int64
+    "events nodes arcs work searches first_event end_event queue_start queue_end boundary_credit",
+    np.int64,
 )
+PAIR = _integers("shot detector partner flips")
+"""One event and its partner, as detectors of the model."""
 
 
 class Tables(NamedTuple):

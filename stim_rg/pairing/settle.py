@@ -29,16 +29,71 @@ def settle_shots(
 
     `places` has each detector's number within the sector.
     """
-    nodes, counts, work = shot.nodes, shot.counts[0], 0
+    counts, work = shot.counts[0], 0
     for k in range(len(shots)):
         flips[k] = OPEN
         is_sparse = _read_events(packed[shots[k]], words, places, tables, shot)
-        if is_sparse and pair_events(tables, shot) and not has_rival(tables, shot):
+        if counts.events == 0:
+            flips[k] = 0
+        elif (
+            is_sparse
+            and pair_events(tables, shot)
+            and not has_rival(tables, shot, 0, counts.events)
+        ):
             flips[k] = _paired_flips(shot)
-        for event in range(counts.events):
-            shot.event_at[nodes[event].detector] = NONE
+        _forget_events(shot)
         work += min(counts.work, tables.budget)
     return work
+
+
+@kernel
+def locate_rivals(
+    packed: np.ndarray,
+    shots: np.ndarray,
+    words: np.ndarray,
+    places: np.ndarray,
+    tables: Tables,
+    shot: Shot,
+    detectors: np.ndarray,
+    slabs: np.ndarray,
+    flips: np.ndarray,
+    in_doubt: np.ndarray,
+    pairs: np.ndarray,
+) -> int:
+    """Pair the shots whatever their rivals, and mark each two slabs in a row that hold one.
+
+    `slabs` has the detector at which each starts, and the last one's end. Returns how many
+    `pairs` it wrote.
+    """
+    nodes, counts, count = shot.nodes, shot.counts[0], 0
+    for k in range(len(shots)):
+        flips[k] = OPEN
+        is_sparse = _read_events(packed[shots[k]], words, places, tables, shot)
+        if is_sparse and pair_events(tables, shot):
+            first = end = 0
+            for slab in range(len(slabs) - 2):
+                while first < counts.events and detectors[nodes[first].detector] < slabs[slab]:
+                    first += 1
+                while end < counts.events and detectors[nodes[end].detector] < slabs[slab + 2]:
+                    end += 1
+                in_doubt[k, slab] |= has_rival(tables, shot, first, end)
+            for event in range(counts.events):
+                pair, match = pairs[count + event], shot.arcs[nodes[event].match]
+                pair.shot, pair.detector = k, detectors[nodes[event].detector]
+                pair.partner, pair.flips = BOUNDARY, match.flips
+                if match.head != BOUNDARY:
+                    pair.partner = detectors[nodes[match.head].detector]
+            count += counts.events
+            if counts.work < tables.budget:
+                flips[k] = _paired_flips(shot)
+        _forget_events(shot)
+    return count
+
+
+@inlined
+def _forget_events(shot: Shot) -> None:
+    for event in range(shot.counts[0].events):
+        shot.event_at[shot.nodes[event].detector] = NONE
 
 
 @inlined
