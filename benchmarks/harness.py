@@ -6,8 +6,10 @@ import argparse
 import csv
 import functools
 import importlib.metadata
+import os
 import pathlib
 import platform
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -22,11 +24,13 @@ FIGURES = pathlib.Path(__file__).parent.parent / "docs" / "figures"
 
 
 def arguments(
-    description: str | None, parts: Sequence[str] = (), processes: bool = False
+    description: str | None, parts: Sequence[str] = (), processes: bool = False, paths: str = ""
 ) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     if parts:
         parser.add_argument("parts", nargs="*", help=f"default: {' '.join(parts)}")
+    if paths:
+        parser.add_argument(f"--{paths}", nargs="+", type=pathlib.Path, default=[])
     if processes:
         parser.add_argument("--processes", type=int, default=2)
     parser.add_argument("--out", type=pathlib.Path, help="an empty folder measures afresh")
@@ -42,6 +46,9 @@ def arguments(
     for folder in (args.figures, args.out):
         folder.mkdir(parents=True, exist_ok=True)
     return args
+
+
+PLAIN, CORRELATED = "pymatching", "pymatching-correlated"
 
 
 class Workload(NamedTuple):
@@ -94,6 +101,9 @@ def compile_decoder(
     if isinstance(decoder, str):
         decoder = {**sinter.BUILT_IN_DECODERS, **stim_rg.sinter_decoders()}[decoder]
     compiled = decoder.compile_decoder_for_dem(dem=dem)
+    if isinstance(compiled, stim_rg.CompiledRGDecoder):
+        # Loads the RG's kernels, which a quiet batch might not reach.
+        compiled.flip_probabilities(dem.compile_sampler(seed=0).sample(1)[0])
     return lambda shots: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
 
 
@@ -104,6 +114,33 @@ def paired_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
         return f"{a} / {b}"
     spread = np.exp(1.96 * np.sqrt((ours ^ theirs).sum() / (a * b)))
     return f"{a / b:.2f} ({a / b / spread:.2f}-{a / b * spread:.2f})"
+
+
+def time_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
+    """Their total time over ours, with a 95% interval from resampling the turns."""
+    picks = np.random.default_rng(0).integers(len(ours), size=(2000, len(ours)))
+    low, high = np.quantile(theirs[picks].sum(axis=1) / ours[picks].sum(axis=1), [0.025, 0.975])
+    return f"{theirs.sum() / ours.sum():.3g} ({low:.3g}-{high:.3g})"
+
+
+def take_turns(
+    decoders: Sequence[Callable], circuit: stim.Circuit, batch: int, seconds: float
+) -> np.ndarray:
+    """Seconds per shot [turn, decoder] on the same batches, after one turn to warm up."""
+    sampler, turns = circuit.compile_detector_sampler(seed=30_001), []
+    while len(turns) < 4 or np.sum(turns[1:]) * batch < seconds:
+        shots, times = sampler.sample(batch, bit_packed=True), []
+        for decode in decoders:
+            start = time.perf_counter()
+            decode(shots)
+            times.append((time.perf_counter() - start) / batch)
+        turns.append(times)
+    return np.array(turns[1:])
+
+
+def use_one_core() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
 
 class Results:

@@ -10,13 +10,22 @@ import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from harness import Results, Workload, arguments, compile_decoder, model, sample
+from harness import (
+    CORRELATED,
+    PLAIN,
+    Results,
+    Workload,
+    arguments,
+    compile_decoder,
+    model,
+    sample,
+    use_one_core,
+)
 from matplotlib.figure import Figure
 
 import stim_rg
 
 BATCH = 1024
-PLAIN, CORRELATED = "pymatching", "pymatching-correlated"
 TARGETS = [
     *(
         (Workload("toric", "phenomenological", d, 0.019), PLAIN, ["rg-2x1x1", "rg", "rg-2x2x2"])
@@ -24,13 +33,12 @@ TARGETS = [
     ),
     (Workload("toric", "circuit", 16, 0.005), PLAIN, ["rg"]),
     (Workload("toric", "circuit", 16, 0.007), CORRELATED, ["rg-tensor"]),
-    (Workload("surface", "circuit", 15, 0.007), CORRELATED, ["rg-tensor", "rg-ensemble"]),
+    (Workload("surface", "circuit", 15, 0.007), CORRELATED, ["rg-tensor"]),
     (Workload("toric", "phenomenological", 32, 0.028), PLAIN, ["rg-tensor"]),
-    *((Workload("toric", "circuit", d, 0.001), PLAIN, ["rg", "rg-tensor"]) for d in (5, 15)),
+    (Workload("toric", "circuit", 15, 0.001), PLAIN, ["rg"]),
 ]
 SIZES = [Workload("toric", "phenomenological", d, 0.019) for d in (8, 15, 16, 17, 32, 33, 64)]
 ROUNDS = [Workload("toric", "phenomenological", 16, 0.019, rounds) for rounds in (100, 1000)]
-NOISES = [Workload("toric", "circuit", 11, p) for p in (0.0005, 0.001, 0.002, 0.004, 0.007, 0.01)]
 
 
 def race(
@@ -53,7 +61,7 @@ def spread(ratios: np.ndarray) -> str:
 
 
 def targets(results: Results, small: bool) -> None:
-    for workload, peer, names in TARGETS[-2:-1] if small else TARGETS:
+    for workload, peer, names in [(SIZES[0], PLAIN, ["rg"])] if small else TARGETS:
         if results.has(workload=workload):
             continue
         decoders = [compile_decoder(name, model(workload)) for name in (peer, *names)]
@@ -102,31 +110,18 @@ def threads(results: Results, small: bool) -> None:
             )
 
 
-def plot(sizes: Results, noises: Results) -> Figure:
-    figure = Figure(figsize=(9.5, 3.8), layout="constrained")
-    panels = (
-        ("d", sizes, "distance", "phenomenological noise of 1.9%"),
-        ("p", noises, "p", "circuit noise, d = 11"),
-    )
-    colours = {PLAIN: "0.5", CORRELATED: "0.1", "rg": "C0", "rg-2x1x1": "C2", "rg-tensor": "C3"}
-    for axes, (key, results, label, title) in zip(figure.subplots(1, 2), panels, strict=True):
-        rows = [row for row in results.rows if "rounds" not in str(row["workload"])]
-        x = [float(row[key]) for row in rows]
-        for name in list(rows[0])[3:]:
-            axes.loglog(
-                x,
-                [float(row[name]) for row in rows],
-                "o-",
-                markersize=3,
-                color=colours[name],
-                label=name,
-            )
-        ticks = x if key == "p" else [8, 16, 32, 64]
-        axes.set_xticks(ticks, [f"{100 * t:g}%" if key == "p" else t for t in ticks])
-        axes.set_xticks([], minor=True)
-        axes.set(xlabel=label, ylabel="ns per detector and shot", title=title)
-        axes.grid(alpha=0.3, which="both")
-        axes.legend(fontsize=8)
+def plot(sizes: Results) -> Figure:
+    figure = Figure(figsize=(5, 3.6), layout="constrained")
+    axes, rows = figure.subplots(), [r for r in sizes.rows if "rounds" not in str(r["workload"])]
+    for name in list(rows[0])[3:]:
+        points = np.array([(row["d"], row[name]) for row in rows], float)
+        axes.loglog(*points.T, "o-", markersize=3, label=name)
+    axes.set_xticks([8, 16, 32, 64], [8, 16, 32, 64])
+    axes.set_xticks([], minor=True)
+    axes.set(xlabel="distance", ylabel="ns per detector and shot")
+    axes.set_title("phenomenological noise of 1.9%")
+    axes.grid(alpha=0.3, which="both")
+    axes.legend(fontsize=8)
     return figure
 
 
@@ -135,25 +130,16 @@ def main() -> None:
     if "threads" in args.parts:
         threads(results := Results("speed_threads", args.out), args.small)
         results.print_table()
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    use_one_core()
     if "targets" in args.parts:
         suffix = "_" + os.environ["NUMBA_CPU_NAME"] if "NUMBA_CPU_NAME" in os.environ else ""
         targets(results := Results(f"speed_targets{suffix}", args.out), args.small)
         results.print_table()
     if "curves" in args.parts:
-        sizes, noises = Results("speed_sizes", args.out), Results("speed_noises", args.out)
-        curve(
-            sizes,
-            SIZES[:1] if args.small else SIZES + ROUNDS,
-            [PLAIN, "rg-2x1x1", "rg", "rg-tensor"],
-        )
-        curve(
-            noises,
-            [NOISES[0]._replace(distance=3)] if args.small else NOISES,
-            [PLAIN, CORRELATED, "rg", "rg-tensor"],
-        )
-        plot(sizes, noises).savefig(args.figures / "speed.png", dpi=90)
+        sizes = Results("speed_sizes", args.out)
+        names = PLAIN, "rg-2x1x1", "rg", "rg-tensor"
+        curve(sizes, SIZES[:1] if args.small else SIZES + ROUNDS, names)
+        plot(sizes).savefig(args.figures / "speed.png", dpi=90)
 
 
 if __name__ == "__main__":

@@ -135,3 +135,15 @@ def run_python(*words, **options):
 
 def run_command(*words, **options):
     return run_python("-m", "stim_rg", *words, **options)
+
+
+def patches(*models):
+    total, detectors, observables = stim.DetectorErrorModel(), 0, 0
+    for dem in models:
+        total += renumbered(dem, detectors + np.arange(dem.num_detectors), observables)
+        detectors, observables = detectors + dem.num_detectors, observables + dem.num_observables
+    return total
+
+
+def pack(bits):
+    return np.packbits(bits, axis=1, bitorder="little")

@@ -27,11 +27,12 @@ class Pairing:
         """Raises `Unpairable` unless it serves every sector, and pays."""
         self._crew, self.plans = crew, []
         informed, share, cost = informed_odds(graph), 1.0, 0.0
+        starts = None if slabs is None else slabs.starts
         for entry in placed:
             plan = PairingPlan(
-                entry.sector, entry.tree, entry.layouts, informed[entry.sector.wires]
+                entry.sector, entry.tree, entry.layouts, informed[entry.sector.wires], starts
             )
-            settled, work = plan.trial(None if slabs is None else slabs.starts)
+            settled, work = plan.trial()
             share, cost = share * settled, max(cost, work)
             if share < cost + _LEAST_SAVING:
                 raise Unpairable("it would settle too few shots")

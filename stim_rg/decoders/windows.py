@@ -39,7 +39,7 @@ class Windows:
             return shots
         in_doubt = np.zeros((len(shots), len(kinds) - 1), bool)
         masks, pairs = zip(
-            *(plan.locate(batch.packed, shots, starts, in_doubt) for plan in plans), strict=True
+            *(plan.locate(batch.packed, shots, in_doubt) for plan in plans), strict=True
         )
         is_open |= (np.array(masks) == OPEN).any(axis=0)
 

@@ -23,6 +23,9 @@ _STEEPEST_TILT = 0.7
 _WORK_OF_THE_RG = 80
 """For each detector, in pairing's steps."""
 _SPARE_WORK = 20_000
+_SPAN, _SPAN_OVERLAP = 6, 2
+"""In slabs. All of a search shares the boundary's credit, so one over a long experiment is slow
+everywhere. A rival that outlasts the overlap, which is over the code's width, can be missed."""
 _TRIAL_SHOTS = 128
 _TRIAL_BITS = 2**20
 
@@ -38,9 +41,12 @@ class PairingPlan:
         tree: Tree,
         layouts: Sequence[Layout],
         informed_odds: np.ndarray,
+        slabs: np.ndarray | None = None,
         margin: float | None = None,
     ) -> None:
-        """`informed_odds` has an entry for each of the sector's wires."""
+        """`informed_odds` has an entry for each of the sector's wires. `slabs` has a long
+        experiment's first detector of each slab, and the last one's end.
+        """
         flipping = sector.flips_by_observable()
         if len(flipping) > MOST_OBSERVABLES:
             raise Unpairable(f"a sector has over {MOST_OBSERVABLES} observables")
@@ -89,31 +95,38 @@ class PairingPlan:
         self._places = np.zeros(sector.detectors.max() + 1, np.int32)
         self._places[sector.detectors] = np.arange(count)
         self._words = _words(sector.detectors)
+        self._spans, self._slab_pairs = np.array([[0, count]]), None
+        if slabs is not None:
+            starts = np.searchsorted(sector.detectors, slabs)
+            self._slab_pairs = np.column_stack([starts[:-2], starts[2:]])
+            firsts = np.arange(0, len(starts) - 1 - _SPAN_OVERLAP, _SPAN - _SPAN_OVERLAP)
+            self._spans = starts.take(np.column_stack([firsts, firsts + _SPAN]), mode="clip")
 
     def new_memory(self) -> Shot:
         return Shot.allocate(self._tables)
 
     def settle(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, out: np.ndarray) -> int:
         """Write the flips of each of `shots`, as a bit mask or `OPEN`. Returns the work done."""
-        packed = _whole_words(packed)
-        return settle_shots(packed, shots, self._words, self._places, self._tables, memory, out)
+        packed, sector = _whole_words(packed), (self._words, self._places, self._tables, memory)
+        return settle_shots(packed, shots, *sector, self._spans, out)
 
     def locate(
-        self, packed: np.ndarray, shots: np.ndarray, slabs: np.ndarray, in_doubt: np.ndarray
+        self, packed: np.ndarray, shots: np.ndarray, in_doubt: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Mark the slabs that hold rivals. Returns each shot's flips, and all their `PAIR`s."""
+        """Mark each two slabs in a row that hold a rival. Returns flips, and every `PAIR`."""
         flips = np.zeros(len(shots), np.int32)
         pairs = np.empty(np.bitwise_count(packed[shots]).sum(dtype=int), PAIR)
-        sector = self._words, self._places, self._tables, self.new_memory(), self._sector.detectors
-        count = locate_rivals(_whole_words(packed), shots, *sector, slabs, flips, in_doubt, pairs)
+        sector = self._words, self._places, self._tables, self.new_memory(), self._slab_pairs
+        outputs = self._sector.detectors, flips, in_doubt, pairs
+        count = locate_rivals(_whole_words(packed), shots, *sector, *outputs)
         return flips, pairs[:count]
 
     def unpacked(self, masks: np.ndarray) -> np.ndarray:
         """Bit masks -> flips [row, one of `observables`]."""
         return masks[:, None] >> np.arange(len(self.observables), dtype=masks.dtype) & 1 == 1
 
-    def trial(self, slabs: np.ndarray | None) -> tuple[float, float]:
-        """On seeded shots of the model: the share of the RG's work that it saves, and that it adds."""
+    def trial(self) -> tuple[float, float]:
+        """On seeded shots: the share of the RG's work that it saves, and that it adds."""
         sector, rng = self._sector, np.random.default_rng(0)
         count = int(np.clip(_TRIAL_BITS // len(sector.detectors), 4, _TRIAL_SHOTS))
         fired = np.zeros((count, len(self._places) + 1), bool)
@@ -123,9 +136,9 @@ class PairingPlan:
         packed, flips = np.packbits(fired, axis=1, bitorder="little"), np.zeros(count, np.int32)
         work = self.settle(packed, np.arange(count), self.new_memory(), flips)
         spared = flips != OPEN
-        if slabs is not None:
-            in_doubt = np.zeros((count, len(slabs) - 2), bool)
-            flips, _ = self.locate(packed, np.arange(count), slabs, in_doubt)
+        if self._slab_pairs is not None:
+            in_doubt = np.zeros((count, len(self._slab_pairs)), bool)
+            flips, _ = self.locate(packed, np.arange(count), in_doubt)
             # A window is about three times the slabs that it has in doubt.
             spared = (flips != OPEN) * (1 - 3 * in_doubt.mean(axis=1)).clip(min=0)
         return np.mean(spared), work / (count * _WORK_OF_THE_RG * len(sector.detectors))

@@ -13,6 +13,8 @@ from stim_rg.simd.jit import inlined, kernel, lowest_bit, word_at
 OPEN = -1
 # Columns of a word: its first byte in a shot, and which of its bits are the sector's detectors.
 BYTE, BITS = range(2)
+# Columns of a span of the sector's detectors.
+FIRST, END = range(2)
 
 
 @kernel
@@ -23,22 +25,21 @@ def settle_shots(
     places: np.ndarray,
     tables: Tables,
     shot: Shot,
+    spans: np.ndarray,
     flips: np.ndarray,
 ) -> int:
     """For each of `shots`, the observables that its pairing flips, or `OPEN`. Returns the work.
 
-    `places` has each detector's number within the sector.
+    `places` has each detector's number within the sector. Rivals are sought within each of `spans`.
     """
-    counts, work = shot.counts[0], 0
+    counts, work, marks = shot.counts[0], 0, flips[:0]
     for k in range(len(shots)):
         flips[k] = OPEN
         is_sparse = _read_events(packed[shots[k]], words, places, tables, shot)
         if counts.events == 0:
             flips[k] = 0
         elif (
-            is_sparse
-            and pair_events(tables, shot)
-            and not has_rival(tables, shot, 0, counts.events)
+            is_sparse and pair_events(tables, shot) and not _mark_rivals(tables, shot, spans, marks)
         ):
             flips[k] = _paired_flips(shot)
         _forget_events(shot)
@@ -54,29 +55,19 @@ def locate_rivals(
     places: np.ndarray,
     tables: Tables,
     shot: Shot,
+    spans: np.ndarray,
     detectors: np.ndarray,
-    slabs: np.ndarray,
     flips: np.ndarray,
     in_doubt: np.ndarray,
     pairs: np.ndarray,
 ) -> int:
-    """Pair the shots whatever their rivals, and mark each two slabs in a row that hold one.
-
-    `slabs` has the detector at which each starts, and the last one's end. Returns how many
-    `pairs` it wrote.
-    """
+    """Pair the shots whatever their rivals, and mark the spans in doubt. Counts the `pairs`."""
     nodes, counts, count = shot.nodes, shot.counts[0], 0
     for k in range(len(shots)):
         flips[k] = OPEN
         is_sparse = _read_events(packed[shots[k]], words, places, tables, shot)
         if is_sparse and pair_events(tables, shot):
-            first = end = 0
-            for slab in range(len(slabs) - 2):
-                while first < counts.events and detectors[nodes[first].detector] < slabs[slab]:
-                    first += 1
-                while end < counts.events and detectors[nodes[end].detector] < slabs[slab + 2]:
-                    end += 1
-                in_doubt[k, slab] |= has_rival(tables, shot, first, end)
+            _mark_rivals(tables, shot, spans, in_doubt[k])
             for event in range(counts.events):
                 pair, match = pairs[count + event], shot.arcs[nodes[event].match]
                 pair.shot, pair.detector = k, detectors[nodes[event].detector]
@@ -88,6 +79,24 @@ def locate_rivals(
                 flips[k] = _paired_flips(shot)
         _forget_events(shot)
     return count
+
+
+@inlined
+def _mark_rivals(tables: Tables, shot: Shot, spans: np.ndarray, marks: np.ndarray) -> bool:
+    """Whether any span has a rival. With no room for `marks`, it stops at the first."""
+    nodes, events = shot.nodes, shot.counts[0].events
+    first, end, has_any = 0, 0, False
+    for span in range(len(spans)):
+        while first < events and nodes[first].detector < spans[span, FIRST]:
+            first += 1
+        while end < events and nodes[end].detector < spans[span, END]:
+            end += 1
+        if has_rival(tables, shot, first, end):
+            has_any = True
+            if not len(marks):
+                break
+            marks[span] = True
+    return has_any
 
 
 @inlined

@@ -10,6 +10,7 @@ from support import (
     lattice_model,
     matching_mistakes,
     mistakes,
+    patches,
     renumbered,
     sample,
     stripped,
@@ -20,14 +21,6 @@ from support import (
 )
 
 from stim_rg.model.files import read_model
-
-
-def patches(*models):
-    total, detectors, observables = stim.DetectorErrorModel(), 0, 0
-    for dem in models:
-        total += renumbered(dem, detectors + np.arange(dem.num_detectors), observables)
-        detectors, observables = detectors + dem.num_detectors, observables + dem.num_observables
-    return total
 
 
 def open_time_torus():

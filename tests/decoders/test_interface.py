@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import sinter
-from support import PRESETS_3D, compiled, generated, lattice_model, mistakes, sample, toric
+from support import PRESETS_3D, compiled, generated, lattice_model, mistakes, pack, sample, toric
 
 import stim_rg
 
@@ -13,10 +13,6 @@ ALL = [(preset, "circuit") for preset in PRESETS_3D] + [
     ("rg", "phenomenological"),
     ("rg-2d", "code_capacity_depolarizing"),
 ]
-
-
-def pack(bits):
-    return np.packbits(bits, axis=1, bitorder="little")
 
 
 def test_presets_are_picklable_sinter_decoders():
