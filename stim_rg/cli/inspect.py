@@ -44,6 +44,8 @@ def _report(engine: Engine) -> Iterator[str]:
     is_correlated = any(stage.beliefs.is_correlated for stage in weighings)
     yield f"sectors: {len(graph.sectors)}" + ", with correlated wires" * is_correlated
     placed = {id(entry.sector): entry for stage in weighings for entry in stage.placed}
+    growths = {plan: reason for stage in weighings for plan, reason in stage.growths.items()}
+    reasons = {id(plan.sector): reason for plan, reason in growths.items()}
     for number, sector in enumerate(graph.sectors):
         exits = int((sector.ends[:, 1] < 0).sum())
         yield (
@@ -51,17 +53,22 @@ def _report(engine: Engine) -> Iterator[str]:
             f"{len(sector.wires)} wires, {exits} of them to a boundary"
         )
         if entry := placed.get(id(sector)):
-            placement = entry.placement
+            placement, misfit = entry.placement, entry.misfit()
+            yield "  goes to the RG, " + (
+                f"though {misfit}" if misfit else "since it fits a lattice"
+            )
             yield f"  placed from the {placement.source}, mean wire length {placement.length:.2f}"
             for layout in entry.layouts:
                 yield from _layout_lines(layout)
+        elif reason := reasons.get(id(sector)):
+            yield f"  goes to cluster growth, since it fits no lattice: {reason}"
         else:
             yield "  flips no observable, so it only informs the other sectors"
     for table in tables:
         flips = _names(table.observables)
         yield f"exact table: {len(table.detectors)} detectors, observables {flips}"
     carried = [part.observables for stage in weighings for part in stage.parts]
-    carried += [table.observables for table in tables]
+    carried += [table.observables for table in tables] + [plan.observables for plan in growths]
     flipped = {int(k) for observables in carried for k in observables}
     if idle := sorted(set(range(graph.num_observables)) - flipped):
         yield f"constant observables: {_names(idle)}"

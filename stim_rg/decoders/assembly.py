@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from stim_rg.cells import planar_qubits
 from stim_rg.cells.plan import CellPlan
 from stim_rg.decoders.engine import Engine, Stage
 from stim_rg.decoders.exact import ExactTable
+from stim_rg.decoders.gauge import GaugeFixing
 from stim_rg.decoders.pairing import Pairing
 from stim_rg.decoders.parity import ParityCheck
 from stim_rg.decoders.parts import LatticePlan, Part
@@ -18,7 +20,9 @@ from stim_rg.decoders.repeats import FAULTS_WITH_REPEATS, Repeats
 from stim_rg.decoders.settings import CELL_PRESETS, PLANAR_PRESET, TENSOR_PRESETS, Settings
 from stim_rg.decoders.weighing import Weighing
 from stim_rg.decoders.windows import Windows
+from stim_rg.growth.plan import GrowthPlan
 from stim_rg.layout.cuts import Layout
+from stim_rg.layout.fit import graph_misfit
 from stim_rg.layout.placed import PlacedSector, place_sector
 from stim_rg.model.graph import Graph, Sector
 from stim_rg.model.limits import check_workspace
@@ -38,7 +42,8 @@ _BATCH_BYTES = 2**24
 
 def build_engine(graph: Graph, settings: Settings) -> Engine:
     tables = [ExactTable(piece) for piece in graph.tiny_pieces]
-    stages: list[Stage] = [*tables]
+    stages: list[Stage] = [GaugeFixing(graph.gauge, graph.num_detectors)] if graph.gauge else []
+    stages += tables
     if graph.even_sets.nnz:
         stages.append(ParityCheck(graph))
     workspace_bytes, notes = 0, []
@@ -63,7 +68,8 @@ def build_engine(graph: Graph, settings: Settings) -> Engine:
 
 
 def _pairing_stages(graph: Graph, weighing: Weighing, settings: Settings) -> list[Stage]:
-    slabs = cut_into_slabs(graph, rounds=_width(weighing.placed) // 2 + _SPARE_ROUNDS)
+    rounds = _width(weighing.placed) // 2 + _SPARE_ROUNDS
+    slabs = None if weighing.growths else cut_into_slabs(graph, rounds)
     pairing = Pairing(graph, weighing.placed, weighing.crew, slabs)
     if slabs is None:
         return [pairing]
@@ -71,23 +77,52 @@ def _pairing_stages(graph: Graph, weighing: Weighing, settings: Settings) -> lis
 
 
 def _weighing(graph: Graph, settings: Settings) -> Weighing:
-    placed = [place_sector(sector) for sector in graph.sectors if sector.observables.any()]
+    placed, growths = _ways(graph, settings)
     beliefs = BeliefPlan(graph)
     parts = split_parts = _parts(graph, placed, beliefs, settings, splits_cells=False)
     if settings.threads > 1 and settings.preset not in TENSOR_PRESETS:
         # The paper's cells are fastest in an order that threads cannot share.
         split_parts = _parts(graph, placed, beliefs, settings, splits_cells=True)
     plans = [plan for part in parts + split_parts for plan in part.plans]
-    needs_beliefs = any(plan.needs_beliefs for plan in plans)
-    size = WorkspaceSize.for_all([beliefs, *plans], beliefs.rows * needs_beliefs)
-    sweeps = beliefs.schedule(settings.sweeps) if needs_beliefs else None
-    crew = Crew(settings.threads, size)
-    enough = _evidence(_width(placed)) if settings.adds_layouts else math.inf
-    return Weighing(placed, beliefs, sweeps, parts, split_parts, crew, enough)
+    needs_beliefs = bool(growths) or any(plan.needs_beliefs for plan in plans)
+    size = WorkspaceSize.for_all([beliefs, *plans, *growths], beliefs.rows * needs_beliefs)
+    return Weighing(
+        placed=placed,
+        beliefs=beliefs,
+        sweeps=beliefs.schedule(settings.sweeps) if needs_beliefs else None,
+        parts=parts,
+        split_parts=split_parts,
+        growths=growths,
+        crew=Crew(settings.threads, size),
+        enough_evidence=_evidence(_width(placed)) if settings.adds_layouts else math.inf,
+    )
+
+
+def _ways(graph: Graph, settings: Settings) -> tuple[list[PlacedSector], dict[GrowthPlan, str]]:
+    """The sectors for the RG, and those for growth, each with the reason."""
+    placed, growths, can_grow = [], {}, settings.preset in TENSOR_PRESETS
+    for sector in graph.sectors:
+        if not sector.observables.any():
+            continue
+        if can_grow and (reason := graph_misfit(sector)):
+            growths[GrowthPlan(sector)] = reason
+            continue
+        entry = place_sector(sector)
+        if (reason := entry.misfit()) and can_grow:
+            growths[GrowthPlan(sector)] = reason
+            continue
+        if reason:
+            warnings.warn(
+                f"The sector of D{sector.detectors[0]} fits no 3D lattice: {reason}. Expect "
+                f"{settings.preset} to make more mistakes than matching, and use rg-ensemble.",
+                stacklevel=2,
+            )
+        placed.append(entry)
+    return placed, growths
 
 
 def _width(placed: list[PlacedSector]) -> int:
-    return max(layout.width() for entry in placed for layout in entry.layouts)
+    return max((layout.width() for entry in placed for layout in entry.layouts), default=1)
 
 
 def _evidence(width: int) -> float:

@@ -16,7 +16,7 @@ _Kind = TypeVar("_Kind")
 @dataclass(frozen=True)
 class Batch:
     packed: np.ndarray
-    """Bit-packed shots, from which the model's fixed flips are gone."""
+    """Bit-packed shots, from which the model's fixed flips are gone. Stages may rewrite them."""
     tolerance: float
     """The caller does not tell apart doubts below this. At 1 it reads only the predictions."""
     verdict: Verdict

@@ -8,8 +8,9 @@ import operator
 import numpy as np
 
 from stim_rg.decoders.engine import Batch
+from stim_rg.model.limits import TABLE_BITS
 from stim_rg.model.mechanisms import Mechanisms, set_bits
-from stim_rg.model.pieces import TABLE_BITS, independent_masks
+from stim_rg.model.pieces import independent_masks
 
 _SMALLEST_WEIGHT = 1e-300
 _ENTRIES_AT_ONCE = 2**20

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.decoders.engine import Engine
+from stim_rg.decoders.engine import Batch, Engine
+from stim_rg.decoders.gauge import GaugeFixing
 from stim_rg.decoders.parts import relative_weights
+from stim_rg.decoders.settings import HARD
+from stim_rg.decoders.verdict import Verdict
 from stim_rg.decoders.weighing import Weighing
 from stim_rg.layout.halving import Level
 from stim_rg.simd.lanes import into_lanes
@@ -39,11 +42,14 @@ def trace_flow(
             else f"No lattice carries L{observable}"
         )
         raise ValueError(
-            f"{subject}, so there is no RG flow to draw. A tiny model is decoded from an exact "
-            "table: try a larger distance, and see `stim-rg inspect`."
+            f"{subject}, so there is no RG flow to draw. Tiny models are decoded from an exact "
+            "table, and those that fit no lattice by cluster growth: see `stim-rg inspect`."
         )
     stage, part = found[0]
-    lanes = into_lanes(np.packbits(fired ^ engine.graph.fixed_detectors, bitorder="little")[None])
+    packed = np.packbits(fired ^ engine.graph.fixed_detectors, bitorder="little")[None]
+    for gauge in engine.stages_of(GaugeFixing):
+        gauge.judge(Batch(packed, HARD, Verdict(1, predicted)), np.arange(1))
+    lanes = into_lanes(packed)
     work = stage.crew.size.allocate()
     stage.prepare(lanes[0], work)
     levels = list(part.plans[0].levels(lanes[0], work))

@@ -28,10 +28,9 @@ class Pairing:
         self._crew, self.plans = crew, []
         informed, share, cost = informed_odds(graph), 1.0, 0.0
         starts = None if slabs is None else slabs.starts
-        for entry in placed:
-            plan = PairingPlan(
-                entry.sector, entry.tree, entry.layouts, informed[entry.sector.wires], starts
-            )
+        lattices = {id(entry.sector): entry for entry in placed}
+        for sector in (sector for sector in graph.sectors if sector.observables.any()):
+            plan = PairingPlan(sector, lattices.get(id(sector)), informed[sector.wires], starts)
             settled, work = plan.trial()
             share, cost = share * settled, max(cost, work)
             if share < cost + _LEAST_SAVING:

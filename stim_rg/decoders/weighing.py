@@ -1,7 +1,8 @@
-"""The stage that settles every shot: lanes -> wire BP -> class weights -> observables."""
+"""The stage that settles every shot: lanes -> wire BP -> the RG or growth -> observables."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from stim_rg.beliefs.plan import BeliefPlan
 from stim_rg.decoders.engine import Batch
 from stim_rg.decoders.parts import Part, relative_weights
 from stim_rg.decoders.settings import HARD
+from stim_rg.decoders.verdict import Verdict
+from stim_rg.growth.plan import GrowthPlan, doubt_of
 from stim_rg.layout.placed import PlacedSector
 from stim_rg.simd.crew import Crew
 from stim_rg.simd.lanes import into_lanes, out_of_lanes
@@ -29,15 +32,18 @@ class Weighing:
     parts: list[Part]
     split_parts: list[Part]
     """The same, for threads that share one block."""
+    growths: dict[GrowthPlan, str]
+    """For each sector that fits no lattice, with the reason."""
     crew: Crew
     enough_evidence: float
     """A shot gets no further layout once their log odds for its class add up to this."""
 
     @property
     def name(self) -> str:
-        count, bound = len(self.parts[0].plans), "up to " * (self.enough_evidence < np.inf)
+        count, bound = self._layouts, "up to " * (self.enough_evidence < np.inf)
         layouts = f"{bound}{count} layouts" if count > 1 else "one layout"
-        return f"{'wire BP and ' * (self.sweeps is not None)}the RG, on {layouts}"
+        ways = ["wire BP"] * (self.sweeps is not None) + ["cluster growth"] * bool(self.growths)
+        return ", ".join(ways + [f"the RG on {layouts}"] * bool(self.parts))
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         charges = into_lanes(batch.packed[shots])
@@ -45,17 +51,23 @@ class Weighing:
         for part in parts:
             offsets = out_of_lanes(part.potentials.of(charges), len(shots))
             batch.verdict.add(shots, part.observables, offsets, 0)
+        grown = _Grown(list(self.growths), len(charges), batch.tolerance < HARD)
 
-        count, used = len(parts[0].plans), 0
+        count, used = self._layouts, 0
         at_once = 1 if batch.tolerance > 0 and self.enough_evidence < np.inf else count
         logs = [np.zeros((len(shots), len(part.class_flips))) for part in parts]
         while len(shots):
-            weights = self.weigh(parts, charges, slice(used, used + at_once))
+            chosen = slice(used, used + at_once)
+            weights = self.weigh(parts, charges, chosen, None if used else grown.add_block)
+            if not used:
+                grown.report(batch.verdict, shots, self.beliefs.power)
             used += at_once
             for part, total, each in zip(parts, logs, weights, strict=True):
                 total += part.outcome_logs(each[:, : len(shots)])
             outcomes = [relative_weights(total / (used * self.beliefs.power)) for total in logs]
-            done = self._is_sure(outcomes, used, batch.tolerance) | (used == count)
+            done = np.ones(len(shots), bool)
+            if used < count:
+                done = self._is_sure(outcomes, used, batch.tolerance)
             for part, each in zip(parts, outcomes, strict=True):
                 batch.verdict.add_likeliest(
                     shots[done], part.observables, each[done], part.class_flips
@@ -64,11 +76,21 @@ class Weighing:
             charges = into_lanes(batch.packed[shots])
         return shots
 
+    @property
+    def _layouts(self) -> int:
+        return max((len(part.plans) for part in self.parts), default=1)
+
     def prepare(self, charges: np.ndarray, work: Workspace) -> None:
         if self.sweeps is not None:
             self.beliefs.propagate(self.sweeps, charges, work)
 
-    def weigh(self, parts: list[Part], charges: np.ndarray, chosen: slice) -> list[np.ndarray]:
+    def weigh(
+        self,
+        parts: list[Part],
+        charges: np.ndarray,
+        chosen: slice,
+        after_beliefs: Callable[[int, np.ndarray, Workspace], None] | None = None,
+    ) -> list[np.ndarray]:
         """For each part, the weights [chosen plan, shot, class]."""
         plans = [part.plans[chosen] for part in parts]
         weights = [
@@ -78,6 +100,8 @@ class Weighing:
 
         def weigh_block(block: int, work: Workspace) -> None:
             self.prepare(charges[block], work)
+            if after_beliefs is not None:
+                after_beliefs(block, charges[block], work)
             for each, out in zip(plans, weights, strict=True):
                 for k, plan in enumerate(each):
                     plan.weigh(charges[block], work, out[k, block])
@@ -89,3 +113,23 @@ class Weighing:
         odds_against = np.max([each.sum(axis=1) - 1 for each in outcomes], axis=0)
         bound = np.exp(-self.enough_evidence / used)
         return odds_against < (bound if tolerance == HARD else min(bound, tolerance / _SPARE))
+
+
+class _Grown:
+    """What growth says of a batch, gathered block by block."""
+
+    def __init__(self, plans: list[GrowthPlan], blocks: int, is_soft: bool) -> None:
+        self._plans, self._is_soft = plans, is_soft
+        self._flips = [np.zeros((blocks, len(plan.observables)), np.uint16) for plan in plans]
+        self._gaps = [np.full((blocks, LANES, len(plan.observables)), np.inf) for plan in plans]
+
+    def add_block(self, block: int, charges: np.ndarray, work: Workspace) -> None:
+        for plan, flips, gaps in zip(self._plans, self._flips, self._gaps, strict=True):
+            flips[block] = plan.predict(charges, work)
+            if self._is_soft:
+                gaps[block] = plan.gaps(work)
+
+    def report(self, verdict: Verdict, shots: np.ndarray, power: float) -> None:
+        for plan, flips, gaps in zip(self._plans, self._flips, self._gaps, strict=True):
+            doubt = doubt_of(np.concatenate(gaps)[: len(shots)] / power)
+            verdict.add(shots, plan.observables, out_of_lanes(flips, len(shots)), doubt)

@@ -11,9 +11,11 @@ import numpy as np
 import stim
 from scipy import sparse
 
+from stim_rg.model.gauge import Gauge
 from stim_rg.model.mechanisms import Mechanisms, odd_probability, read_mechanisms, set_bits
-from stim_rg.model.pieces import components, group_by, split_pieces
+from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sectors import find_sectors
+from stim_rg.model.sets import components, group_by
 from stim_rg.model.wires import split_into_wires
 
 
@@ -42,6 +44,7 @@ class Graph:
     num_observables: int
     fixed_detectors: np.ndarray
     fixed_observables: np.ndarray
+    gauge: Gauge | None
     tiny_pieces: list[Mechanisms]
     """Pieces that are tabulated, and have no wires."""
     even_sets: sparse.csr_array
@@ -77,6 +80,7 @@ class Graph:
             num_observables=self.num_observables,
             fixed_detectors=np.zeros(count, bool),
             fixed_observables=np.zeros_like(self.fixed_observables),
+            gauge=None,
             tiny_pieces=[],
             even_sets=sparse.csr_array((0, count), dtype=bool),
             **_wiring(*wires, self.mechanism_probability, coordinates[first:end]),
@@ -85,9 +89,13 @@ class Graph:
 
 def read_graph(dem: stim.DetectorErrorModel) -> Graph:
     model = read_mechanisms(dem)
-    tiny_pieces, mechanisms, matters = split_pieces(model.mechanisms)
-    label = find_sectors(mechanisms, model.hints[_is_within(model.hints, mechanisms)])
-    ends, observables, uses = split_into_wires(mechanisms, model.hints, label)
+    tiny_pieces, remains, matters = split_pieces(model.mechanisms)
+    mechanisms = model.mechanisms[remains]
+    hints = model.hints[_is_within(model.hints, mechanisms)]
+    label = find_sectors(mechanisms, model.is_whole[remains], hints)
+    ends, observables, uses = split_into_wires(
+        mechanisms, model.hints, model.splits[remains], label
+    )
     # A hint can join sectors that no wire joins.
     label = components(ends[ends[:, 1] >= 0], dem.num_detectors)
 
@@ -108,6 +116,7 @@ def read_graph(dem: stim.DetectorErrorModel) -> Graph:
         num_observables=dem.num_observables,
         fixed_detectors=model.fixed_detectors,
         fixed_observables=model.fixed_observables,
+        gauge=model.gauge,
         tiny_pieces=tiny_pieces,
         even_sets=even_sets,
         **_wiring(*wires, mechanisms.probability, model.coordinates),

@@ -8,6 +8,8 @@ MAX_DETECTORS = 2**23
 MAX_OBSERVABLES = 2**16
 MAX_INSTRUCTIONS = 2**26
 """Errors and all other instructions, with loops unrolled."""
+TABLE_BITS = 16
+"""The most detectors plus independent observables of a piece that is tabulated."""
 MAX_WORKSPACE_BYTES = 16 * 2**30
 
 _REMEDY = "Use fewer rounds or a smaller distance."

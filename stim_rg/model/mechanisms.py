@@ -8,7 +8,9 @@ import numpy as np
 import stim
 from scipy import sparse
 
+from stim_rg.model.gauge import Gauge, find_gauge
 from stim_rg.model.limits import check_model_size
+from stim_rg.model.sets import ends_of, parity_matrix
 from stim_rg.model.tokens import read_tokens
 
 
@@ -35,10 +37,7 @@ class Mechanisms:
         return self.detectors.indices[start:stop].tolist()
 
     def ends(self) -> np.ndarray:
-        """Rows (u, v) for mechanisms of one or two detectors, with v = -1 for a boundary."""
-        starts, indices = self.detectors.indptr, self.detectors.indices
-        last = np.where(self.sizes == 2, indices[starts[1:] - 1], -1)
-        return np.column_stack([indices[starts[:-1]], last]).astype(np.int64)
+        return ends_of(self.detectors)
 
     def describe(self, row: int) -> str:
         targets = [f"D{k}" for k in self.detectors_of(row)]
@@ -51,6 +50,11 @@ class Model:
     mechanisms: Mechanisms
     hints: Mechanisms
     """The components that `^` suggests. They are not errors of their own."""
+    splits: sparse.csr_array
+    """For each mechanism, the hints that one of its errors is written as. Empty if none is."""
+    is_whole: np.ndarray
+    """For each mechanism, whether one of its errors is written without `^`."""
+    gauge: Gauge | None
     fixed_detectors: np.ndarray
     fixed_observables: np.ndarray
     """What is flipped in every shot, once an error with p > 1/2 is seen as the absence of one."""
@@ -62,16 +66,32 @@ def read_mechanisms(dem: stim.DetectorErrorModel) -> Model:
     tokens = read_tokens(dem)
     detectors, width = dem.num_detectors, dem.num_detectors + dem.num_observables
     p = tokens.probability
-    errors = _parity_matrix(tokens.error_of[tokens.component], tokens.target, len(p), width)
+    errors = parity_matrix(tokens.error_of[tokens.component], tokens.target, len(p), width)
     fixed = np.bincount(errors[p > 0.5].indices, minlength=width) % 2 == 1
     p = np.minimum(p, 1 - p)
 
-    components = _parity_matrix(tokens.component, tokens.target, len(tokens.error_of), width)
+    components = parity_matrix(tokens.component, tokens.target, len(tokens.error_of), width)
+    gauge = find_gauge(errors, components, p, tokens.error_of, detectors)
+    if gauge is not None:
+        errors, components = gauge.fixed(errors), gauge.fixed(components)
     is_split = np.bincount(tokens.error_of, minlength=len(p)) > 1
-    hints = _merge(components, (p * is_split)[tokens.error_of], detectors)
+    sizes = np.diff(components[:, :detectors].indptr)
+    is_hint = is_split[tokens.error_of] & (sizes > 0) & (sizes <= 2)
+    hints, hint_of = _merge(components, p[tokens.error_of] * is_hint, detectors)
+    mechanisms, mechanism_of = _merge(errors, p, detectors)
+
+    is_whole = np.isin(np.arange(len(mechanisms)), mechanism_of[~is_split])
+    is_split[tokens.error_of[sizes > 2]] = False
+    chosen = np.full(len(mechanisms) + 1, -1)
+    chosen[mechanism_of[is_split]] = np.flatnonzero(is_split)
+    owner = mechanism_of[tokens.error_of]
+    parts = (chosen[owner] == tokens.error_of) & (owner >= 0) & is_hint
     return Model(
-        mechanisms=_merge(errors, p, detectors),
-        hints=hints[(hints.sizes == 1) | (hints.sizes == 2)],
+        mechanisms=mechanisms,
+        hints=hints,
+        splits=parity_matrix(owner[parts], hint_of[parts], len(mechanisms), len(hints)),
+        is_whole=is_whole,
+        gauge=gauge,
         fixed_detectors=fixed[:detectors],
         fixed_observables=fixed[detectors:],
         coordinates=tokens.coordinates,
@@ -89,20 +109,10 @@ def set_bits(mask: int) -> list[int]:
     return [k for k, digit in enumerate(reversed(f"{mask:b}")) if digit == "1"]
 
 
-def _parity_matrix(
-    rows: np.ndarray, columns: np.ndarray, height: int, width: int
-) -> sparse.csr_array:
-    """A target that a row names twice cancels."""
-    matrix = sparse.csr_array(
-        (np.ones(len(rows), np.uint8), (rows, columns)), shape=(height, width)
-    )
-    matrix.data &= 1
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def _merge(targets: sparse.csr_array, probability: np.ndarray, detectors: int) -> Mechanisms:
-    """Join equal rows, and leave out those that never happen or flip nothing."""
+def _merge(
+    targets: sparse.csr_array, probability: np.ndarray, detectors: int
+) -> tuple[Mechanisms, np.ndarray]:
+    """Join equal rows, and say where each went: -1 if it never happens or flips nothing."""
     kept = (probability > 0) & (np.diff(targets.indptr) > 0)
     targets, probability = targets[kept], probability[kept]
     # Rows are compared by 128-bit fingerprints, which collide with a chance below 1e-22.
@@ -120,4 +130,6 @@ def _merge(targets: sparse.csr_array, probability: np.ndarray, detectors: int) -
     flipped = distinct[:, detectors:].tocoo()
     observables = np.zeros(distinct.shape[0], object)
     np.bitwise_or.at(observables, flipped.row, 1 << flipped.col.astype(object))
-    return Mechanisms(merged[in_model_order], distinct[:, :detectors], observables)
+    went = np.full(len(kept), -1)
+    went[np.flatnonzero(kept)[order]] = np.argsort(in_model_order)[np.cumsum(is_first) - 1]
+    return Mechanisms(merged[in_model_order], distinct[:, :detectors], observables), went

@@ -5,25 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
+from stim_rg.model.limits import TABLE_BITS
 from stim_rg.model.mechanisms import Mechanisms
-
-TABLE_BITS = 16
-"""Detectors plus independent observables, at most."""
-
-
-def components(pairs: np.ndarray, count: int) -> np.ndarray:
-    """Label `count` nodes by the connected component that the rows of `pairs` put them in."""
-    links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))
-    return csgraph.connected_components(links, directed=False)[1]
-
-
-def group_by(labels: np.ndarray, count: int) -> list[np.ndarray]:
-    """The indices that carry each label."""
-    stops = np.cumsum(np.bincount(labels, minlength=count))
-    return np.split(np.argsort(labels, kind="stable"), stops)[:count]
+from stim_rg.model.sets import group_by, pieces_of
 
 
 def independent_masks(masks: Iterable[int], limit: int) -> list[int]:
@@ -37,20 +22,20 @@ def independent_masks(masks: Iterable[int], limit: int) -> list[int]:
     return basis
 
 
-def split_pieces(mechanisms: Mechanisms) -> tuple[list[Mechanisms], Mechanisms, np.ndarray]:
-    """The pieces to tabulate, the mechanisms of all others, and which detectors matter.
+def split_pieces(mechanisms: Mechanisms) -> tuple[list[Mechanisms], np.ndarray, np.ndarray]:
+    """The pieces to tabulate, which mechanisms are left, and which detectors matter.
 
     A detector matters if its piece is not tabulated and flips an observable.
     """
     count = mechanisms.detectors.shape[1]
     matters = np.zeros(count, bool)
     if _fits_table(mechanisms):
-        return [mechanisms] if len(mechanisms) else [], mechanisms[np.zeros(0, int)], matters
+        return [mechanisms] if len(mechanisms) else [], np.zeros(0, int), matters
 
     sizes, detectors = mechanisms.sizes, mechanisms.detectors
     seen = np.flatnonzero(sizes)
     first = detectors.indices[detectors.indptr[seen]]
-    piece = components(np.column_stack([np.repeat(first, sizes[seen]), detectors.indices]), count)
+    piece = pieces_of(detectors)
     piece_of = np.full(len(mechanisms), -1)
     piece_of[seen] = piece[first]
 
@@ -65,7 +50,7 @@ def split_pieces(mechanisms: Mechanisms) -> tuple[list[Mechanisms], Mechanisms, 
         if _fits_table(members):
             tables.append(members)
             remains[rows[group]] = False
-    return tables, mechanisms[remains], np.isin(piece, piece_of[flips & remains])
+    return tables, np.flatnonzero(remains), np.isin(piece, piece_of[flips & remains])
 
 
 def _fits_table(mechanisms: Mechanisms) -> bool:

@@ -5,28 +5,39 @@ from __future__ import annotations
 import numpy as np
 
 from stim_rg.model.mechanisms import Mechanisms
-from stim_rg.model.pieces import components, group_by
+from stim_rg.model.sets import components, group_by
 
 _BULK_DETECTORS = 8
 
 
-def find_sectors(mechanisms: Mechanisms, hints: Mechanisms) -> np.ndarray:
+def find_sectors(mechanisms: Mechanisms, is_whole: np.ndarray, hints: Mechanisms) -> np.ndarray:
     """A label for each detector.
 
     An error of two detectors is a wire, unless both have boundary wires: then it may be a Y error
-    that joins two sectors. Such pairs, and those that only `^` suggests, are tried afterwards,
-    likeliest first.
+    that joins two sectors. Such pairs are tried afterwards, likeliest first: those that the model
+    writes whole, those that `^` suggests, and then those that it splits.
     """
-    count = mechanisms.detectors.shape[1]
-    on_boundary = np.zeros(count, bool)
-    on_boundary[mechanisms[mechanisms.sizes == 1].detectors.indices] = True
-    pairs = mechanisms[mechanisms.sizes == 2]
+    count, is_pair = mechanisms.detectors.shape[1], mechanisms.sizes == 2
+    on_boundary = _touched(mechanisms[mechanisms.sizes == 1])
+    # A herald, as an erasure has, fires alone and in larger errors, but `^` always sets it apart.
+    is_herald = on_boundary & _touched(mechanisms[mechanisms.sizes > 2])
+    is_herald &= _touched(hints[hints.sizes == 1]) & ~_touched(hints[hints.sizes == 2])
+    is_herald &= ~_touched(mechanisms[is_pair & is_whole])
+
+    pairs, is_whole = mechanisms[is_pair], is_whole[is_pair]
     ends = pairs.ends()
-    doubtful = on_boundary[ends].all(axis=1)
-    sectors = _Sectors(components(ends[~doubtful], count), mechanisms)
-    sectors.join(pairs[doubtful], may_join_bulks=False)
+    is_free = ~is_herald[ends].any(axis=1)
+    is_sure = is_free & ~on_boundary[ends].all(axis=1)
+    sectors = _Sectors(components(ends[is_sure], count), mechanisms)
+    sectors.join(pairs[is_whole], may_join_bulks=False)
     sectors.join(hints[hints.sizes == 2], may_join_bulks=True)
+    sectors.join(pairs[is_free & ~is_whole], may_join_bulks=False)
     return np.unique(sectors.label, return_inverse=True)[1]
+
+
+def _touched(mechanisms: Mechanisms) -> np.ndarray:
+    detectors = mechanisms.detectors
+    return np.bincount(detectors.indices, minlength=detectors.shape[1]) > 0
 
 
 class _Sectors:

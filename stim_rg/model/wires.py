@@ -11,6 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.model.mechanisms import Mechanisms
+from stim_rg.model.refusal import not_graphlike
+from stim_rg.model.sets import parity_matrix
 
 Wire = tuple[int, int, int]
 """Two detectors (the second is -1 at a boundary) and a mask of observables."""
@@ -20,9 +22,12 @@ _MAX_SPLITS = 10_000
 
 
 def split_into_wires(
-    mechanisms: Mechanisms, hints: Mechanisms, sector: np.ndarray
+    mechanisms: Mechanisms, hints: Mechanisms, splits: sparse.csr_array, sector: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
-    """The wires' ends and observables, and a row of wires for each mechanism."""
+    """The wires' ends and observables, and a row of wires for each mechanism.
+
+    The sectors are a guess. A mechanism that defies them is split as its `^` says.
+    """
     row, ends, size = _parts_by_sector(mechanisms, sector)
     is_wire = (mechanisms.sizes <= 2) & (np.bincount(row, minlength=len(mechanisms)) == 1)
     hint_ends = hints.ends()
@@ -38,8 +43,24 @@ def split_into_wires(
     solved[row[wire < 0]] = False
 
     uses = [np.column_stack([row, wire])[solved[row]]]
+    is_crowded = np.bincount(row, size > 2, len(mechanisms)) > 0
+    sizes, unguided = mechanisms.sizes, None
     for k in np.flatnonzero(~solved).tolist():
-        uses.append(np.array([(k, number) for number in catalogue.split(mechanisms, k)]))
+        own = splits.indices[splits.indptr[k] : splits.indptr[k + 1]].tolist()
+        found = None if own and is_crowded[k] else catalogue.split(mechanisms, k)
+        if found is None:
+            parts = [(*hint_ends[j].tolist(), hints.observables[j]) for j in own]
+            if not parts and sizes[k] <= 2:
+                parts = [(*(*mechanisms.detectors_of(k), -1)[:2], 0)]
+            if not parts:
+                unguided = unguided or _Catalogue(
+                    mechanisms[sizes <= 2], hints, np.zeros_like(sector)
+                )
+                parts = unguided.known_split(mechanisms, k)
+            if not parts:
+                raise not_graphlike(mechanisms, k, ~solved, is_decomposed=len(hints) > 0)
+            found = catalogue.adopt(parts, mechanisms.observables[k])
+        uses.append(np.array([(k, number) for number in found]))
     rows, numbers = np.concatenate(uses).T
 
     all_ends, all_observables = catalogue.arrays()
@@ -47,8 +68,7 @@ def split_into_wires(
     used = used[np.lexsort(all_ends[used].T[::-1])]
     renumbered = np.zeros(len(all_ends), np.int64)
     renumbered[used] = np.arange(len(used))
-    entries = np.ones(len(rows), np.uint8), (rows, renumbered[numbers])
-    matrix = sparse.csr_array(entries, shape=(len(mechanisms), len(used)))
+    matrix = parity_matrix(rows, renumbered[numbers], len(mechanisms), len(used))
     return all_ends[used], all_observables[used], matrix
 
 
@@ -92,28 +112,51 @@ class _Catalogue:
         ends = np.concatenate([self._ends, added[:, :2].astype(np.int64)])
         return ends, np.concatenate([self.observables, added[:, 2]])
 
-    def split(self, mechanisms: Mechanisms, row: int) -> list[int]:
+    def split(self, mechanisms: Mechanisms, row: int) -> list[int] | None:
         """Wires that add up to the mechanism: known ones if possible, or else one new one."""
         detectors, observables = mechanisms.detectors_of(row), mechanisms.observables[row]
         parts: dict[int, list[int]] = {}
         for detector in detectors:
             parts.setdefault(self._sector[detector], []).append(detector)
         crowded = {d for part in parts.values() if len(part) > 2 for d in part}
-        for wires in self._pairings(detectors, crowded, itertools.count()):
-            if self._flips(wires) == observables:
-                return wires
+        if wires := self._known_sum(detectors, observables, crowded):
+            return wires
 
         ends = [(*part, -1)[:2] for part in parts.values()]
         known = self.likeliest(np.array(ends)).tolist()
         missing = known.count(-1)
         if crowded or missing > 1 or (missing == 0 and len(known) > 2):
-            raise ValueError(_refusal(mechanisms.describe(row), max(map(len, parts.values()))))
+            return None
         # With no wire missing, the new one runs beside the wire that already flips observables.
         place = known.index(-1) if missing else int(np.argmax(self.observables[known] != 0))
         del known[place]
         u, v = ends[place]
-        new = u, v, observables ^ self._flips(known)
-        return [*known, len(self._ends) + self._added.setdefault(new, len(self._added))]
+        return [*known, self._number((u, v, observables ^ self._flips(known)))]
+
+    def known_split(self, mechanisms: Mechanisms, row: int) -> list[Wire]:
+        detectors = mechanisms.detectors_of(row)
+        wires = self._known_sum(detectors, mechanisms.observables[row], set(detectors))
+        return [(*self._ends[k].tolist(), self.observables[k]) for k in wires]
+
+    def adopt(self, wires: list[Wire], observables: int) -> list[int]:
+        """The wires' numbers. The first takes on any observables that they fail to add up to."""
+        (u, v, _), *others = wires
+        first = u, v, functools.reduce(operator.xor, (mask for *_, mask in others), observables)
+        return [self._number(wire) for wire in (first, *others)]
+
+    def _number(self, wire: Wire) -> int:
+        if wire in self._known:
+            return self._known[wire]
+        return len(self._ends) + self._added.setdefault(wire, len(self._added))
+
+    @functools.cached_property
+    def _known(self) -> dict[Wire, int]:
+        wires = zip(*self._ends.T.tolist(), self.observables, strict=True)
+        return {wire: number for number, wire in enumerate(wires)}
+
+    def _known_sum(self, detectors: list[int], observables: int, crowded: set[int]) -> list[int]:
+        splits = self._pairings(detectors, crowded, itertools.count())
+        return next((wires for wires in splits if self._flips(wires) == observables), [])
 
     def _pairings(
         self, detectors: list[int], crowded: set[int], steps: Iterator[int]
@@ -139,17 +182,3 @@ class _Catalogue:
 
     def _key(self, ends: np.ndarray) -> np.ndarray:
         return ends[:, 0].astype(np.int64) * (len(self._sector) + 1) + ends[:, 1] + 1
-
-
-def _refusal(error: str, in_one_sector: int) -> str:
-    cause = (
-        f"flips {in_one_sector} detectors of one sector"
-        if in_one_sector > 2
-        else "flips more than two detectors"
-    )
-    return (
-        f"{error} {cause}, and is no sum of the model's errors of one or two detectors. So this "
-        "is not a toric-, surface- or repetition-code model (a colour code or an LDPC code?). Try "
-        "chromobius for colour codes and BP+OSD for LDPC codes; if it is one after all, make its "
-        "model with decompose_errors=True."
-    )

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from stim_rg.layout.cuts import AXIS_BITS, Layout
-from stim_rg.layout.tree import Tree
+from stim_rg.layout.cuts import AXIS_BITS
+from stim_rg.layout.placed import PlacedSector
 from stim_rg.pairing.records import FAR, HALF_TURN, TILT
 
 
@@ -32,13 +32,15 @@ def tilt(
     return rows, _advances(phases, ends, flips)
 
 
-def lattice_turns(layout: Layout, cut: int, tree: Tree, flips: np.ndarray) -> np.ndarray:
+def lattice_turns(placed: PlacedSector, observable: int, flips: np.ndarray) -> np.ndarray:
     """Phases from the way along the axes whose currents make up the observable."""
+    layout = next(layout for layout in placed.layouts if observable in layout.cuts)
+    cut = layout.cuts[observable]
     is_open = np.arange(3) == layout.open_axis
     way = (layout.sites + is_open) / (layout.shape + is_open) @ (cut & AXIS_BITS > 0)
     if cut & AXIS_BITS[layout.open_axis] and layout.open_axis >= 0:
         way += 1
-    return (way + tree.potential(flips ^ layout.crosses(cut))) / 2
+    return (way + placed.tree.potential(flips ^ layout.crosses(cut))) / 2
 
 
 def _advances(phases: np.ndarray, ends: np.ndarray, flips: np.ndarray) -> np.ndarray:

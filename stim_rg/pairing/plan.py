@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from stim_rg.layout.cuts import Layout
-from stim_rg.layout.tree import Tree
+from stim_rg.layout.placed import PlacedSector
 from stim_rg.model.graph import Sector
 from stim_rg.pairing.margin import margin_for
 from stim_rg.pairing.phases import lattice_turns, tilt
@@ -38,8 +35,7 @@ class PairingPlan:
     def __init__(
         self,
         sector: Sector,
-        tree: Tree,
-        layouts: Sequence[Layout],
+        placed: PlacedSector | None,
         informed_odds: np.ndarray,
         slabs: np.ndarray | None = None,
         margin: float | None = None,
@@ -57,7 +53,7 @@ class PairingPlan:
         lengths = wire_lengths(sector.probability / (1 - sector.probability))
         tilts, advances = [], []
         for k, flips in flipping.items():
-            guesses = [lattice_turns(e, e.cuts[k], tree, flips) for e in layouts if k in e.cuts]
+            guesses = [lattice_turns(placed, k, flips)] if placed else []
             rows, advance = tilt(sector.ends, lengths, flips, guesses)
             tilts.append(rows)
             advances.append(advance)

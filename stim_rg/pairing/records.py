@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stim_rg.simd.tables import integer_record
+
 UNITS = 32
 """In a length of 1."""
 LONGEST_PATH = 2**15 - 2
@@ -24,17 +26,13 @@ NONE = BOUNDARY = -1
 OUTER, INNER = 1, 2
 
 
-def _integers(names: str, kind: type = np.int32) -> np.dtype:
-    return np.dtype([(name, kind) for name in names.split()])
-
-
 PATH = np.dtype([("step", np.int32), ("length", np.int16), ("flips", np.int16)])
 """To the detector `step` further on, so that rounds which are alike can share their paths."""
-DETECTOR = _integers("first_path end_path known exit exit_flips")
+DETECTOR = integer_record("first_path end_path known exit exit_flips")
 """Its paths hold all that are no longer than `known`. `exit` is the distance to the boundary."""
-TILT = _integers("phase even_exit odd_exit")
+TILT = integer_record("phase even_exit odd_exit")
 """For one observable: a detector's phase, and its ways out that keep and that flip it."""
-NODE = _integers(
+NODE = integer_record(
     "detector radius match top first_arc looked next_path phase credit is_queued "
     "parent label link dual sibling onward first last after"
 )
@@ -42,15 +40,17 @@ NODE = _integers(
 hold all events within `looked`. A node's `match` and `link` are the arcs to its partner and from
 its parent in the tree. Within a blossom, the arc `onward` leads to the next `sibling`. A node's
 events run from `first` to `last` by way of `after`."""
-ARC = _integers("head length flips next")
+ARC = integer_record("head length flips next")
 """Arcs 2k and 2k + 1 are the two directions of one path."""
-LABEL = np.dtype([("search", np.int64), *_integers("length flips other_length other_flips").descr])
+LABEL = np.dtype(
+    [("search", np.int64), *integer_record("length flips other_length other_flips").descr]
+)
 """The two shortest paths of different classes that a search has found to a detector."""
-COUNTS = _integers(
+COUNTS = integer_record(
     "events nodes arcs work searches first_event end_event queue_start queue_end boundary_credit",
     np.int64,
 )
-PAIR = _integers("shot detector partner flips")
+PAIR = integer_record("shot detector partner flips")
 """One event and its partner, as detectors of the model."""
 
 

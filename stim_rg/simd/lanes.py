@@ -27,6 +27,14 @@ def out_of_lanes(masks: np.ndarray, shots: int) -> np.ndarray:
     )
 
 
+def packed_shots(masks: np.ndarray, shots: int) -> np.ndarray:
+    """Masks [block, detector] -> bit-packed shots."""
+    packed = np.empty((len(masks), LANES, (masks.shape[1] + 7) // 8), np.uint8)
+    for lane in range(LANES):
+        packed[:, lane] = np.packbits(masks & 1 << lane != 0, axis=1, bitorder="little")
+    return packed.reshape(LANES * len(masks), -1)[:shots]
+
+
 class ParitySums:
     """Sums modulo 2 of fixed sets of columns."""
 
@@ -35,7 +43,9 @@ class ParitySums:
 
     @staticmethod
     def over(sets: Sequence[np.ndarray]) -> ParitySums:
-        return ParitySums(np.cumsum([0, *map(len, sets)]), np.concatenate(sets))
+        return ParitySums(
+            np.cumsum([0, *map(len, sets)]), np.concatenate([np.zeros(0, int), *sets])
+        )
 
     def of(self, masks: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(masks), len(self._sets[0]) - 1), np.uint16)

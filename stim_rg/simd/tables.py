@@ -21,3 +21,8 @@ def table(*columns: np.ndarray | int) -> np.ndarray:
 def offsets(groups: np.ndarray, count: int) -> np.ndarray:
     """Where each group starts in a list sorted by group, and where the last one ends."""
     return np.append(0, np.cumsum(np.bincount(groups, minlength=count))).astype(np.int32)
+
+
+def integer_record(names: str, kind: type = np.int32) -> np.dtype:
+    """The type of a table whose columns scalar kernels read by name."""
+    return np.dtype([(name, kind) for name in names.split()])

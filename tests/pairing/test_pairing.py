@@ -38,9 +38,7 @@ def plan_for(dem, margin=None):
     graph = read_graph(dem)
     placed = place_sector(graph.sectors[0])
     sector = placed.sector
-    return sector, PairingPlan(
-        sector, placed.tree, placed.layouts, sector.probability, None, margin
-    )
+    return sector, PairingPlan(sector, placed, sector.probability, None, margin)
 
 
 def settled(plan, shots):

@@ -7,7 +7,7 @@ from support import ROOT
 
 from stim_rg.simd.sources import imported_modules
 
-FAMILIES = ["cells", "tensor", "pairing"]
+FAMILIES = ["cells", "tensor", "pairing", "growth"]
 FLOORS = [
     ["model", "simd"],
     ["layout", "beliefs"],

@@ -1,0 +1,78 @@
+"""Errors of probability 1/2, as gauge detectors have them.
+
+Such an error between two detectors leaves only their sum meaningful, so they merge into one. One
+between a detector and the boundary leaves the detector meaningless. Left in, these errors would
+make rings of wires on which BP cannot settle.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from stim_rg.model.limits import TABLE_BITS
+from stim_rg.model.sets import components, ends_of, modulo_two, parity_matrix, pieces_of
+
+_NEARLY_HALF = 0.47
+"""From here on, an error tells less than BP loses by it."""
+
+
+@dataclass(frozen=True)
+class Gauge:
+    substitution: sparse.csr_array
+    """Row k has the targets that stand for target k: a detector at most, and observables."""
+    wires: np.ndarray
+    """Rows (u, v) of the model's wires along which detectors merged. They form a forest."""
+
+    def fixed(self, targets: sparse.csr_array) -> sparse.csr_array:
+        return modulo_two(targets @ self.substitution)
+
+
+def find_gauge(
+    errors: sparse.csr_array,
+    parts: sparse.csr_array,
+    p: np.ndarray,
+    error_of: np.ndarray,
+    detectors: int,
+) -> Gauge | None:
+    """`parts` has a row of targets for each component, of the error `error_of` it."""
+    is_wanted = (p >= _NEARLY_HALF) & (np.diff(errors[:, :detectors].indptr) > 0)
+    if not is_wanted.any():
+        return None
+    # A piece that is small enough for a table is exact as it is.
+    piece = pieces_of(errors[p > 0][:, :detectors])
+    in_large_piece = np.bincount(piece)[piece] > TABLE_BITS
+    is_wanted &= errors[:, :detectors] @ in_large_piece.astype(np.int64) > 0
+    free = parts[is_wanted[error_of]]
+    sizes = np.diff(free[:, :detectors].indptr)
+    free = free[(sizes > 0) & (sizes <= 2)]
+    return _contracted(free, detectors) if free.shape[0] else None
+
+
+def _contracted(free: sparse.csr_array, detectors: int) -> Gauge:
+    """Each cluster of free wires becomes its first detector, or nothing if it has a way out."""
+    width, boundary = free.shape[1], detectors
+    ends = ends_of(free[:, :detectors]) % (detectors + 1)
+    ends, rows = np.unique(ends, axis=0, return_index=True)
+    label = components(ends, detectors + 1)
+    roots = np.unique(label, return_index=True)[1]
+    roots[label[boundary]] = boundary
+    # One search from a hub above all roots gives every detector its wire towards its root.
+    hub = detectors + 1
+    tails, heads = np.vstack([ends, np.column_stack([roots, np.full(len(roots), hub)])]).T
+    numbers = np.append(rows + 1, np.ones(len(roots), int))
+    links = sparse.csr_array((numbers, (tails, heads)), shape=(hub + 1, hub + 1))
+    links += links.T
+    parent = csgraph.breadth_first_order(links, hub)[1]
+    merged = np.flatnonzero(parent[:detectors] != hub)
+    wires = free[links[merged, parent[merged]] - 1]
+
+    # Adding its wire moves a detector to its parent. Squaring doubles the steps.
+    moves = parity_matrix(merged, np.arange(len(merged)), width, len(merged)) @ wires
+    substitution = modulo_two(sparse.eye_array(width, dtype=np.uint8, format="csr") + moves)
+    while substitution[:, merged].nnz:
+        substitution = modulo_two(substitution @ substitution)
+    return Gauge(substitution, ends_of(wires[:, :detectors]))

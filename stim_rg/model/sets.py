@@ -1,0 +1,49 @@
+"""Sets of detectors, as labels and as sparse rows."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+
+def components(pairs: np.ndarray, count: int) -> np.ndarray:
+    """Label `count` nodes by the connected component that the rows of `pairs` put them in."""
+    links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))
+    return csgraph.connected_components(links, directed=False)[1]
+
+
+def group_by(labels: np.ndarray, count: int) -> list[np.ndarray]:
+    """The indices that carry each label."""
+    stops = np.cumsum(np.bincount(labels, minlength=count))
+    return np.split(np.argsort(labels, kind="stable"), stops)[:count]
+
+
+def parity_matrix(
+    rows: np.ndarray, columns: np.ndarray, height: int, width: int
+) -> sparse.csr_array:
+    """A target that a row names twice cancels."""
+    matrix = sparse.csr_array(
+        (np.ones(len(rows), np.uint8), (rows, columns)), shape=(height, width)
+    )
+    return modulo_two(matrix)
+
+
+def modulo_two(matrix: sparse.csr_array) -> sparse.csr_array:
+    matrix.data &= 1
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
+
+
+def pieces_of(rows: sparse.csr_array) -> np.ndarray:
+    """Label the columns, such that all of a row's have one label."""
+    sizes = np.diff(rows.indptr)
+    first = np.repeat(rows.indices[rows.indptr[:-1][sizes > 0]], sizes[sizes > 0])
+    return components(np.column_stack([first, rows.indices]), rows.shape[1])
+
+
+def ends_of(rows: sparse.csr_array) -> np.ndarray:
+    """Rows (u, v) for sets of one or two detectors, with v = -1 for a boundary."""
+    last = np.where(np.diff(rows.indptr) == 2, rows.indices[rows.indptr[1:] - 1], -1)
+    return np.column_stack([rows.indices[rows.indptr[:-1]], last]).astype(np.int64)
