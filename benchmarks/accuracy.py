@@ -2,8 +2,21 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
-from harness import Results, Workload, arguments, compile_decoder, model, paired_ratio, sample
+from hard_models import bacon_shor, erasure, joined_sectors, twist, yoked_patches
+from harness import (
+    CORRELATED,
+    PLAIN,
+    Results,
+    Workload,
+    arguments,
+    judge,
+    model,
+    paired_ratio,
+    sample,
+)
 
 SEED = 20_001
 BATCH = 1024
@@ -29,35 +42,70 @@ CASES = [
     ),
 ]
 """Each with its number of batches."""
-DECODERS = "pymatching", "pymatching-correlated", "rg-tensor", "rg-ensemble"
+DECODERS = PLAIN, CORRELATED, "rg-tensor", "rg-ensemble"
 
 
-def mistakes(workload: Workload, batches: int) -> dict[str, np.ndarray]:
-    # Where no error joins two wires, correlated matching is plain matching.
-    names = [n for n in DECODERS if workload.noise == "circuit" or n != "pymatching-correlated"]
-    decoders = {name: compile_decoder(name, model(workload)) for name in names}
-    wrong: dict[str, list[np.ndarray]] = {name: [] for name in names}
-    for shots, actual in sample(workload, BATCH, batches, SEED):
-        for name, decode in decoders.items():
-            wrong[name].append((decode(shots) != actual).any(axis=1))
-    return {name: np.concatenate(flags) for name, flags in wrong.items()}
+HARD_CASES = {
+    "X and Z joined by an error of 1e-9, 0.6%": (
+        partial(joined_sectors, p=0.006, seam=False),
+        (5, 13),
+    ),
+    "X and Z joined along a seam, 0.6%": (partial(joined_sectors, p=0.006, seam=True), (5, 13)),
+    "triangle code with a twist, 2.7%": (partial(twist, p=0.027), (5, 15)),
+    "three yoked patches, 1.5%": (partial(yoked_patches, 3, p=0.015), (5,)),
+    "four yoked patches, 2.4%": (partial(yoked_patches, 4, p=0.024), (11,)),
+    "Bacon-Shor with gauge detectors, 0.5%": (partial(bacon_shor, p=0.005), (5, 9)),
+    "erasure 3%, circuit 0.5%": (partial(erasure, rate=0.03, p=0.005), (5, 11)),
+    "erasure 10%, circuit 0.2%": (partial(erasure, rate=0.1, p=0.002), (5, 11)),
+    "erasure 20%, no other noise": (partial(erasure, rate=0.2, p=0), (5, 11)),
+}
+"""Each with its distances."""
 
 
-def main() -> None:
-    args = arguments(__doc__)
-    results = Results("accuracy", args.out)
-    for workload, batches in [(CASES[0][0], 1)] if args.small else CASES:
+def memories(results: Results, small: bool) -> None:
+    for workload, batches in [(CASES[0][0], 1)] if small else CASES:
         if results.has(experiment=workload):
             continue
-        wrong = mistakes(workload, batches)
-        peer = wrong.get("pymatching-correlated", wrong["pymatching"])
+        # Where no error joins two wires, correlated matching is plain matching.
+        names = [n for n in DECODERS if workload.noise == "circuit" or n != CORRELATED]
+        wrong, _ = judge(names, model(workload), sample(workload, BATCH, batches, SEED))
+        peer = wrong.get(CORRELATED, wrong[PLAIN])
         results.add(
             experiment=workload,
             shots=BATCH * batches,
             **{name: int(wrong[name].sum()) if name in wrong else "" for name in DECODERS},
             **{f"{name} / best matching": paired_ratio(wrong[name], peer) for name in DECODERS[2:]},
         )
-    results.print_table()
+
+
+def hard_models(results: Results, small: bool) -> None:
+    cases = [(name, d, make) for name, (make, sizes) in HARD_CASES.items() for d in sizes]
+    for name, d, make in cases[:1] if small else cases:
+        if results.has(experiment=name, d=d):
+            continue
+        dem, batches = make(d), 1 if small else 64 if d == 5 else 16
+        sampler = dem.compile_sampler(seed=SEED)
+        shots = (sampler.sample(BATCH, bit_packed=True)[:2] for _ in range(batches))
+        wrong, seconds = judge([PLAIN, CORRELATED, "rg-ensemble"], dem, shots)
+        peer = min(wrong[PLAIN], wrong[CORRELATED], key=np.sum)
+        results.add(
+            experiment=name,
+            d=d,
+            shots=BATCH * batches,
+            **{decoder: int(flags.sum()) for decoder, flags in wrong.items()},
+            **{
+                "mistakes / best matching": paired_ratio(wrong["rg-ensemble"], peer),
+                "time / correlated": f"{seconds['rg-ensemble'] / seconds[CORRELATED]:.2g}",
+            },
+        )
+
+
+def main() -> None:
+    args = arguments(__doc__, parts=["memories", "hard"])
+    for part in args.parts:
+        results = Results("accuracy" if part == "memories" else "accuracy_hard", args.out)
+        (memories if part == "memories" else hard_models)(results, args.small)
+        results.print_table()
 
 
 if __name__ == "__main__":

@@ -107,6 +107,22 @@ def compile_decoder(
     return lambda shots: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
 
 
+def judge(
+    names: Sequence[str], dem: stim.DetectorErrorModel, batches: Iterable[tuple]
+) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+    """For each decoder, which shots it gets wrong, and its seconds in all."""
+    decoders = {name: compile_decoder(name, dem) for name in names}
+    wrong: dict[str, list[np.ndarray]] = {name: [] for name in names}
+    seconds = dict.fromkeys(names, 0.0)
+    for shots, actual in batches:
+        for name, decode in decoders.items():
+            start = time.perf_counter()
+            predicted = decode(shots)
+            seconds[name] += time.perf_counter() - start
+            wrong[name].append((predicted != actual).any(axis=1))
+    return {name: np.concatenate(flags) for name, flags in wrong.items()}, seconds
+
+
 def paired_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
     """The ratio of two decoders' mistakes on the same shots, with its 95% interval."""
     a, b = int(ours.sum()), int(theirs.sum())

@@ -13,9 +13,12 @@ import stim
 
 import stim_rg
 from stim_rg.decoders.weighing import Weighing
+from stim_rg.simd.lanes import into_lanes
+from stim_rg.simd.rows import widen
 
 ROOT = pathlib.Path(__file__).parent.parent
 SAMPLES = ROOT.parent / "shared" / "samples"
+CASES = ROOT / "tests" / "cases"
 PRESETS_3D = ["rg", "rg-2x1x1", "rg-2x2x2", "rg-tensor", "rg-ensemble"]
 
 
@@ -147,3 +150,11 @@ def patches(*models):
 
 def pack(bits):
     return np.packbits(bits, axis=1, bitorder="little")
+
+
+def beliefs_of(decoder, shots):
+    """The workspace after BP on one block, and its rows as [wire, odds or message, lane]."""
+    stage, charges = weighing(decoder), into_lanes(pack(shots))[0]
+    work = stage.crew.size.allocate()
+    stage.prepare(charges, work)
+    return charges, work, widen(work.beliefs).reshape(-1, 3, 16)[:-1]

@@ -6,31 +6,25 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.beliefs import sweep
+from stim_rg.beliefs.priors import ODDS_FLOOR, Beliefs
 from stim_rg.beliefs.sweep import FEW_WIRES, LINKS_AT_ONCE, MANY_WIRES, WIRE_ROWS
 from stim_rg.model.graph import Graph
 from stim_rg.simd.rows import narrow
 from stim_rg.simd.tables import offsets, table
 from stim_rg.simd.workspace import Workspace
 
-_SMALLEST_TYPICAL_ODDS = 3e-4
-_ODDS_FLOOR = 1 / sweep.ODDS_LIMIT
 
-
-class BeliefPlan:
-    mask_count = 0
+class BeliefPlan(Beliefs):
+    name = "wire BP"
 
     def __init__(self, graph: Graph) -> None:
-        odds = graph.mechanism_probability / (1 - graph.mechanism_probability)
-        self.power = _tempering(odds @ graph.mechanism_wires)
-        odds = odds**self.power
-        mechanism_wires = graph.mechanism_wires
+        super().__init__(graph)
+        odds, mechanism_wires = self.mechanism_odds, graph.mechanism_wires
         joins = np.diff(mechanism_wires.indptr) > 1
-        self.wire_odds = np.maximum(odds @ mechanism_wires, _ODDS_FLOOR)
-        self.is_correlated = bool(joins.any())
-        alone = np.maximum((odds * ~joins) @ mechanism_wires, _ODDS_FLOOR)
+        alone = np.maximum((odds * ~joins) @ mechanism_wires, ODDS_FLOOR)
         joint = (odds * joins) @ mechanism_wires
-        typical = (odds**2 * joins) @ mechanism_wires / np.maximum(joint, _ODDS_FLOOR)
-        without = np.maximum(self.wire_odds - typical, _ODDS_FLOOR)
+        typical = (odds**2 * joins) @ mechanism_wires / np.maximum(joint, ODDS_FLOOR)
+        without = np.maximum(self.wire_odds - typical, ODDS_FLOOR)
 
         detectors = np.unique(graph.ends[graph.ends >= 0])
         detectors = detectors[np.argsort(graph.only_informs[detectors], kind="stable")]
@@ -58,12 +52,10 @@ class BeliefPlan:
             np.column_stack([self.wire_odds, alone, without]).astype(np.float32).ravel(),
             *links,
         )
-        self.rows = WIRE_ROWS * (len(ends) + 1)
         self.arena_rows = len(ends) * self.is_correlated + len(self._products)
         self.scratch_rows = 3 * int(np.diff(end_starts).max(initial=0))
 
     def schedule(self, sweeps: int) -> list[np.ndarray]:
-        """The sectors with observables go first and last, and the others in between."""
         steps = []
         for number in range(sweeps):
             is_fresh, goes_on = number == 0, number < sweeps - 1 and self.is_correlated
@@ -91,14 +83,6 @@ class BeliefPlan:
             sweep.sweep_detectors(
                 step, *self._tables, charges, work.beliefs, work.arena, work.scratch
             )
-
-
-def _tempering(wire_odds: np.ndarray) -> float:
-    """The power that lifts very small odds into the range of float32. It is undone at the top."""
-    typical = np.average(wire_odds, weights=wire_odds / wire_odds.max()) if len(wire_odds) else 1
-    if typical >= _SMALLEST_TYPICAL_ODDS:
-        return 1
-    return float(np.log(_SMALLEST_TYPICAL_ODDS) / np.log(typical))
 
 
 def _padded_ends(ends: np.ndarray, detectors: int) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,9 @@ import warnings
 
 import numpy as np
 
+from stim_rg.beliefs.errors import ErrorBeliefPlan, has_likely_joints
 from stim_rg.beliefs.plan import BeliefPlan
+from stim_rg.beliefs.priors import Beliefs
 from stim_rg.cells import planar_qubits
 from stim_rg.cells.plan import CellPlan
 from stim_rg.decoders.engine import Engine, Stage
@@ -78,7 +80,8 @@ def _pairing_stages(graph: Graph, weighing: Weighing, settings: Settings) -> lis
 
 def _weighing(graph: Graph, settings: Settings) -> Weighing:
     placed, growths = _ways(graph, settings)
-    beliefs = BeliefPlan(graph)
+    is_strong = settings.preset in TENSOR_PRESETS and has_likely_joints(graph)
+    beliefs = ErrorBeliefPlan(graph) if is_strong else BeliefPlan(graph)
     parts = split_parts = _parts(graph, placed, beliefs, settings, splits_cells=False)
     if settings.threads > 1 and settings.preset not in TENSOR_PRESETS:
         # The paper's cells are fastest in an order that threads cannot share.
@@ -89,7 +92,9 @@ def _weighing(graph: Graph, settings: Settings) -> Weighing:
     return Weighing(
         placed=placed,
         beliefs=beliefs,
-        sweeps=beliefs.schedule(settings.sweeps) if needs_beliefs else None,
+        sweeps=beliefs.schedule(settings.sweeps(is_thorough=is_strong or not placed))
+        if needs_beliefs
+        else None,
         parts=parts,
         split_parts=split_parts,
         growths=growths,
@@ -133,7 +138,7 @@ def _evidence(width: int) -> float:
 def _parts(
     graph: Graph,
     placed: list[PlacedSector],
-    beliefs: BeliefPlan,
+    beliefs: Beliefs,
     settings: Settings,
     *,
     splits_cells: bool,
@@ -160,7 +165,7 @@ def _parts(
 def _plans(
     placed: PlacedSector,
     layout: Layout,
-    beliefs: BeliefPlan,
+    beliefs: Beliefs,
     settings: Settings,
     splits_cells: bool,
 ) -> list[LatticePlan]:

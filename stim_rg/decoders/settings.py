@@ -13,7 +13,7 @@ PLANAR_PRESET = "rg-2d"
 PRESETS = (*CELL_PRESETS, PLANAR_PRESET, *TENSOR_PRESETS)
 HARD, SOFT = 1.0, 0.0
 """The tolerances of a caller that reads only predictions, and of one that reads probabilities."""
-_CELL_SWEEPS = 4
+_CELL_SWEEPS, _THOROUGH_SWEEPS = 4, 7
 _SWEEPS = {PLANAR_PRESET: 8, **dict.fromkeys(TENSOR_PRESETS, 5)}
 
 
@@ -45,10 +45,11 @@ class Settings:
         ):
             raise ValueError(f"min_confidence must be a probability, not {confidence!r}.")
 
-    @property
-    def sweeps(self) -> int:
-        """Of wire BP, where it runs."""
-        return _SWEEPS.get(self.preset, _CELL_SWEEPS) if self.bp_sweeps is None else self.bp_sweeps
+    def sweeps(self, *, is_thorough: bool) -> int:
+        """Of BP, where it runs. Growth and error BP gain from more than the RG on wire BP does."""
+        if self.bp_sweeps is not None:
+            return self.bp_sweeps
+        return _THOROUGH_SWEEPS if is_thorough else _SWEEPS.get(self.preset, _CELL_SWEEPS)
 
     @property
     def adds_layouts(self) -> bool:

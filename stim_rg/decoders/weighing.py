@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.beliefs.plan import BeliefPlan
+from stim_rg.beliefs.priors import Beliefs
 from stim_rg.decoders.engine import Batch
 from stim_rg.decoders.parts import Part, relative_weights
 from stim_rg.decoders.settings import HARD
@@ -26,7 +26,7 @@ _SPARE = 20
 @dataclass(frozen=True)
 class Weighing:
     placed: list[PlacedSector]
-    beliefs: BeliefPlan
+    beliefs: Beliefs
     sweeps: list[np.ndarray] | None
     """Wire BP's schedule, if any plan reads its results."""
     parts: list[Part]
@@ -42,7 +42,9 @@ class Weighing:
     def name(self) -> str:
         count, bound = self._layouts, "up to " * (self.enough_evidence < np.inf)
         layouts = f"{bound}{count} layouts" if count > 1 else "one layout"
-        ways = ["wire BP"] * (self.sweeps is not None) + ["cluster growth"] * bool(self.growths)
+        ways = [self.beliefs.name] * (self.sweeps is not None) + ["cluster growth"] * bool(
+            self.growths
+        )
         return ", ".join(ways + [f"the RG on {layouts}"] * bool(self.parts))
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
@@ -127,7 +129,7 @@ class _Grown:
         for plan, flips, gaps in zip(self._plans, self._flips, self._gaps, strict=True):
             flips[block] = plan.predict(charges, work)
             if self._is_soft:
-                gaps[block] = plan.gaps(work)
+                gaps[block] = plan.gaps(charges, work)
 
     def report(self, verdict: Verdict, shots: np.ndarray, power: float) -> None:
         for plan, flips, gaps in zip(self._plans, self._flips, self._gaps, strict=True):

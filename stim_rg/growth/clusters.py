@@ -27,22 +27,22 @@ def grow_block(
         charged |= charges[detector]
     for lane in range(LANES):
         if charged >> lane & 1:
-            _grow(wiring, odds, lane, charges, clusters)
+            grow(wiring, odds, lane, charges, clusters)
             _peel(wiring.wires, lane, charges, clusters, flips)
 
 
 @inlined
-def _grow(
+def grow(
     wiring: Wiring, odds: np.ndarray, lane: int, charges: np.ndarray, clusters: Clusters
 ) -> None:
     nodes, counts, boundary = clusters.nodes, clusters.counts[0], len(charges) - 1
     counts.shot = counts.shot % 2**30 + 1
     counts.members = counts.heap = counts.time = counts.odd = 0
-    _root(clusters, boundary)
+    root_of(clusters, boundary)
     nodes[boundary].size = len(nodes) + 1  # So that it stays the root of its cluster.
     for detector in range(boundary):
         if charges[detector] >> lane & 1:
-            node = nodes[_root(clusters, detector)]
+            node = nodes[root_of(clusters, detector)]
             node.is_odd = node.is_growing = True
             counts.odd += 1
     _schedule_all(wiring, odds, lane, clusters)
@@ -55,7 +55,7 @@ def _grow(
         if wait > 0:
             counts.heap = push(clusters.heap, counts.heap, key + (wait << _TIME_SHIFT))
         elif wait == 0:
-            _merge(wiring, odds, lane, clusters, _root(clusters, u), _root(clusters, v))
+            _merge(wiring, odds, lane, clusters, root_of(clusters, u), root_of(clusters, v))
             for end in u, v:
                 nodes[end].degree += 1
                 nodes[end].tree_wires ^= wire
@@ -112,18 +112,23 @@ def _schedule(
 def _wait(wiring: Wiring, odds: np.ndarray, lane: int, clusters: Clusters, wire: int) -> int:
     """The time until the wire is covered, or -1 if it is inside a cluster or neither end grows."""
     u, v = wiring.wires[wire, U], wiring.wires[wire, V]
-    if _root(clusters, u) == _root(clusters, v):
+    if root_of(clusters, u) == root_of(clusters, v):
         return -1
-    left, rate = length_of(odds, wire, lane), 0
-    for end in u, v:
-        node = clusters.nodes[end]
-        left -= clusters.counts[0].time - node.radius if node.is_growing else node.radius
-        rate += node.is_growing
-    return max(left, 0) >> rate - 1 if rate else -1
+    rate = clusters.nodes[u].is_growing + clusters.nodes[v].is_growing
+    return uncovered(wiring, odds, lane, clusters, wire) >> rate - 1 if rate else -1
 
 
 @inlined
-def _root(clusters: Clusters, detector: int) -> int:
+def uncovered(wiring: Wiring, odds: np.ndarray, lane: int, clusters: Clusters, wire: int) -> int:
+    left = length_of(odds, wire, lane)
+    for end in wiring.wires[wire, U], wiring.wires[wire, V]:
+        node = clusters.nodes[end]
+        left -= clusters.counts[0].time - node.radius if node.is_growing else node.radius
+    return max(left, 0)
+
+
+@inlined
+def root_of(clusters: Clusters, detector: int) -> int:
     """A detector that this shot has not met yet becomes a cluster of its own."""
     nodes, counts, node = clusters.nodes, clusters.counts[0], clusters.nodes[detector]
     if node.shot != counts.shot:

@@ -12,6 +12,8 @@ from stim_rg.simd.weights import TINY
 # Columns of a wire: its number in the graph, and its detectors in the sector. The boundary is one
 # more detector, after the others.
 WIRE, U, V = range(3)
+EVIDENCE_POWER = 3 / 8
+"""BP is too sure, since it counts evidence again around rings. Less leaves more to grow."""
 
 
 @kernel
@@ -33,6 +35,6 @@ def decide(
 @traced(Mask)
 def _decide(beliefs: Memory, wire: Index, odds: Memory, row: Index) -> Mask:
     prior, from_u, from_v = wire_beliefs(beliefs, wire)
-    posterior = (prior * from_u * from_v).at_least(TINY)
+    posterior = (prior * (from_u * from_v) ** EVIDENCE_POWER).at_least(TINY)
     odds[row] = posterior.at_least(posterior.reciprocal()).at_least(1)
     return posterior > 1

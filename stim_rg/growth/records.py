@@ -10,10 +10,14 @@ from stim_rg.simd.jit import inlined
 from stim_rg.simd.tables import integer_record
 
 NONE = -1
-NODE = integer_record("shot root size is_odd is_growing radius last after degree tree_wires")
+FAR = 2**30
+NODE = integer_record(
+    "shot root size is_odd is_growing radius last after degree tree_wires distance flips"
+)
 """A detector. `root` leads to its cluster's first, which holds the `size`, `is_odd` and the `last`
 of the members that follow `after` each other. While a detector grows, its `radius` is the time at
-which that was zero. `tree_wires` is the xor of its `degree` wires in the clusters' forest."""
+which that was zero. `tree_wires` is the xor of its `degree` wires in the clusters' forest.
+`distance` and `flips` are those of a path in the search for gaps."""
 _ONE = 0x3F80
 """As bfloat16."""
 UNITS = 128 / np.log(2)
@@ -37,7 +41,7 @@ class Clusters(NamedTuple):
 
     @staticmethod
     def allocate(wiring: Wiring) -> Clusters:
-        nodes = len(wiring.starts)
+        nodes = len(wiring.starts) - 1
         return Clusters(
             np.zeros(nodes, NODE),
             np.zeros(nodes, np.int32),

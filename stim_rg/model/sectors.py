@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from stim_rg.model.mechanisms import Mechanisms
-from stim_rg.model.sets import components, group_by
+from stim_rg.model.sets import components, group_by, modulo_two
 
 _BULK_DETECTORS = 8
+_CHANCE_HERALDS = 4
+"""A detector in each corner can look like a herald."""
 
 
 def find_sectors(mechanisms: Mechanisms, is_whole: np.ndarray, hints: Mechanisms) -> np.ndarray:
@@ -23,14 +25,21 @@ def find_sectors(mechanisms: Mechanisms, is_whole: np.ndarray, hints: Mechanisms
     is_herald = on_boundary & _touched(mechanisms[mechanisms.sizes > 2])
     is_herald &= _touched(hints[hints.sizes == 1]) & ~_touched(hints[hints.sizes == 2])
     is_herald &= ~_touched(mechanisms[is_pair & is_whole])
+    if is_herald.sum() > _CHANCE_HERALDS:
+        # At a boundary `^` does not. But an erasure has two errors, or ones that add up to nothing.
+        rest = np.flatnonzero(on_boundary & ~is_herald)
+        errors = mechanisms.detectors.T.tocsr()[rest]
+        sums = modulo_two(errors @ mechanisms.detectors)
+        is_herald[rest] = (np.diff(sums.indptr) == 0) | (np.diff(errors.indptr) == 2)
 
     pairs, is_whole = mechanisms[is_pair], is_whole[is_pair]
     ends = pairs.ends()
     is_free = ~is_herald[ends].any(axis=1)
     is_sure = is_free & ~on_boundary[ends].all(axis=1)
     sectors = _Sectors(components(ends[is_sure], count), mechanisms)
-    sectors.join(pairs[is_whole], may_join_bulks=False)
-    sectors.join(hints[hints.sizes == 2], may_join_bulks=True)
+    sectors.join(pairs[is_free & is_whole], may_join_bulks=False)
+    suggested = hints[hints.sizes == 2]
+    sectors.join(suggested[~is_herald[suggested.ends()].any(axis=1)], may_join_bulks=True)
     sectors.join(pairs[is_free & ~is_whole], may_join_bulks=False)
     return np.unique(sectors.label, return_inverse=True)[1]
 

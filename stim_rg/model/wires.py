@@ -49,7 +49,7 @@ def split_into_wires(
         own = splits.indices[splits.indptr[k] : splits.indptr[k + 1]].tolist()
         found = None if own and is_crowded[k] else catalogue.split(mechanisms, k)
         if found is None:
-            parts = [(*hint_ends[j].tolist(), hints.observables[j]) for j in own]
+            parts = _chained([(*hint_ends[j].tolist(), hints.observables[j]) for j in own])
             if not parts and sizes[k] <= 2:
                 parts = [(*(*mechanisms.detectors_of(k), -1)[:2], 0)]
             if not parts:
@@ -58,7 +58,8 @@ def split_into_wires(
                 )
                 parts = unguided.known_split(mechanisms, k)
             if not parts:
-                raise not_graphlike(mechanisms, k, ~solved, is_decomposed=len(hints) > 0)
+                is_unsplit = ~solved | (np.bincount(row) > 2)
+                raise not_graphlike(mechanisms, k, is_unsplit, is_decomposed=len(hints) > 0)
             found = catalogue.adopt(parts, mechanisms.observables[k])
         uses.append(np.array([(k, number) for number in found]))
     rows, numbers = np.concatenate(uses).T
@@ -70,6 +71,20 @@ def split_into_wires(
     renumbered[used] = np.arange(len(used))
     matrix = parity_matrix(rows, renumbered[numbers], len(mechanisms), len(used))
     return all_ends[used], all_observables[used], matrix
+
+
+def _chained(wires: list[Wire]) -> list[Wire]:
+    """Wires that share a detector become one, since their error has nothing to do with it."""
+    chains: list[tuple[set[int], int]] = []
+    for *ends, flips in wires:
+        detectors = set(ends) - {-1}
+        for chain in [chain for chain in chains if chain[0] & detectors]:
+            chains.remove(chain)
+            detectors, flips = detectors ^ chain[0], flips ^ chain[1]
+        chains.append((detectors, flips))
+    return [
+        (min(ends), max(ends) if len(ends) == 2 else -1, flips) for ends, flips in chains if ends
+    ]
 
 
 def _parts_by_sector(

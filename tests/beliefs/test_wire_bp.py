@@ -1,10 +1,7 @@
 import numpy as np
 import pytest
 import stim
-from support import compiled, generated, sample, weighing
-
-from stim_rg.simd.lanes import into_lanes
-from stim_rg.simd.rows import widen
+from support import beliefs_of, compiled, generated, sample
 
 
 def naive_wire_bp(graph, fired, sweeps):
@@ -57,11 +54,8 @@ def crowded_model():
 )
 def test_wire_bp_equals_its_naive_twin(dem):
     decoder = compiled(dem, bp_sweeps=3)
-    graph, stage = decoder._engine.graph, weighing(decoder)
-    shots, _ = sample(dem, 4)
-    work = stage.crew.size.allocate()
-    stage.prepare(into_lanes(np.packbits(shots, axis=1, bitorder="little"))[0], work)
-    beliefs = widen(work.beliefs).reshape(-1, 3, 16)[:-1]
+    graph, (shots, _) = decoder._engine.graph, sample(dem, 4)
+    *_, beliefs = beliefs_of(decoder, shots)
     for lane, shot in enumerate(shots):
         error = abs(np.log(beliefs[:, :, lane] / naive_wire_bp(graph, shot, 3)))
         # Every stored value loses up to 0.8%, which later sweeps add up.

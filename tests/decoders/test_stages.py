@@ -4,11 +4,10 @@ import dataclasses
 
 import numpy as np
 import pytest
-import stim
+from hard_models import erasure
 from support import (
     compiled,
     generated,
-    generated_circuit,
     mistakes,
     pack,
     patches,
@@ -61,17 +60,10 @@ def test_pairing_is_off_where_it_would_not_pay_and_in_the_papers_presets():
 
 
 def test_heralds_widen_the_margin():
-    def margin(channel):
-        text = str(generated_circuit(9, 0.0005).flattened())
-        data = next(line for line in text.splitlines() if line.startswith("M ")).removeprefix("M ")
-        heralds = "".join(f"DETECTOR rec[-{k + 1}]\n" for k in range(81)) * (channel[0] == "H")
-        noisy = text.replace("TICK\n", f"{channel} {data}\n{heralds}TICK\n", 1)
-        dem = stim.Circuit(noisy).detector_error_model(
-            decompose_errors=True, approximate_disjoint_errors=True
-        )
+    def margin(dem):
         return compiled(dem)._engine.stages_of(Pairing)[0].plans[0].margin
 
-    assert margin("HERALDED_ERASE(0.01)") > margin("DEPOLARIZE1(0.0075)") + 0.5
+    assert margin(erasure(7, 0.01, 0.001)) > margin(generated(7)) + 3
 
 
 @pytest.mark.parametrize("dem", [generated(7, 0.004), generated(5, 0.002, rounds=60)], ids=range(2))

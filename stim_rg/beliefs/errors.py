@@ -1,0 +1,94 @@
+"""Error BP: wire BP without its shortcut, at several times its cost.
+
+Each mechanism is a variable. So is each wire, with a check that it is the sum of its mechanisms.
+Then likely mechanisms can cancel, and one can explain another away.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.beliefs import checks
+from stim_rg.beliefs.priors import Beliefs
+from stim_rg.beliefs.sweep import FROM_U, ODDS, WIRE_ROWS
+from stim_rg.model.graph import Graph
+from stim_rg.simd.tables import offsets, table
+from stim_rg.simd.workspace import Workspace
+
+_LIKELY = 0.02
+"""From this probability on, a mechanism of several wires misleads wire BP."""
+
+
+def has_likely_joints(graph: Graph) -> bool:
+    joins = np.diff(graph.mechanism_wires.indptr) > 1
+    return bool((graph.mechanism_probability[joins] > _LIKELY).any())
+
+
+class CheckNetwork:
+    """Mechanisms, the parts that they are sums of, and the parts' detectors."""
+
+    def __init__(
+        self,
+        odds: np.ndarray,
+        mechanism_parts: sparse.csr_array,
+        ends: tuple[np.ndarray, np.ndarray],
+        only_informs: np.ndarray,
+    ) -> None:
+        """`ends` lists each part and one of its detectors. `only_informs` is by detector."""
+        (part, detector), uses = ends, mechanism_parts.tocoo()
+        parts = np.arange(uses.shape[1])
+        check = np.concatenate([parts, uses.col, len(parts) + detector])
+        starts = offsets(check, len(parts) + len(only_informs))
+        self.silent_row = checks.ROWS_PER_EDGE * int(np.diff(starts).max())
+        self.part_rows = self.silent_row + 1 + parts
+        self.mechanism_rows = self.part_rows[-1] + 1 + np.arange(len(odds))
+        starts += self.mechanism_rows[-1] + 1
+        edge_rows = starts[0] + np.argsort(np.argsort(check, kind="stable"))
+        # What each part hears from its mechanisms, and at each of `ends` from its detector.
+        self.prior_rows, self.end_rows = edge_rows[parts], edge_rows[len(check) - len(part) :]
+
+        self.priors = np.ones(starts[-1], np.float32)
+        self.priors[self.mechanism_rows] = odds
+        self._variables = np.zeros(starts[-1], np.int32)
+        self._variables[edge_rows] = np.concatenate(
+            [self.part_rows, self.mechanism_rows[uses.row], self.part_rows[part]]
+        )
+        rows = table(starts[:-1], starts[1:])
+        sums, informs = table(-1, rows[parts]), np.zeros(len(parts), bool)
+        detectors = table(np.arange(len(only_informs)), rows[len(parts) :])
+        informs[part] = only_informs[detector]
+        self._main = [sums[~informs], detectors[~only_informs], sums[~informs]]
+        self._informing = [sums[informs], detectors[only_informs], sums[informs]]
+
+    def schedule(self, sweeps: int) -> list[np.ndarray]:
+        steps = (self._main + self._informing) * (sweeps - 1) + self._main[: 1 + bool(sweeps)]
+        return [self._informing[0], *steps]
+
+    def run(self, schedule: list[np.ndarray], charges: np.ndarray, state: np.ndarray) -> None:
+        checks.start_checks(self.priors, state)
+        for step in schedule:
+            checks.sweep_checks(step, self._variables, charges, state)
+
+
+class ErrorBeliefPlan(Beliefs):
+    name = "error BP"
+
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(graph)
+        wire, side = np.nonzero(graph.ends >= 0)
+        ends = wire, graph.ends[wire, side]
+        self._network = network = CheckNetwork(
+            self.mechanism_odds, graph.mechanism_wires, ends, graph.only_informs
+        )
+        self.scratch_rows = len(network.priors)
+        results = np.full((len(graph.ends), WIRE_ROWS), network.silent_row, np.int32)
+        results[:, ODDS], results[wire, FROM_U + side] = network.prior_rows, network.end_rows
+        self._results = results.ravel()
+
+    def schedule(self, sweeps: int) -> list[np.ndarray]:
+        return self._network.schedule(sweeps)
+
+    def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+        self._network.run(schedule, charges, work.scratch)
+        checks.copy_rows(self._results, work.scratch, work.beliefs)

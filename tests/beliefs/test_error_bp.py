@@ -1,0 +1,50 @@
+import numpy as np
+from hard_models import erasure
+from support import beliefs_of, compiled, generated, sample, weighing
+
+
+def naive_error_bp(graph, fired, sweeps):
+    """Rows (odds, message from u, message from v), with a dictionary of messages."""
+    uses, wires = graph.mechanism_wires.toarray(), range(len(graph.ends))
+    members = {("sum", w): [("wire", w), *np.flatnonzero(uses[:, w])] for w in wires}
+    for d in range(graph.num_detectors):
+        members[d] = [("wire", w) for w in np.nonzero(graph.ends == d)[0]]
+    p = graph.mechanism_probability
+    posterior = dict(enumerate(p / (1 - p))) | {("wire", w): 1.0 for w in wires}
+    sent = {}
+
+    def visit(check, charge):
+        odds = np.array([posterior[v] / sent.get((check, v), 1) for v in members[check]])
+        for k, variable in enumerate(members[check]):
+            bias = np.prod(np.delete((1 - odds) / (1 + odds), k)) * (1 - 2 * charge)
+            sent[check, variable] = min((1 - bias) / (1 + bias + 1e-300) + 1e-7, 1e7)
+            posterior[variable] = odds[k] * sent[check, variable]
+
+    def sums(informing):
+        for w in np.flatnonzero(graph.only_informs[graph.ends[:, 0]] == informing):
+            visit(("sum", w), 0)
+
+    sums(True)
+    for informing in [False, True] * (sweeps - 1) + [False]:
+        sums(informing)
+        for d in np.flatnonzero(graph.only_informs == informing):
+            visit(d, int(fired[d]))
+        odds = [sent[("sum", w), ("wire", w)] for w in wires]
+        sums(informing)
+    messages = [[sent.get((d, ("wire", w)), 1) for d in graph.ends[w]] for w in wires]
+    return np.column_stack([odds, messages])
+
+
+def test_error_bp_equals_its_naive_twin():
+    dem = erasure(3, 0.2, 0.01)
+    decoder, (shots, _) = compiled(dem, bp_sweeps=3), sample(dem, 3)
+    *_, beliefs = beliefs_of(decoder, shots)
+    for lane, shot in enumerate(shots):
+        error = abs(np.log(beliefs[:, :, lane] / naive_error_bp(decoder._engine.graph, shot, 3)))
+        assert error.max() < 0.1 and np.median(error) < 0.02
+
+
+def test_only_likely_joint_errors_get_error_bp_and_never_the_papers_presets():
+    assert weighing(compiled(erasure(3, 0.2, 0.01))).beliefs.name == "error BP"
+    assert weighing(compiled(erasure(3, 0.2, 0.01), "rg")).beliefs.name == "wire BP"
+    assert weighing(compiled(generated(5, 0.01))).beliefs.name == "wire BP"

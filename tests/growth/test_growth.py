@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from hard_models import joined_sectors, twist, yoked_patches
+from scipy.sparse import csgraph
+from support import beliefs_of, compiled, pack, sample, weighing
+
+from stim_rg.growth.decisions import EVIDENCE_POWER
+from stim_rg.growth.records import UNITS
+from stim_rg.model.sets import components
+from stim_rg.simd.rows import widen
+
+MODELS = {
+    "twist": lambda: twist(7, 0.04),
+    "yoke": lambda: yoked_patches(2, 4, 0.04, rounds=6),
+    "joined": lambda: joined_sectors(5, 0.01, seam=True),
+}
+
+
+def naive_growth(ends, lengths, charges):
+    """The wires that join clusters, and each detector's radius. The boundary is the last."""
+    radius, joined = np.zeros(len(charges)), []
+    while True:
+        label = components(ends[joined], len(charges))
+        grows = (np.bincount(label, charges) % 2 == 1)[label] & (label != label[-1])
+        if not grows.any():
+            return joined, radius
+        rate = grows[ends].sum(axis=1) * (label[ends[:, 0]] != label[ends[:, 1]])
+        left = (lengths - radius[ends].sum(axis=1)).clip(min=0)
+        waits = np.where(rate > 0, left // rate.clip(min=1), np.inf)
+        joined.append(int(np.argmin(waits)))
+        radius += grows * waits.min()
+
+
+def shortest_odd_ring(ends, lengths, flips, count):
+    links = np.full((2 * count, 2 * count), np.inf)
+    for side in 0, 1:
+        np.minimum.at(
+            links, (2 * ends[:, 0] + side, 2 * ends[:, 1] + (side ^ flips)), lengths + 1e-6
+        )
+    return np.diagonal(csgraph.dijkstra(links, directed=False), 1)[::2].min()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_growth_equals_its_naive_twin(name):
+    dem = MODELS[name]()
+    decoder, (shots, _) = compiled(dem), sample(dem, 16)
+    (plan,) = weighing(decoder).growths
+    sector, (charges, work, beliefs) = plan.sector, beliefs_of(decoder, shots)
+    flips = plan.explain(charges, work).copy()
+    gaps, count = plan.gaps(charges, work), len(sector.detectors) + 1
+    ends, odds = sector.ends % count, work.arena[: len(sector.wires)]
+
+    prior, from_u, from_v = np.log(beliefs[sector.wires]).swapaxes(0, 1)
+    logs = prior + EVIDENCE_POWER * (from_u + from_v)
+    np.testing.assert_allclose(np.log(widen(odds)), abs(logs), atol=0.02)
+    agreements = []
+    for lane, shot in enumerate(shots):
+        decided, flipped = logs[:, lane] > 0, flips >> lane & 1 == 1
+        fired = np.append(shot[sector.detectors], 0)
+        assert ((np.bincount(ends[flipped].ravel(), minlength=count) + fired) % 2)[:-1].sum() == 0
+
+        left = (np.bincount(ends[decided].ravel(), minlength=count) + fired) % 2
+        lengths = odds[:, lane].astype(int) - 0x3F80
+        joined, radius = naive_growth(ends, lengths, left)
+        uncovered = (lengths - radius[ends].sum(axis=1)).clip(min=0)
+        rings = [
+            shortest_odd_ring(ends, uncovered, each, count) / UNITS
+            for each in sector.flips_by_observable().values()
+        ]
+        is_inside = set(np.flatnonzero(decided ^ flipped)) <= set(joined)
+        agreements.append(is_inside and np.allclose(gaps[lane], rings, atol=0.1))
+    # Wires that are covered in the same moment can join in either order.
+    assert sum(agreements) >= 15
+
+
+def test_growths_confidence_is_calibrated_and_can_discard():
+    dem = twist(7, 0.03)
+    shots, actual = sample(dem, 8000, seed=5)
+    p = compiled(dem, "rg-ensemble").flip_probabilities(shots)
+    doubt, wrong = np.minimum(p, 1 - p), (p > 0.5) != actual
+    assert 0.6 < doubt.sum() / wrong.sum() < 1.6
+    assert wrong[doubt < np.quantile(doubt, 0.9)].sum() < wrong.sum() / 4
+    picky = compiled(dem, "rg-ensemble", min_confidence=0.9)
+    answers = picky.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
+    np.testing.assert_array_equal(answers[:, 1], doubt[:, 0] > 0.1)
