@@ -54,7 +54,7 @@ HARD_CASES = {
     "triangle code with a twist, 2.7%": (partial(twist, p=0.027), (5, 15)),
     "three yoked patches, 1.5%": (partial(yoked_patches, 3, p=0.015), (5,)),
     "four yoked patches, 2.4%": (partial(yoked_patches, 4, p=0.024), (11,)),
-    "Bacon-Shor with gauge detectors, 0.5%": (partial(bacon_shor, p=0.005), (5, 9)),
+    "Bacon-Shor with gauge detectors, 0.5%": (partial(bacon_shor, p=0.005), (5, 7)),
     "erasure 3%, circuit 0.5%": (partial(erasure, rate=0.03, p=0.005), (5, 11)),
     "erasure 10%, circuit 0.2%": (partial(erasure, rate=0.1, p=0.002), (5, 11)),
     "erasure 20%, no other noise": (partial(erasure, rate=0.2, p=0), (5, 11)),

@@ -6,6 +6,8 @@ Then likely mechanisms can cancel, and one can explain another away.
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 from scipy import sparse
 
@@ -16,6 +18,10 @@ from stim_rg.model.graph import Graph
 from stim_rg.simd.tables import offsets, table
 from stim_rg.simd.workspace import Workspace
 
+MAIN, INFORMING = "MI"
+"""The sectors with observables, and the others. A string of them has a letter for each sweep."""
+_FAVOUR = 100.0
+"""The factor on the odds of the wires of an explanation, while BP settles near it."""
 _LIKELY = 0.02
 """From this probability on, a mechanism of several wires misleads wire BP."""
 
@@ -58,15 +64,25 @@ class CheckNetwork:
         sums, informs = table(-1, rows[parts]), np.zeros(len(parts), bool)
         detectors = table(np.arange(len(only_informs)), rows[len(parts) :])
         informs[part] = only_informs[detector]
-        self._main = [sums[~informs], detectors[~only_informs], sums[~informs]]
-        self._informing = [sums[informs], detectors[only_informs], sums[informs]]
+        self._sums = {MAIN: sums[~informs], INFORMING: sums[informs]}
+        self._detectors = {MAIN: detectors[~only_informs], INFORMING: detectors[only_informs]}
 
-    def schedule(self, sweeps: int) -> list[np.ndarray]:
-        steps = (self._main + self._informing) * (sweeps - 1) + self._main[: 1 + bool(sweeps)]
-        return [self._informing[0], *steps]
+    def schedule(self, turns: str) -> list[np.ndarray]:
+        """Sectors hear of each other when the letter changes."""
+        steps = [self._sums[MAIN if turns.startswith(INFORMING) else INFORMING]]
+        for letter, run in itertools.groupby(turns):
+            steps += [
+                self._sums[letter],
+                *(self._detectors[letter] for _ in run),
+                self._sums[letter],
+            ]
+        return steps[:-1] if turns else [*steps, self._sums[MAIN]]
 
     def run(self, schedule: list[np.ndarray], charges: np.ndarray, state: np.ndarray) -> None:
         checks.start_checks(self.priors, state)
+        self.go_on(schedule, charges, state)
+
+    def go_on(self, schedule: list[np.ndarray], charges: np.ndarray, state: np.ndarray) -> None:
         for step in schedule:
             checks.sweep_checks(step, self._variables, charges, state)
 
@@ -85,10 +101,27 @@ class ErrorBeliefPlan(Beliefs):
         results = np.full((len(graph.ends), WIRE_ROWS), network.silent_row, np.int32)
         results[:, ODDS], results[wire, FROM_U + side] = network.prior_rows, network.end_rows
         self._results = results.ravel()
+        start = network.schedule("IIMMM")
+        self._before, self._during, self._after = start[:-3], start[-3:], network.schedule("IIIMMM")
 
     def schedule(self, sweeps: int) -> list[np.ndarray]:
-        return self._network.schedule(sweeps)
+        return self._network.schedule(INFORMING.join(MAIN * sweeps))
+
+    def taking_turns(self, turns: str) -> list[np.ndarray]:
+        return self._network.schedule(turns)
 
     def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
         self._network.run(schedule, charges, work.scratch)
+        checks.copy_rows(self._results, work.scratch, work.beliefs)
+
+    def propagate_near(
+        self, wires: np.ndarray, flips: np.ndarray, charges: np.ndarray, work: Workspace
+    ) -> None:
+        """Settle near an explanation, and then let go: its favour is in none of the results."""
+        network, rows = self._network, self._network.part_rows[wires]
+        network.run(self._before, charges, work.scratch)
+        checks.scale_rows(rows, flips, _FAVOUR, work.scratch)
+        network.go_on(self._during, charges, work.scratch)
+        checks.scale_rows(rows, flips, 1 / _FAVOUR, work.scratch)
+        network.go_on(self._after, charges, work.scratch)
         checks.copy_rows(self._results, work.scratch, work.beliefs)

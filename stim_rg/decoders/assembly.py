@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 
-import numpy as np
-
-from stim_rg.beliefs.errors import ErrorBeliefPlan, has_likely_joints
-from stim_rg.beliefs.plan import BeliefPlan
-from stim_rg.beliefs.priors import Beliefs
 from stim_rg.cells import planar_qubits
 from stim_rg.cells.plan import CellPlan
+from stim_rg.decoders.effort import Effort, choose_effort, width_of
 from stim_rg.decoders.engine import Engine, Stage
 from stim_rg.decoders.exact import ExactTable
 from stim_rg.decoders.gauge import GaugeFixing
@@ -35,7 +30,6 @@ from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import WorkspaceSize
 from stim_rg.tensor.plan import TensorPlan
 
-_EVIDENCE_BY_WIDTH = {5: 0.4, 8: 2, 16: 4, 64: 16}
 _SPARE_ROUNDS = 2
 """A slab has half the code's width in rounds and these. Thin slabs are quick, but cut rivals."""
 _BATCH_SHOTS = 16384
@@ -70,7 +64,7 @@ def build_engine(graph: Graph, settings: Settings) -> Engine:
 
 
 def _pairing_stages(graph: Graph, weighing: Weighing, settings: Settings) -> list[Stage]:
-    rounds = _width(weighing.placed) // 2 + _SPARE_ROUNDS
+    rounds = width_of(weighing.placed) // 2 + _SPARE_ROUNDS
     slabs = None if weighing.growths else cut_into_slabs(graph, rounds)
     pairing = Pairing(graph, weighing.placed, weighing.crew, slabs)
     if slabs is None:
@@ -80,26 +74,25 @@ def _pairing_stages(graph: Graph, weighing: Weighing, settings: Settings) -> lis
 
 def _weighing(graph: Graph, settings: Settings) -> Weighing:
     placed, growths = _ways(graph, settings)
-    is_strong = settings.preset in TENSOR_PRESETS and has_likely_joints(graph)
-    beliefs = ErrorBeliefPlan(graph) if is_strong else BeliefPlan(graph)
-    parts = split_parts = _parts(graph, placed, beliefs, settings, splits_cells=False)
+    effort = choose_effort(graph, placed, settings)
+    parts = split_parts = _parts(graph, placed, effort, settings, splits_cells=False)
     if settings.threads > 1 and settings.preset not in TENSOR_PRESETS:
         # The paper's cells are fastest in an order that threads cannot share.
-        split_parts = _parts(graph, placed, beliefs, settings, splits_cells=True)
+        split_parts = _parts(graph, placed, effort, settings, splits_cells=True)
     plans = [plan for part in parts + split_parts for plan in part.plans]
     needs_beliefs = bool(growths) or any(plan.needs_beliefs for plan in plans)
-    size = WorkspaceSize.for_all([beliefs, *plans, *growths], beliefs.rows * needs_beliefs)
+    users = [*effort.users, *plans, *growths]
     return Weighing(
         placed=placed,
-        beliefs=beliefs,
-        sweeps=beliefs.schedule(settings.sweeps(is_thorough=is_strong or not placed))
-        if needs_beliefs
-        else None,
+        beliefs=effort.beliefs,
+        views=effort.views * needs_beliefs,
         parts=parts,
         split_parts=split_parts,
         growths=growths,
-        crew=Crew(settings.threads, size),
-        enough_evidence=_evidence(_width(placed)) if settings.adds_layouts else math.inf,
+        crew=Crew(
+            settings.threads, WorkspaceSize.for_all(users, effort.beliefs.rows * needs_beliefs)
+        ),
+        enough_evidence=effort.enough_evidence,
     )
 
 
@@ -126,19 +119,10 @@ def _ways(graph: Graph, settings: Settings) -> tuple[list[PlacedSector], dict[Gr
     return placed, growths
 
 
-def _width(placed: list[PlacedSector]) -> int:
-    return max((layout.width() for entry in placed for layout in entry.layouts), default=1)
-
-
-def _evidence(width: int) -> float:
-    """Layouts disagree more on wider codes. More evidence costs time, and less costs mistakes."""
-    return float(np.interp(width, list(_EVIDENCE_BY_WIDTH), list(_EVIDENCE_BY_WIDTH.values())))
-
-
 def _parts(
     graph: Graph,
     placed: list[PlacedSector],
-    beliefs: Beliefs,
+    effort: Effort,
     settings: Settings,
     *,
     splits_cells: bool,
@@ -151,13 +135,13 @@ def _parts(
                 continue
             planar_qubits.check_planar(entry)
             if joint := planar_qubits.joint_plan(
-                graph, entry, beliefs.power, needs_beliefs=settings.bp_sweeps != 0
+                graph, entry, effort.beliefs.power, needs_beliefs=settings.bp_sweeps != 0
             ):
                 parts.append(Part([joint[0]]))
                 taken.append(joint[1])
                 continue
         parts += [
-            Part(_plans(entry, layout, beliefs, settings, splits_cells)) for layout in entry.layouts
+            Part(_plans(entry, layout, effort, settings, splits_cells)) for layout in entry.layouts
         ]
     return parts
 
@@ -165,19 +149,21 @@ def _parts(
 def _plans(
     placed: PlacedSector,
     layout: Layout,
-    beliefs: Beliefs,
+    effort: Effort,
     settings: Settings,
     splits_cells: bool,
 ) -> list[LatticePlan]:
     if settings.preset in TENSOR_PRESETS:
-        count = settings.layouts or TENSOR_PRESETS[settings.preset]
-        return [TensorPlan(placed.sector, placed.tree, layout, variant) for variant in range(count)]
+        return [
+            TensorPlan(placed.sector, placed.tree, layout, variant)
+            for variant in range(len(effort.views))
+        ]
     plan = CellPlan(
         placed.sector,
         placed.tree,
         layout,
-        beliefs.wire_odds,
-        uses_beliefs=settings.asks_for_beliefs(beliefs.is_correlated),
+        effort.beliefs.wire_odds,
+        uses_beliefs=settings.asks_for_beliefs(effort.beliefs.is_correlated),
         splits_cells=splits_cells,
         # With one type of error, the 2D cell is the 2x2x1 cell on a single plane.
         axes_per_cell=CELL_PRESETS.get(settings.preset, 2),

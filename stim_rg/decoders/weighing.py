@@ -12,6 +12,7 @@ from stim_rg.decoders.engine import Batch
 from stim_rg.decoders.parts import Part, relative_weights
 from stim_rg.decoders.settings import HARD
 from stim_rg.decoders.verdict import Verdict
+from stim_rg.decoders.views import View
 from stim_rg.growth.plan import GrowthPlan, doubt_of
 from stim_rg.layout.placed import PlacedSector
 from stim_rg.simd.crew import Crew
@@ -23,12 +24,16 @@ _SPARE = 20
 """With fewer than all layouts, a doubt must be so many times below the caller's tolerance."""
 
 
+_ENOUGH_FOR_PROBABILITIES = 3
+"""After so many layouts, only a doubt about the class calls for more."""
+
+
 @dataclass(frozen=True)
 class Weighing:
     placed: list[PlacedSector]
     beliefs: Beliefs
-    sweeps: list[np.ndarray] | None
-    """Wire BP's schedule, if any plan reads its results."""
+    views: list[View]
+    """For each layout. Empty if no plan reads BP's results."""
     parts: list[Part]
     split_parts: list[Part]
     """The same, for threads that share one block."""
@@ -42,9 +47,7 @@ class Weighing:
     def name(self) -> str:
         count, bound = self._layouts, "up to " * (self.enough_evidence < np.inf)
         layouts = f"{bound}{count} layouts" if count > 1 else "one layout"
-        ways = [self.beliefs.name] * (self.sweeps is not None) + ["cluster growth"] * bool(
-            self.growths
-        )
+        ways = [self.beliefs.name] * bool(self.views) + ["cluster growth"] * bool(self.growths)
         return ", ".join(ways + [f"the RG on {layouts}"] * bool(self.parts))
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
@@ -56,14 +59,16 @@ class Weighing:
         grown = _Grown(list(self.growths), len(charges), batch.tolerance < HARD)
 
         count, used = self._layouts, 0
-        at_once = 1 if batch.tolerance > 0 and self.enough_evidence < np.inf else count
+        at_once = 1 if batch.tolerance > 0 else min(count, _ENOUGH_FOR_PROBABILITIES)
+        at_once = at_once if self.enough_evidence < np.inf else count
         logs = [np.zeros((len(shots), len(part.class_flips))) for part in parts]
         while len(shots):
+            at_once += bool(self.views) and self.views[used + at_once - 1].is_half
             chosen = slice(used, used + at_once)
             weights = self.weigh(parts, charges, chosen, None if used else grown.add_block)
             if not used:
                 grown.report(batch.verdict, shots, self.beliefs.power)
-            used += at_once
+            used, at_once = used + at_once, 1
             for part, total, each in zip(parts, logs, weights, strict=True):
                 total += part.outcome_logs(each[:, : len(shots)])
             outcomes = [relative_weights(total / (used * self.beliefs.power)) for total in logs]
@@ -82,9 +87,9 @@ class Weighing:
     def _layouts(self) -> int:
         return max((len(part.plans) for part in self.parts), default=1)
 
-    def prepare(self, charges: np.ndarray, work: Workspace) -> None:
-        if self.sweeps is not None:
-            self.beliefs.propagate(self.sweeps, charges, work)
+    def prepare(self, charges: np.ndarray, work: Workspace, layout: int = 0) -> None:
+        if self.views:
+            self.views[layout].prepare(charges, work)
 
     def weigh(
         self,
@@ -101,12 +106,13 @@ class Weighing:
         ]
 
         def weigh_block(block: int, work: Workspace) -> None:
-            self.prepare(charges[block], work)
-            if after_beliefs is not None:
-                after_beliefs(block, charges[block], work)
-            for each, out in zip(plans, weights, strict=True):
-                for k, plan in enumerate(each):
-                    plan.weigh(charges[block], work, out[k, block])
+            for k, layout in enumerate(range(self._layouts)[chosen]):
+                if k == 0 or (self.views and self.views[layout] is not self.views[layout - 1]):
+                    self.prepare(charges[block], work, layout)
+                if k == 0 and after_beliefs is not None:
+                    after_beliefs(block, charges[block], work)
+                for each, out in zip(plans, weights, strict=True):
+                    each[k].weigh(charges[block], work, out[k, block])
 
         self.crew.for_each_block(len(charges), weigh_block)
         return [out.swapaxes(2, 3).reshape(len(out), -1, out.shape[2]) for out in weights]
@@ -114,7 +120,9 @@ class Weighing:
     def _is_sure(self, outcomes: list[np.ndarray], used: int, tolerance: float) -> np.ndarray:
         odds_against = np.max([each.sum(axis=1) - 1 for each in outcomes], axis=0)
         bound = np.exp(-self.enough_evidence / used)
-        return odds_against < (bound if tolerance == HARD else min(bound, tolerance / _SPARE))
+        if tolerance < HARD and used < _ENOUGH_FOR_PROBABILITIES:
+            bound = min(bound, tolerance / _SPARE)
+        return odds_against < bound
 
 
 class _Grown:

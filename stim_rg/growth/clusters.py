@@ -28,7 +28,7 @@ def grow_block(
     for lane in range(LANES):
         if charged >> lane & 1:
             grow(wiring, odds, lane, charges, clusters)
-            _peel(wiring.wires, lane, charges, clusters, flips)
+            peel(wiring.wires, lane, charges, clusters, flips)
 
 
 @inlined
@@ -37,7 +37,7 @@ def grow(
 ) -> None:
     nodes, counts, boundary = clusters.nodes, clusters.counts[0], len(charges) - 1
     counts.shot = counts.shot % 2**30 + 1
-    counts.members = counts.heap = counts.time = counts.odd = 0
+    counts.members = counts.heap = counts.time = counts.odd = counts.search = 0
     root_of(clusters, boundary)
     nodes[boundary].size = len(nodes) + 1  # So that it stays the root of its cluster.
     for detector in range(boundary):
@@ -133,7 +133,7 @@ def root_of(clusters: Clusters, detector: int) -> int:
     nodes, counts, node = clusters.nodes, clusters.counts[0], clusters.nodes[detector]
     if node.shot != counts.shot:
         node.shot, node.root, node.last, node.after = counts.shot, detector, detector, NONE
-        node.size = 1
+        node.size, node.is_tried, node.search = 1, False, 0
         node.is_odd = node.is_growing = node.radius = node.degree = node.tree_wires = 0
         clusters.members[counts.members] = detector
         counts.members += 1
@@ -144,7 +144,7 @@ def root_of(clusters: Clusters, detector: int) -> int:
 
 
 @inlined
-def _peel(
+def peel(
     wires: np.ndarray, lane: int, charges: np.ndarray, clusters: Clusters, flips: np.ndarray
 ) -> None:
     """Pass each leaf's charge along its one wire, until the forest is gone."""

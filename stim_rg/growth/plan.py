@@ -10,11 +10,14 @@ from stim_rg.growth.decisions import decide
 from stim_rg.growth.gaps import OBSERVABLES_AT_ONCE, find_gaps
 from stim_rg.growth.records import UNITS, Clusters, Wiring
 from stim_rg.model.graph import Sector
+from stim_rg.model.sets import components
 from stim_rg.simd.lanes import ParitySums
 from stim_rg.simd.tables import offsets, table
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 
+_WIDEST_GAP = 48
+"""The search for rings goes no further, which keeps it local."""
 _SLOPE, _OFFSET = 0.4, 0.1
 """From the gap to the log odds that the answer is right. Fitted to sampled shots."""
 
@@ -35,6 +38,8 @@ class GrowthPlan:
         self.observables = np.array(list(flipping), np.int64)
         self._flipping = list(flipping.values())
         self._sums = ParitySums.over([np.flatnonzero(flips) for flips in self._flipping])
+        self._all_masks, inner = _masks(self._flipping), sector.ends[:, 1] >= 0
+        self._has_rings = any(_has_ring(ends[inner], f[inner], count) for f in self._flipping)
         self.arena_rows, self.mask_count = len(ends), len(ends) + count + 1
 
     def explain(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
@@ -48,18 +53,30 @@ class GrowthPlan:
         return self._sums.of(self.explain(charges, work)[None])[0]
 
     def gaps(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
-        """[lane, observable], infinite where no other class exists."""
-        found = np.full((len(self.observables), LANES), np.inf)
-        _, left = self._decide(charges, work)
-        for first in range(0, len(found), OBSERVABLES_AT_ONCE):
-            chosen = slice(first, first + OBSERVABLES_AT_ONCE)
-            masks = sum(
-                flips.astype(np.int32) << k for k, flips in enumerate(self._flipping[chosen])
+        """[lane, observable]"""
+        found = []
+        for first in range(0, len(self._flipping), OBSERVABLES_AT_ONCE):
+            chosen = self._flipping[first : first + OBSERVABLES_AT_ONCE]
+            found.append(
+                self._search(_masks(chosen), 1 << np.arange(len(chosen)), charges, work)[1]
             )
-            find_gaps(
-                self._wiring, masks, work.arena, left, work.own(self._allocate), found[chosen]
-            )
-        return found.T / UNITS
+        return np.hstack(found) / UNITS
+
+    def explain_otherwise(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
+        """As `explain`, but in the nearest other class, if that is within the widest gap."""
+        return self._search(self._all_masks, np.array([-1]), charges, work)[0]
+
+    def _search(
+        self, masks: np.ndarray, wanted: np.ndarray, charges: np.ndarray, work: Workspace
+    ) -> tuple[np.ndarray, np.ndarray]:
+        flips, left = self._decide(charges, work)
+        sources = np.append(charges[self.sector.detectors] * self._has_rings, ~np.uint16(0))
+        gaps, clusters = (
+            np.full((LANES, len(wanted)), int(_WIDEST_GAP * UNITS)),
+            work.own(self._allocate),
+        )
+        find_gaps(self._wiring, masks, wanted, work.arena, left, sources, clusters, flips, gaps)
+        return flips, gaps
 
     def _decide(self, charges: np.ndarray, work: Workspace) -> tuple[np.ndarray, np.ndarray]:
         """The wires that BP flips, and the charges that those leave."""
@@ -70,6 +87,18 @@ class GrowthPlan:
 
     def _allocate(self) -> Clusters:
         return Clusters.allocate(self._wiring)
+
+
+def _has_ring(ends: np.ndarray, flips: np.ndarray, count: int) -> bool:
+    """On two sheets, between which the flipping wires cross, it joins a detector's two copies."""
+    first = 2 * ends + np.outer(flips, [0, 1])
+    label = components(np.vstack([first, first ^ 1]), 2 * count)
+    return bool((label[::2] == label[1::2]).any())
+
+
+def _masks(flipping: list[np.ndarray]) -> np.ndarray:
+    shifts = np.arange(len(flipping), dtype=np.int32)[:, None] % OBSERVABLES_AT_ONCE
+    return np.bitwise_xor.reduce(np.array(flipping, np.int32) << shifts)
 
 
 def doubt_of(gap: np.ndarray) -> np.ndarray:

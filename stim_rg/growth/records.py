@@ -10,14 +10,14 @@ from stim_rg.simd.jit import inlined
 from stim_rg.simd.tables import integer_record
 
 NONE = -1
-FAR = 2**30
 NODE = integer_record(
-    "shot root size is_odd is_growing radius last after degree tree_wires distance flips"
+    "shot root size is_odd is_growing radius last after degree tree_wires "
+    "is_tried search distance flips came_by"
 )
 """A detector. `root` leads to its cluster's first, which holds the `size`, `is_odd` and the `last`
 of the members that follow `after` each other. While a detector grows, its `radius` is the time at
 which that was zero. `tree_wires` is the xor of its `degree` wires in the clusters' forest.
-`distance` and `flips` are those of a path in the search for gaps."""
+The rest belongs to the search for gaps."""
 _ONE = 0x3F80
 """As bfloat16."""
 UNITS = 128 / np.log(2)
@@ -36,6 +36,7 @@ class Clusters(NamedTuple):
 
     nodes: np.ndarray
     members: np.ndarray
+    ring: np.ndarray
     heap: np.ndarray
     counts: np.ndarray
 
@@ -45,8 +46,9 @@ class Clusters(NamedTuple):
         return Clusters(
             np.zeros(nodes, NODE),
             np.zeros(nodes, np.int32),
+            np.zeros(2 * nodes, np.int32),
             np.zeros(6 * len(wiring.wires) + 2, np.int64),
-            np.zeros(1, integer_record("shot members heap time odd", np.int64)),
+            np.zeros(1, integer_record("shot members heap time odd search ring", np.int64)),
         )
 
 

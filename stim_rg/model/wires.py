@@ -49,9 +49,9 @@ def split_into_wires(
         own = splits.indices[splits.indptr[k] : splits.indptr[k + 1]].tolist()
         found = None if own and is_crowded[k] else catalogue.split(mechanisms, k)
         if found is None:
-            parts = _chained([(*hint_ends[j].tolist(), hints.observables[j]) for j in own])
+            parts = _chained(hint_ends[own].tolist(), hints.observables[own])
             if not parts and sizes[k] <= 2:
-                parts = [(*(*mechanisms.detectors_of(k), -1)[:2], 0)]
+                parts = _chained([mechanisms.detectors_of(k)], np.zeros(1, object))
             if not parts:
                 unguided = unguided or _Catalogue(
                     mechanisms[sizes <= 2], hints, np.zeros_like(sector)
@@ -73,10 +73,10 @@ def split_into_wires(
     return all_ends[used], all_observables[used], matrix
 
 
-def _chained(wires: list[Wire]) -> list[Wire]:
+def _chained(all_ends: list[list[int]], masks: np.ndarray) -> list[Wire]:
     """Wires that share a detector become one, since their error has nothing to do with it."""
     chains: list[tuple[set[int], int]] = []
-    for *ends, flips in wires:
+    for ends, flips in zip(all_ends, masks, strict=True):
         detectors = set(ends) - {-1}
         for chain in [chain for chain in chains if chain[0] & detectors]:
             chains.remove(chain)

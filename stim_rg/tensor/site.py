@@ -25,7 +25,7 @@ from stim_rg.simd.weights import TINY, normalised, splat, store, xor_pairs
 EVEN_ROW, ODD_ROW, LEAKY_ROWS = 6, 38, 70
 TENSOR_FLOOR = 1e-14
 MESSAGE_FLOOR = 1e-4
-"""A lower floor lets sharpened messages blow up the states that BP thinks impossible."""
+"""Keeps a projector from blowing up the states that BP thinks impossible."""
 OUTSIDE = 6
 """The leg by which a boundary wire leaves the lattice."""
 PASSES = 2

@@ -13,8 +13,6 @@ from stim_rg.simd.network import Factor, all_bits, contract, factor
 
 LOW, HIGH = "gmijkl", "mhIJKL"
 LEGS = "g", "h", "iI", "jJ", "kK", "lL"
-SHARPEN = 1.25
-"""The power of the messages that choose the projectors."""
 
 
 def outgoing_messages(low: Factor, high: Factor, incoming: Sequence[Any]) -> list[list[Any]]:
@@ -43,8 +41,7 @@ def projector(arriving: Sequence[Any], leaving: Sequence[Any]) -> tuple[list[Any
 
     Together with the neighbour's projector, it keeps the weight that BP gives to each parity.
     """
-    arriving = [value**SHARPEN for value in arriving]
-    overlap = [a * b**SHARPEN for a, b in zip(arriving, leaving, strict=True)]
+    overlap = [a * b for a, b in zip(arriving, leaving, strict=True)]
     weights = overlap[0] + overlap[3], overlap[1] + overlap[2]
     scales = [weight.inverse_root() for weight in weights]
     folded = [value * scales[a ^ b] for value, (a, b) in zip(arriving, all_bits(2), strict=True)]

@@ -78,7 +78,7 @@ def test_level_equals_its_numpy_twin(leaky):
     run(tensor_level.MERGE)
     projectors = []
     for leg in range(2, 6):
-        inward, outward = arriving[leg] ** 1.25, sent[leg].reshape(2, 2, 16) ** 1.25
+        inward, outward = arriving[leg], sent[leg].reshape(2, 2, 16)
         root = np.sqrt(np.einsum("iIz,iIz,iIp->pz", inward, outward, PARITY))
         projectors.append(np.einsum("iIz,iIp,pz->iIpz", inward, PARITY, 1 / root))
         np.testing.assert_allclose(widen(arena[2 * size + leg]), root[1] / root[0], NARROW_ERROR)

@@ -1,0 +1,72 @@
+"""Random changes to shots that keep, or move between, the laws of given rates."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from stim_rg.estimation.faults import Faults, Shots
+
+
+class Noise:
+    def __init__(self, faults: Faults, rates: np.ndarray, rng: np.random.Generator) -> None:
+        self.faults, self.rates, self._rng = faults, rates, rng
+        self._running = np.append(0, np.cumsum(rates))
+
+    def sample(self, count: int) -> Shots:
+        return self.added_to(self.faults.none(count))
+
+    def added_to(self, shots: Shots) -> Shots:
+        return self.faults.edited(
+            shots, np.zeros(len(shots.error), bool), *self._draw(len(shots), 1)
+        )
+
+    def thinned_from(self, stronger: Noise, shots: Shots) -> Shots:
+        chance = self._rng.random(len(shots.error)) * stronger.rates[shots.error]
+        return self.faults.edited(shots, chance >= self.rates[shots.error], *self._draw(0, 0))
+
+    def stirred(self, shots: Shots, redrawn: float, nudged: float) -> Shots:
+        """Some shares of the faults are drawn afresh, or swapped for one on a shared detector.
+
+        The change is as likely as its reverse, so it is a Metropolis step as it stands.
+        """
+        chance = self._rng.random(len(shots.error))
+        is_gone = chance < redrawn
+        chosen = np.flatnonzero((chance < redrawn + nudged) & ~is_gone)
+        is_gone[chosen] = True
+        owner, error = self._draw(len(shots), redrawn)
+        owner = np.concatenate([owner, shots.owner[chosen]])
+        error = np.concatenate([error, self._neighbours(shots.error[chosen])])
+        return self.faults.edited(shots, is_gone, owner, error)
+
+    def _draw(self, count: int, share: float) -> tuple[np.ndarray, np.ndarray]:
+        total = self._running[-1]
+        drawn = self._rng.poisson(count * share * total)
+        # In order, the search through the rates stays in the cache.
+        places = np.sort(self._rng.random(drawn)) * total
+        return self._rng.integers(max(count, 1), size=drawn), _holding(self._running, places)
+
+    def _neighbours(self, errors: np.ndarray) -> np.ndarray:
+        detectors, errors_at, rng = self.faults.detectors, self.faults.errors_at, self._rng
+        starts, errors = detectors.indptr, errors.copy()
+        seen = np.flatnonzero(starts[errors + 1] > starts[errors])
+        old = errors[seen]
+        size = starts[old + 1] - starts[old]
+        detector = detectors.indices[starts[old] + rng.integers(size)]
+        first, end = errors_at.indptr[detector], errors_at.indptr[detector + 1]
+        running = self._running_by_detector
+        place = _holding(running, rng.uniform(running[first], running[end]))
+        new = errors_at.indices[place.clip(first, end - 1)]
+        # An error of more detectors is proposed from more of them.
+        is_taken = rng.random(len(old)) * (starts[new + 1] - starts[new]) < size
+        errors[seen[is_taken]] = new[is_taken]
+        return errors
+
+    @functools.cached_property
+    def _running_by_detector(self) -> np.ndarray:
+        return np.append(0, np.cumsum(self.rates[self.faults.errors_at.indices]))
+
+
+def _holding(running: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.searchsorted(running[1:-1], values, "right")

@@ -1,0 +1,89 @@
+"""One unbiased estimate, from failing shots that are carried down to the model's own noise.
+
+Thinning the faults of a shot gives a shot of weaker noise. So the failing shots of a strength,
+thinned and kept if they still fail, are those of the next, except that each is as common as its
+chance q of failing once faults are added again. Counting the tries until that happens gives a
+weight whose mean is 1 / q. Metropolis steps then stir the shots, which lowers the variance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stim_rg.estimation.faults import Faults, Shots
+from stim_rg.estimation.noise import Noise
+
+Fails = Callable[[Shots], np.ndarray]
+_THINNINGS = 3
+_STEPS = 24
+"""Of Metropolis's, at each strength."""
+_SURVIVAL = 0.4
+"""The share of thinned shots that should still fail. It sets the steps between the strengths."""
+_REDRAWN, _NUDGED = 0.4, 1.2
+"""In a step, of the faults that a failure needs."""
+_MOST_TRIES = 40
+_FIRST_GUESS = 6
+_BATCH = 1024
+
+
+def descend(
+    faults: Faults, fails: Fails, start: float, count: int, rng: np.random.Generator
+) -> tuple[float, Shots]:
+    """The failure rate, and `count` failing shots. Failures must be common at the scale `start`."""
+    scale, noise, needed = start, Noise(faults, faults.rates(start), rng), float(_FIRST_GUESS)
+    rate, shots = _first_failures(noise, fails, count)
+    while scale > 1:
+        lower = max(scale * _SURVIVAL ** (1 / needed), 1)
+        weaker = Noise(faults, faults.rates(lower), rng)
+        thinned = weaker.thinned_from(noise, shots[np.arange(count).repeat(_THINNINGS)])
+        survivors = thinned[np.flatnonzero(fails(thinned))]
+        if not len(survivors):
+            return 0, survivors
+        weights = _tries(survivors, Noise(faults, noise.rates - weaker.rates, rng), fails)
+        rate *= weights.sum() / len(thinned)
+        if lower > 1:
+            # A failure that needs k faults survives with the k-th power of the ratio.
+            power = np.log(len(survivors) / len(thinned)) / np.log(lower / scale)
+            needed = max(power, needed / 2, 0.5)
+        shots = stir(
+            resample(survivors, weights, count, rng), weaker, fails, needed, _STEPS * (lower > 1)
+        )
+        scale, noise = lower, weaker
+    return rate, shots
+
+
+def stir(shots: Shots, noise: Noise, fails: Fails, needed: float, steps: int) -> Shots:
+    """`needed` is about how many of its faults a shot needs in order to fail."""
+    share = 1 / max(needed, 2)
+    for _ in range(steps):
+        moved = noise.stirred(shots, _REDRAWN * share, _NUDGED * share)
+        shots = moved.where(fails(moved), shots)
+    return shots
+
+
+def resample(shots: Shots, weights: np.ndarray, count: int, rng: np.random.Generator) -> Shots:
+    """At even spaces, which loses the fewest ancestors."""
+    marks = (np.arange(count) + rng.random()) * weights.sum() / count
+    return shots[np.searchsorted(np.cumsum(weights)[:-1], marks, "right")]
+
+
+def _first_failures(noise: Noise, fails: Fails, count: int) -> tuple[float, Shots]:
+    found: list[Shots] = []
+    tried = 0
+    while (missing := count - sum(map(len, found))) > 0:
+        shots = noise.sample(_BATCH)
+        failing = np.flatnonzero(fails(shots))[:missing]
+        found.append(shots[failing])
+        tried += _BATCH if len(failing) < missing else failing[-1] + 1
+    # Stopping at a failure would otherwise favour them.
+    return (count - 1) / (tried - 1), Shots.joined(found)
+
+
+def _tries(shots: Shots, extra: Noise, fails: Fails) -> np.ndarray:
+    tries, waiting = np.zeros(len(shots)), np.arange(len(shots))
+    while len(waiting) and tries.max() < _MOST_TRIES:
+        tries[waiting] += 1
+        waiting = waiting[~fails(extra.added_to(shots[waiting]))]
+    return tries
