@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from stim_rg.collection.cluster import collect_on_cluster
     from stim_rg.decoders.compiled import CompiledRGDecoder
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
+    from stim_rg.estimation.estimate import estimate_failure_rate
 
 __version__ = "0.1.0"
 __all__ = [
     "CompiledRGDecoder",
     "RGDecoder",
     "collect_on_cluster",
+    "estimate_failure_rate",
     "sinter_decoders",
     "toric_memory_circuit",
 ]
@@ -28,6 +30,7 @@ _HOMES = {
     "CompiledRGDecoder": "decoders.compiled",
     "RGDecoder": "decoders.presets",
     "collect_on_cluster": "collection.cluster",
+    "estimate_failure_rate": "estimation.estimate",
     "sinter_decoders": "decoders.presets",
     "toric_memory_circuit": "circuits.toric",
 }

@@ -101,8 +101,11 @@ class ErrorBeliefPlan(Beliefs):
         results = np.full((len(graph.ends), WIRE_ROWS), network.silent_row, np.int32)
         results[:, ODDS], results[wire, FROM_U + side] = network.prior_rows, network.end_rows
         self._results = results.ravel()
-        start = network.schedule("IIMMM")
-        self._before, self._during, self._after = start[:-3], start[-3:], network.schedule("IIIMMM")
+        # The favour starts once the other sectors have spoken, and lasts while they answer.
+        start = network.schedule("IIMMIIMM")
+        first = len(network.schedule("IIM")) - 1
+        self._before, self._during = start[:first], start[first:]
+        self._after = network.schedule("IIMMM")
 
     def schedule(self, sweeps: int) -> list[np.ndarray]:
         return self._network.schedule(INFORMING.join(MAIN * sweeps))

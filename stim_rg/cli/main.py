@@ -14,6 +14,7 @@ COMMANDS = {
     "gen": "Write a toric-code memory circuit.",
     "collect": "Run `sinter collect` with the RG decoders registered.",
     "threshold": "Sweep distance and noise, and fit each decoder's threshold.",
+    "estimate": "Estimate failure rates that are too low to sample, for any sinter decoder.",
     "predict": "Predict observable flips from a file or pipe of detection events.",
     "count_mistakes": "Count the shots whose observables are predicted wrongly.",
     "inspect": "Report how a circuit or model is laid out, or why it is refused.",

@@ -38,17 +38,12 @@ def sample(
     """`options` are arguments of `sinter.collect`."""
     if scheduler is not None:
         from stim_rg.collection.cluster import collect_on_cluster
-        from stim_rg.collection.connect import connect
+        from stim_rg.collection.connect import connected
 
-        with connect(scheduler) as client:
-            try:
-                return collect_on_cluster(
-                    client=client, tasks=tasks, progress_callback=on_progress, **options
-                )
-            except (ValueError, OSError):
-                raise
-            except Exception as error:
-                raise ValueError(f"The cluster failed with {error!r}.") from None
+        with connected(scheduler) as client:
+            return collect_on_cluster(
+                client=client, tasks=tasks, progress_callback=on_progress, **options
+            )
     if options.get("save_resume_filepath"):
         prepare_to_resume(options["save_resume_filepath"])
     if not (options.get("count_detection_events") or options.get("count_observable_error_combos")):

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.util
 import logging
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from stim_rg import __version__
@@ -12,6 +14,20 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _CONNECT_SECONDS = 5
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Client]:
+    """A client whose failures become messages."""
+    with connect(address) as client:
+        try:
+            yield client
+        except Exception as error:
+            if client.status != "running":
+                raise ConnectionError("The connection to the Dask scheduler was lost.") from None
+            if isinstance(error, ValueError | OSError):
+                raise
+            raise ValueError(f"The cluster failed with {error!r}.") from None
 
 
 def connect(address: str) -> Client:

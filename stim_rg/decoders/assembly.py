@@ -86,6 +86,7 @@ def _weighing(graph: Graph, settings: Settings) -> Weighing:
         placed=placed,
         beliefs=effort.beliefs,
         views=effort.views * needs_beliefs,
+        votes=effort.votes,
         parts=parts,
         split_parts=split_parts,
         growths=growths,

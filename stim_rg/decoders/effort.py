@@ -23,6 +23,8 @@ _EVIDENCE_BY_WIDTH = {5: 0.4, 8: 2, 16: 4, 64: 16}
 _QUIET_EVIDENCE_BY_WIDTH = {5: 0.4, 7: 4, 11: 9, 64: 40}
 """Layouts disagree more on wider codes. More evidence costs time, and less costs mistakes."""
 _QUIET_LAYOUTS, _WIDE_LAYOUTS, _WIDE = 5, 7, 14
+_PLAIN_VOTE = 0.25
+"""At low noise, beside the 1 of a view from one class. It still decides where it is alone."""
 _LONE_TURNS = "MIIMMM"
 """The best BP for a single layout at low noise."""
 _IMPARTIAL_TURNS = "IIMMM"
@@ -34,6 +36,7 @@ class Effort:
     beliefs: Beliefs
     views: list[View]
     """One for each layout."""
+    votes: np.ndarray
     users: list[NeedsRoom]
     enough_evidence: float
 
@@ -55,6 +58,7 @@ def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) 
     layouts = (settings.layouts or layouts) if placed else 1
     views: list[View] = [plain] * layouts
     users: list[NeedsRoom] = [beliefs]
+    votes = np.ones(layouts)
 
     pairs = (layouts - 1) // 2
     may_vary = is_tensor and placed and beliefs.is_correlated and settings.bp_sweeps is None
@@ -62,17 +66,19 @@ def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) 
         exact = beliefs if isinstance(beliefs, ErrorBeliefPlan) else ErrorBeliefPlan(graph)
         growths = [GrowthPlan(entry.sector) for entry in placed] if pairs else []
         users += [exact, *growths]
+        firsts = [PlainView(exact, exact.taking_turns(t)) for t in (_IMPARTIAL_TURNS, _LONE_TURNS)]
+        firsts.append(plain)
         if not pairs and any(not sector.observables.any() for sector in graph.sectors):
-            views = [PlainView(exact, exact.taking_turns(_LONE_TURNS))] * layouts
-        firsts = PlainView(exact, exact.taking_turns(_IMPARTIAL_TURNS)), plain
+            views = [firsts[1]] * layouts
         views[layouts - 2 * pairs :] = [
-            ClassView(firsts[pair % 2], growths, exact, is_half)
+            ClassView(firsts[pair % len(firsts)], growths, exact, is_half)
             for pair in range(pairs)
             for is_half in (True, False)
         ]
+        votes[: layouts - 2 * pairs] = _PLAIN_VOTE if is_quiet and pairs else 1
     table = _QUIET_EVIDENCE_BY_WIDTH if is_quiet else _EVIDENCE_BY_WIDTH
     evidence = float(np.interp(width, list(table), list(table.values())))
-    return Effort(beliefs, views, users, evidence if settings.adds_layouts else math.inf)
+    return Effort(beliefs, views, votes, users, evidence if settings.adds_layouts else math.inf)
 
 
 def width_of(placed: list[PlacedSector]) -> int:

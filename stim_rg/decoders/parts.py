@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stim_rg.layout.cuts import parity
 from stim_rg.layout.halving import Level
@@ -40,13 +41,13 @@ class Part:
         flips = parity(np.arange(plans[0].class_count)[:, None] & np.array(list(cuts.values())))
         self.class_flips, self._outcome = np.unique(flips, axis=0, return_inverse=True)
 
-    def outcome_logs(self, weights: np.ndarray) -> np.ndarray:
+    def outcome_logs(self, weights: np.ndarray, votes: ArrayLike = 1) -> np.ndarray:
         """[plan, shot, class] -> [shot, row of `class_flips`], as logs summed over the plans."""
         classes = [np.flatnonzero(self._outcome == k) for k in range(len(self.class_flips))]
         summed = np.stack(
             [sum(weights[..., j].astype(float) for j in js) for js in classes], axis=-1
         )
-        return np.log(summed).sum(axis=0)
+        return (np.log(summed) * np.reshape(votes, (-1, 1, 1))).sum(axis=0)
 
 
 def relative_weights(logs: np.ndarray) -> np.ndarray:

@@ -34,6 +34,8 @@ class Weighing:
     beliefs: Beliefs
     views: list[View]
     """For each layout. Empty if no plan reads BP's results."""
+    votes: np.ndarray
+    """Each layout's weight in the mean."""
     parts: list[Part]
     split_parts: list[Part]
     """The same, for threads that share one block."""
@@ -70,8 +72,9 @@ class Weighing:
                 grown.report(batch.verdict, shots, self.beliefs.power)
             used, at_once = used + at_once, 1
             for part, total, each in zip(parts, logs, weights, strict=True):
-                total += part.outcome_logs(each[:, : len(shots)])
-            outcomes = [relative_weights(total / (used * self.beliefs.power)) for total in logs]
+                total += part.outcome_logs(each[:, : len(shots)], self.votes[chosen])
+            scale = self.votes[:used].sum() * self.beliefs.power
+            outcomes = [relative_weights(total / scale) for total in logs]
             done = np.ones(len(shots), bool)
             if used < count:
                 done = self._is_sure(outcomes, used, batch.tolerance)
@@ -85,7 +88,7 @@ class Weighing:
 
     @property
     def _layouts(self) -> int:
-        return max((len(part.plans) for part in self.parts), default=1)
+        return len(self.votes)
 
     def prepare(self, charges: np.ndarray, work: Workspace, layout: int = 0) -> None:
         if self.views:

@@ -16,10 +16,10 @@ from stim_rg.estimation.faults import Faults, Shots
 from stim_rg.estimation.noise import Noise
 
 Fails = Callable[[Shots], np.ndarray]
-_THINNINGS = 3
-_STEPS = 24
+_THINNINGS = 4
+_STEPS = 20
 """Of Metropolis's, at each strength."""
-_SURVIVAL = 0.4
+_SURVIVAL = 0.3
 """The share of thinned shots that should still fail. It sets the steps between the strengths."""
 _REDRAWN, _NUDGED = 0.4, 1.2
 """In a step, of the faults that a failure needs."""

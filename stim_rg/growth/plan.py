@@ -18,7 +18,7 @@ from stim_rg.simd.workspace import Workspace
 
 _WIDEST_GAP = 48
 """The search for rings goes no further, which keeps it local."""
-_SLOPE, _OFFSET = 0.4, 0.1
+_SLOPE, _OFFSET = 0.42, -1.1
 """From the gap to the log odds that the answer is right. Fitted to sampled shots."""
 
 

@@ -71,7 +71,10 @@ def read_circuit_or_model(path: str | os.PathLike[str]) -> stim.Circuit | stim.D
 
 
 def read_model(path: str | os.PathLike[str]) -> stim.DetectorErrorModel:
-    source = read_circuit_or_model(path)
+    return as_model(read_circuit_or_model(path))
+
+
+def as_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
     return model_of(source) if isinstance(source, stim.Circuit) else source
 
 

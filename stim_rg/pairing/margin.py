@@ -7,8 +7,9 @@ import numpy as np
 from stim_rg.model.graph import Graph
 
 _LEAST_MARGIN = 6.3
-_BASE, _PER_LENGTH, _PER_KNOWLEDGE = 1, 0.095, 1.5
-"""The RG's lead over matching grows with the shortest logical path, so the margin must too."""
+_BASE, _PER_LENGTH, _PER_KNOWLEDGE = 2.3, 0.08, 1.05
+"""The RG's lead over matching grows with the shortest logical path, so the margin must too.
+Set so that under a tenth of the failures are settled shots: see benchmarks/low_noise.py."""
 
 
 def margin_for(distance: float, knowledge: float) -> float:

@@ -28,7 +28,7 @@ class Curves:
 def curves_from(statistics: Iterable[sinter.TaskStats]) -> list[Curves]:
     groups: dict[tuple[str, str], dict[tuple[float, float], list]] = {}
     for entry in statistics:
-        distance, p, rounds, experiment = _read_metadata(entry)
+        distance, p, rounds, experiment = read_metadata(entry.json_metadata)
         totals = groups.setdefault((entry.decoder, experiment), {}).setdefault(
             (distance, p), [0, 0, rounds]
         )
@@ -61,14 +61,15 @@ def _fitted(label: str, points: list[Point]) -> Curves:
     return Curves(label, points, fit, summary)
 
 
-def _read_metadata(entry: sinter.TaskStats) -> tuple[float, float, object, str]:
-    metadata = entry.json_metadata if isinstance(entry.json_metadata, dict) else {}
+def read_metadata(given: object) -> tuple[float, float, object, str]:
+    """The distance, the noise, the rounds, and what else tells the experiment from others."""
+    metadata = given if isinstance(given, dict) else {}
     key = next((key for key in _DISTANCE_KEYS if key in metadata), "d")
     distance, p = metadata.get(key), metadata.get("p")
     if not (isinstance(distance, int | float) and isinstance(p, int | float) and distance > 0):
         raise ValueError(
-            f"A threshold needs the numbers d and p in each row's json_metadata, but one has "
-            f"{json.dumps(entry.json_metadata)}. Name circuits like d=8,p=0.01.stim, and collect "
+            f"A curve needs the numbers d and p in each row's json_metadata, but one has "
+            f"{json.dumps(given)}. Name circuits like d=8,p=0.01.stim, and collect "
             "with --metadata_func auto."
         )
     others = {k: v for k, v in sorted(metadata.items()) if k not in (key, "p", *_INCIDENTAL_KEYS)}

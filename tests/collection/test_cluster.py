@@ -1,4 +1,5 @@
 import collections
+import csv
 import os
 import pathlib
 import sys
@@ -204,3 +205,12 @@ def test_batches_are_sized_by_time():
         ledger.pending += shots
         ledger.record(shots, sinter.AnonTaskStats(shots=shots, seconds=shots / 5000))
     assert shots == 5008, "a second's worth, in whole blocks"
+
+
+def test_an_estimates_repeats_spread_over_the_cluster(cli, cluster):
+    lines = ["error(0.001) D0 L0", "error(0.001) D0 D1", "error(0.001) D1"]
+    pathlib.Path("chain.dem").write_text("\n".join(lines))
+    words = "--circuits", "chain.dem", "--decoders", "pymatching", "--scheduler", cluster.address
+    status, table, _ = cli("estimate", *words, "--seed", 0)
+    (row,) = csv.DictReader(table.splitlines())
+    assert status == 0 and float(row["rate"]) == pytest.approx(3e-6, rel=0.4)

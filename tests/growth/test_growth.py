@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hard_models import joined_sectors, twist, yoked_patches
 from scipy.sparse import csgraph
-from support import beliefs_of, compiled, pack, sample, weighing
+from support import beliefs_of, compiled, generated, pack, sample, toric, weighing
 
 from stim_rg.growth.decisions import EVIDENCE_POWER
 from stim_rg.growth.records import UNITS
@@ -62,7 +62,7 @@ def test_growth_equals_its_naive_twin(name):
         left = (np.bincount(ends[decided].ravel(), minlength=count) + fired) % 2
         lengths = odds[:, lane].astype(int) - 0x3F80
         joined, radius = naive_growth(ends, lengths, left)
-        uncovered = (lengths - radius[ends].sum(axis=1)).clip(min=0)
+        uncovered = np.maximum(lengths - radius[ends].sum(axis=1), lengths // 8)
         rings = [
             shortest_odd_ring(ends, uncovered, each, count) / UNITS
             for each in sector.flips_by_observable().values()
@@ -83,3 +83,15 @@ def test_growths_confidence_is_calibrated_and_can_discard():
     picky = compiled(dem, "rg-ensemble", min_confidence=0.9)
     answers = picky.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
     np.testing.assert_array_equal(answers[:, 1], doubt[:, 0] > 0.1)
+
+
+@pytest.mark.parametrize("dem", [generated(5, 0.01), toric(4, 0.01)], ids=["surface", "torus"])
+def test_the_other_explanation_fits_the_shot_and_has_another_class(dem):
+    decoder, (shots, _) = compiled(dem, "rg-ensemble"), sample(dem, 16)
+    (plan,) = weighing(decoder).views[-1].growths
+    charges, work, _ = beliefs_of(decoder, shots)
+    change = plan.explain(charges, work).copy() ^ plan.explain_otherwise(charges, work)
+    for lane in range(16):
+        ring = change >> lane & 1 == 1
+        assert not (np.bincount(plan.sector.ends[ring].ravel() + 1)[1:] % 2).any()
+        assert np.bitwise_xor.reduce(plan.sector.observables[ring])

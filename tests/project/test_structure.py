@@ -13,7 +13,9 @@ FLOORS = [
     ["layout", "beliefs"],
     FAMILIES,
     ["decoders", "circuits", "statistics"],
-    ["collection", "plots"],
+    ["collection"],
+    ["estimation"],
+    ["plots"],
     ["cli"],
 ]
 """A folder imports from itself and from the floors before its own."""
@@ -53,7 +55,7 @@ def test_no_decoder_calls_matching():
     assert paths and not [path for path in paths if "pymatching" in path.read_text()]
 
 
-@pytest.mark.parametrize("module", ["decoders.presets", "circuits.toric"])
+@pytest.mark.parametrize("module", ["decoders.presets", "circuits.toric", "estimation.estimate"])
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(f"stim_rg.{module}"))
     assert result.attempted and not result.failed

@@ -1,0 +1,144 @@
+"""Failure rates at 0.1%, where sampling finds no failure.
+
+Plain matching's rate comes from splitting. Each other decoder is then compared with a cheaper one
+through the shots on which both fail: P(a) / P(b) = P(a fails | b fails) / P(b fails | a fails).
+That is far quicker than splitting each on its own, and steadier for a ratio.
+"""
+
+from __future__ import annotations
+
+import itertools
+import zlib
+from typing import Any
+
+import numpy as np
+import stim
+from hard_models import erasure
+from harness import CORRELATED, PLAIN, Results, Workload, arguments, markdown_row, model
+from scipy import stats
+
+from stim_rg.collection.names import decoder_named
+from stim_rg.decoders.engine import Batch
+from stim_rg.decoders.pairing import Pairing
+from stim_rg.decoders.settings import HARD
+from stim_rg.decoders.verdict import Verdict
+from stim_rg.estimation.faults import Shots
+from stim_rg.estimation.jobs import find_start
+from stim_rg.estimation.judge import Judge
+from stim_rg.estimation.noise import Noise
+from stim_rg.estimation.progress import FailureRate
+from stim_rg.estimation.splitting import descend, resample, stir
+from stim_rg.plots.estimates import Point, plot_estimates
+
+OURS, LONE, SEED = "rg-ensemble", "rg-tensor", 50_001
+CASES = [
+    ("surface", 11, 24),
+    ("surface", 15, 10),
+    ("toric", 12, 6),
+    ("surface", 21, 4),
+    ("surface", 7, 16),
+    ("surface", 5, 16),
+    ("surface with 1% erasure", 7, 6),
+]
+"""Each with its distance, and its independent repeats."""
+BRIDGES = {CORRELATED: (PLAIN, 128, 400), OURS: (CORRELATED, 32, 240), LONE: (CORRELATED, 16, 240)}
+"""A decoder's cheaper peer, how many of its failing shots are stirred, and for how many steps."""
+LOOKS = 8
+
+
+def dem_of(code: str, d: int) -> stim.DetectorErrorModel:
+    return (
+        erasure(d, 0.01, 0.001) if "erasure" in code else model(Workload(code, "circuit", d, 0.001))
+    )
+
+
+def settled_share(judge: Any, shots: Shots) -> float:
+    engine = judge._compiled._engine
+    fired = shots.packed[:, : judge.faults.detector_bytes].copy()
+    batch = Batch(fired, HARD, Verdict(len(shots), engine.graph.fixed_observables))
+    return 1 - len(engine.stages_of(Pairing)[0].judge(batch, np.arange(len(shots)))) / len(shots)
+
+
+def one_repeat(judges: dict[str, Judge], d: int, rng: np.random.Generator, shrink: int) -> dict:
+    plain = judges[PLAIN]
+    noise = Noise(plain.faults, plain.faults.rates(1), rng)
+
+    def wander(name: str, shots: Shots, steps: int) -> Shots:
+        """Looks at the second half of the way. The first half forgets the start."""
+        looks = [stir(shots, noise, judges[name].fails, d / 2, steps // shrink // 2)]
+        for _ in range(LOOKS):
+            looks.append(
+                stir(looks[-1], noise, judges[name].fails, d / 2, steps // shrink // 2 // LOOKS)
+            )
+        return Shots.joined(looks[1:])
+
+    rate, shots = descend(plain.faults, plain.fails, find_start(plain, rng), 128, rng)
+    failing = {PLAIN: wander(PLAIN, shots[np.arange(256) % len(shots)], 160)}
+    row = {"plain rate": rate, "settled": settled_share(judges[OURS], failing[PLAIN])}
+    for name, (peer, count, steps) in BRIDGES.items():
+        shared = judges[name].fails(failing[peer])
+        while not shared.any():
+            failing[peer] = wander(peer, failing[peer][np.arange(-128, 0)], 160)
+            shared = judges[name].fails(failing[peer])
+        failing[name] = wander(name, resample(failing[peer], shared * 1.0, count, rng), steps)
+        row[f"{name} given peer"] = shared.mean()
+        row[f"peer given {name}"] = judges[peer].fails(failing[name]).mean()
+    return {key: f"{value:.4g}" for key, value in row.items()}
+
+
+def figures(rows: list[dict]) -> dict[str, np.ndarray]:
+    """Each as [value, low, high], with a 95% interval from the jackknife over the repeats."""
+
+    def values(chosen: list[dict]) -> dict[str, float]:
+        mean = {key: np.mean([float(row[key]) for row in chosen]) for key in list(rows[0])[3:]}
+        rates = {PLAIN: mean["plain rate"]}
+        for name, (peer, *_) in BRIDGES.items():
+            rates[name] = rates[peer] * mean[f"{name} given peer"] / mean[f"peer given {name}"]
+        ratios = {f"{name} / correlated": rates[name] / rates[CORRELATED] for name in (LONE, OURS)}
+        return rates | ratios | {"settled by pairing": mean["settled"] * rates[PLAIN] / rates[OURS]}
+
+    whole, count = values(rows), len(rows)
+    parts = [values(rows[:k] + rows[k + 1 :]) for k in range(count)]
+    result = {}
+    for key, value in whole.items():
+        error = np.std([part[key] for part in parts]) * np.sqrt(count - 1) / (value or 1)
+        result[key] = value * np.exp(stats.t.ppf(0.975, count - 1) * error * np.array([0, -1, 1]))
+    return result
+
+
+def report(results: Results, path: Any) -> None:
+    points = []
+    for code, d in sorted({(row["code"], int(row["d"])) for row in results.rows}):
+        rows = [row for row in results.rows if (row["code"], int(row["d"])) == (code, d)]
+        if len(rows) < 2:
+            continue
+        found = figures(rows)
+        cells = (
+            f"{key} {value:.2g} ({low:.2g}-{high:.2g})" for key, (value, low, high) in found.items()
+        )
+        print(markdown_row([code, d, len(rows), *cells]))
+        for name in (OURS, CORRELATED, PLAIN) * (code == "surface"):
+            points.append(
+                Point(name, d, 0.001, FailureRate(*found[name], True, "", len(rows), 0, ""))
+            )
+    plot_estimates(points).savefig(path, dpi=100)
+
+
+def main() -> None:
+    args = arguments(__doc__, parts=["measure", "report"])
+    results, cases = Results("low_noise", args.out), [("surface", 5, 2)] if args.small else CASES
+    # A half of each case's repeats first, so that a run which is cut short has them all.
+    for part, (code, d, repeats) in itertools.product([2, 1] * ("measure" in args.parts), cases):
+        missing = [k for k in range(repeats // part) if not results.has(code=code, d=d, repeat=k)]
+        dem = dem_of(code, d)
+        judges = {name: Judge(decoder_named(name), dem) for name in (PLAIN, *BRIDGES) if missing}
+        for k in missing:
+            rng = np.random.default_rng([SEED, zlib.crc32(code.encode()), d, k])
+            results.add(
+                code=code, d=d, repeat=k, **one_repeat(judges, d, rng, 10 if args.small else 1)
+            )
+    report(results, args.figures / "low_noise.png")
+
+
+if __name__ == "__main__":
+    main()

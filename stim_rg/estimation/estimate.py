@@ -1,0 +1,75 @@
+"""The public function."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import warnings
+from typing import Any
+
+import sinter
+import stim
+
+from stim_rg.collection.names import decoder_named
+from stim_rg.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
+from stim_rg.estimation.jobs import Task, forget_decoder
+from stim_rg.estimation.progress import FailureRate, Progress
+from stim_rg.estimation.running import Goal, Here, run_estimates
+from stim_rg.model.files import as_model
+
+
+def estimate_failure_rate(
+    model: stim.Circuit | stim.DetectorErrorModel,
+    decoder: sinter.Decoder | str,
+    *,
+    seed: int | None = None,
+    precision: float = PRECISION,
+    max_seconds: float = MAX_SECONDS,
+    population: int = POPULATION,
+) -> FailureRate:
+    """Estimate how often a decoder fails, even where that is far too rare to sample.
+
+    Args:
+        model: A circuit or its detector error model, whose errors are taken as independent.
+        decoder: Any sinter decoder, or the name of one of sinter's or ours.
+        seed: Makes the result repeatable, unless the time runs out.
+        precision: Stop once `high` exceeds `rate` by no more than this share.
+        max_seconds: Stop after so long, with a warning and `converged` False.
+        population: The failing shots that one repeat carries. More make it slower and steadier.
+
+    >>> import stim
+    >>> circuit = stim.Circuit.generated(
+    ...     "repetition_code:memory", distance=9, rounds=1, before_round_data_depolarization=0.003
+    ... )
+    >>> found = estimate_failure_rate(circuit, "pymatching", seed=1)
+    >>> 3e-12 < found.rate < 5e-12
+    True
+    """
+    goal, progress = Goal(precision, max_seconds, population, seed), Progress()
+    if isinstance(decoder, str):
+        decoder = decoder_named(decoder)
+    try:
+        for _ in run_estimates([(make_task(model, decoder), progress)], goal, Here(), lambda: 1):
+            pass
+    finally:
+        forget_decoder()
+    result = progress.result(precision)
+    if not result.converged:
+        warnings.warn(f"The estimate has not converged: {result.note}.", stacklevel=2)
+    return result
+
+
+def make_task(model: Any, decoder: Any, label: object = None) -> Task:
+    """`label` tells apart the tasks of one model, and must be JSON."""
+    if not isinstance(model, stim.Circuit | stim.DetectorErrorModel):
+        raise TypeError(
+            f"model must be a stim.Circuit or stim.DetectorErrorModel, not {type(model).__name__}."
+        )
+    if not any(hasattr(decoder, name) for name in ("compile_decoder_for_dem", "decode_via_files")):
+        raise ValueError(
+            "An estimate needs a sinter.Decoder, which takes any shots. "
+            f"A {type(decoder).__name__} is not one."
+        )
+    model = as_model(model)
+    text = json.dumps([str(model), label], sort_keys=True)
+    return Task(hashlib.sha256(text.encode()).hexdigest(), model, decoder)

@@ -1,0 +1,70 @@
+"""Asking any sinter decoder which shots it gets wrong."""
+
+from __future__ import annotations
+
+import math
+import pathlib
+import tempfile
+import time
+
+import numpy as np
+import sinter
+import stim
+
+from stim_rg.estimation.faults import Faults, Shots
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Judge:
+    def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
+        if not dem.num_observables:
+            raise ValueError("The model has no observable, so no shot can fail.")
+        self.faults, self.deadline = Faults(dem), math.inf
+        try:
+            self._compiled = decoder.compile_decoder_for_dem(dem=dem)
+        except NotImplementedError:
+            self._compiled = _ThroughFiles(decoder, dem)
+
+    def outcomes(self, shots: Shots) -> tuple[np.ndarray, np.ndarray]:
+        """Which shots the decoder keeps and gets wrong, and which it keeps."""
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
+        fired, actual = np.split(shots.packed, [self.faults.detector_bytes], axis=1)
+        answers = self._compiled.decode_shots_bit_packed(
+            bit_packed_detection_event_data=np.ascontiguousarray(fired)
+        )
+        count, width = actual.shape
+        if np.shape(answers) not in ((count, width), (count, width + 1)):
+            raise ValueError(
+                f"The decoder answered with the shape {np.shape(answers)}, and not {actual.shape}."
+            )
+        is_kept = ~answers[:, width:].any(axis=1)
+        return (answers[:, :width] != actual).any(axis=1) & is_kept, is_kept
+
+    def fails(self, shots: Shots) -> np.ndarray:
+        return self.outcomes(shots)[0]
+
+
+class _ThroughFiles(sinter.CompiledDecoder):
+    def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
+        self._decoder, self._dem = decoder, dem
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
+        shots = bit_packed_detection_event_data
+        with tempfile.TemporaryDirectory() as name:
+            folder = pathlib.Path(name)
+            self._dem.to_file(folder / "model.dem")
+            shots.tofile(folder / "shots.b8")
+            self._decoder.decode_via_files(
+                num_shots=len(shots),
+                num_dets=self._dem.num_detectors,
+                num_obs=self._dem.num_observables,
+                dem_path=folder / "model.dem",
+                dets_b8_in_path=folder / "shots.b8",
+                obs_predictions_b8_out_path=folder / "answers.b8",
+                tmp_dir=folder,
+            )
+            return np.fromfile(folder / "answers.b8", np.uint8).reshape(len(shots), -1)

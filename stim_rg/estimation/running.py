@@ -1,0 +1,89 @@
+"""Handing the jobs of several estimates to an executor, until each is precise or out of time."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from stim_rg.estimation.jobs import Survey, Task, repeat, run_job, survey
+from stim_rg.estimation.progress import Progress
+
+
+@dataclass(frozen=True)
+class Goal:
+    precision: float
+    max_seconds: float
+    population: int
+    seed: int | None
+
+    def __post_init__(self) -> None:
+        for name in "precision", "max_seconds":
+            value = getattr(self, name)
+            if not (isinstance(value, numbers.Real) and float(value) > 0):
+                raise ValueError(f"{name} must be a positive number, not {value!r}.")
+        if not (isinstance(self.population, numbers.Integral) and self.population >= 8):
+            raise ValueError(
+                f"population must be an integer of at least 8, not {self.population!r}."
+            )
+        if self.seed is not None and not (
+            isinstance(self.seed, numbers.Integral) and self.seed >= 0
+        ):
+            raise ValueError(f"seed must be a non-negative integer or None, not {self.seed!r}.")
+
+    def is_met(self, progress: Progress) -> bool:
+        never_fails = progress.survey is not None and progress.survey.start == 0
+        is_late = progress.seconds >= self.max_seconds
+        return never_fails or is_late or progress.result(self.precision).converged
+
+
+class Here(futures.Executor):
+    """Runs each job at once, in this thread."""
+
+    def submit(self, function: Callable, /, *args: Any, **named: Any) -> futures.Future:
+        future: futures.Future = futures.Future()
+        future.set_result(function(*args, **named))
+        return future
+
+
+def run_estimates(
+    work: Sequence[tuple[Task, Progress]],
+    goal: Goal,
+    executor: futures.Executor,
+    slots: Callable[[], int],
+) -> Iterator[int | None]:
+    """Yields the number of each estimate that advanced, or None after a second without news."""
+    entropy = int(np.random.default_rng().integers(2**63)) if goal.seed is None else goal.seed
+    running: dict[futures.Future, int] = {}
+    is_open = [not goal.is_met(progress) for _, progress in work]
+    while running or any(is_open):
+        # Earlier estimates first, since a worker keeps only one decoder.
+        for number, (task, progress) in enumerate(work):
+            while is_open[number] and len(running) < max(slots(), 1):
+                if progress.survey is None and number in running.values():
+                    break
+                seed = [entropy, int(task.key[:8], 16), progress.started]
+                seconds, found = goal.max_seconds - progress.seconds, progress.survey
+                job: Any = (
+                    partial(repeat, found=found, population=goal.population) if found else survey
+                )
+                future = executor.submit(run_job, job, task, seed, seconds)
+                running[future], progress.started = number, progress.started + 1
+        done = futures.wait(running, 1, futures.FIRST_COMPLETED).done
+        for future in done:
+            number = running.pop(future)
+            progress, (result, seconds) = work[number][1], future.result()
+            progress.seconds += seconds
+            if isinstance(result, Survey):
+                progress.survey = result
+            elif result is not None:
+                progress.repeats.append(result)
+            is_open[number] = not goal.is_met(progress)
+            yield number
+        if not done:
+            yield None

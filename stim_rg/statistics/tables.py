@@ -1,0 +1,52 @@
+"""Tables of text, however a spreadsheet or a person has saved them."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterator, Set
+
+_DELIMITERS = ",;\t"
+csv.field_size_limit(max(csv.field_size_limit(), 2**30))
+
+
+def read_table(text: str, needed: Set[str]) -> Iterator[dict[str, str]]:
+    """The rows, by lower-case column. A line that names all `needed` columns starts a table."""
+    header: list[str] = []
+    title: list[int] = []
+    delimiter = ","
+    for number, line in enumerate(text.split("\n"), start=1):
+        if not line.strip(f'{_DELIMITERS} "'):
+            continue
+        if found := find_header(line, needed):
+            (header, delimiter), title = found, []
+            continue
+        cells = split_line(line, delimiter)
+        if header and len(cells) >= len(header) and not any(cells[len(header) :]):
+            if title:
+                break
+            yield dict(zip(header, cells, strict=False))
+        elif len(title) < 2 and (not header or not any(cells[1:]) or line.startswith("sep=")):
+            # A title or a `sep=` line, if a header follows.
+            title.append(number)
+        else:
+            title.append(number)
+            break
+    if title and not header:
+        raise ValueError(f"it has no header with the columns {', '.join(sorted(needed))}")
+    if title:
+        raise ValueError(f"line {title[0]} does not have the header's {len(header)} columns")
+
+
+def find_header(line: str, needed: Set[str]) -> tuple[list[str], str] | None:
+    """The line's columns and its delimiter, if it is a header."""
+    if all(name in line.lower() for name in needed):
+        for delimiter in _DELIMITERS:
+            names = split_line(line.lower(), delimiter)
+            if needed <= set(names):
+                return names[: max(k for k, name in enumerate(names) if name) + 1], delimiter
+    return None
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]

@@ -1,0 +1,175 @@
+import csv
+import math
+import pathlib
+
+import numpy as np
+import pytest
+import sinter
+import stim
+from scipy import stats
+from support import errors_of, generated, generated_circuit, pack, toric
+
+import stim_rg
+from stim_rg import estimate_failure_rate
+from stim_rg.estimation.faults import Faults
+from stim_rg.estimation.jobs import find_start
+from stim_rg.estimation.judge import Judge
+from stim_rg.estimation.noise import Noise
+from stim_rg.estimation.progress import FailureRate
+from stim_rg.estimation.splitting import descend
+from stim_rg.estimation.suppression import fit_suppression
+
+MATCHING = sinter.BUILT_IN_DECODERS["pymatching"]
+
+
+def chain(d, p):
+    """A repetition code, and the exact rate at which a majority vote fails."""
+    lines = [f"error({p}) D0 L0", f"error({p}) D{d - 2}"]
+    lines += [f"error({p}) D{k} D{k + 1}" for k in range(d - 2)]
+    return stim.DetectorErrorModel("\n".join(lines)), stats.binom.sf(d // 2, d, min(p, 1 - p))
+
+
+@pytest.mark.parametrize(("d", "p"), [(5, 0.05), (9, 0.01), (15, 0.01), (3, 1e-7), (9, 0.99)])
+def test_exact_rates_of_repetition_codes(d, p):
+    dem, exact = chain(d, p)
+    found = estimate_failure_rate(dem, "pymatching", seed=d, precision=0.15)
+    assert found.converged and found.low < found.rate < found.high <= 1.15 * found.rate
+    assert found.method == ("sampling" if exact > 1e-4 else "splitting")
+    assert abs(math.log(found.rate / exact)) < 0.25
+
+
+def test_intervals_cover_the_truth():
+    dem, exact = chain(5, 0.01)
+    found = [estimate_failure_rate(dem, MATCHING, seed=k, population=32) for k in range(40)]
+    # Of true 95% intervals, more than six of 40 miss once in 300 times.
+    assert sum(each.low < exact < each.high for each in found) >= 34
+
+
+@pytest.mark.parametrize("dem", [generated(5, 0.002), toric(4, 0.001)], ids=["surface", "torus"])
+def test_splitting_agrees_with_sampling(dem):
+    judge, rng = Judge(MATCHING, dem), np.random.default_rng(1)
+    start = find_start(judge, rng)
+    rates = [descend(judge.faults, judge.fails, start, 256, rng)[0] for _ in range(8)]
+    shots, actual, _ = dem.compile_sampler(seed=1).sample(400_000, bit_packed=True)
+    answers = judge._compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+    assert start > 1.5
+    assert np.mean(rates) == pytest.approx((answers != actual).any(axis=1).mean(), rel=0.25)
+
+
+def test_every_change_keeps_the_law_and_the_packed_shots():
+    text = "error(0.1) D0 L1\nerror(0.3) D0 D1 ^ D1 D2\nerror(0.8) D2\n"
+    text += "error(0.5) D1 D8 D2\nerror(0.02) L0"
+    dem, rng = stim.DetectorErrorModel(text), np.random.default_rng(0)
+    faults, (p, fired, flips) = Faults(dem), errors_of(dem)
+    weak, strong = (Noise(faults, faults.rates(scale), rng) for scale in (1, 3))
+    shots = weak.thinned_from(strong, strong.sample(40_000))
+    for _ in range(5):
+        shots = weak.stirred(shots, 0.1, 0.7)
+    happened = np.zeros((len(shots), len(p)), int)
+    np.add.at(happened, (shots.owner, shots.error), 1)
+    happened = (happened + (p > 0.5)) % 2
+    np.testing.assert_allclose(happened.mean(axis=0), p, atol=0.008)
+    expected = np.hstack([pack(happened @ fired % 2), pack(happened @ flips % 2)])
+    np.testing.assert_array_equal(shots.packed, expected)
+
+
+def test_a_seed_repeats_and_a_circuit_is_its_model():
+    circuit = generated_circuit(5, 0.003, "repetition_code:memory")
+    first = estimate_failure_rate(circuit, "rg-ensemble", seed=3, precision=1)
+    dem = circuit.detector_error_model(decompose_errors=True)
+    assert 0 < first.rate == estimate_failure_rate(dem, "rg-ensemble", seed=3, precision=1).rate
+
+
+def test_discards_are_left_out():
+    dem, picky = chain(5, 0.1)[0], stim_rg.RGDecoder("rg", min_confidence=0.95)
+    weights = stats.binom.pmf(range(6), 5, 0.1)
+    found = estimate_failure_rate(dem, picky, seed=0, precision=0.1)
+    assert found.rate == pytest.approx(weights[4:].sum() / (1 - weights[2:4].sum()), rel=0.15)
+    with pytest.raises(ValueError, match="discards all"):
+        estimate_failure_rate(dem, stim_rg.RGDecoder("rg", min_confidence=1))
+
+
+def test_a_decoder_that_works_only_through_files():
+    class Files(sinter.Decoder):
+        def decode_via_files(self, **arguments):
+            MATCHING.decode_via_files(**arguments)
+
+    dem, exact = chain(3, 0.1)
+    assert estimate_failure_rate(dem, Files(), seed=0).rate == pytest.approx(exact, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "text", ["error(0.01) D0 L0", "error(0.5) D0 L0\nerror(1e-30) D1", "logical_observable L0"]
+)
+def test_a_decoder_that_never_fails_gets_a_bound(text):
+    with pytest.warns(UserWarning, match="no shot failed"):
+        found = estimate_failure_rate(stim.DetectorErrorModel(text), "rg", seed=0)
+    assert (found.rate, found.low, found.converged) == (0, 0, False) and 0 < found.high < 1e-3
+
+
+def test_running_out_of_time_is_said():
+    with pytest.warns(UserWarning, match="time ran out"):
+        found = estimate_failure_rate(generated(9), "pymatching", max_seconds=0.05)
+    assert not found.converged and (found.low, found.high) == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"model": stim.DetectorErrorModel("error(0.1) D0")}, "no observable"),
+        ({"model": "circuit.stim"}, "must be a stim.Circuit"),
+        ({"decoder": "nobody"}, "Unknown decoder"),
+        ({"decoder": "perfectionist"}, "needs a sinter.Decoder"),
+        ({"precision": 0}, "precision must be"),
+        ({"max_seconds": math.nan}, "max_seconds must be"),
+        ({"population": 1}, "population must be"),
+        ({"seed": -1}, "seed must be"),
+    ],
+)
+def test_refusals(arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        estimate_failure_rate(**{"model": chain(3, 0.1)[0], "decoder": "rg", **arguments})
+
+
+def test_the_fit_finds_the_factor_and_the_distance():
+    rates = {d: 0.02 / 10 ** (d / 2) for d in (3, 5, 9)}
+    points = [(d, FailureRate(r, r / 1.2, r * 1.2, True, "", 8, 0, "")) for d, r in rates.items()]
+    assert str(fit_suppression(points)) == "Λ = 10, 1e-12 at d = 21"
+    assert fit_suppression(points[:1]) is None
+
+
+def test_the_command_writes_resumes_and_plots(cli):
+    names = {f"d={d},p={p}.dem": chain(d, p) for d in (3, 7) for p in (0.01, 0.02)}
+    for name, (dem, _) in names.items():
+        dem.to_file(name)
+    words = [
+        "estimate",
+        "--circuits",
+        *names,
+        "--decoders",
+        "pymatching",
+        "--metadata_func",
+        "auto",
+    ]
+    words += ["--out", "e.csv", "--plot", "e.png", "--seed", 1, "--processes", 2]
+
+    def run(*more):
+        status, _, errors = cli(*words, *more)
+        assert status == 0 and "1e-12 at d = " in errors
+        return list(csv.DictReader(pathlib.Path("e.csv").read_text().splitlines()))
+
+    first = run()
+    for row, (_, exact) in zip(first, names.values(), strict=True):
+        assert row["converged"] == "True" and float(row["rate"]) == pytest.approx(exact, rel=0.4)
+    assert run() == first and pathlib.Path("e.png").stat().st_size > 10_000
+    finer = run("--precision", 0.1)
+    assert sum(int(row["repeats"]) for row in finer) > sum(int(row["repeats"]) for row in first)
+    with pytest.raises(ValueError, match="columns"):
+        sinter.read_stats_from_csv_files("e.csv")
+
+    text = pathlib.Path("e.csv").read_text()
+    for other in text.replace("estimates-1", "estimates-2"), sinter.CSV_HEADER:
+        pathlib.Path("e.csv").write_text(other)
+        status, _, errors = cli(*words)
+        assert status == 1 and "not a file of `stim-rg estimate`" in errors
+        assert pathlib.Path("e.csv").read_text() == other
