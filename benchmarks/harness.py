@@ -123,13 +123,13 @@ def judge(
     return {name: np.concatenate(flags) for name, flags in wrong.items()}, seconds
 
 
-def paired_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
+def paired_ratio(ours: np.ndarray, theirs: np.ndarray, digits: int = 2) -> str:
     """The ratio of two decoders' mistakes on the same shots, with its 95% interval."""
     a, b = int(ours.sum()), int(theirs.sum())
     if not (a and b):
         return f"{a} / {b}"
     spread = np.exp(1.96 * np.sqrt((ours ^ theirs).sum() / (a * b)))
-    return f"{a / b:.2f} ({a / b / spread:.2f}-{a / b * spread:.2f})"
+    return f"{a / b:.{digits}f} ({a / b / spread:.{digits}f}-{a / b * spread:.{digits}f})"
 
 
 def time_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:

@@ -32,18 +32,18 @@ from stim_rg.plots.estimates import Point, plot_estimates
 
 OURS, LONE, SEED = "rg-ensemble", "rg-tensor", 50_001
 CASES = [
-    ("surface", 11, 24),
-    ("surface", 15, 10),
+    ("surface", 11, 20),
+    ("surface", 15, 8),
     ("toric", 12, 6),
     ("surface", 21, 4),
     ("surface", 7, 16),
-    ("surface", 5, 16),
+    ("surface", 5, 10),
     ("surface with 1% erasure", 7, 6),
 ]
 """Each with its distance, and its independent repeats."""
-BRIDGES = {CORRELATED: (PLAIN, 128, 400), OURS: (CORRELATED, 32, 240), LONE: (CORRELATED, 16, 240)}
+BRIDGES = {CORRELATED: (PLAIN, 64, 1280), OURS: (CORRELATED, 16, 480), LONE: (CORRELATED, 16, 320)}
 """A decoder's cheaper peer, how many of its failing shots are stirred, and for how many steps."""
-LOOKS = 8
+LOOKS = 10
 
 
 def dem_of(code: str, d: int) -> stim.DetectorErrorModel:
@@ -78,7 +78,7 @@ def one_repeat(judges: dict[str, Judge], d: int, rng: np.random.Generator, shrin
     for name, (peer, count, steps) in BRIDGES.items():
         shared = judges[name].fails(failing[peer])
         while not shared.any():
-            failing[peer] = wander(peer, failing[peer][np.arange(-128, 0)], 160)
+            failing[peer] = wander(peer, failing[peer][np.arange(-64, 0)], 160)
             shared = judges[name].fails(failing[peer])
         failing[name] = wander(name, resample(failing[peer], shared * 1.0, count, rng), steps)
         row[f"{name} given peer"] = shared.mean()

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from stim_rg.decoders.compiled import CompiledRGDecoder
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
     from stim_rg.estimation.estimate import estimate_failure_rate
+    from stim_rg.model.readout import readout_errors
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "RGDecoder",
     "collect_on_cluster",
     "estimate_failure_rate",
+    "readout_errors",
     "sinter_decoders",
     "toric_memory_circuit",
 ]
@@ -31,6 +33,7 @@ _HOMES = {
     "RGDecoder": "decoders.presets",
     "collect_on_cluster": "collection.cluster",
     "estimate_failure_rate": "estimation.estimate",
+    "readout_errors": "model.readout",
     "sinter_decoders": "decoders.presets",
     "toric_memory_circuit": "circuits.toric",
 }

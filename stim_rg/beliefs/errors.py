@@ -28,7 +28,9 @@ _LIKELY = 0.02
 
 def has_likely_joints(graph: Graph) -> bool:
     joins = np.diff(graph.mechanism_wires.indptr) > 1
-    return bool((graph.mechanism_probability[joins] > _LIKELY).any())
+    may_be_likely = graph.mechanism_probability > _LIKELY
+    may_be_likely[graph.varied_rows(graph.mechanism_numbers)[0]] = True
+    return bool((joins & may_be_likely).any())
 
 
 class CheckNetwork:
@@ -79,10 +81,6 @@ class CheckNetwork:
         return steps[:-1] if turns else [*steps, self._sums[MAIN]]
 
     def run(self, schedule: list[np.ndarray], charges: np.ndarray, state: np.ndarray) -> None:
-        checks.start_checks(self.priors, state)
-        self.go_on(schedule, charges, state)
-
-    def go_on(self, schedule: list[np.ndarray], charges: np.ndarray, state: np.ndarray) -> None:
         for step in schedule:
             checks.sweep_checks(step, self._variables, charges, state)
 
@@ -114,6 +112,7 @@ class ErrorBeliefPlan(Beliefs):
         return self._network.schedule(turns)
 
     def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+        self._start(work)
         self._network.run(schedule, charges, work.scratch)
         checks.copy_rows(self._results, work.scratch, work.beliefs)
 
@@ -122,9 +121,15 @@ class ErrorBeliefPlan(Beliefs):
     ) -> None:
         """Settle near an explanation, and then let go: its favour is in none of the results."""
         network, rows = self._network, self._network.part_rows[wires]
+        self._start(work)
         network.run(self._before, charges, work.scratch)
         checks.scale_rows(rows, flips, _FAVOUR, work.scratch)
-        network.go_on(self._during, charges, work.scratch)
+        network.run(self._during, charges, work.scratch)
         checks.scale_rows(rows, flips, 1 / _FAVOUR, work.scratch)
-        network.go_on(self._after, charges, work.scratch)
+        network.run(self._after, charges, work.scratch)
         checks.copy_rows(self._results, work.scratch, work.beliefs)
+
+    def _start(self, work: Workspace) -> None:
+        checks.start_checks(self._network.priors, work.scratch)
+        if len(self.varied):
+            work.scratch[self._network.mechanism_rows[self.varied]] = self.varied_odds(work)

@@ -7,10 +7,11 @@ from scipy import sparse
 
 from stim_rg.beliefs import sweep
 from stim_rg.beliefs.priors import ODDS_FLOOR, Beliefs
-from stim_rg.beliefs.sweep import FEW_WIRES, LINKS_AT_ONCE, MANY_WIRES, WIRE_ROWS
+from stim_rg.beliefs.sweep import FEW_WIRES, IN_ALL, LINKS_AT_ONCE, MANY_WIRES, ODDS, WIRE_ROWS
 from stim_rg.model.graph import Graph
-from stim_rg.simd.rows import narrow
+from stim_rg.simd.rows import NARROW, lane_rows, narrow
 from stim_rg.simd.tables import offsets, table
+from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 
 
@@ -21,10 +22,18 @@ class BeliefPlan(Beliefs):
         super().__init__(graph)
         odds, mechanism_wires = self.mechanism_odds, graph.mechanism_wires
         joins = np.diff(mechanism_wires.indptr) > 1
-        alone = np.maximum((odds * ~joins) @ mechanism_wires, ODDS_FLOOR)
+        steady = odds.copy()
+        steady[self.varied] = 0
         joint = (odds * joins) @ mechanism_wires
         typical = (odds**2 * joins) @ mechanism_wires / np.maximum(joint, ODDS_FLOOR)
-        without = np.maximum(self.wire_odds - typical, ODDS_FLOOR)
+        in_all, alone = steady @ mechanism_wires, (steady * ~joins) @ mechanism_wires
+        sums = np.column_stack([in_all, alone, in_all - typical])
+        self._odds = np.maximum(sums, ODDS_FLOOR).astype(np.float32).ravel()
+        # Only mechanisms of one wire may vary, so each adds to all of that wire's sums.
+        varied = mechanism_wires[self.varied]
+        self._varied_wires = np.unique(varied.indices)
+        self._additions = varied[:, self._varied_wires].T.tocsr()
+        self._steady = np.maximum(sums[self._varied_wires, :, None], ODDS_FLOOR).astype(np.float32)
 
         detectors = np.unique(graph.ends[graph.ends >= 0])
         detectors = detectors[np.argsort(graph.only_informs[detectors], kind="stable")]
@@ -39,7 +48,7 @@ class BeliefPlan(Beliefs):
 
         end_starts, end_rows = _padded_ends(ends, count)
         last = ends.max(axis=1)
-        self._products, *links = _links(mechanism_wires[joins], odds[joins])
+        self._products, *self._links = _links(mechanism_wires[joins], odds[joins])
         self._tables = (
             table(
                 np.append(detectors, 0),
@@ -49,8 +58,6 @@ class BeliefPlan(Beliefs):
             ),
             end_rows,
             np.argsort(last, kind="stable").astype(np.int32),
-            np.column_stack([self.wire_odds, alone, without]).astype(np.float32).ravel(),
-            *links,
         )
         self.arena_rows = len(ends) * self.is_correlated + len(self._products)
         self.scratch_rows = 3 * int(np.diff(end_starts).max(initial=0))
@@ -74,15 +81,24 @@ class BeliefPlan(Beliefs):
         return list(np.array(steps, np.int32))
 
     def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+        odds = self._odds
+        if len(self.varied):
+            odds, added = work.own(self._lane_odds), self._additions @ self.varied_odds(work)
+            odds.reshape(-1, 3, LANES)[self._varied_wires] = narrow(self._steady + added[:, None])
         if not schedule:
-            silent = np.column_stack([self.wire_odds, np.ones((len(self.wire_odds), 2))])
-            work.beliefs[:-WIRE_ROWS] = narrow(silent.reshape(-1, 1))
+            work.beliefs[:-WIRE_ROWS] = narrow(1)
+            in_all = odds[IN_ALL::3] if len(self.varied) else narrow(odds[IN_ALL::3, None])
+            work.beliefs[ODDS:-WIRE_ROWS:WIRE_ROWS] = in_all
         for step in schedule:
             if len(self._products):
                 sweep.multiply_supports(self._products, work.arena)
-            sweep.sweep_detectors(
-                step, *self._tables, charges, work.beliefs, work.arena, work.scratch
-            )
+            memory = charges, work.beliefs, work.arena, work.scratch
+            sweep.sweep_detectors(step, *self._tables, odds, *self._links, *memory)
+
+    def _lane_odds(self) -> np.ndarray:
+        rows = lane_rows(len(self._odds), NARROW)
+        rows[:] = narrow(self._odds[:, None])
+        return rows
 
 
 def _padded_ends(ends: np.ndarray, detectors: int) -> tuple[np.ndarray, np.ndarray]:

@@ -25,6 +25,13 @@ class Beliefs(ABC):
         self.wire_odds = np.maximum(self.mechanism_odds @ graph.mechanism_wires, ODDS_FLOOR)
         self.is_correlated = bool((np.diff(graph.mechanism_wires.indptr) > 1).any())
         self.rows = WIRE_ROWS * (len(graph.ends) + 1)
+        self.varied, self._columns = graph.varied_rows(graph.mechanism_numbers)
+
+    def varied_odds(self, work: Workspace) -> np.ndarray:
+        """[one of `varied`, lane]"""
+        p = work.chances[self._columns]
+        odds = p / (1 - p)
+        return odds if self.power == 1 else odds**self.power
 
     @abstractmethod
     def schedule(self, sweeps: int) -> list[np.ndarray]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stim_rg.cli import flags, shot_files
+from stim_rg.cli.array_files import map_rows, read_indices
 from stim_rg.decoders.settings import HARD, SOFT
 from stim_rg.model.files import read_model
 
@@ -26,6 +27,8 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
     parser.add_argument("--enable_correlations", action="store_true", help="always on")
     flags.add_decoder(parser, "rg-ensemble")
     parser.add_argument("--threads", type=flags.positive, default=1)
+    parser.add_argument("--error_indices", metavar="FILE", help="errors that vary: .npy, or text")
+    parser.add_argument("--error_probabilities", metavar="NPY", help="theirs, as [shot, index]")
 
 
 def add_format(parser: argparse.ArgumentParser, flag: str, default: str) -> None:
@@ -42,6 +45,10 @@ class ShotStream:
             self.decoder.num_detectors + self.decoder.num_observables
         )
         self.shots, self.seconds = 0, 0.0
+        if (args.error_indices is None) != (args.error_probabilities is None):
+            raise ValueError("--error_indices and --error_probabilities go together: give both.")
+        self._indices = args.error_indices and read_indices(args.error_indices)
+        self._probabilities = args.error_probabilities and map_rows(args.error_probabilities)
 
     def verdicts(self, *, soft: bool) -> Iterator[tuple[Verdict, np.ndarray]]:
         """Each batch's verdict, and the observables that were appended to its shots."""
@@ -50,9 +57,15 @@ class ShotStream:
         for bits in shot_files.read_shots(
             args.shots, args.in_format, detectors=detectors, observables=appended, batch=self.batch
         ):
+            rows = self._probabilities
+            if rows is not None:
+                self._check_rows(len(rows) >= self.shots + len(bits))
+                rows = rows[self.shots : self.shots + len(bits)]
             start = time.perf_counter()
             verdict = self.decoder._judge(
                 bits[:, :detectors],
+                self._indices,
+                rows,
                 bit_packed=False,
                 tolerance=SOFT if soft else HARD,
                 first_shot=self.shots,
@@ -60,3 +73,11 @@ class ShotStream:
             self.seconds += time.perf_counter() - start
             self.shots += len(bits)
             yield verdict, bits[:, detectors:]
+        self._check_rows(self._probabilities is None or len(self._probabilities) == self.shots)
+
+    def _check_rows(self, fits: bool) -> None:
+        if not fits:
+            raise ValueError(
+                f"{self._args.error_probabilities} has {len(self._probabilities)} rows, but needs "
+                "one for each shot of --in. Is one of them truncated, or from another run?"
+            )

@@ -77,7 +77,6 @@ def _report(engine: Engine) -> Iterator[str]:
 def _stage_lines(engine: Engine, dem: stim.DetectorErrorModel) -> Iterator[str]:
     count = int(np.clip(_SAMPLED_BITS // max(dem.num_detectors, 1), 16, engine.batch_size))
     packed = dem.compile_sampler(seed=0).sample(count, bit_packed=True)[0]
-    packed ^= np.packbits(engine.graph.fixed_detectors, bitorder="little")
     reached = engine.judge(packed, HARD).reached
     reached += [0] * (len(engine.stages) - len(reached))
     yield f"stages, and the share of {count} sampled shots that each settles:"

@@ -18,7 +18,7 @@ COMMANDS = {
     "predict": "Predict observable flips from a file or pipe of detection events.",
     "count_mistakes": "Count the shots whose observables are predicted wrongly.",
     "inspect": "Report how a circuit or model is laid out, or why it is refused.",
-    "show": "Draw the RG flow of one shot.",
+    "show": "Draw the RG flow of one shot, or its correction.",
 }
 
 

@@ -26,12 +26,14 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     parser.add_argument("--in_includes_appended_observables", action="store_true")
     parser.add_argument("--shot", type=int, default=0, help="which shot of --in; default: 0")
     parser.add_argument("--observable", type=int, help="draw the lattice that carries it")
+    parser.add_argument("--correction", action="store_true", help="draw that instead of the flow")
     args = parser.parse_args(words)
     if pathlib.Path(args.out).suffix not in (".png", ".svg"):
         parser.error("--out must end in .png or .svg")
     if args.shot < 0 or (args.shot and not args.shots):
         parser.error("--shot counts from 0, and needs --in")
     from stim_rg.decoders.flow import trace_flow
+    from stim_rg.plots.correction import plot_correction
     from stim_rg.plots.flow import plot_flow
 
     path = args.file or args.source
@@ -39,8 +41,15 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     decoder = flags.compile_decoder(args.decoder, dem)
     fired, actual = _chosen_shot(args, dem)
     verdict = decoder._judge(fired[None], bit_packed=False, tolerance=SOFT, first_shot=args.shot)
-    flow = trace_flow(decoder._engine, fired, verdict.flips[0], args.observable)
-    figure = plot_flow(flow, f"{args.decoder} on {pathlib.Path(path).name}", actual)
+    title = f"{args.decoder} on {pathlib.Path(path).name}"
+    if args.correction:
+        correction, prediction = decoder._correction, decoder.decode(fired)
+        figure = plot_correction(
+            correction.graph, fired, correction.wires(fired, prediction), title
+        )
+    else:
+        flow = trace_flow(decoder._engine, fired, verdict.flips[0], args.observable)
+        figure = plot_flow(flow, title, actual)
     with whole_file(args.out) as out:
         figure.savefig(out, format=pathlib.Path(args.out).suffix[1:], dpi=100)
     flags.note(f"Wrote {args.out}")

@@ -37,7 +37,7 @@ _BATCH_BYTES = 2**24
 
 
 def build_engine(graph: Graph, settings: Settings) -> Engine:
-    tables = [ExactTable(piece) for piece in graph.tiny_pieces]
+    tables = [ExactTable(piece, graph) for piece in graph.tiny_pieces]
     stages: list[Stage] = [GaugeFixing(graph.gauge, graph.num_detectors)] if graph.gauge else []
     stages += tables
     if graph.even_sets.nnz:
@@ -47,16 +47,18 @@ def build_engine(graph: Graph, settings: Settings) -> Engine:
         weighing = _weighing(graph, settings)
         workspace_bytes = weighing.crew.size.bytes * settings.threads
         check_workspace(workspace_bytes)
-        if settings.preset in TENSOR_PRESETS:
+        # Pairing and repeats would answer from the probabilities of the model.
+        if settings.preset in TENSOR_PRESETS and not graph.varying:
             try:
                 stages += _pairing_stages(graph, weighing, settings)
             except Unpairable as reason:
                 notes.append(f"no pairing, since {reason}")
-        if graph.mechanism_probability.sum() < FAULTS_WITH_REPEATS:
+        if graph.mechanism_probability.sum() < FAULTS_WITH_REPEATS and not graph.varying:
             stages.append(Repeats())
         stages.append(weighing)
 
     shot_bytes = graph.num_detectors // 8 + 64 * graph.num_observables + 1
+    shot_bytes += 8 * graph.varying.targets.shape[0] if graph.varying else 0
     shots = min(_BATCH_SHOTS, _BATCH_BYTES // shot_bytes, *(t.shots_at_once for t in tables))
     return Engine(
         graph, stages, LANES * max(shots // LANES, settings.threads), workspace_bytes, notes

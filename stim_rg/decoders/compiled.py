@@ -2,30 +2,48 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 import sinter
 import stim
 from numpy.typing import ArrayLike
 
 from stim_rg.decoders.assembly import build_engine
+from stim_rg.decoders.correction import Correction
+from stim_rg.decoders.engine import Engine
 from stim_rg.decoders.notice import announce_if_asked
-from stim_rg.decoders.settings import HARD, SOFT, Settings
-from stim_rg.decoders.shots import checked_shots, packed_copy
+from stim_rg.decoders.parity import why_impossible
+from stim_rg.decoders.settings import HARD, SOFT, TENSOR_PRESETS, Settings
+from stim_rg.decoders.shots import (
+    checked_indices,
+    checked_probabilities,
+    checked_shots,
+    packed_copy,
+    probabilities_copy,
+)
 from stim_rg.decoders.verdict import Verdict
 from stim_rg.model.graph import read_graph
+
+_KEPT_ENGINES = 4
 
 
 class CompiledRGDecoder(sinter.CompiledDecoder):
     """Decodes shots of one model. Made by `RGDecoder.compile_decoder_for_dem`.
 
     Every method raises a ValueError that names the first shot which the model cannot produce.
+
+    `error_probabilities` [shot, k] replaces, for each shot, the probability of the error
+    `error_indices[k]`, which counts the `error` instructions of `dem.flattened()`. The first call
+    with each list of indices costs as much as compiling.
     """
 
     def __init__(self, dem: stim.DetectorErrorModel, settings: Settings) -> None:
         announce_if_asked()
         self._engine = build_engine(read_graph(dem), settings)
         self._min_confidence = settings.min_confidence
-        self._fixed = np.packbits(self._engine.graph.fixed_detectors, bitorder="little")
+        self._dem, self._settings = dem.copy(), settings
+        self._varying_engines: dict[bytes, Engine] = {}
 
     @property
     def num_detectors(self) -> int:
@@ -44,12 +62,23 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         discard = (1 - verdict.doubt < self._min_confidence).any(axis=1)
         return np.column_stack([_pack(verdict.flips), discard])
 
-    def decode(self, z: ArrayLike) -> np.ndarray:
+    def decode(
+        self,
+        z: ArrayLike,
+        *,
+        error_indices: ArrayLike | None = None,
+        error_probabilities: ArrayLike | None = None,
+    ) -> np.ndarray:
         """The predicted flip of each observable, as uint8, for one shot's detection events."""
         shot = np.asarray(z)
         if shot.ndim != 1:
             raise ValueError(f"decode takes one shot, not shape {shot.shape}. Use decode_batch.")
-        return self.decode_batch(shot[None])[0]
+        if error_probabilities is not None:
+            row = np.asarray(error_probabilities)
+            error_probabilities = row[None] if row.ndim == 1 else row
+        return self.decode_batch(
+            shot[None], error_indices=error_indices, error_probabilities=error_probabilities
+        )[0]
 
     def decode_batch(
         self,
@@ -57,52 +86,96 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         *,
         bit_packed_shots: bool = False,
         bit_packed_predictions: bool = False,
+        error_indices: ArrayLike | None = None,
+        error_probabilities: ArrayLike | None = None,
     ) -> np.ndarray:
         """The predicted flips as uint8, with a row for each shot."""
-        flips = self._judge(shots, bit_packed=bit_packed_shots, tolerance=HARD).flips
+        varied = error_indices, error_probabilities
+        flips = self._judge(shots, *varied, bit_packed=bit_packed_shots, tolerance=HARD).flips
         return _pack(flips) if bit_packed_predictions else flips.view(np.uint8)
 
-    def flip_probabilities(self, shots: ArrayLike, *, bit_packed_shots: bool = False) -> np.ndarray:
+    def flip_probabilities(
+        self,
+        shots: ArrayLike,
+        *,
+        bit_packed_shots: bool = False,
+        error_indices: ArrayLike | None = None,
+        error_probabilities: ArrayLike | None = None,
+    ) -> np.ndarray:
         """The probability that each observable flipped, as floats [shot, observable]."""
-        return self._judge(shots, bit_packed=bit_packed_shots, tolerance=SOFT).probabilities()
+        varied = error_indices, error_probabilities
+        return self._judge(
+            shots, *varied, bit_packed=bit_packed_shots, tolerance=SOFT
+        ).probabilities()
+
+    def decode_to_edges_array(self, z: ArrayLike) -> np.ndarray:
+        """Wires that explain one shot, and whose observables are the prediction of `decode`.
+
+        Each row is two detectors, or one and -1 for the boundary.
+        """
+        correction, prediction = self._correction, self.decode(z)
+        return correction.graph.ends[correction.wires(np.asarray(z).astype(bool), prediction)]
+
+    @functools.cached_property
+    def _correction(self) -> Correction:
+        return Correction(self._dem)
 
     def _judge(
-        self, shots: ArrayLike, *, bit_packed: bool, tolerance: float, first_shot: int = 0
+        self,
+        shots: ArrayLike,
+        error_indices: ArrayLike | None = None,
+        error_probabilities: ArrayLike | None = None,
+        *,
+        bit_packed: bool,
+        tolerance: float,
+        first_shot: int = 0,
     ) -> Verdict:
-        array = checked_shots(shots, self.num_detectors, bit_packed=bit_packed)
-        whole, size = (
-            Verdict(len(array), self._engine.graph.fixed_observables),
-            self._engine.batch_size,
+        array, engine = (
+            checked_shots(shots, self.num_detectors, bit_packed=bit_packed),
+            self._engine,
         )
-        for start in range(0, len(array), size):
-            batch, first = slice(start, start + size), first_shot + start
+        if (error_indices is None) != (error_probabilities is None):
+            raise ValueError("error_indices and error_probabilities go together: give both.")
+        if error_indices is not None and error_probabilities is not None:
+            indices = checked_indices(error_indices, self._error_count)
+            values = checked_probabilities(error_probabilities, len(array), len(indices))
+            engine = self._varying_engine(indices) if len(indices) else engine
+        whole = Verdict(len(array), engine.graph.fixed_observables)
+        for start in range(0, len(array), engine.batch_size):
+            batch, first = slice(start, start + engine.batch_size), first_shot + start
             packed = packed_copy(
                 array[batch], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
-            if self._fixed.any():
-                packed ^= self._fixed
-            verdict = self._engine.judge(packed, tolerance).verdict
+            rows = (
+                probabilities_copy(values[batch], indices, first) if engine.graph.varying else None
+            )
+            verdict = engine.judge(packed, tolerance, rows).verdict
             if verdict.impossible.any():
                 shot = int(np.argmax(verdict.impossible))
                 raise ValueError(
                     f"The model cannot produce shot {first + shot}: "
-                    f"{self._why_impossible(packed[shot])}. "
+                    f"{why_impossible(engine.graph, packed[shot])}. "
                     "Check that the shots come from this model, and are detection events rather "
                     "than measurements."
                 )
             whole.put(batch, verdict)
         return whole
 
-    def _why_impossible(self, packed: np.ndarray) -> str:
-        sets = self._engine.graph.even_sets
-        fired = np.unpackbits(packed, count=self.num_detectors, bitorder="little").astype(int)
-        odd = np.flatnonzero(sets @ fired % 2)
-        if not len(odd):
-            return "no combination of its errors gives these detection events"
-        detectors = sets[odd[:1]].indices
-        if len(detectors) == 1:
-            return f"D{detectors[0]} has a value that no error gives it"
-        return f"the sector of D{detectors.min()} has no boundary, but an odd charge"
+    @functools.cached_property
+    def _error_count(self) -> int:
+        return self._dem.num_errors
+
+    def _varying_engine(self, indices: np.ndarray) -> Engine:
+        if self._settings.preset not in TENSOR_PRESETS:
+            raise ValueError(
+                f"{self._settings.preset} cannot use probabilities that change from shot to shot. "
+                "Use rg-ensemble or rg-tensor."
+            )
+        key, engines = indices.tobytes(), self._varying_engines
+        engine = engines.get(key) or build_engine(read_graph(self._dem, indices), self._settings)
+        # Replaced whole, since other threads may be reading it.
+        self._varying_engines = dict([*(engines | {key: engine}).items()][-_KEPT_ENGINES:])
+        return engine
 
 
 def _pack(flips: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from stim_rg.decoders.verdict import Verdict
 from stim_rg.model.graph import Graph
@@ -22,6 +23,8 @@ class Batch:
     verdict: Verdict
     reached: list[int] = field(default_factory=list)
     """How many shots came to each stage."""
+    chances: np.ndarray | None = None
+    """[shot, varying mechanism]"""
 
 
 class Stage(Protocol):
@@ -43,8 +46,20 @@ class Engine:
     notes: list[str]
     """Why stages that the preset has are left out."""
 
-    def judge(self, packed: np.ndarray, tolerance: float) -> Batch:
-        batch = Batch(packed, tolerance, Verdict(len(packed), self.graph.fixed_observables))
+    def judge(
+        self, packed: np.ndarray, tolerance: float, probabilities: np.ndarray | None = None
+    ) -> Batch:
+        """Rewrites `packed`. `probabilities` is [shot, error], for the errors that vary."""
+        verdict, chances = Verdict(len(packed), self.graph.fixed_observables), None
+        if self.graph.fixed_detectors.any():
+            packed ^= np.packbits(self.graph.fixed_detectors, bitorder="little")
+        if probabilities is not None and (varying := self.graph.varying):
+            chances, count = varying.chances(probabilities), self.graph.num_detectors
+            rows = np.flatnonzero((probabilities > 0.5).any(axis=1))
+            fixed = (sparse.csr_array(probabilities[rows] > 0.5) @ varying.targets).toarray() & 1
+            packed[rows] ^= np.packbits(fixed[:, :count], axis=1, bitorder="little")
+            verdict.flips[rows] ^= fixed[:, count:] == 1
+        batch = Batch(packed, tolerance, verdict, chances=chances)
         shots = np.arange(len(packed))
         for stage in self.stages:
             batch.reached.append(len(shots))

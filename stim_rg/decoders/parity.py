@@ -21,3 +21,14 @@ class ParityCheck:
         batch.verdict.impossible[shots] |= is_odd
         # One impossible shot fails the whole call.
         return shots[:0] if is_odd.any() else shots
+
+
+def why_impossible(graph: Graph, packed: np.ndarray) -> str:
+    fired = np.unpackbits(packed, count=graph.num_detectors, bitorder="little").astype(int)
+    odd = np.flatnonzero(graph.even_sets @ fired % 2)
+    if not len(odd):
+        return "no combination of its errors gives these detection events"
+    detectors = graph.even_sets[odd[:1]].indices
+    if len(detectors) == 1:
+        return f"D{detectors[0]} has a value that no error gives it"
+    return f"the sector of D{detectors.min()} has no boundary, but an odd charge"

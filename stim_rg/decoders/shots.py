@@ -43,3 +43,48 @@ def packed_copy(
     if detectors % 8:
         packed[:, -1] &= (1 << detectors % 8) - 1
     return packed
+
+
+def checked_indices(indices: ArrayLike, errors: int) -> np.ndarray:
+    array = np.asarray(indices)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise ValueError(
+            f"error_indices must be a list of integers, not {array.dtype} of shape {array.shape}."
+        )
+    if (is_unknown := (array < 0) | (array >= errors)).any():
+        place = np.argmax(is_unknown)
+        raise ValueError(
+            f"error_indices[{place}] is {array[place]}, but the model has {errors} errors. They "
+            "count from 0, over the `error` instructions of dem.flattened()."
+        )
+    _, first, same = np.unique(array, return_index=True, return_inverse=True)
+    if (is_repeat := first[same] != np.arange(len(array))).any():
+        place = np.argmax(is_repeat)
+        raise ValueError(
+            f"error_indices[{place}] repeats error_indices[{first[same[place]]}], "
+            f"which is {array[place]}."
+        )
+    return array.astype(np.int64)
+
+
+def checked_probabilities(values: ArrayLike, shots: int, errors: int) -> np.ndarray:
+    array = np.asarray(values)
+    if array.shape != (shots, errors):
+        raise ValueError(
+            "error_probabilities needs a row for each shot and a column for each of error_indices, "
+            f"so its shape must be {(shots, errors)}, not {array.shape}."
+        )
+    if array.size and array.dtype.kind not in "biuf":
+        raise ValueError(f"error_probabilities must hold real numbers, not {array.dtype}.")
+    return array
+
+
+def probabilities_copy(values: np.ndarray, indices: np.ndarray, first_shot: int) -> np.ndarray:
+    array = values.astype(float)
+    if not (is_valid := (array >= 0) & (array <= 1)).all():
+        shot, column = np.argwhere(~is_valid)[0]
+        raise ValueError(
+            f"error_probabilities has {array[shot, column]} for shot {first_shot + shot} in column "
+            f"{column} (error {indices[column]}), which is not from 0 to 1."
+        )
+    return array

@@ -66,8 +66,9 @@ class Weighing:
         logs = [np.zeros((len(shots), len(part.class_flips))) for part in parts]
         while len(shots):
             at_once += bool(self.views) and self.views[used + at_once - 1].is_half
+            chances = None if batch.chances is None else batch.chances[shots]
             chosen = slice(used, used + at_once)
-            weights = self.weigh(parts, charges, chosen, None if used else grown.add_block)
+            weights = self.weigh(parts, charges, chosen, None if used else grown.add_block, chances)
             if not used:
                 grown.report(batch.verdict, shots, self.beliefs.power)
             used, at_once = used + at_once, 1
@@ -100,6 +101,7 @@ class Weighing:
         charges: np.ndarray,
         chosen: slice,
         after_beliefs: Callable[[int, np.ndarray, Workspace], None] | None = None,
+        chances: np.ndarray | None = None,
     ) -> list[np.ndarray]:
         """For each part, the weights [chosen plan, shot, class]."""
         plans = [part.plans[chosen] for part in parts]
@@ -109,6 +111,8 @@ class Weighing:
         ]
 
         def weigh_block(block: int, work: Workspace) -> None:
+            if chances is not None:
+                work.chances = chances.take(LANES * block + np.arange(LANES), 0, mode="clip").T
             for k, layout in enumerate(range(self._layouts)[chosen]):
                 if k == 0 or (self.views and self.views[layout] is not self.views[layout - 1]):
                     self.prepare(charges[block], work, layout)

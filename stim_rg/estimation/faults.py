@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 import stim
 
-from stim_rg.model.limits import check_model_size
 from stim_rg.model.sets import parity_matrix
 from stim_rg.model.tokens import read_tokens
 
@@ -58,7 +57,6 @@ class Shots:
 
 class Faults:
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        check_model_size(dem)
         tokens, detectors = read_tokens(dem), dem.num_detectors
         self.detector_bytes = (detectors + 7) // 8
         width = self.detector_bytes + (dem.num_observables + 7) // 8

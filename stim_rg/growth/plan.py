@@ -18,6 +18,7 @@ from stim_rg.simd.workspace import Workspace
 
 _WIDEST_GAP = 48
 """The search for rings goes no further, which keeps it local."""
+_ANY_GAP = 2**22
 _SLOPE, _OFFSET = 0.42, -1.1
 """From the gap to the log odds that the answer is right. Fitted to sampled shots."""
 
@@ -66,13 +67,28 @@ class GrowthPlan:
         """As `explain`, but in the nearest other class, if that is within the widest gap."""
         return self._search(self._all_masks, np.array([-1]), charges, work)[0]
 
+    def ring(self, flipping: np.ndarray, charges: np.ndarray, work: Workspace) -> np.ndarray:
+        """For each wire, the lanes in which it is on a short ring that has an odd number of the
+        `flipping` wires, however long that is. No wire, if there is no such ring."""
+        before = self.explain(charges, work).copy()
+        return (
+            before
+            ^ self._search(flipping.astype(np.int32), np.array([1]), charges, work, _ANY_GAP)[0]
+        )
+
     def _search(
-        self, masks: np.ndarray, wanted: np.ndarray, charges: np.ndarray, work: Workspace
+        self,
+        masks: np.ndarray,
+        wanted: np.ndarray,
+        charges: np.ndarray,
+        work: Workspace,
+        widest: int = _WIDEST_GAP,
     ) -> tuple[np.ndarray, np.ndarray]:
         flips, left = self._decide(charges, work)
         sources = np.append(charges[self.sector.detectors] * self._has_rings, ~np.uint16(0))
+        sources[0] |= sources[-1] * (widest == _ANY_GAP)
         gaps, clusters = (
-            np.full((LANES, len(wanted)), int(_WIDEST_GAP * UNITS)),
+            np.full((LANES, len(wanted)), int(widest * UNITS)),
             work.own(self._allocate),
         )
         find_gaps(self._wiring, masks, wanted, work.arena, left, sources, clusters, flips, gaps)
@@ -98,7 +114,7 @@ def _has_ring(ends: np.ndarray, flips: np.ndarray, count: int) -> bool:
 
 def _masks(flipping: list[np.ndarray]) -> np.ndarray:
     shifts = np.arange(len(flipping), dtype=np.int32)[:, None] % OBSERVABLES_AT_ONCE
-    return np.bitwise_xor.reduce(np.array(flipping, np.int32) << shifts)
+    return np.bitwise_xor.reduce(np.array(flipping, np.int32, ndmin=2) << shifts)
 
 
 def doubt_of(gap: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 from stim_rg.model.limits import TABLE_BITS
 from stim_rg.model.sets import components, ends_of, modulo_two, parity_matrix, pieces_of
 
-_NEARLY_HALF = 0.47
+NEARLY_HALF = 0.47
 """From here on, an error tells less than BP loses by it."""
 
 
@@ -39,7 +39,7 @@ def find_gauge(
     detectors: int,
 ) -> Gauge | None:
     """`parts` has a row of targets for each component, of the error `error_of` it."""
-    is_wanted = (p >= _NEARLY_HALF) & (np.diff(errors[:, :detectors].indptr) > 0)
+    is_wanted = (p >= NEARLY_HALF) & (np.diff(errors[:, :detectors].indptr) > 0)
     if not is_wanted.any():
         return None
     # A piece that is small enough for a table is exact as it is.

@@ -12,10 +12,19 @@ import stim
 from scipy import sparse
 
 from stim_rg.model.gauge import Gauge
-from stim_rg.model.mechanisms import Mechanisms, odd_probability, read_mechanisms, set_bits
+from stim_rg.model.mechanisms import (
+    NO_ERRORS,
+    Mechanisms,
+    Model,
+    Varying,
+    odd_probability,
+    read_mechanisms,
+    set_bits,
+)
 from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sectors import find_sectors
 from stim_rg.model.sets import components, group_by
+from stim_rg.model.tokens import read_tokens
 from stim_rg.model.wires import split_into_wires
 
 
@@ -58,7 +67,15 @@ class Graph:
     """
     mechanism_wires: sparse.csr_array
     mechanism_probability: np.ndarray
+    mechanism_numbers: np.ndarray
     sectors: list[Sector]
+    varying: Varying | None = None
+
+    def varied_rows(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which of these mechanisms vary, and their places among all that do."""
+        varied = NO_ERRORS if self.varying is None else self.varying.mechanisms
+        rows = np.flatnonzero(np.isin(numbers, varied))
+        return rows, np.searchsorted(varied, numbers[rows])
 
     def wire_observables(self) -> np.ndarray:
         masks = np.zeros(len(self.ends), object)
@@ -83,13 +100,23 @@ class Graph:
             gauge=None,
             tiny_pieces=[],
             even_sets=sparse.csr_array((0, count), dtype=bool),
-            **_wiring(*wires, self.mechanism_probability, coordinates[first:end]),
+            **_wiring(
+                *wires, self.mechanism_probability, self.mechanism_numbers, coordinates[first:end]
+            ),
         )
 
 
-def read_graph(dem: stim.DetectorErrorModel) -> Graph:
-    model = read_mechanisms(dem)
+def read_graph(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) -> Graph:
+    """`varied` lists the errors whose probabilities come with each shot."""
+    return graph_of(read_mechanisms(read_tokens(dem), varied))
+
+
+def graph_of(model: Model, *, keeps_all_wires: bool = False) -> Graph:
+    detectors = len(model.coordinates)
     tiny_pieces, remains, matters = split_pieces(model.mechanisms)
+    if keeps_all_wires:
+        tiny_pieces, remains = [], np.flatnonzero(model.mechanisms.sizes)
+        matters[:] = True
     mechanisms = model.mechanisms[remains]
     hints = model.hints[_is_within(model.hints, mechanisms)]
     label = find_sectors(mechanisms, model.is_whole[remains], hints)
@@ -97,29 +124,30 @@ def read_graph(dem: stim.DetectorErrorModel) -> Graph:
         mechanisms, model.hints, model.splits[remains], label
     )
     # A hint can join sectors that no wire joins.
-    label = components(ends[ends[:, 1] >= 0], dem.num_detectors)
+    label = components(ends[ends[:, 1] >= 0], detectors)
 
-    is_open = np.zeros(dem.num_detectors, bool)
+    is_open = np.zeros(detectors, bool)
     is_open[label[ends[ends[:, 1] < 0, 0]]] = True
     for piece in tiny_pieces:
         is_open[label[piece.detectors.indices]] = True
     closed = np.flatnonzero(~is_open[label])
     closed_labels, rows = np.unique(label[closed], return_inverse=True)
     even_sets = sparse.csr_array(
-        (np.ones(len(closed), bool), (rows, closed)), shape=(len(closed_labels), dem.num_detectors)
+        (np.ones(len(closed), bool), (rows, closed)), shape=(len(closed_labels), detectors)
     )
 
     kept = np.flatnonzero(matters[ends[:, 0]])
     wires = ends[kept], observables[kept], uses[:, kept]
     return Graph(
-        num_detectors=dem.num_detectors,
-        num_observables=dem.num_observables,
+        num_detectors=detectors,
+        num_observables=len(model.fixed_observables),
         fixed_detectors=model.fixed_detectors,
         fixed_observables=model.fixed_observables,
         gauge=model.gauge,
         tiny_pieces=tiny_pieces,
         even_sets=even_sets,
-        **_wiring(*wires, mechanisms.probability, model.coordinates),
+        varying=model.varying if model.varying.targets.shape[0] else None,
+        **_wiring(*wires, mechanisms.probability, mechanisms.numbers, model.coordinates),
     )
 
 
@@ -128,6 +156,7 @@ def _wiring(
     observables: np.ndarray,
     uses: sparse.csr_array,
     probability: np.ndarray,
+    numbers: np.ndarray,
     coordinates: np.ndarray,
 ) -> dict[str, Any]:
     """The fields of a graph that follow from its wires. `uses` has a row for each mechanism."""
@@ -144,6 +173,7 @@ def _wiring(
         "ends": ends,
         "mechanism_wires": uses,
         "mechanism_probability": probability,
+        "mechanism_numbers": numbers[has_wires],
         "sectors": _sectors(label, ends, wire_probability, observables, coordinates),
     }
 

@@ -5,13 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import stim
 from scipy import sparse
 
 from stim_rg.model.gauge import Gauge, find_gauge
-from stim_rg.model.limits import check_model_size
 from stim_rg.model.sets import ends_of, parity_matrix
-from stim_rg.model.tokens import read_tokens
+from stim_rg.model.tokens import Tokens
+
+NO_ERRORS = np.zeros(0, np.int64)
+_STAND_IN_RANGE = 1e-3, 0.4
+"""An error that varies must be neither dropped as impossible, nor merged as a gauge."""
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,16 @@ class Mechanisms:
     """A row of ones for each mechanism."""
     observables: np.ndarray
     """Bit masks as Python ints, since there can be any number of observables."""
+    numbers: np.ndarray
+    """Each one's place among all of the model's."""
 
     def __len__(self) -> int:
         return len(self.probability)
 
     def __getitem__(self, rows: np.ndarray) -> Mechanisms:
-        return Mechanisms(self.probability[rows], self.detectors[rows], self.observables[rows])
+        return Mechanisms(
+            self.probability[rows], self.detectors[rows], self.observables[rows], self.numbers[rows]
+        )
 
     @property
     def sizes(self) -> np.ndarray:
@@ -46,6 +52,26 @@ class Mechanisms:
 
 
 @dataclass(frozen=True)
+class Varying:
+    """Errors whose probability comes with each shot. The mechanisms hold a stand-in for it."""
+
+    targets: sparse.csr_array
+    """Of each such error, before any gauge is fixed."""
+    mechanisms: np.ndarray
+    """The numbers of those that they are part of, in order."""
+    members: sparse.csr_array
+    """[error, one of `mechanisms`]"""
+    steady: np.ndarray
+    """Each one's probability from its other errors."""
+
+    def chances(self, probabilities: np.ndarray) -> np.ndarray:
+        """[shot, error] -> [shot, one of `mechanisms`], where what is above 1/2 counts as fixed."""
+        with np.errstate(divide="ignore"):
+            log_bias = np.log1p(-2 * np.minimum(probabilities, 1 - probabilities))
+            return -np.expm1(log_bias @ self.members + np.log1p(-2 * self.steady)) / 2
+
+
+@dataclass(frozen=True)
 class Model:
     mechanisms: Mechanisms
     hints: Mechanisms
@@ -59,14 +85,16 @@ class Model:
     fixed_observables: np.ndarray
     """What is flipped in every shot, once an error with p > 1/2 is seen as the absence of one."""
     coordinates: np.ndarray
+    varying: Varying
 
 
-def read_mechanisms(dem: stim.DetectorErrorModel) -> Model:
-    check_model_size(dem)
-    tokens = read_tokens(dem)
-    detectors, width = dem.num_detectors, dem.num_detectors + dem.num_observables
-    p = tokens.probability
+def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
+    """`varied` lists errors that may have any probability."""
+    detectors, p = len(tokens.coordinates), tokens.probability.copy()
+    width = detectors + tokens.observables
     errors = parity_matrix(tokens.error_of[tokens.component], tokens.target, len(p), width)
+    p[varied] = np.minimum(p[varied], 1 - p[varied]).clip(*_STAND_IN_RANGE)
+    varied_targets = errors[varied]
     fixed = np.bincount(errors[p > 0.5].indices, minlength=width) % 2 == 1
     p = np.minimum(p, 1 - p)
 
@@ -95,7 +123,20 @@ def read_mechanisms(dem: stim.DetectorErrorModel) -> Model:
         fixed_detectors=fixed[:detectors],
         fixed_observables=fixed[detectors:],
         coordinates=tokens.coordinates,
+        varying=_varying(varied, varied_targets, mechanism_of, p),
     )
+
+
+def _varying(
+    varied: np.ndarray, targets: sparse.csr_array, mechanism_of: np.ndarray, p: np.ndarray
+) -> Varying:
+    matters = np.flatnonzero(mechanism_of[varied] >= 0)
+    numbers, place = np.unique(mechanism_of[varied[matters]], return_inverse=True)
+    is_steady = np.isin(mechanism_of, numbers)
+    is_steady[varied] = False
+    groups = np.searchsorted(numbers, mechanism_of[is_steady])
+    members = parity_matrix(matters, place, len(varied), len(numbers)).astype(float)
+    return Varying(targets, numbers, members, odd_probability(groups, p[is_steady], len(numbers)))
 
 
 def odd_probability(groups: np.ndarray, probability: np.ndarray, count: int) -> np.ndarray:
@@ -132,4 +173,5 @@ def _merge(
     np.bitwise_or.at(observables, flipped.row, 1 << flipped.col.astype(object))
     went = np.full(len(kept), -1)
     went[np.flatnonzero(kept)[order]] = np.argsort(in_model_order)[np.cumsum(is_first) - 1]
-    return Mechanisms(merged[in_model_order], distinct[:, :detectors], observables), went
+    numbers = np.arange(len(merged))
+    return Mechanisms(merged[in_model_order], distinct[:, :detectors], observables, numbers), went

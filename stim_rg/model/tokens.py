@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from dataclasses import dataclass
 
 import numpy as np
 import stim
+
+from stim_rg.model.limits import check_model_size
 
 _INSTRUCTIONS_PER_CHUNK = 100_000
 _MAX_COORDINATES = 6
@@ -30,9 +33,16 @@ class Tokens:
     """Detector k is k, and observable k is `num_detectors + k`."""
     coordinates: np.ndarray
     """A row for each detector, with NaN where the model gives no value."""
+    observables: int
+
+    def apart(self) -> Tokens:
+        """With each component as an error of its own, which is how matching reads a model."""
+        own = np.arange(len(self.error_of))
+        return dataclasses.replace(self, probability=self.probability[self.error_of], error_of=own)
 
 
 def read_tokens(dem: stim.DetectorErrorModel) -> Tokens:
+    check_model_size(dem)
     flat = dem.without_tags().flattened()
     coordinates = np.full((dem.num_detectors, _MAX_COORDINATES), np.nan)
     chunks = [np.zeros(0)]
@@ -57,6 +67,7 @@ def read_tokens(dem: stim.DetectorErrorModel) -> Tokens:
         component=np.cumsum(opens_component, dtype=np.int32)[is_target] - 1,
         target=np.where(targets >= 0, targets, dem.num_detectors - 10 - targets).astype(np.int32),
         coordinates=coordinates,
+        observables=dem.num_observables,
     )
 
 

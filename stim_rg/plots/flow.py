@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 
 from stim_rg.decoders.flow import Flow
 from stim_rg.layout.halving import Level
+from stim_rg.plots.text import literal
 
 _MAX_SLICES = 10
 _PITCH = 1.18
@@ -51,7 +52,7 @@ def plot_flow(flow: Flow, title: str, actual: np.ndarray | None) -> Figure:
     axes.axis("off")
     if stop - start < first.charges.shape[2]:
         title += f" (t = {start} to {stop - 1} of {first.charges.shape[2]})"
-    figure.suptitle(title)
+    figure.suptitle(literal(title))
 
     for number, level in enumerate(flow.levels):
         sizes = " x ".join(map(str, level.charges.shape[: 2 + has_time]))

@@ -8,6 +8,7 @@ import numpy as np
 import sinter
 from matplotlib.figure import Figure
 
+from stim_rg.plots.text import literal
 from stim_rg.statistics.curves import Curves
 
 _COLUMNS = 3
@@ -37,7 +38,9 @@ def plot_thresholds(all_curves: Sequence[Curves]) -> Figure:
             axes.axvline(100 * fit.p, color="0.3", linestyle="--", linewidth=1)
         if any(point.errors for point in curves.points):
             axes.set_yscale("log")
-        axes.set_title(f"{curves.label}: " + (f"{fit.p:.2%}" if fit else "no threshold"), wrap=True)
+        axes.set_title(
+            f"{literal(curves.label)}: " + (f"{fit.p:.2%}" if fit else "no threshold"), wrap=True
+        )
         axes.set(xlabel="physical error rate p (%)", ylabel="failures per shot")
         axes.grid(alpha=0.3, which="both")
         axes.legend()

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from stim_rg.simd.rows import NARROW, NARROW_ROW_BYTES, lane_rows
+from stim_rg.simd.values import LANES
 
 
 def run_here(kernel: Callable[..., None], passes: np.ndarray, *args: Any) -> None:
@@ -25,6 +26,8 @@ class Workspace:
     scratch: np.ndarray
     """Rows of full precision."""
     masks: np.ndarray
+    chances: np.ndarray = field(default_factory=lambda: np.zeros((0, LANES)))
+    """The block's probabilities of the mechanisms that vary."""
     _own: dict[Callable, Any] = field(default_factory=dict)
     run: Callable[..., None] = run_here
     """Calls a kernel on rows (stage, first, end, ...), whose items are independent."""

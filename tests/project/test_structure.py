@@ -55,7 +55,9 @@ def test_no_decoder_calls_matching():
     assert paths and not [path for path in paths if "pymatching" in path.read_text()]
 
 
-@pytest.mark.parametrize("module", ["decoders.presets", "circuits.toric", "estimation.estimate"])
+@pytest.mark.parametrize(
+    "module", ["decoders.presets", "circuits.toric", "estimation.estimate", "model.readout"]
+)
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(f"stim_rg.{module}"))
     assert result.attempted and not result.failed

@@ -1,0 +1,71 @@
+"""A model in which each measurement of a circuit has an error of its own."""
+
+from __future__ import annotations
+
+import numpy as np
+import stim
+
+from stim_rg.model.files import model_of
+from stim_rg.model.limits import check_circuit_size
+
+_TAG = "readout "
+_STAND_IN = 1e-3
+"""Stim leaves out errors that never happen."""
+
+
+def readout_errors(circuit: stim.Circuit) -> tuple[stim.DetectorErrorModel, np.ndarray]:
+    """The circuit's model, and for each measurement the index of the error that misreads it.
+
+    Stim's own model merges that error with others of the same effect. Here it stands alone, so
+    that a readout's confidence replaces just it. Its probability is the measurement's argument,
+    as in `M(0.01)`, or 0. Flips before a measurement, such as `X_ERROR`, stay what they are.
+
+    >>> import stim
+    >>> circuit = stim.Circuit("X_ERROR(0.1) 0\\nM(0.02) 0\\nDETECTOR rec[-1]")
+    >>> dem, indices = readout_errors(circuit)
+    >>> dem[indices[0]].args_copy()
+    [0.02]
+    """
+    if not isinstance(circuit, stim.Circuit):
+        raise TypeError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
+    check_circuit_size(circuit)
+    tagged, chances, effects = _tagged(circuit)
+    dem = stim.DetectorErrorModel()
+    for instruction in model_of(tagged).flattened():
+        if instruction.type == "error" and instruction.tag.startswith(_TAG):
+            effects[int(instruction.tag.removeprefix(_TAG))] = instruction.targets_copy()
+        else:
+            dem.append(instruction)
+    front = stim.DetectorErrorModel()
+    for p, targets in zip(chances, effects, strict=True):
+        front.append(stim.DemInstruction("error", [p], targets))
+    return front + dem, np.arange(len(chances))
+
+
+def _tagged(circuit: stim.Circuit) -> tuple[stim.Circuit, list[float], list[list[stim.DemTarget]]]:
+    """Stim merges no errors whose tags differ. Also each result's chance of being misread, and the
+    detectors and observables that name it, which is all that misreading a herald does."""
+    tagged, detectors = stim.Circuit(), 0
+    chances: list[float] = []
+    effects: list[list[stim.DemTarget]] = []
+    for step in circuit.without_tags().flattened():
+        assert isinstance(step, stim.CircuitInstruction)
+        args, count = step.gate_args_copy(), step.num_measurements
+        effects += [[] for _ in range(count)]
+        if count and not step.name.startswith("HERALDED"):
+            for group in step.target_groups():
+                joined = [each for target in group for each in (stim.target_combiner(), target)]
+                targets = joined[1:] if step.name == "MPP" else group
+                tagged.append(step.name, targets, _STAND_IN, tag=f"{_TAG}{len(chances)}")
+                chances.append(args[0] if args else 0)
+            continue
+        tagged.append(step)
+        chances += [0] * count
+        if step.name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
+            is_detector = step.name == "DETECTOR"
+            target = stim.DemTarget(f"D{detectors}" if is_detector else f"L{int(args[0])}")
+            detectors += is_detector
+            for record in step.targets_copy():
+                if record.is_measurement_record_target:
+                    effects[record.value].append(target)
+    return tagged, chances, effects
