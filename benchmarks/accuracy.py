@@ -17,6 +17,9 @@ from harness import (
     paired_ratio,
     sample,
 )
+from other_codes import subsystem_surface_code
+
+from stim_rg.model.files import model_of
 
 SEED = 20_001
 BATCH = 1024
@@ -55,6 +58,7 @@ HARD_CASES = {
     "three yoked patches, 1.5%": (partial(yoked_patches, 3, p=0.015), (5,)),
     "four yoked patches, 2.4%": (partial(yoked_patches, 4, p=0.024), (11,)),
     "Bacon-Shor with gauge detectors, 0.5%": (partial(bacon_shor, p=0.005), (5, 7)),
+    "subsystem surface code, 1.5%": (lambda d: model_of(subsystem_surface_code(d, 0.015)), (5, 11)),
     "erasure 3%, circuit 0.5%": (partial(erasure, rate=0.03, p=0.005), (5, 11)),
     "erasure 10%, circuit 0.2%": (partial(erasure, rate=0.1, p=0.002), (5, 11)),
     "erasure 20%, no other noise": (partial(erasure, rate=0.2, p=0), (5, 11)),
@@ -83,7 +87,7 @@ def hard_models(results: Results, small: bool) -> None:
     for name, d, make in cases[:1] if small else cases:
         if results.has(experiment=name, d=d):
             continue
-        dem, batches = make(d), 1 if small else 64 if d == 5 else 16
+        dem, batches = make(d), 1 if small else 40 if d == 5 else 12
         sampler = dem.compile_sampler(seed=SEED)
         shots = (sampler.sample(BATCH, bit_packed=True)[:2] for _ in range(batches))
         wrong, seconds = judge([PLAIN, CORRELATED, "rg-ensemble"], dem, shots)

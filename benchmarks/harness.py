@@ -13,6 +13,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+import chromobius
 import numpy as np
 import sinter
 import stim
@@ -99,7 +100,8 @@ def compile_decoder(
 ) -> Callable[[np.ndarray], np.ndarray]:
     """A function from packed shots to packed predictions, as sinter would call it."""
     if isinstance(decoder, str):
-        decoder = {**sinter.BUILT_IN_DECODERS, **stim_rg.sinter_decoders()}[decoder]
+        others = sinter.BUILT_IN_DECODERS | chromobius.sinter_decoders()
+        decoder = (others | stim_rg.sinter_decoders())[decoder]
     compiled = decoder.compile_decoder_for_dem(dem=dem)
     if isinstance(compiled, stim_rg.CompiledRGDecoder):
         # Loads the RG's kernels, which a quiet batch might not reach.

@@ -28,6 +28,7 @@ class Sweep(NamedTuple):
     """For each distance."""
     low: float
     high: float
+    code: str = "toric_code"
 
 
 CUBES = {8: 20_000, 16: 20_000, 32: 10_000, 64: 2_000}
@@ -49,6 +50,10 @@ SWEEPS = {
         Sweep("pymatching", "code_capacity", SQUARES, 0.095, 0.111),
         Sweep("rg-tensor", "code_capacity", SQUARES, 0.097, 0.113),
     ],
+    "colour": [
+        Sweep(name, "code_capacity", {16: 4000, 32: 4000, 64: 1500}, 0.09, 0.106, "color_code")
+        for name in ("rg-tensor", "rg-ensemble")
+    ],
     "depolarizing": [
         Sweep("rg-2d-without-bp", "code_capacity_depolarizing", SQUARES, 0.14, 0.164),
         Sweep("rg-2d", "code_capacity_depolarizing", SQUARES, 0.152, 0.176),
@@ -69,6 +74,7 @@ def measure(sweeps: list[Sweep], path: pathlib.Path, processes: int) -> list[Cur
             strengths=strengths,
             rounds=None,
             basis="Z",
+            code=sweep.code,
         ):
             task.collection_options = sinter.CollectionOptions(
                 max_shots=sweep.shots[task.json_metadata["d"]]

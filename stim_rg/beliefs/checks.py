@@ -17,6 +17,8 @@ from stim_rg.simd.weights import load, odds_of, splat, store, xor_pairs
 DETECTOR, FIRST_EDGE, END_EDGE = range(3)
 ROWS_PER_EDGE = 3
 """At the start of `state`, for the check in hand."""
+DAMPING = 3 / 4
+"""The power of a detector's messages, where many variables share two detectors."""
 _POSTERIOR_LIMIT = 1e28
 
 
@@ -28,7 +30,11 @@ def start_checks(priors: np.ndarray, state: np.ndarray) -> None:
 
 @kernel
 def sweep_checks(
-    checks: np.ndarray, variables: np.ndarray, charges: np.ndarray, state: np.ndarray
+    checks: np.ndarray,
+    variables: np.ndarray,
+    charges: np.ndarray,
+    state: np.ndarray,
+    is_damped: bool,
 ) -> None:
     """`variables` has, for each edge's row, its variable's row."""
     mode = flush_denormals()
@@ -40,7 +46,10 @@ def sweep_checks(
             even, odd = _gather(variables, edge, edge - first, state, even, odd)
         even, odd = splat(1.0), splat(0.0)
         for edge in range(end - 1, first - 1, -1):
-            even, odd = _scatter(variables, edge, edge - first, state, even, odd)
+            if is_damped and detector >= 0:
+                even, odd = _scatter("damped", variables, edge, edge - first, state, even, odd)
+            else:
+                even, odd = _scatter("plain", variables, edge, edge - first, state, even, odd)
     restore_denormals(mode)
 
 
@@ -80,10 +89,11 @@ def _gather(
 
 @traced(2)
 def _scatter(
-    variables: Memory, edge: Index, k: Index, state: Memory, even: Lanes, odd: Lanes
+    kind: str, variables: Memory, edge: Index, k: Index, state: Memory, even: Lanes, odd: Lanes
 ) -> tuple[Lanes, Lanes]:
     odds, *before = (state[k * ROWS_PER_EDGE + j] for j in range(ROWS_PER_EDGE))
     message = odds_of(*xor_pairs(before, (even, odd)), MESSAGE_LIMIT)
+    message = message**DAMPING if kind == "damped" else message
     state[edge], state[variables[edge]] = message, (odds * message).clamped(_POSTERIOR_LIMIT)
     return xor_pairs((even, odd), _as_chances(odds))
 

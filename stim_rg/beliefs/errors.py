@@ -22,13 +22,13 @@ MAIN, INFORMING = "MI"
 """The sectors with observables, and the others. A string of them has a letter for each sweep."""
 _FAVOUR = 100.0
 """The factor on the odds of the wires of an explanation, while BP settles near it."""
-_LIKELY = 0.02
+LIKELY = 0.02
 """From this probability on, a mechanism of several wires misleads wire BP."""
 
 
 def has_likely_joints(graph: Graph) -> bool:
     joins = np.diff(graph.mechanism_wires.indptr) > 1
-    may_be_likely = graph.mechanism_probability > _LIKELY
+    may_be_likely = graph.mechanism_probability > LIKELY
     may_be_likely[graph.varied_rows(graph.mechanism_numbers)[0]] = True
     return bool((joins & may_be_likely).any())
 
@@ -42,16 +42,19 @@ class CheckNetwork:
         mechanism_parts: sparse.csr_array,
         ends: tuple[np.ndarray, np.ndarray],
         only_informs: np.ndarray,
+        *,
+        is_damped: bool = False,
     ) -> None:
         """`ends` lists each part and one of its detectors. `only_informs` is by detector."""
         (part, detector), uses = ends, mechanism_parts.tocoo()
+        self._is_damped = is_damped
         parts = np.arange(uses.shape[1])
         check = np.concatenate([parts, uses.col, len(parts) + detector])
         starts = offsets(check, len(parts) + len(only_informs))
         self.silent_row = checks.ROWS_PER_EDGE * int(np.diff(starts).max())
         self.part_rows = self.silent_row + 1 + parts
         self.mechanism_rows = self.part_rows[-1] + 1 + np.arange(len(odds))
-        starts += self.mechanism_rows[-1] + 1
+        starts += self.part_rows[-1] + 1 + len(odds)
         edge_rows = starts[0] + np.argsort(np.argsort(check, kind="stable"))
         # What each part hears from its mechanisms, and at each of `ends` from its detector.
         self.prior_rows, self.end_rows = edge_rows[parts], edge_rows[len(check) - len(part) :]
@@ -67,7 +70,7 @@ class CheckNetwork:
         detectors = table(np.arange(len(only_informs)), rows[len(parts) :])
         informs[part] = only_informs[detector]
         self._sums = {MAIN: sums[~informs], INFORMING: sums[informs]}
-        self._detectors = {MAIN: detectors[~only_informs], INFORMING: detectors[only_informs]}
+        self.detectors = {MAIN: detectors[~only_informs], INFORMING: detectors[only_informs]}
 
     def schedule(self, turns: str) -> list[np.ndarray]:
         """Sectors hear of each other when the letter changes."""
@@ -75,14 +78,14 @@ class CheckNetwork:
         for letter, run in itertools.groupby(turns):
             steps += [
                 self._sums[letter],
-                *(self._detectors[letter] for _ in run),
+                *(self.detectors[letter] for _ in run),
                 self._sums[letter],
             ]
         return steps[:-1] if turns else [*steps, self._sums[MAIN]]
 
     def run(self, schedule: list[np.ndarray], charges: np.ndarray, state: np.ndarray) -> None:
         for step in schedule:
-            checks.sweep_checks(step, self._variables, charges, state)
+            checks.sweep_checks(step, self._variables, charges, state, self._is_damped)
 
 
 class ErrorBeliefPlan(Beliefs):

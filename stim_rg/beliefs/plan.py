@@ -24,10 +24,7 @@ class BeliefPlan(Beliefs):
         joins = np.diff(mechanism_wires.indptr) > 1
         steady = odds.copy()
         steady[self.varied] = 0
-        joint = (odds * joins) @ mechanism_wires
-        typical = (odds**2 * joins) @ mechanism_wires / np.maximum(joint, ODDS_FLOOR)
-        in_all, alone = steady @ mechanism_wires, (steady * ~joins) @ mechanism_wires
-        sums = np.column_stack([in_all, alone, in_all - typical])
+        sums = odds_sums(steady, mechanism_wires)
         self._odds = np.maximum(sums, ODDS_FLOOR).astype(np.float32).ravel()
         # Only mechanisms of one wire may vary, so each adds to all of that wire's sums.
         varied = mechanism_wires[self.varied]
@@ -48,7 +45,7 @@ class BeliefPlan(Beliefs):
 
         end_starts, end_rows = _padded_ends(ends, count)
         last = ends.max(axis=1)
-        self._products, *self._links = _links(mechanism_wires[joins], odds[joins])
+        self._products, *self._links = link_tables(mechanism_wires[joins], odds[joins])
         self._tables = (
             table(
                 np.append(detectors, 0),
@@ -101,6 +98,13 @@ class BeliefPlan(Beliefs):
         return rows
 
 
+def odds_sums(odds: np.ndarray, uses: sparse.csr_array) -> np.ndarray:
+    """A row of `IN_ALL`, `ALONE` and `WITHOUT_ONE` for each wire, from its mechanisms' odds."""
+    joint = odds * (np.diff(uses.indptr) > 1)
+    typical = joint**2 @ uses / np.maximum(joint @ uses, ODDS_FLOOR)
+    return np.column_stack([odds @ uses, (odds - joint) @ uses, odds @ uses - typical])
+
+
 def _padded_ends(ends: np.ndarray, detectors: int) -> tuple[np.ndarray, np.ndarray]:
     """Each detector's ends, filled up with a last wire whose odds stay at zero."""
     attached = np.flatnonzero(ends.ravel() >= 0)
@@ -115,7 +119,7 @@ def _padded_ends(ends: np.ndarray, detectors: int) -> tuple[np.ndarray, np.ndarr
     return offsets(detector, detectors), table(row, row + 2 - side, row + 1 + side)
 
 
-def _links(joint: sparse.csr_array, odds: np.ndarray) -> tuple[np.ndarray, ...]:
+def link_tables(joint: sparse.csr_array, odds: np.ndarray) -> tuple[np.ndarray, ...]:
     """The products to form, then for each wire and each of its mechanisms, a partner and odds."""
     sizes, wire_count = np.diff(joint.indptr), joint.shape[1]
     partners = np.zeros(joint.nnz, np.int32)

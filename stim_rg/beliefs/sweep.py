@@ -71,7 +71,7 @@ def sweep_detectors(
             if reads_supports:
                 odds = load(wire_odds, 3 * wire + ALONE)
                 for k in range(link_starts[np.uint64(wire)], link_starts[np.uint64(wire + 1)]):
-                    odds = _add_links(link_odds, partners, k, support, odds)
+                    odds = add_links(link_odds, partners, k, support, odds)
                 _store_odds(beliefs, wire, odds)
 
         first, charge = detectors[detector, ENDS], charges[np.uint32(detectors[detector, DETECTOR])]
@@ -175,9 +175,7 @@ def _reset(wire_odds: Memory, wire: Index, beliefs: Memory) -> None:
 
 
 @traced(1)
-def _add_links(
-    link_odds: Memory, partners: Memory, k: Index, support: Memory, odds: Lanes
-) -> Lanes:
+def add_links(link_odds: Memory, partners: Memory, k: Index, support: Memory, odds: Lanes) -> Lanes:
     links = [k * LINKS_AT_ONCE + j for j in range(LINKS_AT_ONCE)]
     return sum((link_odds[link] * support[partners[link]] for link in links), odds)
 

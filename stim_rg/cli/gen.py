@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from stim_rg.circuits.toric import NOISE_MODELS, toric_memory_circuit
+from stim_rg.circuits.codes import CODES, memory_circuit
+from stim_rg.circuits.toric import NOISE_MODELS
 from stim_rg.cli.output import whole_file
 
 _STRENGTHS = (
@@ -17,7 +18,7 @@ _TASKS = "memory_x", "memory_z", "unrotated_memory_x", "unrotated_memory_z"
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
-    parser.add_argument("--code", choices=["toric_code"], default="toric_code")
+    parser.add_argument("--code", choices=CODES, default="toric_code")
     parser.add_argument("--task", choices=_TASKS, default="memory_z", help="default: memory_z")
     parser.add_argument("--distance", type=int, required=True)
     parser.add_argument("--rounds", type=int, help="default: the distance, or 1 for code capacity")
@@ -28,7 +29,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     parser.add_argument("--out", help="default: standard output")
     args = parser.parse_args(words)
 
-    circuit = toric_memory_circuit(
+    circuit = memory_circuit(
+        args.code,
         distance=args.distance,
         rounds=args.rounds,
         basis=args.task[-1],

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from stim_rg import __version__
 
 COMMANDS = {
-    "gen": "Write a toric-code memory circuit.",
+    "gen": "Write a memory circuit of the toric code, or of a colour code on the torus.",
     "collect": "Run `sinter collect` with the RG decoders registered.",
     "threshold": "Sweep distance and noise, and fit each decoder's threshold.",
     "estimate": "Estimate failure rates that are too low to sample, for any sinter decoder.",

@@ -6,6 +6,7 @@ import argparse
 import pathlib
 from typing import TYPE_CHECKING
 
+from stim_rg.circuits.codes import CODES
 from stim_rg.circuits.toric import NOISE_MODELS
 from stim_rg.cli import flags
 from stim_rg.cli.output import whole_file
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     import sinter
 
 _SWEEP_DEFAULTS = {
+    "code": "toric_code",
     "noise": "phenomenological",
     "basis": "Z",
     "rounds": None,
@@ -49,6 +51,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 
 def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
     parser.add_argument("--decoders", nargs="+", default=[], help="default: rg,pymatching")
+    parser.add_argument("--code", choices=CODES, help="default: toric_code")
     parser.add_argument("--noise", choices=NOISE_MODELS, help="default: phenomenological")
     parser.add_argument("--distances", nargs="+", default=[], help="default: 8,16,32")
     parser.add_argument(
@@ -74,6 +77,8 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
         parser.error("--plot must end in .png, .svg or .pdf")
     if args.scheduler and args.processes:
         parser.error("--processes does not apply to --scheduler: the cluster has its own workers")
+    if args.code not in (None, "toric_code"):
+        args.noise, args.decoders = args.noise or "code_capacity", args.decoders or ["rg-ensemble"]
     for name in (*_SWEEP_DEFAULTS, "distances", "p"):
         if args.inputs and getattr(args, name):
             parser.error(f"--{name} sets up a sweep, and --in fits existing statistics: drop one")
@@ -104,6 +109,7 @@ def _sweep(args: argparse.Namespace) -> list[sinter.TaskStats]:
         strengths=args.p,
         rounds=args.rounds,
         basis=args.basis,
+        code=args.code,
     )
     pathlib.Path(args.save_resume_filepath).parent.mkdir(parents=True, exist_ok=True)
     statistics = sampling.sample(

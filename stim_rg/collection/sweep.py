@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import sinter
 
-from stim_rg.circuits.toric import toric_memory_circuit
+from stim_rg.circuits.codes import memory_circuit
 
 # Where to look when no p is given: around about these values, for (the paper's cells, all others).
 _CENTRES = {
@@ -16,13 +16,16 @@ _CENTRES = {
     "phenomenological": (0.019, 0.0295),
     "circuit": (0.006, 0.009),
 }
+_COLOUR_CENTRES = {"code_capacity": 0.1, "phenomenological": 0.028}
 _SPREAD = {"circuit": 0.3}
 
 
-def default_strengths(decoder: str, noise: str) -> list[float]:
+def default_strengths(decoder: str, noise: str, code: str) -> list[float]:
     is_cell = decoder == "rg" or decoder.startswith("rg-2")
     factors = 1 + _SPREAD.get(noise, 0.12) * np.linspace(-1, 1, 5)
-    return [float(f"{p:.3g}") for p in _CENTRES[noise][not is_cell] * factors]
+    centre = _CENTRES[noise][not is_cell]
+    centre = centre if code == "toric_code" else _COLOUR_CENTRES.get(noise, centre)
+    return [float(f"{p:.3g}") for p in centre * factors]
 
 
 def sweep_tasks(
@@ -33,15 +36,17 @@ def sweep_tasks(
     strengths: Sequence[float] | None,
     rounds: int | None,
     basis: str,
+    code: str = "toric_code",
 ) -> list[sinter.Task]:
     tasks = []
     for decoder in decoders:
         for distance in distances:
-            for p in strengths or default_strengths(decoder, noise):
+            for p in strengths or default_strengths(decoder, noise, code):
                 count = rounds or (1 if noise.startswith("code_capacity") else distance)
-                circuit = toric_memory_circuit(
-                    distance=distance, rounds=count, basis=basis, noise=noise, p=p
+                circuit = memory_circuit(
+                    code, distance=distance, rounds=count, basis=basis, noise=noise, p=p
                 )
                 metadata = {"b": basis, "d": distance, "noise": noise, "p": p, "r": count}
+                metadata |= {} if code == "toric_code" else {"code": "color_code"}
                 tasks.append(sinter.Task(circuit=circuit, decoder=decoder, json_metadata=metadata))
     return tasks

@@ -6,6 +6,7 @@ import warnings
 
 from stim_rg.cells import planar_qubits
 from stim_rg.cells.plan import CellPlan
+from stim_rg.decoders.copies import Copies
 from stim_rg.decoders.effort import Effort, choose_effort, width_of
 from stim_rg.decoders.engine import Engine, Stage
 from stim_rg.decoders.exact import ExactTable
@@ -37,6 +38,8 @@ _BATCH_BYTES = 2**24
 
 
 def build_engine(graph: Graph, settings: Settings) -> Engine:
+    if graph.colouring and settings.preset not in TENSOR_PRESETS:
+        raise ValueError(f"{settings.preset} cannot decode a colour code. Use rg-ensemble.")
     tables = [ExactTable(piece, graph) for piece in graph.tiny_pieces]
     stages: list[Stage] = [GaugeFixing(graph.gauge, graph.num_detectors)] if graph.gauge else []
     stages += tables
@@ -47,15 +50,15 @@ def build_engine(graph: Graph, settings: Settings) -> Engine:
         weighing = _weighing(graph, settings)
         workspace_bytes = weighing.crew.size.bytes * settings.threads
         check_workspace(workspace_bytes)
-        # Pairing and repeats would answer from the probabilities of the model.
-        if settings.preset in TENSOR_PRESETS and not graph.varying:
+        # Pairing knows neither a shot's own probabilities, nor that a colour code's wires are tied.
+        if settings.preset in TENSOR_PRESETS and not (graph.varying or graph.colouring):
             try:
                 stages += _pairing_stages(graph, weighing, settings)
             except Unpairable as reason:
                 notes.append(f"no pairing, since {reason}")
         if graph.mechanism_probability.sum() < FAULTS_WITH_REPEATS and not graph.varying:
             stages.append(Repeats())
-        stages.append(weighing)
+        stages += [Copies(), weighing] if graph.colouring else [weighing]
 
     shot_bytes = graph.num_detectors // 8 + 64 * graph.num_observables + 1
     shot_bytes += 8 * graph.varying.targets.shape[0] if graph.varying else 0
@@ -105,12 +108,15 @@ def _ways(graph: Graph, settings: Settings) -> tuple[list[PlacedSector], dict[Gr
     for sector in graph.sectors:
         if not sector.observables.any():
             continue
-        if can_grow and (reason := graph_misfit(sector)):
-            growths[GrowthPlan(sector)] = reason
-            continue
-        entry = place_sector(sector)
-        if (reason := entry.misfit()) and can_grow:
-            growths[GrowthPlan(sector)] = reason
+        is_coloured = graph.colouring is not None
+        reason = graph_misfit(sector) if can_grow else None
+        if graph.colouring and graph.colouring.is_seam[sector.wires].any():
+            reason = "seams join its restricted lattices"
+        if not reason:
+            entry = place_sector(sector)
+            reason = entry.misfit()
+        if reason and can_grow:
+            growths[GrowthPlan(sector, is_damped=is_coloured)] = reason
             continue
         if reason:
             warnings.warn(

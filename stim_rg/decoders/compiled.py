@@ -23,7 +23,7 @@ from stim_rg.decoders.shots import (
     probabilities_copy,
 )
 from stim_rg.decoders.verdict import Verdict
-from stim_rg.model.graph import read_graph
+from stim_rg.model.reading import read_graph
 
 _KEPT_ENGINES = 4
 
@@ -118,6 +118,10 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
 
     @functools.cached_property
     def _correction(self) -> Correction:
+        if self._engine.graph.colouring:
+            raise ValueError(
+                "A colour code's errors flip three detectors, so no wires make up its correction."
+            )
         return Correction(self._dem)
 
     def _judge(

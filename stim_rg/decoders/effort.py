@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stim_rg.beliefs.colour import ColourBeliefPlan
 from stim_rg.beliefs.errors import ErrorBeliefPlan, has_likely_joints
 from stim_rg.beliefs.plan import BeliefPlan
 from stim_rg.beliefs.priors import Beliefs
@@ -25,6 +26,8 @@ _QUIET_EVIDENCE_BY_WIDTH = {5: 0.4, 7: 4, 11: 11, 64: 40}
 _QUIET_LAYOUTS, _WIDE_LAYOUTS, _WIDE = 5, 7, 14
 _PLAIN_VOTE = 0.25
 """At low noise, beside the 1 of a view from one class. It still decides where it is alone."""
+_COLOUR_SWEEPS = 3
+"""Before growth. With more, BP talks itself out of some single faults."""
 _LONE_TURNS = "MIIMMM"
 """The best BP for a single layout at low noise."""
 _IMPARTIAL_TURNS = "IIMMM"
@@ -48,10 +51,15 @@ def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) 
         2 * entry.sector.probability.sum() < _QUIET * len(entry.sector.detectors)
         for entry in placed
     )
-    beliefs = ErrorBeliefPlan(graph) if is_strong else BeliefPlan(graph)
-    plain = PlainView(
-        beliefs, beliefs.schedule(settings.sweeps(is_thorough=is_strong or not placed))
-    )
+    beliefs: Beliefs
+    if graph.colouring:
+        beliefs = ColourBeliefPlan(graph, graph.colouring)
+    else:
+        beliefs = ErrorBeliefPlan(graph) if is_strong else BeliefPlan(graph)
+    sweeps = settings.sweeps(is_thorough=is_strong or not placed)
+    if graph.colouring and not placed and settings.bp_sweeps is None:
+        sweeps = _COLOUR_SWEEPS
+    plain = PlainView(beliefs, beliefs.schedule(sweeps))
     layouts = TENSOR_PRESETS.get(settings.preset, 1)
     if is_quiet and settings.adds_layouts:
         layouts = _WIDE_LAYOUTS if width >= _WIDE else _QUIET_LAYOUTS
@@ -62,7 +70,7 @@ def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) 
 
     pairs = (layouts - 1) // 2
     may_vary = is_tensor and placed and beliefs.is_correlated and settings.bp_sweeps is None
-    if may_vary and (pairs or (is_quiet and not settings.adds_layouts)):
+    if may_vary and not graph.colouring and (pairs or (is_quiet and not settings.adds_layouts)):
         exact = beliefs if isinstance(beliefs, ErrorBeliefPlan) else ErrorBeliefPlan(graph)
         growths = [GrowthPlan(entry.sector) for entry in placed] if pairs else []
         users += [exact, *growths]

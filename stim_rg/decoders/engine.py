@@ -14,7 +14,7 @@ from stim_rg.model.graph import Graph
 _Kind = TypeVar("_Kind")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Batch:
     packed: np.ndarray
     """Bit-packed shots, from which the model's fixed flips are gone. Stages may rewrite them."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stim_rg.decoders.copies import Copies
 from stim_rg.decoders.engine import Batch, Engine
 from stim_rg.decoders.gauge import GaugeFixing
 from stim_rg.decoders.parts import relative_weights
@@ -47,9 +48,10 @@ def trace_flow(
         )
     stage, part = found[0]
     packed = np.packbits(fired ^ engine.graph.fixed_detectors, bitorder="little")[None]
-    for gauge in engine.stages_of(GaugeFixing):
-        gauge.judge(Batch(packed, HARD, Verdict(1, predicted)), np.arange(1))
-    lanes = into_lanes(packed)
+    batch = Batch(packed, HARD, Verdict(1, predicted))
+    for front in (each for each in engine.stages if isinstance(each, GaugeFixing | Copies)):
+        front.judge(batch, np.arange(1))
+    lanes = into_lanes(batch.packed)
     work = stage.crew.size.allocate()
     stage.prepare(lanes[0], work)
     levels = list(part.plans[0].levels(lanes[0], work))

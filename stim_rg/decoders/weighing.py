@@ -13,7 +13,7 @@ from stim_rg.decoders.parts import Part, relative_weights
 from stim_rg.decoders.settings import HARD
 from stim_rg.decoders.verdict import Verdict
 from stim_rg.decoders.views import View
-from stim_rg.growth.plan import GrowthPlan, doubt_of
+from stim_rg.growth.plan import GrowthPlan
 from stim_rg.layout.placed import PlacedSector
 from stim_rg.simd.crew import Crew
 from stim_rg.simd.lanes import into_lanes, out_of_lanes
@@ -148,5 +148,5 @@ class _Grown:
 
     def report(self, verdict: Verdict, shots: np.ndarray, power: float) -> None:
         for plan, flips, gaps in zip(self._plans, self._flips, self._gaps, strict=True):
-            doubt = doubt_of(np.concatenate(gaps)[: len(shots)] / power)
+            doubt = plan.doubts(np.concatenate(gaps)[: len(shots)] / power)
             verdict.add(shots, plan.observables, out_of_lanes(flips, len(shots)), doubt)

@@ -19,14 +19,15 @@ from stim_rg.simd.workspace import Workspace
 _WIDEST_GAP = 48
 """The search for rings goes no further, which keeps it local."""
 _ANY_GAP = 2**22
-_SLOPE, _OFFSET = 0.42, -1.1
-"""From the gap to the log odds that the answer is right. Fitted to sampled shots."""
+_CALIBRATION, _DAMPED_CALIBRATION = (0.42, -1.1), (0.31, -0.2)
+"""The slope and offset from a gap to the log odds that the answer is right. Fitted to shots."""
 
 
 class GrowthPlan:
     scratch_rows = 0
 
-    def __init__(self, sector: Sector) -> None:
+    def __init__(self, sector: Sector, *, is_damped: bool = False) -> None:
+        self._is_damped = is_damped
         self.sector, count = sector, len(sector.detectors)
         ends = sector.ends % (count + 1)
         by_detector = np.argsort(ends.ravel(), kind="stable")
@@ -63,6 +64,10 @@ class GrowthPlan:
             )
         return np.hstack(found) / UNITS
 
+    def doubts(self, gaps: np.ndarray) -> np.ndarray:
+        slope, offset = _DAMPED_CALIBRATION if self._is_damped else _CALIBRATION
+        return special.expit(-(slope * gaps + offset)).clip(max=0.5)
+
     def explain_otherwise(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
         """As `explain`, but in the nearest other class, if that is within the widest gap."""
         return self._search(self._all_masks, np.array([-1]), charges, work)[0]
@@ -98,7 +103,7 @@ class GrowthPlan:
         """The wires that BP flips, and the charges that those leave."""
         flips, left = np.split(work.masks[: self.mask_count], [self.arena_rows])
         left[:-1] = charges[self.sector.detectors]
-        decide(self._wiring.wires, work.beliefs, left, flips, work.arena)
+        decide(self._wiring.wires, work.beliefs, left, flips, work.arena, self._is_damped)
         return flips, left
 
     def _allocate(self) -> Clusters:
@@ -115,7 +120,3 @@ def _has_ring(ends: np.ndarray, flips: np.ndarray, count: int) -> bool:
 def _masks(flipping: list[np.ndarray]) -> np.ndarray:
     shifts = np.arange(len(flipping), dtype=np.int32)[:, None] % OBSERVABLES_AT_ONCE
     return np.bitwise_xor.reduce(np.array(flipping, np.int32, ndmin=2) << shifts)
-
-
-def doubt_of(gap: np.ndarray) -> np.ndarray:
-    return special.expit(-(_SLOPE * gap + _OFFSET)).clip(max=0.5)

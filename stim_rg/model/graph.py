@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import stim
 from scipy import sparse
 
 from stim_rg.model.gauge import Gauge
@@ -18,13 +17,11 @@ from stim_rg.model.mechanisms import (
     Model,
     Varying,
     odd_probability,
-    read_mechanisms,
     set_bits,
 )
 from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sectors import find_sectors
 from stim_rg.model.sets import components, group_by
-from stim_rg.model.tokens import read_tokens
 from stim_rg.model.wires import split_into_wires
 
 
@@ -45,6 +42,19 @@ class Sector:
         """Which wires flip each observable that any of them flips."""
         observables = set_bits(functools.reduce(operator.or_, set(self.observables), 0))
         return {k: (self.observables >> k & 1).astype(bool) for k in observables}
+
+
+@dataclass(frozen=True)
+class Colouring:
+    """What a colour code's wires stand for."""
+
+    stride: int
+    """From a detector's first copy, which has its number, to its second: whole bytes."""
+    mechanisms: Mechanisms
+    mechanism_parts: sparse.csr_array
+    part_detectors: sparse.csr_array
+    part_wires: sparse.csr_array
+    is_seam: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -70,6 +80,8 @@ class Graph:
     mechanism_numbers: np.ndarray
     sectors: list[Sector]
     varying: Varying | None = None
+    colouring: Colouring | None = None
+    """If there is one, the wires and sectors are those of the detectors' copies."""
 
     def varied_rows(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which of these mechanisms vary, and their places among all that do."""
@@ -100,15 +112,10 @@ class Graph:
             gauge=None,
             tiny_pieces=[],
             even_sets=sparse.csr_array((0, count), dtype=bool),
-            **_wiring(
+            **wiring(
                 *wires, self.mechanism_probability, self.mechanism_numbers, coordinates[first:end]
             ),
         )
-
-
-def read_graph(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) -> Graph:
-    """`varied` lists the errors whose probabilities come with each shot."""
-    return graph_of(read_mechanisms(read_tokens(dem), varied))
 
 
 def graph_of(model: Model, *, keeps_all_wires: bool = False) -> Graph:
@@ -147,11 +154,11 @@ def graph_of(model: Model, *, keeps_all_wires: bool = False) -> Graph:
         tiny_pieces=tiny_pieces,
         even_sets=even_sets,
         varying=model.varying if model.varying.targets.shape[0] else None,
-        **_wiring(*wires, mechanisms.probability, mechanisms.numbers, model.coordinates),
+        **wiring(*wires, mechanisms.probability, mechanisms.numbers, model.coordinates),
     )
 
 
-def _wiring(
+def wiring(
     ends: np.ndarray,
     observables: np.ndarray,
     uses: sparse.csr_array,
@@ -162,7 +169,7 @@ def _wiring(
     """The fields of a graph that follow from its wires. `uses` has a row for each mechanism."""
     label = components(ends[ends[:, 1] >= 0], len(coordinates))
     only_informs = ~np.isin(label, label[ends[observables != 0, 0]])
-    order = np.lexsort([ends[:, 0], only_informs[ends[:, 0]]])
+    order = wire_order(ends, only_informs)
     ends, observables, uses = ends[order], observables[order], uses[:, order]
     has_wires = np.diff(uses.indptr) > 0
     uses, probability = uses[has_wires], probability[has_wires]
@@ -176,6 +183,10 @@ def _wiring(
         "mechanism_numbers": numbers[has_wires],
         "sectors": _sectors(label, ends, wire_probability, observables, coordinates),
     }
+
+
+def wire_order(ends: np.ndarray, only_informs: np.ndarray) -> np.ndarray:
+    return np.lexsort([ends[:, 0], only_informs[ends[:, 0]]])
 
 
 def _is_within(hints: Mechanisms, mechanisms: Mechanisms) -> np.ndarray:

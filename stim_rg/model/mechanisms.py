@@ -105,8 +105,8 @@ def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
     is_split = np.bincount(tokens.error_of, minlength=len(p)) > 1
     sizes = np.diff(components[:, :detectors].indptr)
     is_hint = is_split[tokens.error_of] & (sizes > 0) & (sizes <= 2)
-    hints, hint_of = _merge(components, p[tokens.error_of] * is_hint, detectors)
-    mechanisms, mechanism_of = _merge(errors, p, detectors)
+    hints, hint_of = merge(components, p[tokens.error_of] * is_hint, detectors)
+    mechanisms, mechanism_of = merge(errors, p, detectors)
 
     is_whole = np.isin(np.arange(len(mechanisms)), mechanism_of[~is_split])
     is_split[tokens.error_of[sizes > 2]] = False
@@ -150,7 +150,7 @@ def set_bits(mask: int) -> list[int]:
     return [k for k, digit in enumerate(reversed(f"{mask:b}")) if digit == "1"]
 
 
-def _merge(
+def merge(
     targets: sparse.csr_array, probability: np.ndarray, detectors: int
 ) -> tuple[Mechanisms, np.ndarray]:
     """Join equal rows, and say where each went: -1 if it never happens or flips nothing."""

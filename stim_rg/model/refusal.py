@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from stim_rg.model.colours import HOW_TO_MARK
 from stim_rg.model.mechanisms import Mechanisms
 
 
@@ -28,6 +29,7 @@ def not_graphlike(
     return ValueError(
         f"{fact} Such errors reach {touched} of its {every} detectors"
         + ", as in a colour code or an LDPC code" * (2 * touched >= every)
-        + ". Try chromobius for colour codes, and BP+OSD for others."
+        + f". If it is a colour code, rg-ensemble needs its colours. {HOW_TO_MARK}"
+        + " For other codes, try BP+OSD."
         + advice * (not is_decomposed)
     )

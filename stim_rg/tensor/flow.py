@@ -34,7 +34,9 @@ def read_levels(
         currents = np.zeros(reference.shape)
         for axis in range(3):
             legs = geometry.site_rows[number] + 2 * geometry.axes[number].index(axis)
-            odds = widen(work.arena[legs, 0]) * np.roll(widen(work.arena[legs + 1, 0]), 1, axis)
+            # A site that is absent has no rows, and its number can lie past the last.
+            low, high = widen(work.arena[:, 0].take([legs, legs + 1], mode="clip"))
+            odds = low * np.roll(high, 1, axis)
             flipped = np.where(reference[..., axis], 1, odds) / (1 + odds)
             currents[..., axis] = flipped * geometry.lattices[number].bonds[axis]
         yield Level(next(widths), fired, currents)

@@ -10,7 +10,7 @@ from harness import CORRELATED, PLAIN, judge
 from support import CASES, PRESETS_3D, compiled, errors_of, mistakes, sample
 
 from stim_rg.model.files import read_model
-from stim_rg.model.graph import read_graph
+from stim_rg.model.reading import read_graph
 
 NOISES = [
     "after_clifford_depolarization",

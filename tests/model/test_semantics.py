@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import PRESETS_3D, brute_force, compiled, errors_of, generated, mistakes, sample, toric
 
 from stim_rg.decoders.exact import ExactTable
-from stim_rg.model.graph import read_graph
+from stim_rg.model.reading import read_graph
 
 CASES = {
     "target repeated within a component": (
@@ -182,7 +182,7 @@ def test_a_large_model_without_observables_is_still_checked():
 
 
 @pytest.mark.parametrize("decompose", [False, True])
-def test_colour_code_is_refused(decompose):
+def test_an_unmarked_colour_code_is_told_how_to_mark(decompose):
     circuit = stim.Circuit.generated(
         "color_code:memory_xyz",
         distance=5,
@@ -193,7 +193,7 @@ def test_colour_code_is_refused(decompose):
     dem = circuit.detector_error_model(
         decompose_errors=decompose, ignore_decomposition_failures=decompose
     )
-    with pytest.raises(ValueError, match=r"error\(.*colour code.*chromobius"):
+    with pytest.raises(ValueError, match=r"error\(.*colour code.*fourth coordinate"):
         compiled(dem)
 
 

@@ -1,0 +1,81 @@
+"""`rg-ensemble` beside Chromobius on colour codes: the same shots, and then lower noise."""
+
+from __future__ import annotations
+
+import pathlib
+import re
+
+import chromobius
+import stim
+from harness import Results, arguments, judge, paired_ratio
+from other_codes import triangular_colour_code
+
+import stim_rg
+from stim_rg.model.files import model_of
+
+OURS, SEED, BATCH = "rg-ensemble", 70_001, 1024
+PEER = "chromobius"
+BATCHES = {5: 100, 7: 60, 9: 40, 11: 24, 13: 16}
+LOW_NOISE = [(7, 0.0001), (11, 0.0003)]
+
+
+def scaled(path: pathlib.Path, factor: float) -> stim.Circuit:
+    noise = r"\b(DEPOLARIZE[12]|[XYZ]_ERROR|M[A-Z]*)\(([\d.e-]+)\)"
+    return stim.Circuit(
+        re.sub(noise, lambda m: f"{m[1]}({factor * float(m[2])})", path.read_text())
+    )
+
+
+def sampled(results: Results, files: list[pathlib.Path], small: bool) -> None:
+    cases = [
+        (f"triangular 6.6.6, d={d}, {p:.1%}", triangular_colour_code(d, p), batches)
+        for d, batches in ({3: 1} if small else BATCHES).items()
+        for p in (0.001, 0.002)
+    ]
+    cases += [(f"{path.stem}, noise x{k}", scaled(path, k), 20) for path in files for k in (1, 2)]
+    for name, circuit, batches in cases:
+        if results.has(circuit=name):
+            continue
+        sampler = circuit.compile_detector_sampler(seed=SEED)
+        shots = (
+            sampler.sample(BATCH, bit_packed=True, separate_observables=True)
+            for _ in range(batches)
+        )
+        wrong, seconds = judge([PEER, OURS], model_of(circuit), shots)
+        results.add(
+            circuit=name,
+            shots=BATCH * batches,
+            chromobius=int(wrong[PEER].sum()),
+            ours=int(wrong[OURS].sum()),
+            mistakes=paired_ratio(wrong[OURS], wrong[PEER]),
+            time=f"{seconds[OURS] / seconds[PEER]:.2g}",
+        )
+
+
+def estimated(results: Results, small: bool) -> None:
+    for d, p in [(3, 0.01)] if small else LOW_NOISE:
+        if not results.has(d=d, p=p):
+            circuit, options = (
+                triangular_colour_code(d, p),
+                {"seed": SEED, "precision": 0.6, "population": 64},
+            )
+            rates = {
+                name: stim_rg.estimate_failure_rate(circuit, decoder, **options)
+                for name, decoder in ((PEER, chromobius.sinter_decoders()[PEER]), ("ours", OURS))
+            }
+            results.add(d=d, p=p, **rates)
+
+
+def main() -> None:
+    args = arguments(__doc__, parts=["sampled", "estimated"], paths="circuits")
+    for part in args.parts:
+        results = Results(f"colour_{part}", args.out)
+        if part == "sampled":
+            sampled(results, args.circuits, args.small)
+        else:
+            estimated(results, args.small)
+        results.print_table()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+"""The circuits that the commands know, by name."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import stim
+
+from stim_rg.circuits.colour import colour_memory_circuit
+from stim_rg.circuits.toric import toric_memory_circuit
+
+CODES = "toric_code", "color_code", "colour_code"
+
+
+def memory_circuit(
+    code: str,
+    *,
+    distance: int,
+    rounds: int | None,
+    basis: str,
+    noise: str | None,
+    p: float | None,
+    **strengths: Any,
+) -> stim.Circuit:
+    shared: dict[str, Any] = {
+        "distance": distance,
+        "rounds": rounds,
+        "basis": basis,
+        "noise": noise,
+        "p": p,
+    }
+    if code == "toric_code":
+        return toric_memory_circuit(**shared, **strengths)
+    if any(strengths.values()):
+        raise ValueError("The colour code has no gates to be noisy. Give a named noise and p.")
+    return colour_memory_circuit(**shared)
