@@ -105,7 +105,8 @@ def compile_decoder(
     compiled = decoder.compile_decoder_for_dem(dem=dem)
     if isinstance(compiled, stim_rg.CompiledRGDecoder):
         # Loads the RG's kernels, which a quiet batch might not reach.
-        compiled.flip_probabilities(dem.compile_sampler(seed=0).sample(1)[0])
+        shots = dem.compile_sampler(seed=0).sample(16)[0]
+        compiled.flip_probabilities(shots), compiled.decode_batch(shots)
     return lambda shots: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
 
 

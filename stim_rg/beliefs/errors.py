@@ -30,7 +30,7 @@ def has_likely_joints(graph: Graph) -> bool:
     joins = np.diff(graph.mechanism_wires.indptr) > 1
     may_be_likely = graph.mechanism_probability > LIKELY
     may_be_likely[graph.varied_rows(graph.mechanism_numbers)[0]] = True
-    return bool((joins & may_be_likely).any())
+    return bool((joins & may_be_likely).any() or graph.complaint)
 
 
 class CheckNetwork:

@@ -40,6 +40,10 @@ _BATCH_BYTES = 2**24
 def build_engine(graph: Graph, settings: Settings) -> Engine:
     if graph.colouring and settings.preset not in TENSOR_PRESETS:
         raise ValueError(f"{settings.preset} cannot decode a colour code. Use rg-ensemble.")
+    if graph.complaint and settings.preset not in TENSOR_PRESETS:
+        raise ValueError(
+            f"{graph.complaint} {settings.preset} cannot decode those. Use rg-ensemble."
+        )
     tables = [ExactTable(piece, graph) for piece in graph.tiny_pieces]
     stages: list[Stage] = [GaugeFixing(graph.gauge, graph.num_detectors)] if graph.gauge else []
     stages += tables
@@ -50,8 +54,10 @@ def build_engine(graph: Graph, settings: Settings) -> Engine:
         weighing = _weighing(graph, settings)
         workspace_bytes = weighing.crew.size.bytes * settings.threads
         check_workspace(workspace_bytes)
-        # Pairing knows neither a shot's own probabilities, nor that a colour code's wires are tied.
-        if settings.preset in TENSOR_PRESETS and not (graph.varying or graph.colouring):
+        # Pairing knows neither a shot's own probabilities, nor wires that only ever flip together.
+        if settings.preset in TENSOR_PRESETS and not (
+            graph.varying or graph.colouring or graph.complaint
+        ):
             try:
                 stages += _pairing_stages(graph, weighing, settings)
             except Unpairable as reason:

@@ -29,6 +29,8 @@ class Correction:
         likely = np.flatnonzero(p >= NEARLY_HALF)
         try:
             self.graph = graph = graph_of(read_mechanisms(tokens, likely), keeps_all_wires=True)
+            if graph.complaint:
+                raise ValueError(graph.complaint)
         except ValueError as reason:
             raise ValueError(f"No wires can explain a shot of this model: {reason}") from None
         self._usual = np.zeros(len(graph.ends), bool)

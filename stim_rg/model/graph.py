@@ -80,6 +80,8 @@ class Graph:
     mechanism_numbers: np.ndarray
     sectors: list[Sector]
     varying: Varying | None = None
+    complaint: str | None = None
+    """Why some wires mean nothing on their own, so that only error BP can use them."""
     colouring: Colouring | None = None
     """If there is one, the wires and sectors are those of the detectors' copies."""
 
@@ -127,7 +129,7 @@ def graph_of(model: Model, *, keeps_all_wires: bool = False) -> Graph:
     mechanisms = model.mechanisms[remains]
     hints = model.hints[_is_within(model.hints, mechanisms)]
     label = find_sectors(mechanisms, model.is_whole[remains], hints)
-    ends, observables, uses = split_into_wires(
+    ends, observables, uses, complaint = split_into_wires(
         mechanisms, model.hints, model.splits[remains], label
     )
     # A hint can join sectors that no wire joins.
@@ -153,6 +155,7 @@ def graph_of(model: Model, *, keeps_all_wires: bool = False) -> Graph:
         gauge=model.gauge,
         tiny_pieces=tiny_pieces,
         even_sets=even_sets,
+        complaint=complaint,
         varying=model.varying if model.varying.targets.shape[0] else None,
         **wiring(*wires, mechanisms.probability, mechanisms.numbers, model.coordinates),
     )

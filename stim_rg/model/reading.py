@@ -29,19 +29,16 @@ def read_graph(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) -> 
         return graph_of(model)
     # Stim can split a colour code's errors at boundaries that do not exist, so `^` is no proof.
     with contextlib.suppress(ValueError):
-        graph_of(
-            dataclasses.replace(model, hints=model.hints[NO_ERRORS], splits=model.splits[:, :0])
-        )
-        return graph_of(model)
+        plain = dataclasses.replace(model, hints=model.hints[NO_ERRORS], splits=model.splits[:, :0])
+        if not graph_of(plain).complaint:
+            return graph_of(model)
     try:
         return _colour_graph(model, parts, marks)
     except ValueError as complaint:
         with contextlib.suppress(ValueError):
-            graph = graph_of(model)
-            warnings.warn(
-                f"Decoding by the model's ^, not as a colour code: {complaint}", stacklevel=2
-            )
-            return graph
+            if not (graph := graph_of(model)).complaint:
+                warnings.warn(f"Decoding by ^, and not as a colour code: {complaint}", stacklevel=2)
+                return graph
         raise
 
 

@@ -8,25 +8,33 @@ from stim_rg.model.colours import HOW_TO_MARK
 from stim_rg.model.mechanisms import Mechanisms
 
 
+def is_transversal(mechanisms: Mechanisms, is_unsplit: np.ndarray) -> bool:
+    """Whether the unsplit errors are what gates between patches leave, in a part of the model."""
+    touched, every = _reach(mechanisms, is_unsplit)
+    return 2 * touched < every and bool((mechanisms.sizes[is_unsplit] == 3).any())
+
+
+def _reach(mechanisms: Mechanisms, rows: np.ndarray) -> tuple[int, int]:
+    some, every = (np.unique(m.detectors.indices) for m in (mechanisms[rows], mechanisms))
+    return len(some), len(every)
+
+
 def not_graphlike(
     mechanisms: Mechanisms, row: int, is_unsplit: np.ndarray, *, is_decomposed: bool
-) -> ValueError:
+) -> str:
     """Names a cause only on evidence: how large the unsplit errors are, and how widespread."""
-    size = mechanisms.sizes[row]
-    touched, every = (
-        len(np.unique(m.detectors.indices)) for m in (mechanisms[is_unsplit], mechanisms)
-    )
+    size, (touched, every) = mechanisms.sizes[row], _reach(mechanisms, is_unsplit)
     fact = (
         f"{mechanisms.describe(row)} flips {size} detectors, and is no sum of the model's errors "
         "of one or two."
     )
-    if size == 3 and 2 * touched < every:
-        return ValueError(
+    if is_transversal(mechanisms, is_unsplit):
+        return (
             f"{fact} Errors of three detectors remain in a part of the model, as transversal gates "
-            "make them. Decoders of hypergraphs, such as BP+OSD or Tesseract, take such models."
+            "make them."
         )
     advice = " The model has no ^ either: if Stim can decompose it, pass that model instead."
-    return ValueError(
+    return (
         f"{fact} Such errors reach {touched} of its {every} detectors"
         + ", as in a colour code or an LDPC code" * (2 * touched >= every)
         + f". If it is a colour code, rg-ensemble needs its colours. {HOW_TO_MARK}"

@@ -7,7 +7,7 @@ import pytest
 import stim
 from hard_models import bacon_shor, erasure, joined_sectors, twist, yoked_patches
 from harness import CORRELATED, PLAIN, judge
-from support import CASES, PRESETS_3D, compiled, errors_of, mistakes, sample
+from support import CASES, PRESETS_3D, compiled, errors_of, matching_mistakes, mistakes, sample
 
 from stim_rg.model.files import read_model
 from stim_rg.model.reading import read_graph
@@ -131,3 +131,12 @@ def test_transversal_gates_are_named_as_the_cause():
     with pytest.raises(ValueError, match=r"three detectors remain.*transversal gates") as refusal:
         compiled(read_model(CASES / "transversal_cnot.stim"), "rg")
     assert "colour" not in str(refusal.value) and "decompose" not in str(refusal.value)
+
+
+def test_the_tensor_presets_decode_a_transversal_gate_better_than_plain_matching():
+    dem = read_model(CASES / "transversal_cnot.stim")
+    decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 8000)
+    assert_wires_add_up(dem)
+    assert 0 < mistakes(decoder, shots, actual) < 0.5 * matching_mistakes(dem, shots, actual)
+    with pytest.raises(ValueError, match=r"No wires can explain.*transversal"):
+        decoder.decode_to_edges_array(shots[0])
