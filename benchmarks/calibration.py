@@ -1,11 +1,13 @@
-"""How well `flip_probabilities` ranks and predicts the failures of `rg-tensor`."""
+"""How well `flip_probabilities` ranks and predicts the failures of `rg-ensemble`."""
 
 from __future__ import annotations
 
 import numpy as np
 import sinter
+from hard_models import joined_sectors, twist, yoked_patches
 from harness import Results, Workload, arguments, model, sample
 from matplotlib.figure import Figure
+from other_codes import triangular_colour_code
 
 import stim_rg
 
@@ -44,28 +46,53 @@ def plot(doubt: np.ndarray, wrong: np.ndarray) -> Figure:
     right.fill_between(100 * dropped, low, high, alpha=0.3)
     right.semilogy(100 * dropped, best)
     right.set(xlabel="least confident shots dropped (%)", ylabel="failure rate of the rest")
-    figure.suptitle(f"rg-tensor on {WORKLOAD}")
+    figure.suptitle(f"rg-ensemble on {WORKLOAD}")
     return figure
+
+
+def growth(results: Results, count: int) -> None:
+    """On models that its constants were not fitted to."""
+    models = {
+        "triangle code with a twist, 3%, d=7": twist(7, 0.03),
+        "four yoked patches, 2%, d=7": yoked_patches(4, 7, 0.02, rounds=7),
+        "X and Z joined along a seam, 0.5%, d=7": joined_sectors(7, 0.005, seam=True),
+        "colour code, 0.2%, d=7": triangular_colour_code(7, 0.002).detector_error_model(),
+    }
+    for name, dem in models.items():
+        shots, actual, _ = dem.compile_sampler(seed=40_001).sample(count)
+        p = (
+            stim_rg.RGDecoder("rg-ensemble")
+            .compile_decoder_for_dem(dem=dem)
+            .flip_probabilities(shots)
+        )
+        add_rows(
+            results,
+            f"growth on {name}",
+            np.minimum(p, 1 - p).ravel(),
+            ((p > 0.5) != actual).ravel(),
+        )
+
+
+def add_rows(results: Results, name: str, doubt: np.ndarray, wrong: np.ndarray) -> None:
+    row = {"experiment": name, "count": len(doubt)}
+    for label, kept in ("", doubt >= 0), (", surest 90%", doubt <= np.quantile(doubt, 0.9)):
+        low, best, high = 100 * rate(wrong[kept])
+        row[f"predicted{label}"] = f"{100 * doubt[kept].mean():.2g}%"
+        row[f"actual{label}"] = f"{best:.2g}% ({low:.2g}-{high:.2g})"
+    results.add(**row)
 
 
 def main() -> None:
     args = arguments(__doc__)
-    decoder = stim_rg.RGDecoder("rg-tensor").compile_decoder_for_dem(dem=model(WORKLOAD))
-    ((shots, actual),) = sample(WORKLOAD, 1000 if args.small else 100_000, 1, seed=40_001)
+    decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=model(WORKLOAD))
+    ((shots, actual),) = sample(WORKLOAD, 1000 if args.small else 40_000, 1, seed=40_001)
     p = decoder.flip_probabilities(shots, bit_packed_shots=True)
     wrong = (np.packbits(p > 0.5, axis=1, bitorder="little") != actual).any(axis=1)
     doubt = 1 - np.maximum(p, 1 - p).prod(axis=1)
     results = Results("calibration", args.out)
     results.rows.clear()
-    for name, kept in (
-        ("all", doubt >= 0),
-        ("the most confident 90%", doubt <= np.quantile(doubt, 0.9)),
-    ):
-        low, best, high = rate(wrong[kept])
-        actual_rate = f"{best:.2%} ({low:.2%}-{high:.2%})"
-        results.add(
-            shots=name, count=kept.sum(), predicted=f"{doubt[kept].mean():.2%}", actual=actual_rate
-        )
+    add_rows(results, f"the RG on {WORKLOAD}", doubt, wrong)
+    growth(results, 100 if args.small else 30_000)
     plot(doubt, wrong).savefig(args.figures / "calibration.png", dpi=90)
 
 

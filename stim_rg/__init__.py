@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from stim_rg.estimation.estimate import estimate_failure_rate
     from stim_rg.model.readout import readout_errors
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CompiledRGDecoder",
     "RGDecoder",

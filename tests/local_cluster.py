@@ -42,7 +42,7 @@ class Cluster(contextlib.ExitStack):
 
     def __enter__(self):
         notice = self._folder / "scheduler.json"
-        self._dask("scheduler", "--port", 0, "--scheduler-file", notice)
+        self.scheduler = self._dask("scheduler", "--port", 0, "--scheduler-file", notice)
         wait_until(lambda: notice.exists() and notice.read_text().rstrip().endswith("}"))
         self.address = json.loads(notice.read_text())["address"]
         self.client = self.enter_context(Client(self.address, set_as_default=False))

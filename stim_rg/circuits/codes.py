@@ -8,6 +8,7 @@ import stim
 
 from stim_rg.circuits.colour import colour_memory_circuit
 from stim_rg.circuits.toric import toric_memory_circuit
+from stim_rg.model.limits import check_code_size
 
 CODES = "toric_code", "color_code", "colour_code"
 
@@ -22,6 +23,8 @@ def memory_circuit(
     p: float | None,
     **strengths: Any,
 ) -> stim.Circuit:
+    # Rounds cost nothing here, since they are a loop.
+    check_code_size(distance, 1)
     shared: dict[str, Any] = {
         "distance": distance,
         "rounds": rounds,

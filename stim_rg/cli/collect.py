@@ -42,18 +42,19 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     others += ["--custom_decoders_module_function", _OURS, *own.custom_decoders_module_function]
 
     # sinter has no public way to parse its flags without also reading the circuits its own way.
-    from sinter._command._main_collect import parse_args
-
     from stim_rg.cli import sampling
+    from stim_rg.collection.sinter_private import flag_parser
 
     try:
-        args = parse_args(others)
+        args = flag_parser()(others)
     except SyntaxError as error:
         raise ValueError(
             f"A flag's value is not valid Python: {error.msg} in {error.text!r}."
         ) from None
     if args.max_shots is None:
         parser.error("give --max_shots, which sinter needs even beside --max_errors")
+    if args.postselect_detectors_with_non_zero_4th_coord:
+        args.postselected_detectors_predicate = lambda _, metadata, place: any(place[3:4])
     options = {name: getattr(args, name) for name in _PASSED_ON}
     if own.scheduler is None:
         options["allowed_cpu_affinity_ids"] = args.allowed_cpu_affinity_ids

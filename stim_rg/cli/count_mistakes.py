@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 
 from stim_rg.cli import decoding, flags
-from stim_rg.cli.output import whole_file
 from stim_rg.cli.shot_files import read_shots
+from stim_rg.model.output import whole_file
 
 _UNEQUAL = (
     "--in and --obs_in hold different numbers of shots. Is one truncated, or in another format?"

@@ -16,8 +16,8 @@ from concurrent import futures
 from typing import TYPE_CHECKING, Any
 
 from stim_rg.cli import flags
-from stim_rg.cli.output import whole_file
 from stim_rg.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
+from stim_rg.model.output import whole_file
 
 if TYPE_CHECKING:
     from stim_rg.estimation.files import Entry
@@ -144,7 +144,7 @@ def _executor(args: argparse.Namespace) -> Iterator[tuple[futures.Executor, Call
     """And a function that says how many jobs it can run at once."""
     from stim_rg.cli.sampling import process_count
     from stim_rg.collection.connect import check_workers, connected
-    from stim_rg.collection.lifeline import end_with_parent
+    from stim_rg.collection.lifeline import WORKER_LOST, end_with_parent
 
     if args.scheduler:
         with connected(args.scheduler) as client:
@@ -156,9 +156,7 @@ def _executor(args: argparse.Namespace) -> Iterator[tuple[futures.Executor, Call
     try:
         yield pool, lambda: count
     except futures.BrokenExecutor:
-        raise ValueError(
-            "A worker was killed. Is there enough memory? The same command resumes."
-        ) from None
+        raise ChildProcessError(WORKER_LOST) from None
     finally:
         for worker in multiprocessing.active_children():
             worker.kill()

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import importlib
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 
 from stim_rg import __version__
 
@@ -39,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         f"stim-rg {command}", description=COMMANDS[command], allow_abbrev=False
     )
     try:
-        importlib.import_module(f"stim_rg.cli.{command}").run(own, words[1:])
+        with _cleaning_up_on_sigterm():
+            importlib.import_module(f"stim_rg.cli.{command}").run(own, words[1:])
     except KeyboardInterrupt:
         print(f"\n{own.prog}: interrupted", file=sys.stderr)
         return 130
@@ -51,6 +55,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"{own.prog}: error: {_cause(error)}", file=sys.stderr)
         return 1
     return 0
+
+
+@contextlib.contextmanager
+def _cleaning_up_on_sigterm() -> Iterator[None]:
+    """By default it would end the process at once, and leave partial files and workers."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _cause(error: BaseException) -> str:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import os
+import pathlib
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import sinter
 
+from stim_rg.collection.lifeline import Lifeline, failing_with_workers
+from stim_rg.collection.names import decoder_named
 from stim_rg.collection.whole_blocks import with_whole_blocks
 from stim_rg.decoders.notice import ANNOUNCE_VARIABLE
-from stim_rg.statistics.files import prepare_to_resume
+from stim_rg.statistics.files import as_csv, prepare_to_resume, read_existing
 
 
 def process_count(text: str) -> int:
@@ -44,20 +48,33 @@ def sample(
             return collect_on_cluster(
                 client=client, tasks=tasks, progress_callback=on_progress, **options
             )
-    if options.get("save_resume_filepath"):
-        prepare_to_resume(options["save_resume_filepath"])
+    resumed, existing = (
+        options.get("save_resume_filepath"),
+        options.pop("existing_data_filepaths", ()),
+    )
+    earlier = read_existing(existing, resumed)
+    if resumed:
+        prepare_to_resume(resumed)
+    for name in options.get("decoders") or ():
+        decoder_named(name, options["custom_decoders"])
     if not (options.get("count_detection_events") or options.get("count_observable_error_combos")):
         options["custom_decoders"] = with_whole_blocks(
             options["custom_decoders"], options.get("max_batch_size")
         )
+    options["custom_decoders"] = {**options["custom_decoders"], "": Lifeline()}
     os.environ[ANNOUNCE_VARIABLE] = "1"
     try:
-        return sinter.collect(
-            num_workers=process_count(processes),
-            tasks=tasks,
-            progress_callback=on_progress,
-            **options,
-        )
+        with tempfile.TemporaryDirectory() as folder, failing_with_workers():
+            # sinter reads only its own format.
+            plain = pathlib.Path(folder, "existing.csv")
+            plain.write_text(as_csv(earlier), encoding="utf-8")
+            return sinter.collect(
+                num_workers=process_count(processes),
+                tasks=tasks,
+                progress_callback=on_progress,
+                existing_data_filepaths=[plain],
+                **options,
+            )
     except RuntimeError as error:
         raise ValueError(str(error.__cause__ or error)) from None
     finally:

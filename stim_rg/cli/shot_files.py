@@ -10,6 +10,7 @@ import contextlib
 import io
 import itertools
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -18,10 +19,12 @@ from typing import Any, BinaryIO
 import numpy as np
 import stim
 
+from stim_rg.cli.flags import note
 from stim_rg.model.files import marked_encoding
 
 FORMATS = "01", "b8", "r8", "ptb64", "hits", "dets"
 _TEXT_FORMATS = "01", "hits", "dets"
+_TEXT = re.compile(rb"(\xef\xbb\xbf)?(?=.*\n)(?=.*[0-9t])[0-9,DLMshot \r\n]{3,}", re.S)
 _BITS_AT_ONCE = 2**24
 
 
@@ -39,6 +42,8 @@ def read_shots(
         stream = stack.enter_context(open(path, "rb")) if path else sys.stdin.buffer
         part = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "shots")
         for chunk in _chunks(stream, form, bits, batch):
+            if not done and form not in _TEXT_FORMATS and _TEXT.fullmatch(chunk[:4096]):
+                note(f"Warning: {name} looks like text, but is read as {form}. Check its format.")
             with open(part, "wb") as file:
                 file.write(chunk)
             try:
@@ -87,12 +92,14 @@ def _lines(stream: Any, form: str, bits: int) -> Iterator[str]:
     longest = 4096 + 16 * bits
     for line in iter(lambda: text.readline(longest), ""):
         record = line.strip()
-        # Only a 01 record shows by its length that it is whole.
-        if not line.endswith("\n") and (len(line) == longest or (record and form != "01")):
+        if len(line) == longest and not line.endswith("\n"):
             raise ValueError(
                 f"The {form} shots have a line that does not end: {record[:40]!r}. Is the file "
-                "truncated, or in another format?"
+                "in another format?"
             )
+        # Only a 01 record shows by its length that it is whole.
+        if record and form != "01" and not line.endswith("\n"):
+            note(f"The last {form} shot has no newline. If the file is truncated, it is misread.")
         if record or form == "hits" or (form == "01" and bits == 0):
             yield record + "\n"
 

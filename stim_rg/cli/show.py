@@ -9,9 +9,9 @@ import numpy as np
 import stim
 
 from stim_rg.cli import decoding, flags, shot_files
-from stim_rg.cli.output import whole_file
 from stim_rg.decoders.settings import SOFT
 from stim_rg.model.files import read_model
+from stim_rg.model.output import whole_file
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from stim_rg.circuits.codes import CODES
 from stim_rg.circuits.toric import NOISE_MODELS
 from stim_rg.cli import flags
-from stim_rg.cli.output import whole_file
+from stim_rg.model.output import whole_file
 
 if TYPE_CHECKING:
     import sinter
@@ -111,7 +111,6 @@ def _sweep(args: argparse.Namespace) -> list[sinter.TaskStats]:
         basis=args.basis,
         code=args.code,
     )
-    pathlib.Path(args.save_resume_filepath).parent.mkdir(parents=True, exist_ok=True)
     statistics = sampling.sample(
         tasks,
         scheduler=args.scheduler,

@@ -18,7 +18,7 @@ from stim_rg.statistics.files import (
     add_up,
     appending,
     prepare_to_resume,
-    read_statistics,
+    read_existing,
 )
 
 if TYPE_CHECKING:
@@ -73,12 +73,8 @@ def collect_on_cluster(
         order for task in tasks for order in _orders(task, names, custom_decoders, limits, counts)
     ]
 
-    paths = [os.path.realpath(path) for path in existing_data_filepaths]
-    if save_resume_filepath is not None and os.path.realpath(save_resume_filepath) in paths:
-        raise ValueError(
-            "save_resume_filepath is among existing_data_filepaths, and would count twice."
-        )
-    totals = {entry.strong_id: entry for entry in read_statistics(*paths)}
+    earlier = read_existing(existing_data_filepaths, save_resume_filepath)
+    totals = {entry.strong_id: entry for entry in earlier}
     add_up(totals, prepare_to_resume(save_resume_filepath) if save_resume_filepath else [])
 
     def report(rows: list[sinter.TaskStats]) -> None:

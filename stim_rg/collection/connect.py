@@ -39,7 +39,8 @@ def connect(address: str) -> Client:
     from distributed import Client
 
     # Failures reach the user as one message, which Dask would repeat with tracebacks.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in "distributed", "distributed.client", "tornado", "asyncio":
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

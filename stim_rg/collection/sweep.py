@@ -8,6 +8,7 @@ import numpy as np
 import sinter
 
 from stim_rg.circuits.codes import memory_circuit
+from stim_rg.model.limits import check_code_size
 
 # Where to look when no p is given: around about these values, for (the paper's cells, all others).
 _CENTRES = {
@@ -38,11 +39,13 @@ def sweep_tasks(
     basis: str,
     code: str = "toric_code",
 ) -> list[sinter.Task]:
+    counts = {d: rounds or (1 if noise.startswith("code_capacity") else d) for d in distances}
+    for distance, count in counts.items():
+        check_code_size(distance, count)
     tasks = []
     for decoder in decoders:
-        for distance in distances:
+        for distance, count in counts.items():
             for p in strengths or default_strengths(decoder, noise, code):
-                count = rounds or (1 if noise.startswith("code_capacity") else distance)
                 circuit = memory_circuit(
                     code, distance=distance, rounds=count, basis=basis, noise=noise, p=p
                 )

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import sinter
-from sinter._decoding._stim_then_decode_sampler import StimThenDecodeSampler
 
+from stim_rg.collection.sinter_private import decoding_sampler
 from stim_rg.decoders.presets import RGDecoder
 
 BLOCK_SHOTS = 16
@@ -22,6 +22,10 @@ def with_whole_blocks(
     decoders: Mapping[str, Any], max_batch_size: int | None = None
 ) -> dict[str, Any]:
     """sinter's `custom_decoders`, with ours as samplers. sinter adds no custom counts to those."""
+    try:
+        decoding_sampler()
+    except ImportError:
+        return dict(decoders)  # Only very large models are slower for it.
     return {
         name: _Sampler(decoder, max_batch_size or 1024)
         if isinstance(decoder, RGDecoder)
@@ -35,7 +39,7 @@ class _Sampler(sinter.Sampler):
         self._decoder, self._largest = decoder, largest
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
-        plain = StimThenDecodeSampler(
+        plain = decoding_sampler()(
             decoder=self._decoder,
             count_observable_error_combos=False,
             count_detection_events=False,

@@ -13,9 +13,7 @@ from dataclasses import dataclass
 import sinter
 import stim
 
-# sinter's own sampler, so that postselection, discards and custom counts mean just the same.
-from sinter._decoding._stim_then_decode_sampler import StimThenDecodeSampler
-
+from stim_rg.collection.sinter_private import decoding_sampler
 from stim_rg.model.files import model_of
 
 CACHED_SAMPLERS = 4
@@ -40,7 +38,7 @@ class _Compiled:
         self._folder = tempfile.TemporaryDirectory()
         sampler = job.decoder
         if not isinstance(sampler, sinter.Sampler):
-            sampler = StimThenDecodeSampler(
+            sampler = decoding_sampler()(
                 decoder=sampler,
                 count_observable_error_combos=job.count_observable_error_combos,
                 count_detection_events=job.count_detection_events,

@@ -23,6 +23,7 @@ from stim_rg.decoders.shots import (
     probabilities_copy,
 )
 from stim_rg.decoders.verdict import Verdict
+from stim_rg.decoders.weighing import Weighing
 from stim_rg.model.reading import read_graph
 
 _KEPT_ENGINES = 4
@@ -42,6 +43,9 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         announce_if_asked()
         self._engine = build_engine(read_graph(dem), settings)
         self._min_confidence = settings.min_confidence
+        # Otherwise sinter would count compiling the kernels as decoding.
+        for stage in self._engine.stages_of(Weighing):
+            stage.warm_up(len(self._engine.graph.only_informs), is_soft=bool(self._min_confidence))
         self._dem, self._settings = dem.copy(), settings
         self._varying_engines: dict[bytes, Engine] = {}
 

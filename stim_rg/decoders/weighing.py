@@ -87,6 +87,19 @@ class Weighing:
             charges = into_lanes(batch.packed[shots])
         return shots
 
+    def warm_up(self, detectors: int, *, is_soft: bool) -> None:
+        """Run every kernel once. Views of a kind share theirs, and the last view has the most."""
+        charges = into_lanes(np.zeros((1, detectors // 8 + 1), np.uint8))
+        parts, last = (
+            self.split_parts if self.crew.splits_cells(1) else self.parts,
+            self._layouts - 1,
+        )
+        self.weigh(parts, charges, slice(1), _Grown(list(self.growths), 1, is_soft).add_block)
+        if self.views and self.views[last] is not self.views[0]:
+            self.weigh(parts, charges, slice(last - 1, None))
+        for part in parts:
+            part.potentials.of(charges)
+
     @property
     def _layouts(self) -> int:
         return len(self.votes)

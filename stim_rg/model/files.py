@@ -63,6 +63,8 @@ def read_circuit_or_model(path: str | os.PathLike[str]) -> stim.Circuit | stim.D
             complaints.append(str(error))
             continue
         if isinstance(source, stim.Circuit):
+            if not len(source):
+                raise ValueError(f"{path} is empty: it has no instruction.")
             check_circuit_size(source)
         return source
     raise ValueError(

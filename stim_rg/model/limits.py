@@ -26,6 +26,12 @@ def check_circuit_size(circuit: stim.Circuit) -> None:
     """Refuse a circuit before Stim spends hours on deriving its model."""
     _check("circuit", _unrolled_length(circuit), MAX_INSTRUCTIONS, "instructions once unrolled")
     _check("circuit", circuit.num_detectors, MAX_DETECTORS, "detectors")
+    _check("circuit", circuit.num_observables, MAX_OBSERVABLES, "observables")
+
+
+def check_code_size(distance: int, rounds: int) -> None:
+    """Refuse a memory experiment before its circuit is written."""
+    _check("experiment", distance**2 * rounds, MAX_DETECTORS, "detectors or more")
 
 
 def check_workspace(size: int) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
+from stim_rg.simd.cache import ForgivingCache, cpu_digest
 from stim_rg.simd.sources import source_digest
 from stim_rg.simd.values import LANES, NARROW_VECTOR, VECTOR, Index, Lanes, Mask, Memory, Target
 
@@ -83,17 +85,17 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, release the GIL, and cache on disk where a folder is writable.
 
     numba's cache overlooks changes in other files, so the cache name carries a digest of all
-    that the kernel's module imports. It carries the closure too: each variant then has files of
-    its own, and processes that compile at the same time cannot mix up their entries.
+    that the kernel's module imports. It carries the closure and the CPU too: each variant then has
+    files of its own, and processes that compile at the same time cannot mix up their entries.
     """
     variant = [cell.cell_contents for cell in function.__closure__ or ()]
     function.__qualname__ = "_".join(
-        [function.__name__, *variant, source_digest(function.__module__)]
+        [function.__name__, *variant, source_digest(function.__module__), cpu_digest()]
     )
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # No folder is writable.
+        compiled._cache = ForgivingCache(function)
+    return compiled
 
 
 def helper(function: Callable[..., Any], forceinline: bool = False) -> Any:

@@ -2,39 +2,114 @@
 
 from __future__ import annotations
 
+import collections
 import contextlib
 import csv
-import io
+import itertools
+import json
 import os
 import pathlib
-from collections.abc import Callable, Iterator
+import re
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator
 
 import sinter
 
-from stim_rg.model.files import marked_encoding, read_text
+from stim_rg.model.files import read_text
+from stim_rg.model.output import whole_file
+from stim_rg.statistics.tables import read_table
+
+Path = str | os.PathLike[str]
+_COLUMNS = [name.strip() for name in sinter.CSV_HEADER.split(",")]
+_LATER_COLUMN = "custom_counts"
+"""Older files lack it, and some programs drop it where it is empty."""
+_NEEDED = set(_COLUMNS) - {_LATER_COLUMN}
+_HEADER_AFTER_A_ROW = re.compile(r"(?<=[,;\t\"}])( *shots *[,;\t] *errors *[,;\t] *discards)", re.I)
 
 
-def read_statistics(*paths: str | os.PathLike[str]) -> list[sinter.TaskStats]:
+def read_statistics(*paths: Path) -> list[sinter.TaskStats]:
     """The rows of all files, summed by strong id."""
     totals: dict[str, sinter.TaskStats] = {}
     for path in paths:
-        lines = [line for line in read_text(path).splitlines() if line.strip(", \t")]
-        try:
-            entries = sinter.read_stats_from_csv_files(io.StringIO("\n".join(lines)))
-        except (
-            ValueError,
-            TypeError,
-            KeyError,
-            AttributeError,
-            AssertionError,
-            csv.Error,
-        ) as error:
-            raise ValueError(
-                f"{path} is not a CSV file of sinter's ({error}). It needs sinter's header, commas "
-                "between columns and whole rows: remove a last line that was cut short."
-            ) from None
-        add_up(totals, entries)
+        add_up(totals, _read_rows(path)[0])
     return list(totals.values())
+
+
+def read_existing(paths: Iterable[Path], resumed: Path | None) -> list[sinter.TaskStats]:
+    real = [os.path.realpath(path) for path in paths]
+    if resumed is not None and os.path.realpath(resumed) in real:
+        raise ValueError(
+            "save_resume_filepath is among existing_data_filepaths, and would count twice."
+        )
+    return read_statistics(*real)
+
+
+def as_csv(rows: Iterable[sinter.TaskStats]) -> str:
+    return "\n".join([sinter.CSV_HEADER, *(row.to_csv_line() for row in rows), ""])
+
+
+def _read_rows(path: Path) -> tuple[list[sinter.TaskStats], bool]:
+    """And whether a last line was dropped, which its writer had not finished."""
+    text = read_text(path)
+    if _HEADER_AFTER_A_ROW.search(text):
+        text = _HEADER_AFTER_A_ROW.sub(r"\n\1", text)
+    whole, _, last = text.rpartition("\n")
+    try:
+        if last.strip():
+            if (rows := _with_last_line(text, last)) is not None:
+                return rows, False
+            is_header = sinter.CSV_HEADER.startswith(last)
+            if not (whole.strip() or is_header):
+                return _parse(text), False
+        rows = _parse(whole)
+    except ValueError as error:
+        raise ValueError(f"{path} is not a CSV file of sinter's: {error}.") from None
+    if last.strip():
+        _note(f"The last line of {path} was cut short, and is left out: {last.strip()[:60]!r}")
+    return rows, bool(last.strip())
+
+
+def _with_last_line(text: str, last: str) -> list[sinter.TaskStats] | None:
+    """None if the line, which has no end, shows that it is cut."""
+    try:
+        rows = _parse(text, may_lack=None)
+    except ValueError:
+        return None
+    # A cut just before the custom counts shows only beside the task's other rows.
+    lacks_counts = bool(rows) and not rows[-1].custom_counts and rows[-1].strong_id in last
+    if last.count('"') % 2 or (
+        lacks_counts
+        and any(row.custom_counts for row in rows if row.strong_id == rows[-1].strong_id)
+    ):
+        return None
+    return rows
+
+
+def _parse(text: str, may_lack: str | None = _LATER_COLUMN) -> list[sinter.TaskStats]:
+    rows: list[sinter.TaskStats] = []
+    for row in read_table(text, _NEEDED, may_lack):
+        try:
+            entry = sinter.TaskStats(
+                strong_id=row["strong_id"],
+                decoder=row["decoder"],
+                json_metadata=json.loads(row["json_metadata"]),
+                shots=int(row["shots"]),
+                errors=int(row["errors"]),
+                discards=int(row["discards"]),
+                seconds=float(row["seconds"].replace(",", ".")),
+                custom_counts=collections.Counter(json.loads(row.get(_LATER_COLUMN) or "{}")),
+            )
+        except (ValueError, TypeError, AssertionError) as error:
+            raise ValueError(
+                f"row {len(rows) + 1} has a value that does not fit ({error!r})"
+            ) from None
+        rows.append(entry)
+    return rows
+
+
+def _note(message: str) -> None:
+    print(f"stim-rg: {message}", file=sys.stderr, flush=True)
 
 
 def add_up(totals: dict[str, sinter.TaskStats], entries: list[sinter.TaskStats]) -> None:
@@ -43,19 +118,43 @@ def add_up(totals: dict[str, sinter.TaskStats], entries: list[sinter.TaskStats])
         totals[key] = totals[key] + entry if key in totals else entry
 
 
-def prepare_to_resume(path: str | os.PathLike[str]) -> list[sinter.TaskStats]:
+def prepare_to_resume(path: Path) -> list[sinter.TaskStats]:
     """What the file holds so far. Afterwards, if it exists, rows can be appended to it."""
-    file = pathlib.Path(path)
-    if not file.exists():
+    file = pathlib.Path(path).resolve()
+    file.parent.mkdir(parents=True, exist_ok=True)
+    if not file.is_file():
         return []
-    data = file.read_bytes()
-    if marked_encoding(data[:4]):
-        raise ValueError(f"Cannot append to {path}: save it as UTF-8 without a byte-order mark.")
-    statistics = read_statistics(path) if data else []
-    if not data.endswith(b"\n"):
-        with file.open("a") as stream:
-            print("" if data else sinter.CSV_HEADER, file=stream)
-    return statistics
+    data, (rows, was_cut) = file.read_bytes(), _read_rows(path)
+    if was_cut:
+        data = data[: data.rfind(b"\n") + 1]
+    if data.strip() and not _is_sinters_own(data, len(rows)):
+        copy = next(
+            c
+            for k in itertools.count(1)
+            if not (c := file.with_name(f"{file.name}.{k}.bak")).exists()
+        )
+        shutil.copy(file, copy)
+        _note(f"Rewriting {path} in sinter's own format. {copy.name} is the file as it was.")
+        data = as_csv(rows).encode()
+    data = data.removesuffix(b"\n") + b"\n" if data.strip() else as_csv([]).encode()
+    if data != file.read_bytes():
+        with whole_file(file) as out:
+            out.write(data)
+    return rows
+
+
+def _is_sinters_own(data: bytes, rows: int) -> bool:
+    lines = data.decode("latin-1").removesuffix("\n").split("\n")
+    if lines[0].replace(" ", "") != ",".join(_COLUMNS) or len(lines) != rows + 1 or b"\r" in data:
+        return False
+    try:
+        # A row with spaces before its quotes would be misread.
+        return all(
+            len(row) == len(_COLUMNS) and row[4:6] == [c.strip() for c in row[4:6]]
+            for row in csv.reader(lines[1:])
+        )
+    except csv.Error:
+        return False
 
 
 @contextlib.contextmanager

@@ -9,8 +9,13 @@ _DELIMITERS = ",;\t"
 csv.field_size_limit(max(csv.field_size_limit(), 2**30))
 
 
-def read_table(text: str, needed: Set[str]) -> Iterator[dict[str, str]]:
-    """The rows, by lower-case column. A line that names all `needed` columns starts a table."""
+def read_table(
+    text: str, needed: Set[str], may_lack: str | None = None
+) -> Iterator[dict[str, str]]:
+    """The rows, by lower-case column. A line that names all `needed` columns starts a table.
+
+    A row may end before the last column, if that is `may_lack`.
+    """
     header: list[str] = []
     title: list[int] = []
     delimiter = ","
@@ -21,7 +26,11 @@ def read_table(text: str, needed: Set[str]) -> Iterator[dict[str, str]]:
             (header, delimiter), title = found, []
             continue
         cells = split_line(line, delimiter)
-        if header and len(cells) >= len(header) and not any(cells[len(header) :]):
+        if (
+            header
+            and len(cells) >= len(header) - (header[-1] == may_lack)
+            and not any(cells[len(header) :])
+        ):
             if title:
                 break
             yield dict(zip(header, cells, strict=False))

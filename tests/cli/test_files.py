@@ -96,7 +96,7 @@ def test_files_from_windows_read_like_clean_ones(cli, encoding):
         assert cli("predict", "--dem", "model", "--in", "in", "--in_format", "01")[:2] == expected
 
 
-@pytest.mark.parametrize("form", shot_files.FORMATS)
+@pytest.mark.parametrize("form", ["01", "b8", "r8", "ptb64"])
 def test_a_truncated_file_leaves_the_old_output(cli, form):
     path = write_shots("in", form)
     path.write_bytes(path.read_bytes()[: -1 if form == "r8" else -2])
@@ -114,7 +114,7 @@ def test_a_truncated_file_leaves_the_old_output(cli, form):
         ("predict --dem m.dem --in wide --in_format 01", "--in_includes_appended_observables"),
         ("predict --dem m.dem --in odd --in_format 01", "shot 300"),
         ("predict --dem m.dem --in missing", "missing: No such file"),
-        ("predict --dem m.dem --in odd --out nowhere/out", "nowhere: No such folder"),
+        ("predict --dem m.dem --in good --in_format 01 --out good/out", "good: File exists"),
         ("predict --dem wide", "neither a Stim circuit nor"),
         ("predict --dem m.dem --decoder mwpm", "rg-tensor"),
         ("predict --dem m.dem --shots 3", "unrecognized"),
@@ -185,3 +185,23 @@ def test_show_draws(cli, decoder, dem, out, start):
     dem.to_file("m.dem")
     assert cli("show", "m.dem", "--seed", 1, "--decoder", decoder, "--out", out)[0] == 0
     assert pathlib.Path(out).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize("form", ["dets", "hits"])
+def test_a_last_line_needs_no_newline_and_folders_are_made(cli, form):
+    path = write_shots("in", form)
+    words = "predict", "--dem", "m.dem", "--in", "in", "--in_format", form
+    path.write_text(path.read_text().rstrip().removesuffix("shot").rstrip() + "\n")
+    expected = cli(*words)[1]
+    path.write_text(path.read_text()[:-1])
+    status, _, message = cli(*words, "--out", "new/folder/out")
+    assert status == 0 and "no newline" in message
+    assert pathlib.Path("new/folder/out").read_text() == expected
+
+
+def test_text_given_as_b8_gets_a_warning(cli):
+    for form in "01", "dets", "b8":
+        write_shots("in", form)
+        assert ("looks like text" in cli("predict", "--dem", "m.dem", "--in", "in")[2]) == (
+            form != "b8"
+        )
