@@ -20,7 +20,7 @@ from stim_rg.simd.workspace import NeedsRoom
 
 _QUIET = 0.06
 """A sector's flipped wires for each detector. Below this, few shots are in doubt."""
-_EVIDENCE_BY_WIDTH = {5: 0.4, 8: 2, 16: 4, 64: 16}
+_EVIDENCE_BY_WIDTH = {5: 1.2, 8: 2, 16: 4, 64: 16}
 _QUIET_EVIDENCE_BY_WIDTH = {5: 0.4, 7: 4, 11: 11, 64: 40}
 """Layouts disagree more on wider codes. More evidence costs time, and less costs mistakes."""
 _QUIET_LAYOUTS, _WIDE_LAYOUTS, _WIDE = 5, 7, 14

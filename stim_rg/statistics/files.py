@@ -57,10 +57,10 @@ def _read_rows(path: Path) -> tuple[list[sinter.TaskStats], bool]:
     whole, _, last = text.rpartition("\n")
     try:
         if last.strip():
-            if (rows := _with_last_line(text, last)) is not None:
+            is_cut_header = sinter.CSV_HEADER[:-1].startswith(last)
+            if not is_cut_header and (rows := _with_last_line(text, last)) is not None:
                 return rows, False
-            is_header = sinter.CSV_HEADER.startswith(last)
-            if not (whole.strip() or is_header):
+            if not (whole.strip() or is_cut_header):
                 return _parse(text), False
         rows = _parse(whole)
     except ValueError as error:

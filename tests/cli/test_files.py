@@ -52,10 +52,10 @@ def test_predict_reads_and_writes_every_format(cli, form):
     )
     np.testing.assert_array_equal(
         stim.read_shot_data_file(path="out", format=form, num_observables=2),
-        compiled(DEM).decode_batch(SHOTS),
+        compiled(DEM, "rg-ensemble").decode_batch(SHOTS),
     )
     np.testing.assert_allclose(
-        np.loadtxt("p.csv", delimiter=","), compiled(DEM).flip_probabilities(SHOTS)
+        np.loadtxt("p.csv", delimiter=","), compiled(DEM, "rg-ensemble").flip_probabilities(SHOTS)
     )
     assert cli("count_mistakes", "--dem", "m.dem", *flags, "--decoder", "rg")[:2] == (
         0,
@@ -66,7 +66,7 @@ def test_predict_reads_and_writes_every_format(cli, form):
 def test_defaults_are_pymatchings_and_pipes_work():
     done = run_command("predict", "--dem", "m.dem", input=write_shots("in", "b8").read_bytes())
     assert done.stdout.decode().split() == [
-        "".join(map(str, row)) for row in compiled(DEM).decode_batch(SHOTS)
+        "".join(map(str, row)) for row in compiled(DEM, "rg-ensemble").decode_batch(SHOTS)
     ]
     stim.write_shot_data_file(data=ACTUAL, path="obs", format="01", num_observables=2)
     done = run_command(
@@ -79,7 +79,7 @@ def test_defaults_are_pymatchings_and_pipes_work():
         input=write_shots("in", "01").read_bytes(),
     )
     assert (
-        done.stdout.decode() == f"{mistakes(compiled(DEM), SHOTS, ACTUAL)} / 320\n"
+        done.stdout.decode() == f"{mistakes(compiled(DEM, 'rg-ensemble'), SHOTS, ACTUAL)} / 320\n"
         and b"per shot" in done.stderr
     )
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import sinter
 import stim
+from estimator import chain
 from scipy import stats
 from support import errors_of, generated, generated_circuit, pack, toric
 
@@ -20,13 +21,6 @@ from stim_rg.estimation.splitting import descend
 from stim_rg.estimation.suppression import fit_suppression
 
 MATCHING = sinter.BUILT_IN_DECODERS["pymatching"]
-
-
-def chain(d, p):
-    """A repetition code, and the exact rate at which a majority vote fails."""
-    lines = [f"error({p}) D0 L0", f"error({p}) D{d - 2}"]
-    lines += [f"error({p}) D{k} D{k + 1}" for k in range(d - 2)]
-    return stim.DetectorErrorModel("\n".join(lines)), stats.binom.sf(d // 2, d, min(p, 1 - p))
 
 
 @pytest.mark.parametrize(("d", "p"), [(5, 0.05), (9, 0.01), (15, 0.01), (3, 1e-7), (9, 0.99)])
