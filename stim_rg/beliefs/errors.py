@@ -24,15 +24,13 @@ _FAVOUR = 100.0
 """The factor on the odds of the wires of an explanation, while BP settles near it."""
 LIKELY = 0.02
 """From this probability on, a mechanism of several wires misleads wire BP."""
-_COMMON = 0.02
-"""Their share of all faults from which on error BP is worth its cost."""
 
 
 def has_likely_joints(graph: Graph) -> bool:
     joins = np.diff(graph.mechanism_wires.indptr) > 1
-    p, varied = graph.mechanism_probability, graph.varied_rows(graph.mechanism_numbers)[0]
-    is_common = p[joins & (p > LIKELY)].sum() > _COMMON * p.sum()
-    return bool(is_common or joins[varied].any() or graph.complaint)
+    varied = graph.varied_rows(graph.mechanism_numbers)[0]
+    is_likely = graph.mechanism_probability > LIKELY
+    return bool(joins[is_likely].any() or joins[varied].any() or graph.complaint)
 
 
 class CheckNetwork:

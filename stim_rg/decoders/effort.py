@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from stim_rg.decoders.settings import TENSOR_PRESETS, Settings
 from stim_rg.decoders.views import ClassView, PlainView, View
 from stim_rg.growth.plan import GrowthPlan
 from stim_rg.layout.placed import PlacedSector
-from stim_rg.model.graph import Graph
+from stim_rg.model.graph import Graph, Sector
 from stim_rg.simd.workspace import NeedsRoom
 
 _QUIET = 0.06
@@ -45,48 +46,68 @@ class Effort:
 
 
 def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) -> Effort:
-    is_tensor, width = settings.preset in TENSOR_PRESETS, width_of(placed)
-    is_strong = is_tensor and has_likely_joints(graph)
-    is_quiet = all(
-        2 * entry.sector.probability.sum() < _QUIET * len(entry.sector.detectors)
-        for entry in placed
-    )
-    beliefs: Beliefs
-    if graph.colouring:
-        beliefs = ColourBeliefPlan(graph, graph.colouring)
-    else:
-        beliefs = ErrorBeliefPlan(graph) if is_strong else BeliefPlan(graph)
-    sweeps = settings.sweeps(is_thorough=is_strong or not placed)
-    if graph.colouring and not placed and settings.bp_sweeps is None:
-        sweeps = _COLOUR_SWEEPS
-    plain = PlainView(beliefs, beliefs.schedule(sweeps))
+    plain, width = _plain_view(graph, settings, only_grows=not placed), width_of(placed)
+    sectors = [entry.sector for entry in placed]
+    is_quiet = all(2 * each.probability.sum() < _QUIET * len(each.detectors) for each in sectors)
     layouts = TENSOR_PRESETS.get(settings.preset, 1)
     if is_quiet and settings.adds_layouts:
         layouts = _WIDE_LAYOUTS if width >= _WIDE else _QUIET_LAYOUTS
     layouts = (settings.layouts or layouts) if placed else 1
-    views: list[View] = [plain] * layouts
-    users: list[NeedsRoom] = [beliefs]
-    votes = np.ones(layouts)
-
-    pairs = (layouts - 1) // 2
-    may_vary = is_tensor and placed and beliefs.is_correlated and settings.bp_sweeps is None
-    if may_vary and not graph.colouring and (pairs or (is_quiet and not settings.adds_layouts)):
-        exact = beliefs if isinstance(beliefs, ErrorBeliefPlan) else ErrorBeliefPlan(graph)
-        growths = [GrowthPlan(entry.sector) for entry in placed] if pairs else []
-        users += [exact, *growths]
-        firsts = [PlainView(exact, exact.taking_turns(t)) for t in (_IMPARTIAL_TURNS, _LONE_TURNS)]
-        firsts.append(plain)
-        if not pairs and any(not sector.observables.any() for sector in graph.sectors):
-            views = [firsts[1]] * layouts
-        views[layouts - 2 * pairs :] = [
-            ClassView(firsts[pair % len(firsts)], growths, exact, is_half)
-            for pair in range(pairs)
-            for is_half in (True, False)
-        ]
-        votes[: layouts - 2 * pairs] = _PLAIN_VOTE if is_quiet and pairs else 1
     table = _QUIET_EVIDENCE_BY_WIDTH if is_quiet else _EVIDENCE_BY_WIDTH
     evidence = float(np.interp(width, list(table), list(table.values())))
-    return Effort(beliefs, views, votes, users, evidence if settings.adds_layouts else math.inf)
+    effort = Effort(
+        plain.beliefs,
+        [plain] * layouts,
+        np.ones(layouts),
+        [plain.beliefs],
+        evidence if settings.adds_layouts else math.inf,
+    )
+
+    may_vary = settings.preset in TENSOR_PRESETS and settings.bp_sweeps is None
+    if not (may_vary and placed and plain.beliefs.is_correlated) or graph.colouring:
+        return effort
+    if layouts > 2:
+        return _with_class_views(effort, plain, graph, sectors, _PLAIN_VOTE if is_quiet else 1)
+    if is_quiet and not settings.adds_layouts and len(graph.sectors) > len(sectors):
+        exact = _error_beliefs(plain, graph)
+        lone = PlainView(exact, exact.taking_turns(_LONE_TURNS))
+        return dataclasses.replace(effort, views=[lone] * layouts, users=[exact])
+    return effort
+
+
+def _plain_view(graph: Graph, settings: Settings, *, only_grows: bool) -> PlainView:
+    beliefs: Beliefs
+    sweeps = settings.sweeps(is_thorough=only_grows)
+    if graph.colouring:
+        beliefs = ColourBeliefPlan(graph, graph.colouring)
+        sweeps = _COLOUR_SWEEPS if only_grows and settings.bp_sweeps is None else sweeps
+    elif settings.preset in TENSOR_PRESETS and has_likely_joints(graph):
+        beliefs, sweeps = ErrorBeliefPlan(graph), settings.sweeps(is_thorough=True)
+    else:
+        beliefs = BeliefPlan(graph)
+    return PlainView(beliefs, beliefs.schedule(sweeps))
+
+
+def _with_class_views(
+    effort: Effort, plain: PlainView, graph: Graph, sectors: list[Sector], plain_vote: float
+) -> Effort:
+    """All layouts but the first one or two. Each pair finds its explanations after another BP."""
+    exact, growths = _error_beliefs(plain, graph), [GrowthPlan(sector) for sector in sectors]
+    firsts = [PlainView(exact, exact.taking_turns(t)) for t in (_IMPARTIAL_TURNS, _LONE_TURNS)]
+    views, votes = list(effort.views), effort.votes.copy()
+    kept = 2 - len(views) % 2
+    views[kept:] = [
+        ClassView([*firsts, plain][k // 2 % 3], growths, exact, is_half=k % 2 == 0)
+        for k in range(len(views) - kept)
+    ]
+    votes[:kept] = plain_vote
+    return dataclasses.replace(
+        effort, views=views, votes=votes, users=[plain.beliefs, exact, *growths]
+    )
+
+
+def _error_beliefs(plain: PlainView, graph: Graph) -> ErrorBeliefPlan:
+    return plain.beliefs if isinstance(plain.beliefs, ErrorBeliefPlan) else ErrorBeliefPlan(graph)
 
 
 def width_of(placed: list[PlacedSector]) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stim_rg.model.mechanisms import Mechanisms
-from stim_rg.model.sets import components, group_by, modulo_two
+from stim_rg.model.sets import components, group_by, modulo_two, parity_matrix
 
 _BULK_DETECTORS = 8
 _CHANCE_HERALDS = 4
@@ -54,6 +54,8 @@ class _Sectors:
         self.label = label
         self._is_bulk = np.bincount(label) >= _BULK_DETECTORS
         self._large = mechanisms.detectors[mechanisms.sizes > 2]
+        counts = self._large @ parity_matrix(np.arange(len(label)), label, len(label), len(label))
+        self._crowded = set(counts.indices[counts.data > 2].tolist())
 
     def join(self, pairs: Mechanisms, *, may_join_bulks: bool) -> None:
         label = self.label
@@ -79,7 +81,8 @@ class _Sectors:
 
     def _overfills(self, rows: np.ndarray, small: int, large: int) -> bool:
         """Whether joining gives one of these mechanisms three detectors in one sector."""
-        if not len(rows):
+        # Where X and Z are one sector already, there is nothing left to keep apart.
+        if not len(rows) or large in self._crowded:
             return False
         touched = self._large[np.unique(rows)]
         label = self.label[touched.indices]

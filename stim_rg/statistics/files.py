@@ -54,6 +54,8 @@ def _read_rows(path: Path) -> tuple[list[sinter.TaskStats], bool]:
     text = read_text(path)
     if _HEADER_AFTER_A_ROW.search(text):
         text = _HEADER_AFTER_A_ROW.sub(r"\n\1", text)
+    if "\ufffd" in text:
+        _note(f"{path} is not UTF-8, so some letters of its names are misread. Save it as UTF-8.")
     whole, _, last = text.rpartition("\n")
     try:
         if last.strip():

@@ -86,3 +86,9 @@ def test_other_files_are_refused_and_left_alone(text, tmp_path):
     with pytest.raises(ValueError, match=r"s\.csv is not a CSV file of sinter's"):
         prepare_to_resume(tmp_path / "s.csv")
     assert (tmp_path / "s.csv").read_text() == text
+
+
+def test_another_encoding_keeps_the_counts_and_gets_a_note(tmp_path, capsys):
+    (tmp_path / "s.csv").write_bytes(TEXT.replace(",rg,", ",é,").encode("cp1252"))
+    assert read_statistics(tmp_path / "s.csv")[0].shots == 2000
+    assert "not UTF-8" in capsys.readouterr().err
