@@ -25,6 +25,16 @@ print(time.perf_counter() - start, planned - loaded, int(peak.split()[1]) / 1024
 """
 FIRST_ANSWER, PLANNING, PEAK_MEMORY = range(3)
 SMALL = Workload("toric", "circuit", 5, 0.005)
+LARGE = {
+    "rg": [
+        Workload("surface", "circuit", 25, 0.001),
+        Workload("toric", "phenomenological", 64, 0.019),
+    ],
+    "rg-ensemble": [
+        Workload("surface", "circuit", 25, 0.001),
+        Workload("surface", "circuit", 11, 0.001, 1000),
+    ],
+}
 
 
 def probe(workload: Workload, preset: str, cache: str) -> np.ndarray:
@@ -38,38 +48,21 @@ def probe(workload: Workload, preset: str, cache: str) -> np.ndarray:
 def main() -> None:
     args = arguments(__doc__)
     results = Results("footprint", args.out)
-    for preset in (
-        ["rg-2x1x1"] if args.small else ["rg", "rg-tensor", "rg-ensemble", "rg-2x2x2", "rg-2d"]
-    ):
+    for preset in ["rg-2x1x1"] if args.small else ["rg", "rg-ensemble"]:
         if results.has(decoder=preset):
             continue
-        first = (
-            Workload("toric", "code_capacity_depolarizing", 8, 0.1) if preset == "rg-2d" else SMALL
-        )
-        rows = []
         with tempfile.TemporaryDirectory() as cache:
-            rows.append(
-                ("first answer, cold cache (s)", first, probe(first, preset, cache)[FIRST_ANSWER])
+            cold, *warm = (
+                probe(SMALL, preset, cache)[FIRST_ANSWER] for _ in range(2 if args.small else 4)
             )
-            warm = [
-                probe(first, preset, cache)[FIRST_ANSWER] for _ in range(1 if args.small else 5)
+            rows = [
+                ("first answer, cold cache (s)", SMALL, cold),
+                ("first answer, warm cache (s)", SMALL, np.median(warm)),
             ]
-            rows.append(("first answer, warm cache (s)", first, np.median(warm)))
-            if preset in ("rg", "rg-tensor", "rg-ensemble"):
-                for rounds in (16, 64) if preset == "rg" else (16,):
-                    workload = Workload("toric", "circuit", 16, 0.007, rounds)
-                    rows.append(
-                        (
-                            "compile_decoder_for_dem (s)",
-                            workload,
-                            probe(workload, preset, cache)[PLANNING],
-                        )
-                    )
-            if preset in ("rg", "rg-tensor"):
-                workload = Workload("toric", "phenomenological", 64, 0.019)
-                rows.append(
-                    ("peak memory (MiB)", workload, probe(workload, preset, cache)[PEAK_MEMORY])
-                )
+            for workload in LARGE.get(preset, []):
+                figures = probe(workload, preset, cache)
+                rows.append(("compile_decoder_for_dem (s)", workload, figures[PLANNING]))
+                rows.append(("peak memory (MiB)", workload, figures[PEAK_MEMORY]))
         for measure, workload, value in rows:
             results.add(decoder=preset, measure=measure, workload=workload, value=f"{value:.1f}")
     results.print_table()

@@ -7,7 +7,6 @@ That is far quicker than splitting each on its own, and steadier for a ratio.
 
 from __future__ import annotations
 
-import itertools
 import zlib
 from typing import Any
 
@@ -32,13 +31,13 @@ from stim_rg.plots.estimates import Point, plot_estimates
 
 OURS, LONE, SEED = "rg-ensemble", "rg-tensor", 50_001
 CASES = [
-    ("surface", 11, 20),
-    ("surface", 15, 8),
-    ("toric", 12, 6),
-    ("surface", 21, 4),
-    ("surface", 7, 16),
-    ("surface", 5, 10),
-    ("surface with 1% erasure", 7, 6),
+    ("surface", 5, 8),
+    ("surface", 7, 8),
+    ("surface with 1% erasure", 7, 3),
+    ("surface", 11, 10),
+    ("surface", 15, 4),
+    ("toric", 12, 3),
+    ("surface", 21, 2),
 ]
 """Each with its distance, and its independent repeats."""
 BRIDGES = {CORRELATED: (PLAIN, 64, 1280), OURS: (CORRELATED, 16, 480), LONE: (CORRELATED, 16, 320)}
@@ -127,9 +126,8 @@ def report(results: Results, path: Any) -> None:
 def main() -> None:
     args = arguments(__doc__, parts=["measure", "report"])
     results, cases = Results("low_noise", args.out), [("surface", 5, 2)] if args.small else CASES
-    # A half of each case's repeats first, so that a run which is cut short has them all.
-    for part, (code, d, repeats) in itertools.product([2, 1] * ("measure" in args.parts), cases):
-        missing = [k for k in range(repeats // part) if not results.has(code=code, d=d, repeat=k)]
+    for code, d, repeats in cases * ("measure" in args.parts):
+        missing = [k for k in range(repeats) if not results.has(code=code, d=d, repeat=k)]
         dem = dem_of(code, d)
         judges = {name: Judge(decoder_named(name), dem) for name in (PLAIN, *BRIDGES) if missing}
         for k in missing:

@@ -22,15 +22,17 @@ from stim_rg.simd.workspace import NeedsRoom
 _QUIET = 0.06
 """A sector's flipped wires for each detector. Below this, few shots are in doubt."""
 _EVIDENCE_BY_WIDTH = {5: 1.2, 8: 2, 16: 4, 64: 16}
-_QUIET_EVIDENCE_BY_WIDTH = {5: 0.4, 7: 4, 11: 11, 64: 40}
+_QUIET_EVIDENCE_BY_WIDTH = {5: 0.02, 7: 4, 11: 11, 64: 40}
 """Layouts disagree more on wider codes. More evidence costs time, and less costs mistakes."""
 _QUIET_LAYOUTS, _WIDE_LAYOUTS, _WIDE = 5, 7, 14
+_DEEP_NOISE, _DEEP_WIDTH = 0.03, 10
+"""Beyond both, deep below the threshold, wire BP is a worse judge than error BP."""
 _PLAIN_VOTE = 0.25
-"""At low noise, beside the 1 of a view from one class. It still decides where it is alone."""
+"""There, beside the 1 of a view from one class. It still decides where it is alone."""
 _COLOUR_SWEEPS = 3
 """Before growth. With more, BP talks itself out of some single faults."""
 _LONE_TURNS = "MIIMMM"
-"""The best BP for a single layout at low noise."""
+"""The best BP for a single layout there."""
 _IMPARTIAL_TURNS = "IIMMM"
 """No sector hears its own beliefs back."""
 
@@ -48,7 +50,8 @@ class Effort:
 def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) -> Effort:
     plain, width = _plain_view(graph, settings, only_grows=not placed), width_of(placed)
     sectors = [entry.sector for entry in placed]
-    is_quiet = all(2 * each.probability.sum() < _QUIET * len(each.detectors) for each in sectors)
+    noise = max((2 * each.probability.sum() / len(each.detectors) for each in sectors), default=0)
+    is_quiet, is_deep = noise < _QUIET, noise < _DEEP_NOISE and width >= _DEEP_WIDTH
     layouts = TENSOR_PRESETS.get(settings.preset, 1)
     if is_quiet and settings.adds_layouts:
         layouts = _WIDE_LAYOUTS if width >= _WIDE else _QUIET_LAYOUTS
@@ -67,8 +70,8 @@ def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) 
     if not (may_vary and placed and plain.beliefs.is_correlated) or graph.colouring:
         return effort
     if layouts > 2:
-        return _with_class_views(effort, plain, graph, sectors, _PLAIN_VOTE if is_quiet else 1)
-    if is_quiet and not settings.adds_layouts and len(graph.sectors) > len(sectors):
+        return _with_class_views(effort, plain, graph, sectors, _PLAIN_VOTE if is_deep else 1)
+    if is_deep and not settings.adds_layouts and len(graph.sectors) > len(sectors):
         exact = _error_beliefs(plain, graph)
         lone = PlainView(exact, exact.taking_turns(_LONE_TURNS))
         return dataclasses.replace(effort, views=[lone] * layouts, users=[exact])
