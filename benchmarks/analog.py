@@ -14,7 +14,7 @@ from scipy import special, stats
 import stim_rg
 
 P, MISREAD, SEED = 0.005, 0.03, 60_001
-CASES = [(5, 5000), (7, 2500)]
+CASES = [(5, 4000), (7, 1500)]
 """A distance, and the shots for which a model is built each. Our decoder gets ten times more."""
 
 

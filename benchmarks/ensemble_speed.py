@@ -71,6 +71,9 @@ def curve(results: Results, workloads: list[Workload], seconds: float) -> None:
             dem = model(workload)
             decoders = [compile_decoder(name, dem) for name in names]
             batch = BATCH if dem.num_detectors < 20_000 else BATCH // 8
+            if workload.rounds:
+                # A window is planned when a shot first needs its kind.
+                take_turns(decoders[:1], workload.circuit(), batch, 3 * seconds)
             times = take_turns(decoders, workload.circuit(), batch, seconds)
             means = (f"{value:.3g}" for value in times.mean(axis=0) * 1e9 / dem.num_detectors)
             results.add(

@@ -25,16 +25,7 @@ print(time.perf_counter() - start, planned - loaded, int(peak.split()[1]) / 1024
 """
 FIRST_ANSWER, PLANNING, PEAK_MEMORY = range(3)
 SMALL = Workload("toric", "circuit", 5, 0.005)
-LARGE = {
-    "rg": [
-        Workload("surface", "circuit", 25, 0.001),
-        Workload("toric", "phenomenological", 64, 0.019),
-    ],
-    "rg-ensemble": [
-        Workload("surface", "circuit", 25, 0.001),
-        Workload("surface", "circuit", 11, 0.001, 1000),
-    ],
-}
+LARGE = Workload("surface", "circuit", 25, 0.001)
 
 
 def probe(workload: Workload, preset: str, cache: str) -> np.ndarray:
@@ -59,7 +50,7 @@ def main() -> None:
                 ("first answer, cold cache (s)", SMALL, cold),
                 ("first answer, warm cache (s)", SMALL, np.median(warm)),
             ]
-            for workload in LARGE.get(preset, []):
+            for workload in [] if args.small else [LARGE]:
                 figures = probe(workload, preset, cache)
                 rows.append(("compile_decoder_for_dem (s)", workload, figures[PLANNING]))
                 rows.append(("peak memory (MiB)", workload, figures[PEAK_MEMORY]))

@@ -21,6 +21,9 @@ from stim_rg.simd.workspace import NeedsRoom
 
 _QUIET = 0.06
 """A sector's flipped wires for each detector. Below this, few shots are in doubt."""
+_LOUD, _LOUD_EVIDENCE = 0.126, 0.5
+"""Above this so many are in doubt that a wide code would be slower than matching. It then gets no
+class views, and needs only this share of the evidence."""
 _EVIDENCE_BY_WIDTH = {5: 1.2, 8: 2, 16: 4, 64: 16}
 _QUIET_EVIDENCE_BY_WIDTH = {5: 0.02, 7: 4, 11: 11, 64: 40}
 """Layouts disagree more on wider codes. More evidence costs time, and less costs mistakes."""
@@ -69,6 +72,8 @@ def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) 
     may_vary = settings.preset in TENSOR_PRESETS and settings.bp_sweeps is None
     if not (may_vary and placed and plain.beliefs.is_correlated) or graph.colouring:
         return effort
+    if noise > _LOUD and width >= _DEEP_WIDTH:
+        return dataclasses.replace(effort, enough_evidence=_LOUD_EVIDENCE * effort.enough_evidence)
     if layouts > 2:
         return _with_class_views(effort, plain, graph, sectors, _PLAIN_VOTE if is_deep else 1)
     if is_deep and not settings.adds_layouts and len(graph.sectors) > len(sectors):

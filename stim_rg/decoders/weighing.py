@@ -24,6 +24,8 @@ _SPARE = 20
 """With fewer than all layouts, a doubt must be so many times below the caller's tolerance."""
 
 
+_HOPELESS = 0.6
+"""With this share of its detectors fired, a shot is beyond any noise, and gets one layout."""
 _ENOUGH_FOR_PROBABILITIES = 3
 """After so many layouts, only a doubt about the class calls for more."""
 
@@ -79,6 +81,7 @@ class Weighing:
             done = np.ones(len(shots), bool)
             if used < count:
                 done = self._is_sure(outcomes, used, batch.tolerance)
+                done |= np.bitwise_count(batch.packed[shots]).mean(axis=1) > 8 * _HOPELESS
             for part, each in zip(parts, outcomes, strict=True):
                 batch.verdict.add_likeliest(
                     shots[done], part.observables, each[done], part.class_flips

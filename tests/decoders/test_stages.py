@@ -19,6 +19,7 @@ from support import (
 
 from stim_rg.decoders.pairing import Pairing
 from stim_rg.decoders.windows import Windows, _windows
+from stim_rg.tensor.plan import TensorPlan
 
 
 def reaching(decoder, shots, kind, tolerance=1.0):
@@ -104,7 +105,7 @@ def test_only_shots_in_doubt_get_more_layouts(monkeypatch):
     "dem", [generated(5, 0.003, rounds=60), toric(4, 0.0015, rounds=70)], ids=["surface", "torus"]
 )
 def test_windows_answer_as_the_whole_experiment_does(dem):
-    decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 1500)
+    decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 2000)
     came, left = reaching(decoder, shots, Windows)
     whole = without(Windows, dem).decode_batch(shots)
     assert came > 300 and left < came / 3
@@ -124,3 +125,11 @@ def test_inspect_lists_the_stages(cli):
     lines = cli("inspect", "m.dem")[1].splitlines()
     shares = {line.split()[1]: float(line.split("%")[0]) for line in lines if "%" in line}
     assert shares["pairing,"] > 90 and sum(shares.values()) == pytest.approx(100, abs=0.1)
+
+
+def test_a_shot_with_every_detector_fired_gets_one_layout(monkeypatch):
+    decoder, passes = compiled(generated(7), "rg-ensemble"), []
+    weigh = TensorPlan.weigh
+    monkeypatch.setattr(TensorPlan, "weigh", lambda *args: passes.append(weigh(*args)))
+    decoder.decode(np.ones(decoder.num_detectors, bool))
+    assert len(passes) == 1
