@@ -199,6 +199,7 @@ def machine() -> str:
         fields = (line.partition(":") for line in cpuinfo.read_text().splitlines())
         info = {key.strip(): value.strip() for key, _, value in fields}
         cpu = info.get("model name", cpu) + ", AVX-512" * ("avx512f" in info.get("flags", ""))
-    packages = "stim-rg", "stim", "sinter", "pymatching", "numba", "numpy"
+    packages = "stim", "sinter", "pymatching", "numba", "numpy"
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
-    return f"{cpu}, {platform.system()}\nPython {platform.python_version()}, {versions}\n"
+    versions = f"Python {platform.python_version()}, stim-rg {stim_rg.__version__}, {versions}"
+    return f"{cpu}, {platform.system()}\n{versions}\n"
