@@ -72,7 +72,8 @@ def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) 
     may_vary = settings.preset in TENSOR_PRESETS and settings.bp_sweeps is None
     if not (may_vary and placed and plain.beliefs.is_correlated) or graph.colouring:
         return effort
-    if noise > _LOUD and width >= _DEEP_WIDTH:
+    # Heralds are sectors of their own, and make the noise look louder than it is.
+    if noise > _LOUD and width >= _DEEP_WIDTH and len(graph.sectors) <= 2 * len(sectors):
         return dataclasses.replace(effort, enough_evidence=_LOUD_EVIDENCE * effort.enough_evidence)
     if layouts > 2:
         return _with_class_views(effort, plain, graph, sectors, _PLAIN_VOTE if is_deep else 1)
