@@ -14,6 +14,7 @@ from stim_rg.collection.sweep import sweep_tasks
 from stim_rg.collection.whole_blocks import with_whole_blocks
 from stim_rg.plots.threshold import plot_thresholds
 from stim_rg.statistics.curves import Curves, curves_from
+from stim_rg.statistics.files import as_csv
 
 DECODERS = {
     **stim_rg.sinter_decoders(),
@@ -89,7 +90,7 @@ def measure(sweeps: list[Sweep], path: pathlib.Path, processes: int) -> list[Cur
     rows = sorted(
         statistics, key=lambda row: (row.decoder, row.json_metadata["d"], row.json_metadata["p"])
     )
-    path.write_text("\n".join([sinter.CSV_HEADER, *(row.to_csv_line() for row in rows), ""]))
+    path.write_text(as_csv(rows))
     return curves_from(statistics)
 
 

@@ -42,6 +42,7 @@ class Correction:
         self._growths = [GrowthPlan(sector) for sector in graph.sectors]
         if self._growths:
             self._beliefs = BeliefPlan(dataclasses.replace(graph, varying=None))
+            self._schedule = self._beliefs.schedule(_SWEEPS)
             size = WorkspaceSize.for_all([self._beliefs, *self._growths], self._beliefs.rows)
             self._crew = Crew(1, size)
 
@@ -53,7 +54,7 @@ class Correction:
         wanted = sum(1 << k for k in np.flatnonzero(prediction).tolist())
 
         def explain(_: int, work: Workspace) -> None:
-            self._beliefs.propagate(self._beliefs.schedule(_SWEEPS), charges, work)
+            self._beliefs.propagate(self._schedule, charges, work)
             for plan in self._growths:
                 flipped[plan.sector.wires] ^= plan.explain(charges, work) & 1 == 1
             flipped[:] ^= self._rings(wanted ^ self._flips(flipped), charges, work)

@@ -156,7 +156,7 @@ def graph_of(model: Model, *, keeps_all_wires: bool = False) -> Graph:
         tiny_pieces=tiny_pieces,
         even_sets=even_sets,
         complaint=complaint,
-        varying=model.varying if model.varying.targets.shape[0] else None,
+        varying=model.varying,
         **wiring(*wires, mechanisms.probability, mechanisms.numbers, model.coordinates),
     )
 

@@ -85,7 +85,7 @@ class Model:
     fixed_observables: np.ndarray
     """What is flipped in every shot, once an error with p > 1/2 is seen as the absence of one."""
     coordinates: np.ndarray
-    varying: Varying
+    varying: Varying | None
 
 
 def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
@@ -123,7 +123,7 @@ def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
         fixed_detectors=fixed[:detectors],
         fixed_observables=fixed[detectors:],
         coordinates=tokens.coordinates,
-        varying=_varying(varied, varied_targets, mechanism_of, p),
+        varying=_varying(varied, varied_targets, mechanism_of, p) if len(varied) else None,
     )
 
 

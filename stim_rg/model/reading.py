@@ -86,7 +86,7 @@ def _colour_graph(model: Model, parts: colours.Parts, marks: np.ndarray) -> Grap
         gauge=model.gauge,
         tiny_pieces=[blind[row] for row in unseen[:, None]],
         even_sets=_even_sets(mechanisms.detectors, components(lattices.ends, 2 * stride), stride),
-        varying=model.varying if model.varying.targets.shape[0] else None,
+        varying=model.varying,
         colouring=colouring,
         **fields,
     )

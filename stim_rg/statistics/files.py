@@ -51,9 +51,7 @@ def as_csv(rows: Iterable[sinter.TaskStats]) -> str:
 
 def _read_rows(path: Path) -> tuple[list[sinter.TaskStats], bool]:
     """And whether a last line was dropped, which its writer had not finished."""
-    text = read_text(path)
-    if _HEADER_AFTER_A_ROW.search(text):
-        text = _HEADER_AFTER_A_ROW.sub(r"\n\1", text)
+    text = _HEADER_AFTER_A_ROW.sub(r"\n\1", read_text(path))
     if "\ufffd" in text:
         _note(f"{path} is not UTF-8, so some letters of its names are misread. Save it as UTF-8.")
     whole, _, last = text.rpartition("\n")
