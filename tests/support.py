@@ -158,3 +158,15 @@ def beliefs_of(decoder, shots):
     work = stage.crew.size.allocate()
     stage.prepare(charges, work)
     return charges, work, widen(work.beliefs).reshape(-1, 3, 16)[:-1]
+
+
+def with_probabilities(dem, indices, row):
+    given, model, count = dict(zip(indices, row, strict=True)), stim.DetectorErrorModel(), 0
+    for step in dem.flattened():
+        if step.type == "error":
+            step = stim.DemInstruction(
+                "error", [given.get(count, *step.args_copy())], step.targets_copy()
+            )
+            count += 1
+        model.append(step)
+    return model

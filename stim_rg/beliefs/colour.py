@@ -37,7 +37,7 @@ class ColourBeliefPlan(Beliefs):
         only_informs = ~np.isin(piece, piece[observed % colouring.stride])
         kept = slice(0 if self._is_linked else None)
         self._network = network = CheckNetwork(
-            odds[kept], uses[kept], (ends.row, ends.col), only_informs, is_damped=True
+            odds[kept], uses[kept], (ends.row, ends.col), only_informs
         )
         self.scratch_rows = len(network.priors)
         self._projection = _projection(graph, colouring, network, observed)
@@ -71,7 +71,7 @@ class ColourBeliefPlan(Beliefs):
         else:
             if len(self.varied):
                 state[network.mechanism_rows[self.varied]] = self.varied_odds(work)
-            network.run(schedule, charges, state)
+            network.run(schedule, charges, state, is_damped=True)
         project(*self._projection, state, work.beliefs)
 
     def _take_turns(self, turns: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
@@ -83,7 +83,9 @@ class ColourBeliefPlan(Beliefs):
                 links.read_links(
                     self._parts[letter], self._part_odds, *self._links, supports, state
                 )
-            self._network.run([self._network.detectors[letter]] * sweeps, charges, state)
+            self._network.run(
+                [self._network.detectors[letter]] * sweeps, charges, state, is_damped=True
+            )
             if number < len(turns) - 1:
                 links.write_supports(self._parts[letter], self._part_odds, supports, state)
 

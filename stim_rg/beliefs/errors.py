@@ -42,12 +42,9 @@ class CheckNetwork:
         mechanism_parts: sparse.csr_array,
         ends: tuple[np.ndarray, np.ndarray],
         only_informs: np.ndarray,
-        *,
-        is_damped: bool = False,
     ) -> None:
         """`ends` lists each part and one of its detectors. `only_informs` is by detector."""
         (part, detector), uses = ends, mechanism_parts.tocoo()
-        self._is_damped = is_damped
         parts = np.arange(uses.shape[1])
         check = np.concatenate([parts, uses.col, len(parts) + detector])
         starts = offsets(check, len(parts) + len(only_informs))
@@ -83,9 +80,16 @@ class CheckNetwork:
             ]
         return steps[:-1] if turns else [*steps, self._sums[MAIN]]
 
-    def run(self, schedule: list[np.ndarray], charges: np.ndarray, state: np.ndarray) -> None:
+    def run(
+        self,
+        schedule: list[np.ndarray],
+        charges: np.ndarray,
+        state: np.ndarray,
+        *,
+        is_damped: bool = False,
+    ) -> None:
         for step in schedule:
-            checks.sweep_checks(step, self._variables, charges, state, self._is_damped)
+            checks.sweep_checks(step, self._variables, charges, state, is_damped)
 
 
 class ErrorBeliefPlan(Beliefs):
@@ -106,7 +110,7 @@ class ErrorBeliefPlan(Beliefs):
         start = network.schedule("IIMMIIMM")
         first = len(network.schedule("IIM")) - 1
         self._before, self._during = start[:first], start[first:]
-        self._after = network.schedule("IIMMM")
+        self._after, self._damped = network.schedule("IIMMM"), start
 
     def schedule(self, sweeps: int) -> list[np.ndarray]:
         return self._network.schedule(INFORMING.join(MAIN * sweeps))
@@ -131,6 +135,21 @@ class ErrorBeliefPlan(Beliefs):
         checks.scale_rows(rows, flips, 1 / _FAVOUR, work.scratch)
         network.run(self._after, charges, work.scratch)
         checks.copy_rows(self._results, work.scratch, work.beliefs)
+
+    def propagate_damped(self, charges: np.ndarray, work: Workspace) -> None:
+        """Only for `posteriors`. Damped BP does not settle, and so keeps more rivals alive."""
+        self._start(work)
+        self._network.run(self._damped, charges, work.scratch, is_damped=True)
+
+    def priors(self, work: Workspace, lane: int) -> np.ndarray:
+        odds = self.mechanism_odds.copy()
+        odds[self.varied] = self.varied_odds(work)[:, lane]
+        return odds
+
+    def posteriors(self, work: Workspace) -> np.ndarray:
+        """The odds [mechanism, lane] that BP has left, until `work.scratch` is used again."""
+        rows = self._network.mechanism_rows
+        return work.scratch[rows[0] : rows[-1] + 1]
 
     def _start(self, work: Workspace) -> None:
         checks.start_checks(self._network.priors, work.scratch)

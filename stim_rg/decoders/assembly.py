@@ -11,6 +11,7 @@ from stim_rg.decoders.effort import Effort, choose_effort, width_of
 from stim_rg.decoders.engine import Engine, Stage
 from stim_rg.decoders.exact import ExactTable
 from stim_rg.decoders.gauge import GaugeFixing
+from stim_rg.decoders.near_ties import NearTies
 from stim_rg.decoders.pairing import Pairing
 from stim_rg.decoders.parity import ParityCheck
 from stim_rg.decoders.parts import LatticePlan, Part
@@ -93,6 +94,7 @@ def _weighing(graph: Graph, settings: Settings) -> Weighing:
     plans = [plan for part in parts + split_parts for plan in part.plans]
     needs_beliefs = bool(growths) or any(plan.needs_beliefs for plan in plans)
     users = [*effort.users, *plans, *growths]
+    sectors = [entry.sector for entry in placed for _ in entry.layouts]
     return Weighing(
         placed=placed,
         beliefs=effort.beliefs,
@@ -105,6 +107,9 @@ def _weighing(graph: Graph, settings: Settings) -> Weighing:
             settings.threads, WorkspaceSize.for_all(users, effort.beliefs.rows * needs_beliefs)
         ),
         enough_evidence=effort.enough_evidence,
+        near_ties=NearTies(graph, parts, sectors, effort.rival_views)
+        if effort.rival_views
+        else None,
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _EVIDENCE_BY_WIDTH = {5: 1.2, 8: 2, 16: 4, 64: 16}
 _QUIET_EVIDENCE_BY_WIDTH = {5: 0.02, 7: 4, 11: 11, 64: 40}
 """Layouts disagree more on wider codes. More evidence costs time, and less costs mistakes."""
 _QUIET_LAYOUTS, _WIDE_LAYOUTS, _WIDE = 5, 7, 14
+_LAYOUTS_BEFORE_SUMS = 3
 _DEEP_NOISE, _DEEP_WIDTH = 0.03, 10
 """Beyond both, deep below the threshold, wire BP is a worse judge than error BP."""
 _PLAIN_VOTE = 0.25
@@ -48,6 +49,8 @@ class Effort:
     votes: np.ndarray
     users: list[NeedsRoom]
     enough_evidence: float
+    rival_views: list[ClassView] = field(default_factory=list)
+    """One from each class, if near ties are summed."""
 
 
 def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) -> Effort:
@@ -76,7 +79,13 @@ def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) 
     if noise > _LOUD and width >= _DEEP_WIDTH and len(graph.sectors) <= 2 * len(sectors):
         return dataclasses.replace(effort, enough_evidence=_LOUD_EVIDENCE * effort.enough_evidence)
     if layouts > 2:
-        return _with_class_views(effort, plain, graph, sectors, _PLAIN_VOTE if is_deep else 1)
+        sums = is_quiet and settings.adds_layouts and not settings.layouts
+        count = _LAYOUTS_BEFORE_SUMS if sums else layouts
+        effort = _with_class_views(
+            effort, count, plain, graph, sectors, _PLAIN_VOTE if is_deep else 1
+        )
+        rivals = [view for view in effort.views if sums and isinstance(view, ClassView)]
+        return dataclasses.replace(effort, rival_views=rivals)
     if is_deep and not settings.adds_layouts and len(graph.sectors) > len(sectors):
         exact = _error_beliefs(plain, graph)
         lone = PlainView(exact, exact.taking_turns(_LONE_TURNS))
@@ -98,12 +107,17 @@ def _plain_view(graph: Graph, settings: Settings, *, only_grows: bool) -> PlainV
 
 
 def _with_class_views(
-    effort: Effort, plain: PlainView, graph: Graph, sectors: list[Sector], plain_vote: float
+    effort: Effort,
+    count: int,
+    plain: PlainView,
+    graph: Graph,
+    sectors: list[Sector],
+    plain_vote: float,
 ) -> Effort:
     """All layouts but the first one or two. Each pair finds its explanations after another BP."""
     exact, growths = _error_beliefs(plain, graph), [GrowthPlan(sector) for sector in sectors]
     firsts = [PlainView(exact, exact.taking_turns(t)) for t in (_IMPARTIAL_TURNS, _LONE_TURNS)]
-    views, votes = list(effort.views), effort.votes.copy()
+    views, votes = effort.views[:count], np.ones(count)
     kept = 2 - len(views) % 2
     views[kept:] = [
         ClassView([*firsts, plain][k // 2 % 3], growths, exact, is_half=k % 2 == 0)

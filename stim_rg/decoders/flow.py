@@ -56,9 +56,15 @@ def trace_flow(
     stage.prepare(lanes[0], work)
     levels = list(part.plans[0].levels(lanes[0], work))
 
-    (by_plan,) = stage.weigh([part], lanes, slice(None))
-    logs = part.outcome_logs(by_plan[:, :1])
-    (weights,) = relative_weights(logs / (len(by_plan) * stage.beliefs.power))
+    logs = [
+        each.outcome_logs(by_plan[:, :1], stage.votes) / stage.votes.sum()
+        for each, by_plan in zip(
+            stage.parts, stage.weigh(stage.parts, lanes, slice(None)), strict=True
+        )
+    ]
+    if stage.near_ties:
+        stage.near_ties.refine(batch.packed, None, logs, stage.crew)
+    (weights,) = relative_weights(logs[stage.parts.index(part)] / stage.beliefs.power)
     outcomes = part.class_flips ^ part.class_flips[np.argmax(weights)] ^ predicted[part.observables]
     order = np.lexsort(outcomes.T[::-1])
     return Flow(levels, part.observables, outcomes[order], weights[order] / weights.sum())

@@ -9,6 +9,7 @@ import numpy as np
 
 from stim_rg.beliefs.priors import Beliefs
 from stim_rg.decoders.engine import Batch
+from stim_rg.decoders.near_ties import NearTies
 from stim_rg.decoders.parts import Part, relative_weights
 from stim_rg.decoders.settings import HARD
 from stim_rg.decoders.verdict import Verdict
@@ -46,13 +47,15 @@ class Weighing:
     crew: Crew
     enough_evidence: float
     """A shot gets no further layout once their log odds for its class add up to this."""
+    near_ties: NearTies | None
 
     @property
     def name(self) -> str:
         count, bound = self._layouts, "up to " * (self.enough_evidence < np.inf)
         layouts = f"{bound}{count} layouts" if count > 1 else "one layout"
         ways = [self.beliefs.name] * bool(self.views) + ["cluster growth"] * bool(self.growths)
-        return ", ".join(ways + [f"the RG on {layouts}"] * bool(self.parts))
+        ways += [f"the RG on {layouts}"] * bool(self.parts)
+        return ", ".join(ways + ["sums for near ties"] * bool(self.near_ties))
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         charges = into_lanes(batch.packed[shots])
@@ -76,8 +79,10 @@ class Weighing:
             used, at_once = used + at_once, 1
             for part, total, each in zip(parts, logs, weights, strict=True):
                 total += part.outcome_logs(each[:, : len(shots)], self.votes[chosen])
-            scale = self.votes[:used].sum() * self.beliefs.power
-            outcomes = [relative_weights(total / scale) for total in logs]
+            means = [total / self.votes[:used].sum() for total in logs]
+            if self.near_ties and used == count:
+                self.near_ties.refine(batch.packed[shots], chances, means, self.crew)
+            outcomes = [relative_weights(mean / self.beliefs.power) for mean in means]
             done = np.ones(len(shots), bool)
             if used < count:
                 done = self._is_sure(outcomes, used, batch.tolerance)
@@ -102,6 +107,8 @@ class Weighing:
             self.weigh(parts, charges, slice(last - 1, None))
         for part in parts:
             part.potentials.of(charges)
+        if self.near_ties:
+            self.near_ties.warm_up()
 
     @property
     def _layouts(self) -> int:
@@ -128,7 +135,7 @@ class Weighing:
 
         def weigh_block(block: int, work: Workspace) -> None:
             if chances is not None:
-                work.chances = chances.take(LANES * block + np.arange(LANES), 0, mode="clip").T
+                work.take_chances(chances[LANES * block :])
             for k, layout in enumerate(range(self._layouts)[chosen]):
                 if k == 0 or (self.views and self.views[layout] is not self.views[layout - 1]):
                     self.prepare(charges[block], work, layout)

@@ -7,23 +7,19 @@ import pytest
 import stim
 from analog import analog_shots, rebuilder
 from hard_models import twist
-from support import brute_force, compiled, errors_of, generated, generated_circuit, toric
+from support import (
+    brute_force,
+    compiled,
+    errors_of,
+    generated,
+    generated_circuit,
+    toric,
+    with_probabilities,
+)
 
 import stim_rg
 from stim_rg.model.mechanisms import read_mechanisms
 from stim_rg.model.tokens import read_tokens
-
-
-def with_probabilities(dem, indices, row):
-    given, model, count = dict(zip(indices, row, strict=True)), stim.DetectorErrorModel(), 0
-    for step in dem.flattened():
-        if step.type == "error":
-            step = stim.DemInstruction(
-                "error", [given.get(count, *step.args_copy())], step.targets_copy()
-            )
-            count += 1
-        model.append(step)
-    return model
 
 
 def log_odds(p):

@@ -7,7 +7,7 @@ from support import ROOT
 
 from stim_rg.simd.sources import imported_modules
 
-FAMILIES = ["cells", "tensor", "pairing", "growth"]
+FAMILIES = ["cells", "tensor", "pairing", "growth", "regions"]
 FLOORS = [
     ["model", "simd"],
     ["layout", "beliefs"],
