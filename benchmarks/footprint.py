@@ -25,7 +25,10 @@ print(time.perf_counter() - start, planned - loaded, int(peak.split()[1]) / 1024
 """
 FIRST_ANSWER, PLANNING, PEAK_MEMORY = range(3)
 SMALL = Workload("toric", "circuit", 5, 0.005)
-LARGE = Workload("surface", "circuit", 25, 0.001)
+LARGE = [
+    Workload("surface", "circuit", 25, 0.001),
+    *(Workload("surface", "circuit", 11, 0.001, rounds) for rounds in (10, 100, 1000)),
+]
 
 
 def probe(workload: Workload, preset: str, cache: str) -> np.ndarray:
@@ -50,7 +53,7 @@ def main() -> None:
                 ("first answer, cold cache (s)", SMALL, cold),
                 ("first answer, warm cache (s)", SMALL, np.median(warm)),
             ]
-            for workload in [] if args.small else [LARGE]:
+            for workload in LARGE[: {"rg": 1, "rg-ensemble": None}.get(preset, 0)]:
                 figures = probe(workload, preset, cache)
                 rows.append(("compile_decoder_for_dem (s)", workload, figures[PLANNING]))
                 rows.append(("peak memory (MiB)", workload, figures[PEAK_MEMORY]))

@@ -33,16 +33,16 @@ OURS, LONE, SEED = "rg-ensemble", "rg-tensor", 50_001
 CASES = [
     ("surface", 5, 8),
     ("surface", 7, 8),
-    ("surface with 1% erasure", 7, 3),
+    ("surface with 1% erasure", 7, 6),
     ("surface", 11, 10),
-    ("surface", 15, 4),
-    ("toric", 12, 3),
-    ("surface", 21, 2),
+    ("surface", 15, 6),
+    ("toric", 12, 6),
+    ("surface", 21, 4),
 ]
 """Each with its distance, and its independent repeats."""
-BRIDGES = {CORRELATED: (PLAIN, 64, 1280), OURS: (CORRELATED, 16, 480), LONE: (CORRELATED, 16, 320)}
+BRIDGES = {CORRELATED: (PLAIN, 64, 1280), OURS: (CORRELATED, 32, 480), LONE: (CORRELATED, 16, 320)}
 """A decoder's cheaper peer, how many of its failing shots are stirred, and for how many steps."""
-LOOKS = 10
+LOOKS = 20
 
 
 def dem_of(code: str, d: int) -> stim.DetectorErrorModel:
@@ -67,7 +67,7 @@ def one_repeat(judges: dict[str, Judge], d: int, rng: np.random.Generator, shrin
         looks = [stir(shots, noise, judges[name].fails, d / 2, steps // shrink // 2)]
         for _ in range(LOOKS):
             looks.append(
-                stir(looks[-1], noise, judges[name].fails, d / 2, steps // shrink // 2 // LOOKS)
+                stir(looks[-1], noise, judges[name].fails, d / 2, -(-steps // shrink // 2 // LOOKS))
             )
         return Shots.joined(looks[1:])
 

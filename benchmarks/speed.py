@@ -1,17 +1,15 @@
-"""Time per shot beside matching: the same shots, in turns, on one core, in sinter's batches.
+"""The paper's presets beside matching: the same shots, in turns, on one core.
 
-Run it on an idle machine. For AVX2 code on an AVX-512 machine, see docs/performance.md.
+Run it on an idle machine.
 """
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from harness import (
-    CORRELATED,
     PLAIN,
     Results,
     Workload,
@@ -28,17 +26,13 @@ import stim_rg
 BATCH = 1024
 TARGETS = [
     *(
-        (Workload("toric", "phenomenological", d, 0.019), PLAIN, ["rg-2x1x1", "rg", "rg-2x2x2"])
+        (Workload("toric", "phenomenological", d, 0.019), ["rg-2x1x1", "rg", "rg-2x2x2"])
         for d in (16, 32)
     ),
-    (Workload("toric", "circuit", 16, 0.005), PLAIN, ["rg"]),
-    (Workload("toric", "circuit", 16, 0.007), CORRELATED, ["rg-tensor"]),
-    (Workload("surface", "circuit", 15, 0.007), CORRELATED, ["rg-tensor"]),
-    (Workload("toric", "phenomenological", 32, 0.028), PLAIN, ["rg-tensor"]),
-    (Workload("toric", "circuit", 15, 0.001), PLAIN, ["rg"]),
+    (Workload("toric", "circuit", 16, 0.005), ["rg"]),
+    (Workload("toric", "circuit", 15, 0.001), ["rg"]),
 ]
 SIZES = [Workload("toric", "phenomenological", d, 0.019) for d in (8, 15, 16, 17, 32, 33, 64)]
-ROUNDS = [Workload("toric", "phenomenological", 16, 0.019, rounds) for rounds in (100, 1000)]
 
 
 def race(
@@ -61,17 +55,17 @@ def spread(ratios: np.ndarray) -> str:
 
 
 def targets(results: Results, small: bool) -> None:
-    for workload, peer, names in [(SIZES[0], PLAIN, ["rg"])] if small else TARGETS:
+    for workload, names in [(SIZES[0], ["rg"])] if small else TARGETS:
         if results.has(workload=workload):
             continue
-        decoders = [compile_decoder(name, model(workload)) for name in (peer, *names)]
-        is_slow = peer == CORRELATED or workload.distance > 16
-        seconds, failures = race(decoders, workload, BATCH, turns=3 if is_slow else 9)
+        decoders = [compile_decoder(name, model(workload)) for name in (PLAIN, *names)]
+        seconds, failures = race(
+            decoders, workload, BATCH, turns=3 if workload.distance > 16 else 9
+        )
         for k, name in enumerate(names, start=1):
             results.add(
                 decoder=name,
                 workload=workload,
-                peer=peer,
                 speedup=spread(seconds[:, 0] / seconds[:, k]),
                 microseconds=f"{1e6 * np.median(seconds[:, k]):.1f}",
                 failures=f"{failures[k]:.2%}",
@@ -112,7 +106,7 @@ def threads(results: Results, small: bool) -> None:
 
 def plot(sizes: Results) -> Figure:
     figure = Figure(figsize=(5, 3.6), layout="constrained")
-    axes, rows = figure.subplots(), [r for r in sizes.rows if "rounds" not in str(r["workload"])]
+    axes, rows = figure.subplots(), sizes.rows
     for name in list(rows[0])[3:]:
         points = np.array([(row["d"], row[name]) for row in rows], float)
         axes.loglog(*points.T, "o-", markersize=3, label=name)
@@ -132,13 +126,12 @@ def main() -> None:
         results.print_table()
     use_one_core()
     if "targets" in args.parts:
-        suffix = "_" + os.environ["NUMBA_CPU_NAME"] if "NUMBA_CPU_NAME" in os.environ else ""
-        targets(results := Results(f"speed_targets{suffix}", args.out), args.small)
+        targets(results := Results("speed_targets", args.out), args.small)
         results.print_table()
     if "curves" in args.parts:
         sizes = Results("speed_sizes", args.out)
-        names = PLAIN, "rg-2x1x1", "rg", "rg-tensor"
-        curve(sizes, SIZES[:1] if args.small else SIZES + ROUNDS, names)
+        names = PLAIN, "rg-2x1x1", "rg"
+        curve(sizes, SIZES[:1] if args.small else SIZES, names)
         plot(sizes).savefig(args.figures / "speed.png", dpi=90)
 
 

@@ -20,74 +20,89 @@ from stim_rg.simd.tables import offsets, table
 from stim_rg.simd.workspace import Workspace
 
 
-class ColourBeliefPlan(Beliefs):
+def colour_beliefs(graph: Graph, colouring: Colouring) -> Beliefs:
     """Wire BP's links join the bases, or error BP where errors vary or are likely."""
+    mechanisms, joins = colouring.mechanisms, np.diff(colouring.mechanism_parts.indptr) > 1
+    if (
+        len(graph.varied_rows(mechanisms.numbers)[0])
+        or (mechanisms.probability[joins] > LIKELY).any()
+    ):
+        return _ColourErrors(graph, colouring, slice(None))
+    return _ColourLinks(graph, colouring)
 
+
+class _ColourErrors(Beliefs):
     name = "BP on the colour code's errors"
 
-    def __init__(self, graph: Graph, colouring: Colouring) -> None:
+    def __init__(self, graph: Graph, colouring: Colouring, variables: slice) -> None:
+        """`variables` are the mechanisms that the network holds."""
         super().__init__(graph)
         p, uses = colouring.mechanisms.probability, colouring.mechanism_parts
         self.varied, self._columns = graph.varied_rows(colouring.mechanisms.numbers)
-        odds, joins = (p / (1 - p)) ** self.power, np.diff(uses.indptr) > 1
-        self._is_linked = not (len(self.varied) or (p[joins] > LIKELY).any())
-
+        self._odds = (p / (1 - p)) ** self.power
         piece, ends = pieces_of(colouring.part_detectors), colouring.part_detectors.tocoo()
         observed = graph.ends[~graph.only_informs[graph.ends[:, 0]]]
-        only_informs = ~np.isin(piece, piece[observed % colouring.stride])
-        kept = slice(0 if self._is_linked else None)
-        self._network = network = CheckNetwork(
-            odds[kept], uses[kept], (ends.row, ends.col), only_informs
+        self._only_informs = ~np.isin(piece, piece[observed % colouring.stride])
+        self._network = CheckNetwork(
+            self._odds[variables], uses[variables], (ends.row, ends.col), self._only_informs
         )
-        self.scratch_rows = len(network.priors)
-        self._projection = _projection(graph, colouring, network, observed)
-        if self._is_linked:
-            sums = np.maximum(odds_sums(odds, uses), ODDS_FLOOR)
-            network.priors[network.part_rows] = network.priors[network.prior_rows] = sums[:, IN_ALL]
-            _, starts, *tables = link_tables(uses[joins], odds[joins])
-            self._part_odds, self._links = sums.astype(np.float32).ravel(), tables
-            self.arena_rows = len(sums)
-            parts = table(
-                np.arange(len(sums)), network.part_rows, network.prior_rows, starts[:-1], starts[1:]
-            )
-            informs = colouring.part_detectors @ only_informs > 0
-            self._parts = {MAIN: parts[~informs], INFORMING: parts[informs]}
+        self.scratch_rows = len(self._network.priors)
+        self._projection = _projection(graph, colouring, self._network, observed)
 
     def schedule(self, sweeps: int) -> list[np.ndarray]:
-        """The bases take turns of two sweeps. With links, a step is [is main, sweeps]."""
-        runs = [2] * (sweeps // 2 - 1) + [min(sweeps, 2 + sweeps % 2)]
-        turns = "".join(INFORMING * min(run, 2) + MAIN * run for run in runs)
-        if not self._is_linked:
-            return self._network.schedule(turns)
-        return [
-            np.array([letter == MAIN, len(list(run))]) for letter, run in itertools.groupby(turns)
-        ]
+        return self._network.schedule(_turns(sweeps))
 
     def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
-        network, state = self._network, work.scratch
-        checks.start_checks(network.priors, state)
-        if self._is_linked:
-            self._take_turns(schedule, charges, work)
-        else:
-            if len(self.varied):
-                state[network.mechanism_rows[self.varied]] = self.varied_odds(work)
-            network.run(schedule, charges, state, is_damped=True)
-        project(*self._projection, state, work.beliefs)
+        checks.start_checks(self._network.priors, work.scratch)
+        self._sweep(schedule, charges, work)
+        project(*self._projection, work.scratch, work.beliefs)
 
-    def _take_turns(self, turns: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
-        supports, state = work.arena, work.scratch
+    def _sweep(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+        if len(self.varied):
+            work.scratch[self._network.mechanism_rows[self.varied]] = self.varied_odds(work)
+        self._network.run(schedule, charges, work.scratch, is_damped=True)
+
+
+class _ColourLinks(_ColourErrors):
+    """The network holds only the parts, whose priors change between the turns."""
+
+    def __init__(self, graph: Graph, colouring: Colouring) -> None:
+        super().__init__(graph, colouring, slice(0))
+        network, uses = self._network, colouring.mechanism_parts
+        sums, joins = np.maximum(odds_sums(self._odds, uses), ODDS_FLOOR), np.diff(uses.indptr) > 1
+        network.priors[network.part_rows] = network.priors[network.prior_rows] = sums[:, IN_ALL]
+        _, starts, *tables = link_tables(uses[joins], self._odds[joins])
+        self._part_odds, self._links = sums.astype(np.float32).ravel(), tables
+        self.arena_rows = len(sums)
+        parts = table(
+            np.arange(len(sums)), network.part_rows, network.prior_rows, starts[:-1], starts[1:]
+        )
+        informs = colouring.part_detectors @ self._only_informs > 0
+        self._parts = {MAIN: parts[~informs], INFORMING: parts[informs]}
+
+    def schedule(self, sweeps: int) -> list[np.ndarray]:
+        """A step is [is main, sweeps]."""
+        runs = itertools.groupby(_turns(sweeps))
+        return [np.array([letter == MAIN, len(list(run))]) for letter, run in runs]
+
+    def _sweep(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+        network, supports, state = self._network, work.arena, work.scratch
         supports[: self.arena_rows] = narrow(1)
-        for number, (is_main, sweeps) in enumerate(turns):
+        for number, (is_main, sweeps) in enumerate(schedule):
             letter = MAIN if is_main else INFORMING
             if number:
                 links.read_links(
                     self._parts[letter], self._part_odds, *self._links, supports, state
                 )
-            self._network.run(
-                [self._network.detectors[letter]] * sweeps, charges, state, is_damped=True
-            )
-            if number < len(turns) - 1:
+            network.run([network.detectors[letter]] * sweeps, charges, state, is_damped=True)
+            if number < len(schedule) - 1:
                 links.write_supports(self._parts[letter], self._part_odds, supports, state)
+
+
+def _turns(sweeps: int) -> str:
+    """The bases take turns of two sweeps."""
+    runs = [2] * (sweeps // 2 - 1) + [min(sweeps, 2 + sweeps % 2)]
+    return "".join(INFORMING * min(run, 2) + MAIN * run for run in runs)
 
 
 def _projection(

@@ -9,7 +9,7 @@ import numpy as np
 import stim
 
 from stim_rg.cli import decoding, flags, shot_files
-from stim_rg.decoders.settings import SOFT
+from stim_rg.decoders.settings import HARD, SOFT
 from stim_rg.model.files import read_model
 from stim_rg.model.output import whole_file
 
@@ -40,10 +40,13 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     dem = read_model(path)
     decoder = flags.compile_decoder(args.decoder, dem)
     fired, actual = _chosen_shot(args, dem)
-    verdict = decoder._judge(fired[None], bit_packed=False, tolerance=SOFT, first_shot=args.shot)
+    tolerance = HARD if args.correction else SOFT
+    verdict = decoder._judge(
+        fired[None], bit_packed=False, tolerance=tolerance, first_shot=args.shot
+    )
     title = f"{args.decoder} on {pathlib.Path(path).name}"
     if args.correction:
-        correction, prediction = decoder._correction, decoder.decode(fired)
+        correction, prediction = decoder._correction, verdict.flips[0]
         figure = plot_correction(
             correction.graph, fired, correction.wires(fired, prediction), title
         )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from stim_rg.beliefs.colour import ColourBeliefPlan
+from stim_rg.beliefs.colour import colour_beliefs
 from stim_rg.beliefs.errors import ErrorBeliefPlan, has_likely_joints
 from stim_rg.beliefs.plan import BeliefPlan
 from stim_rg.beliefs.priors import Beliefs
@@ -29,6 +29,7 @@ _QUIET_EVIDENCE_BY_WIDTH = {5: 0.02, 7: 4, 11: 11, 64: 40}
 """Layouts disagree more on wider codes. More evidence costs time, and less costs mistakes."""
 _QUIET_LAYOUTS, _WIDE_LAYOUTS, _WIDE = 5, 7, 14
 _LAYOUTS_BEFORE_SUMS = 3
+"""With correlations, a sum over a near tie's explanations does more than further layouts."""
 _DEEP_NOISE, _DEEP_WIDTH = 0.03, 10
 """Beyond both, deep below the threshold, wire BP is a worse judge than error BP."""
 _PLAIN_VOTE = 0.25
@@ -79,13 +80,13 @@ def choose_effort(graph: Graph, placed: list[PlacedSector], settings: Settings) 
     if noise > _LOUD and width >= _DEEP_WIDTH and len(graph.sectors) <= 2 * len(sectors):
         return dataclasses.replace(effort, enough_evidence=_LOUD_EVIDENCE * effort.enough_evidence)
     if layouts > 2:
-        sums = is_quiet and settings.adds_layouts and not settings.layouts
-        count = _LAYOUTS_BEFORE_SUMS if sums else layouts
+        sums = is_quiet and settings.adds_layouts
+        count = (settings.layouts or _LAYOUTS_BEFORE_SUMS) if sums else layouts
         effort = _with_class_views(
             effort, count, plain, graph, sectors, _PLAIN_VOTE if is_deep else 1
         )
         rivals = [view for view in effort.views if sums and isinstance(view, ClassView)]
-        return dataclasses.replace(effort, rival_views=rivals)
+        return dataclasses.replace(effort, rival_views=rivals[:2])
     if is_deep and not settings.adds_layouts and len(graph.sectors) > len(sectors):
         exact = _error_beliefs(plain, graph)
         lone = PlainView(exact, exact.taking_turns(_LONE_TURNS))
@@ -97,7 +98,7 @@ def _plain_view(graph: Graph, settings: Settings, *, only_grows: bool) -> PlainV
     beliefs: Beliefs
     sweeps = settings.sweeps(is_thorough=only_grows)
     if graph.colouring:
-        beliefs = ColourBeliefPlan(graph, graph.colouring)
+        beliefs = colour_beliefs(graph, graph.colouring)
         sweeps = _COLOUR_SWEEPS if only_grows and settings.bp_sweeps is None else sweeps
     elif settings.preset in TENSOR_PRESETS and has_likely_joints(graph):
         beliefs, sweeps = ErrorBeliefPlan(graph), settings.sweeps(is_thorough=True)

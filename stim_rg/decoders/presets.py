@@ -21,7 +21,7 @@ class RGDecoder(sinter.Decoder):
         preset: "rg", "rg-2x1x1", "rg-2x2x2" or "rg-2d" for the cells of arXiv:1304.6100, and
             "rg-tensor" or "rg-ensemble" for the tensor RG.
         layouts: How many layouts "rg-tensor" averages (by default 1), or the most that
-            "rg-ensemble" gives a shot in doubt (by default 4, and 5 or 7 at low noise).
+            "rg-ensemble" gives a shot in doubt (by default 3 to 7, by the model).
         axis_order: The order in which the paper's 3D cells halve the axes. The default is
             "xyt", or "txy" where wire BP runs, as under circuit noise.
         bp_sweeps: Sweeps of belief propagation over the wires, before the RG.

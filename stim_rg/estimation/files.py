@@ -32,7 +32,9 @@ class Entry:
 def read_entries(path: str | os.PathLike[str]) -> dict[str, Entry]:
     entries: dict[str, Entry] = {}
     try:
-        for row in read_table(read_text(path), {"key", "state", "format"}):
+        if "\ufffd" in (text := read_text(path)):
+            raise ValueError("it is not UTF-8, so names would be misread. Save it as UTF-8")
+        for row in read_table(text, {"decoder", "json_metadata", "key", "state", "format"}):
             if row["format"] != FORMAT:
                 raise ValueError(
                     f"its format is {row['format']!r}, and this stim-rg's is {FORMAT!r}"
@@ -45,7 +47,9 @@ def read_entries(path: str | os.PathLike[str]) -> dict[str, Entry]:
             if entries.setdefault(entry.key, entry) != entry:
                 raise ValueError(f"it has two different rows with the key {entry.key}")
     except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(f"{path} is not a file of `stim-rg estimate`: {error}.") from None
+        raise ValueError(
+            f"{path} is not a file of `stim-rg estimate`: {str(error).rstrip('.')}."
+        ) from None
     return entries
 
 

@@ -13,6 +13,8 @@ from stim_rg.estimation.jobs import Repeat, Survey
 _FEWEST_REPEATS = 8
 """With fewer, a run would stop too often on a spread that is small by chance."""
 _CONFIDENCE = 0.95
+_WIDEST = 700
+"""A larger exponent would overflow."""
 
 
 @dataclass(frozen=True)
@@ -73,5 +75,9 @@ def _mean_interval(rates: list[float]) -> tuple[float, float, float]:
     if len(rates) < 2 or mean == 0:
         return mean, 0, 1
     error = stats.sem(np.divide(rates, mean))
-    factor = math.exp(error * stats.t.ppf((1 + _CONFIDENCE) / 2, len(rates) - 1))
+    if len(logs := np.log([rate for rate in rates if rate])) > 1:
+        # Cox's error for log-normal repeats allows for high ones that have not come yet.
+        spread, count = logs.var(ddof=1), len(logs)
+        error = max(error, math.sqrt(spread / count + spread**2 / (2 * (count - 1))))
+    factor = math.exp(min(error * stats.t.ppf((1 + _CONFIDENCE) / 2, len(rates) - 1), _WIDEST))
     return mean, mean / factor, min(mean * factor, 1)

@@ -13,10 +13,11 @@ from support import errors_of, generated, generated_circuit, pack, toric
 import stim_rg
 from stim_rg import estimate_failure_rate
 from stim_rg.estimation.faults import Faults
-from stim_rg.estimation.jobs import find_start
+from stim_rg.estimation.files import Entry, as_csv, read_entries
+from stim_rg.estimation.jobs import Repeat, Survey, find_start
 from stim_rg.estimation.judge import Judge
 from stim_rg.estimation.noise import Noise
-from stim_rg.estimation.progress import FailureRate
+from stim_rg.estimation.progress import FailureRate, Progress
 from stim_rg.estimation.splitting import descend
 from stim_rg.estimation.suppression import fit_suppression
 
@@ -167,3 +168,21 @@ def test_the_command_writes_resumes_and_plots(cli):
         status, _, errors = cli(*words)
         assert status == 1 and "not a file of `stim-rg estimate`" in errors
         assert pathlib.Path("e.csv").read_text() == other
+
+
+def test_intervals_of_skewed_repeats_cover_the_truth():
+    rng, held = np.random.default_rng(0), 0
+    for rates in 1e-9 * rng.lognormal(-0.5, 1, (1000, 10)):
+        repeats = [Repeat(rate, 0, 0) for rate in rates]
+        found = Progress(Survey(2, 1, 1, 0), repeats).result(0.3)
+        held += found.low <= 1e-9 <= found.high
+    assert 930 < held < 980
+
+
+def test_a_file_in_a_legacy_code_page_is_refused_and_not_misread(tmp_path):
+    entry, path = Entry("key", "d\u00e9codeur", {}, Progress()), tmp_path / "estimates.csv"
+    path.write_text(as_csv([entry], 0.3), "utf-16")
+    assert read_entries(path) == {"key": entry}
+    path.write_text(as_csv([entry], 0.3), "cp1252")
+    with pytest.raises(ValueError, match="Save it as UTF-8"):
+        read_entries(path)

@@ -91,6 +91,10 @@ def test_a_region_without_an_explanation_has_no_weights():
     assert not weigh_region(rows, np.array([0, 1]), np.full(2, 0.1), np.array([1, 0])).any()
 
 
+def with_and_without_sums(dem, **options):
+    return compiled(dem, "rg-ensemble", **options), compiled(dem, "rg-tensor", layouts=3)
+
+
 def stronger(dem, factor):
     return with_probabilities(dem, range(dem.num_errors), factor * errors_of(dem)[0])
 
@@ -112,10 +116,8 @@ def test_near_ties_come_closer_to_the_exact_probabilities():
     exact = exact_probabilities(dem, shots)
     is_near = abs(exact - 0.5) < 0.45
     summed, plain = (
-        abs(compiled(dem, "rg-ensemble", layouts=n).flip_probabilities(shots)[:, 0] - exact)[
-            is_near
-        ]
-        for n in (None, 3)
+        abs(decoder.flip_probabilities(shots)[:, 0] - exact)[is_near]
+        for decoder in with_and_without_sums(dem)
     )
     assert is_near.sum() > 100 and summed.mean() < min(plain.mean() / 4, 0.01)
 
@@ -129,8 +131,7 @@ def test_sums_predict_better_and_alike_in_any_batch(dem):
     louder = stronger(dem, 2.5)
     shots, actual = sample(louder, 1500)
     summed, plain = (
-        compiled(dem, "rg-ensemble", layouts=n, threads=2).flip_probabilities(shots)
-        for n in (None, 3)
+        each.flip_probabilities(shots) for each in with_and_without_sums(dem, threads=2)
     )
     loss = [-np.log(np.where(actual, p, 1 - p)).sum() for p in (summed, plain)]
     assert loss[0] < loss[1]
@@ -142,12 +143,10 @@ def test_sums_predict_better_and_alike_in_any_batch(dem):
 
 def test_a_region_that_is_too_wide_shrinks(monkeypatch):
     dem = generated(7, 0.003)
-    decoder, shots = compiled(dem, "rg-ensemble"), sample(stronger(dem, 2.5), 400)[0]
-    whole, plain = (
-        d.flip_probabilities(shots) for d in (decoder, compiled(dem, "rg-ensemble", layouts=3))
-    )
+    decoders, shots = with_and_without_sums(dem), sample(stronger(dem, 2.5), 400)[0]
+    whole, plain = (d.flip_probabilities(shots) for d in decoders)
     monkeypatch.setattr(near_ties, "_SUSPECT", 0)
-    shrunk = decoder.flip_probabilities(shots)
+    shrunk = decoders[0].flip_probabilities(shots)
     assert 0 < abs(shrunk - whole).sum() < abs(plain - whole).sum() / 2
 
 
@@ -163,7 +162,8 @@ def test_each_shot_is_summed_with_its_own_probabilities():
         assert found[k] == pytest.approx(exact_probabilities(own, shots[[k]]), abs=0.03)
 
 
-def test_only_the_default_ensemble_sums_and_only_at_low_noise():
+def test_only_the_ensemble_sums_and_only_at_low_noise():
     assert "near ties" in weighing(compiled(generated(5), "rg-ensemble")).name
+    assert weighing(compiled(generated(5), "rg-ensemble", layouts=6)).near_ties
     assert not weighing(compiled(generated(5), "rg-tensor", layouts=4)).near_ties
     assert not weighing(compiled(generated(5, 0.007), "rg-ensemble")).near_ties
