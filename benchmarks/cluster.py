@@ -15,6 +15,8 @@ from distributed import LocalCluster
 from harness import Results, Workload, arguments
 
 WORKLOAD = Workload("toric", "circuit", 8, 0.005)
+SHOTS = [150_000] * 5 + [600_000] * 3
+"""For each turn. Start-up is a third of a short one."""
 
 
 def seconds(program: str, circuit: pathlib.Path, shots: int, *flags: str) -> float:
@@ -34,12 +36,12 @@ def seconds(program: str, circuit: pathlib.Path, shots: int, *flags: str) -> flo
 
 def main() -> None:
     args = arguments(__doc__)
-    results, shots = Results("cluster", args.out), 100 if args.small else 150_000
+    results = Results("cluster", args.out)
     with tempfile.TemporaryDirectory() as folder:
         circuit = pathlib.Path(folder, "circuit.stim")
         WORKLOAD.circuit().to_file(circuit)
         seconds("sinter", circuit, 100, "--processes", "1")  # Fills the compile cache.
-        for turn in range(len(results.rows), 1 if args.small else 3):
+        for shots in [100][len(results.rows) :] if args.small else SHOTS[len(results.rows) :]:
             local = seconds("sinter", circuit, shots, "--processes", "2")
             with LocalCluster(
                 n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
@@ -48,7 +50,7 @@ def main() -> None:
                     "stim-rg", circuit, shots, "--scheduler", cluster.scheduler_address
                 )
             rates = {"sinter": f"{shots / local:.0f}", "dask": f"{shots / remote:.0f}"}
-            results.add(turn=turn, **rates, ratio=f"{local / remote:.2f}")
+            results.add(shots=shots, **rates, ratio=f"{local / remote:.2f}")
 
 
 if __name__ == "__main__":

@@ -52,13 +52,16 @@ def connect(address: str) -> Client:
 
 def check_workers(client: Client, addresses: list[str]) -> None:
     # Nested, so that it travels as code and runs where stim_rg is missing.
-    def installed_version() -> str | None:
+    def installed_version(wanted: str) -> str | None:
         try:
-            return importlib.import_module("stim_rg").__version__
+            if (found := importlib.import_module("stim_rg").__version__) == wanted:
+                # Left to their first tasks, the workers would import sinter one after the other.
+                importlib.import_module("stim_rg.collection.worker")
+            return found
         except ImportError:
             return None
 
-    versions = client.run(installed_version, workers=addresses, on_error="ignore")
+    versions = client.run(installed_version, __version__, workers=addresses, on_error="ignore")
     for address, version in versions.items():
         if version != __version__:
             found = "cannot import stim_rg" if version is None else f"has stim-rg {version}"

@@ -1,7 +1,8 @@
-"""Keeping a cluster's workers supplied with batches. Dask places them, and reruns lost ones."""
+"""Keeping a cluster's workers supplied with batches. Dask reruns those that are lost."""
 
 from __future__ import annotations
 
+import collections
 import pickle
 import time
 import uuid
@@ -29,7 +30,7 @@ class Dispatcher:
         self.ledgers: list[Ledger] = []
         self.is_ready = False
         self._inputs: list[tuple[Future, Future]] = []
-        self._running: dict[Future, tuple[Ledger, int]] = {}
+        self._running: dict[Future, tuple[Ledger, int, str | None]] = {}
         self._threads: dict[str, int] = {}
         self._last_look = -float("inf")
 
@@ -90,7 +91,7 @@ class Dispatcher:
             self._submit_batches()
             rows = []
             for future in self._finished(self._running):
-                ledger, ordered = self._running.pop(future)
+                ledger, ordered, _ = self._running.pop(future)
                 rows.append(ledger.record(ordered, future.result()))
             yield rows
 
@@ -102,11 +103,18 @@ class Dispatcher:
                 shots := ledger.next_batch(threads)
             ):
                 errors = ledger.errors_left if ledger.error_key is None else None
+                address = self._least_busy()
+                wish = {"workers": [address], "allow_other_workers": True} if address else {}
                 future = self._client.submit(
-                    worker.sample_batch, *inputs, shots, errors, key=_key("batch")
+                    worker.sample_batch, *inputs, shots, errors, key=_key("batch"), **wish
                 )
-                self._running[future] = ledger, shots
+                self._running[future] = ledger, shots, address
                 ledger.pending += shots
+
+    def _least_busy(self) -> str | None:
+        """Dask would favour the worker that holds the inputs, and the others would start late."""
+        batches = collections.Counter(address for *_, address in self._running.values())
+        return min(self._threads, key=lambda k: batches[k] / self._threads[k], default=None)
 
     def _send(self, value: Any) -> Future:
         # A task rather than scattered data: the scheduler can restore it if its worker dies.
