@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from stim_rg.decoders.parts import Part
+from stim_rg.decoders.parts import Part, relative_weights
 from stim_rg.decoders.views import ClassView
 from stim_rg.model.graph import Graph, Sector
 from stim_rg.regions.plan import mechanism_detectors, mechanism_flips, weigh_region
@@ -40,8 +40,8 @@ class NearTies:
         self, packed: np.ndarray, chances: np.ndarray | None, logs: list[np.ndarray], crew: Crew
     ) -> None:
         """Correct each part's `logs` [shot, outcome], which are tempered as BP's odds are."""
-        is_near = np.array([np.diff(np.sort(each)[:, -2:])[:, 0] for each in logs])
-        is_near = is_near < _NEAR * self._beliefs.power
+        least = np.exp(-_NEAR * self._beliefs.power)
+        is_near = np.array([(relative_weights(each) > least).sum(axis=1) > 1 for each in logs])
         near = np.flatnonzero(is_near.any(axis=0))
         charges = into_lanes(packed[near])
 
@@ -95,13 +95,15 @@ class _Outcomes:
         columns = np.unique(part.class_flips, axis=1, return_index=True)[1]
         self._part, self._columns, self._bits = part, columns, 1 << np.arange(len(columns))
         self._detectors = detectors
-        self._flips = mechanism_flips(graph, sector, part.observables[columns])
+        # Sparse, since a model can have many parts.
+        self._flips = sparse.csr_array(
+            mechanism_flips(graph, sector, part.observables[columns])[None]
+        )
 
     def weigh(self, suspects: np.ndarray, odds: np.ndarray, fired: np.ndarray) -> np.ndarray:
         flips = self._part.class_flips ^ self._part.potentials.of(fired[None])
-        weights = weigh_region(
-            self._detectors[suspects], self._flips[suspects], odds[suspects], fired
-        )
+        masks = self._flips.toarray()[0, suspects]
+        weights = weigh_region(self._detectors[suspects], masks, odds[suspects], fired)
         return weights[flips[:, self._columns] @ self._bits]
 
 

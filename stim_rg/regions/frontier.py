@@ -25,7 +25,7 @@ _TINY = 1e-300
 
 
 class Steps(NamedTuple):
-    """The mechanisms in their order."""
+    """The mechanisms in their order. Each has a detector, and odds above 0."""
 
     starts: np.ndarray
     detectors: np.ndarray

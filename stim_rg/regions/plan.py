@@ -44,7 +44,8 @@ def weigh_region(
 
     The first three have a row for each mechanism. All weights are 0 if the region is too wide.
     """
-    order, totals = _in_order(detectors, flips), np.zeros(2**CLASS_BITS)
+    usable = np.flatnonzero((odds > 0) & (np.diff(detectors.indptr) > 0))
+    order, totals = usable[_in_order(detectors[usable], flips[usable])], np.zeros(2**CLASS_BITS)
     rows, fired = detectors[order], fired.astype(np.int64)
     steps = Steps(
         rows.indptr.astype(np.int64), rows.indices.astype(np.int64), flips[order], odds[order]

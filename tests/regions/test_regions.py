@@ -7,6 +7,7 @@ from support import (
     compiled,
     errors_of,
     generated,
+    generated_circuit,
     patches,
     sample,
     toric,
@@ -59,6 +60,13 @@ def test_outlooks_equal_their_naive_twin(seed):
         later = [k for k in range(step + 1, len(rows)) if rows[k, detector]]
         roots = [odds[k] ** (1 / (1 + fired[rows[k]].sum() - fired[detector])) for k in later]
         assert outlook == pytest.approx(max(roots, default=0))
+
+
+def test_mechanisms_that_never_happen_or_have_no_detector_are_left_out():
+    rows, flips, odds, fired = random_region(0)
+    odds[::3], rows[1], flips[1] = 0, False, 0
+    found = weigh_region(sparse.csr_array(rows), flips, odds, fired, kept=2048)
+    assert shares(found) == pytest.approx(shares(naive_weights(rows, flips, odds, fired)), rel=1e-5)
 
 
 def test_few_states_still_find_the_likely_class():
@@ -160,6 +168,18 @@ def test_each_shot_is_summed_with_its_own_probabilities():
     for k in np.argsort(abs(found[:, 0] - 0.5))[:6]:
         own = with_probabilities(dem, range(len(p)), given[k])
         assert found[k] == pytest.approx(exact_probabilities(own, shots[[k]]), abs=0.03)
+
+
+def test_an_observable_that_the_detectors_give_away_is_never_a_tie():
+    circuit = generated_circuit(5)
+    last = [step for step in circuit if step.name == "DETECTOR"][-1]
+    known = circuit[:-1]
+    known.append("OBSERVABLE_INCLUDE", last.targets_copy(), 0)
+    dem = known.detector_error_model(decompose_errors=True)
+    shots, actual = sample(stronger(dem, 10), 200)
+    decoder = compiled(dem, "rg-ensemble")
+    assert weighing(decoder).near_ties and actual.any()
+    assert decoder.flip_probabilities(shots) == pytest.approx(actual * 1.0)
 
 
 def test_only_the_ensemble_sums_and_only_at_low_noise():
