@@ -5,18 +5,23 @@ Both run as commands, start-up included. The workers are fresh each time, and al
 
 from __future__ import annotations
 
+import functools
 import pathlib
 import subprocess
 import sys
 import tempfile
 import time
 
+import dask
+import numpy as np
 from distributed import LocalCluster
-from harness import Results, Workload, arguments
+from harness import Results, Workload, arguments, time_ratio
 
 WORKLOAD = Workload("toric", "circuit", 8, 0.005)
-SHOTS = [150_000] * 5 + [600_000] * 3
-"""For each turn. Start-up is a third of a short one."""
+SHOTS, TURNS = (150_000, 600_000), 12
+"""Start-up is a third of the shorter run."""
+QUIET = {"distributed.admin.tick.interval": "500ms", "distributed.worker.profile.enabled": False}
+"""The settings that docs/cluster.md recommends."""
 
 
 def seconds(program: str, circuit: pathlib.Path, shots: int, *flags: str) -> float:
@@ -34,6 +39,22 @@ def seconds(program: str, circuit: pathlib.Path, shots: int, *flags: str) -> flo
     return time.perf_counter() - start
 
 
+def on_dask(circuit: pathlib.Path, shots: int, settings: dict) -> float:
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set(settings),
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+    ):
+        return seconds("stim-rg", circuit, shots, "--scheduler", cluster.scheduler_address)
+
+
+def on_sinter(circuit: pathlib.Path, shots: int) -> float:
+    return seconds("sinter", circuit, shots, "--processes", "2")
+
+
+RUNS = [on_sinter, *(functools.partial(on_dask, settings=each) for each in ({}, QUIET))]
+
+
 def main() -> None:
     args = arguments(__doc__)
     results = Results("cluster", args.out)
@@ -41,16 +62,22 @@ def main() -> None:
         circuit = pathlib.Path(folder, "circuit.stim")
         WORKLOAD.circuit().to_file(circuit)
         seconds("sinter", circuit, 100, "--processes", "1")  # Fills the compile cache.
-        for shots in [100][len(results.rows) :] if args.small else SHOTS[len(results.rows) :]:
-            local = seconds("sinter", circuit, shots, "--processes", "2")
-            with LocalCluster(
-                n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-            ) as cluster:
-                remote = seconds(
-                    "stim-rg", circuit, shots, "--scheduler", cluster.scheduler_address
-                )
-            rates = {"sinter": f"{shots / local:.0f}", "dask": f"{shots / remote:.0f}"}
-            results.add(shots=shots, **rates, ratio=f"{local / remote:.2f}")
+        for shots in [100] if args.small else SHOTS:
+            if results.has(shots=shots):
+                continue
+            times = np.zeros((len(RUNS), 1 if args.small else TURNS))
+            for turn in range(times.shape[1]):
+                # Each goes first in turn, since a machine's speed drifts.
+                for k in np.roll(np.arange(len(RUNS)), turn):
+                    times[k, turn] = RUNS[k](circuit, shots)
+            local, default, quiet = times
+            results.add(
+                shots=shots,
+                seconds=f"{local.mean():.1f}",
+                default=time_ratio(default, local),
+                quiet=time_ratio(quiet, local),
+            )
+    results.print_table()
 
 
 if __name__ == "__main__":

@@ -90,6 +90,19 @@ def test_batches_are_independent_and_max_errors_stops_the_run(cluster):
     assert 8 < np.std([row.errors for row in rows if row.shots == 1000]) < 32
 
 
+def test_the_first_batches_go_to_every_worker(cluster, monkeypatch):
+    wishes, submit = [], cluster.client.submit
+
+    def noting(*arguments, **options):
+        wishes.extend(options.get("workers", ()))
+        return submit(*arguments, **options)
+
+    monkeypatch.setattr(cluster.client, "submit", noting)
+    task = sinter.Task(circuit=COIN, decoder="vacuous")
+    stim_rg.collect_on_cluster(client=cluster.client, tasks=[task], max_shots=1000)
+    assert set(wishes[:2]) == set(cluster.client.nthreads())
+
+
 def test_postselection_and_discards_carry_over(cluster):
     circuit = stim.Circuit("X_ERROR(0.5) 0\nM 0\nDETECTOR rec[-1]") + COIN
     tasks = [
