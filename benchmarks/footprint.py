@@ -54,6 +54,7 @@ def main() -> None:
                 ("first answer, warm cache (s)", SMALL, np.median(warm)),
             ]
             for workload in LARGE[: {"rg": 1, "rg-ensemble": None}.get(preset, 0)]:
+                probe(workload, preset, cache)  # It may need kernels that the others did not.
                 figures = probe(workload, preset, cache)
                 rows.append(("compile_decoder_for_dem (s)", workload, figures[PLANNING]))
                 rows.append(("peak memory (MiB)", workload, figures[PEAK_MEMORY]))

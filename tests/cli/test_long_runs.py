@@ -115,12 +115,16 @@ def test_a_broken_cache_is_survived_and_each_cpu_has_its_own(tmp_path):
     assert len(run(NUMBA_CPU_NAME="generic")) == 2 * len(files) == 4
 
 
-@pytest.mark.parametrize("preset", ["rg", "rg-ensemble"])
-def test_kernels_are_ready_before_the_first_shot(preset):
+@pytest.mark.parametrize(
+    ("preset", "p", "rounds"),
+    [("rg", 0.004, 5), ("rg-ensemble", 0.004, 5), ("rg-ensemble", 0.001, 100)],
+)
+def test_kernels_are_ready_before_the_first_shot(preset, p, rounds):
     script = f"""
 import stim_rg, sys
 from numba.core import event
-dem = stim_rg.toric_memory_circuit(distance=5, noise="circuit", p=0.004).detector_error_model()
+circuit = stim_rg.toric_memory_circuit(distance=6, rounds={rounds}, noise="circuit", p={p})
+dem = circuit.detector_error_model()
 decoder = stim_rg.RGDecoder("{preset}").compile_decoder_for_dem(dem=dem)
 with event.install_recorder("numba:compiler_lock") as record:
     decoder.decode_batch(dem.compile_sampler(seed=0).sample(5000)[0])
