@@ -8,11 +8,12 @@ from unittest import mock
 
 import numpy as np
 from anisotropy import three_torus
-from harness import Results, arguments, markdown_row
+from harness import Results, arguments
 
 import stim_rg
 from stim_rg.cells import grids, plan
-from stim_rg.statistics.fit import NoThreshold, Point, fit_threshold
+from stim_rg.statistics.curves import fit_curves
+from stim_rg.statistics.fit import Point
 
 SPANS = {"rg-2x1x1": (0.016, 0.019), "rg": (0.0175, 0.0205)}
 BATCHES = {8: 160, 16: 160, 32: 60, 64: 8}
@@ -37,15 +38,6 @@ def failures(name: str, sweeps: int, size: int, p: float, batches: int) -> int:
     return wrong
 
 
-def threshold(rows: list[dict]) -> str:
-    points = [Point(int(r["L"]), float(r["p"]), int(r["shots"]), int(r["errors"])) for r in rows]
-    try:
-        fit = fit_threshold(points)
-    except NoThreshold as reason:
-        return str(reason)
-    return f"{fit.p:.2%} ({100 * fit.low:.2f}-{100 * fit.high:.2f}), chi2/dof {fit.misfit:.1f}"
-
-
 def main() -> None:
     args = arguments(__doc__)
     results = Results("paper_lattice", args.out)
@@ -56,8 +48,12 @@ def main() -> None:
                 if not results.has(**point):
                     errors = failures(name, sweeps, size, p, batches)
                     results.add(**point, shots=BATCH * batches, errors=errors)
-        rows = [r for r in results.rows if (r["decoder"], int(r["sweeps"])) == (name, sweeps)]
-        print(markdown_row([name, sweeps, threshold(rows)]))
+        points = [
+            Point(int(r["L"]), float(r["p"]), int(r["shots"]), int(r["errors"]))
+            for r in results.rows
+            if (r["decoder"], int(r["sweeps"])) == (name, sweeps)
+        ]
+        print(fit_curves(f"{name}, {sweeps} sweeps", points).summary)
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def curves_from(statistics: Iterable[sinter.TaskStats]) -> list[Curves]:
         totals[1] += entry.errors
     several = len({experiment for _, experiment in groups}) > 1
     return [
-        _fitted(
+        fit_curves(
             f"{decoder} ({experiment})" if several else decoder,
             sorted(Point(d, p, shots, errors) for (d, p), (shots, errors, _) in totals.items()),
         )
@@ -49,7 +49,7 @@ def curves_from(statistics: Iterable[sinter.TaskStats]) -> list[Curves]:
     ]
 
 
-def _fitted(label: str, points: list[Point]) -> Curves:
+def fit_curves(label: str, points: list[Point]) -> Curves:
     try:
         fit = fit_threshold(points)
     except NoThreshold as reason:
