@@ -116,14 +116,14 @@ def test_a_broken_cache_is_survived_and_each_cpu_has_its_own(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("preset", "p", "rounds"),
-    [("rg", 0.004, 5), ("rg-ensemble", 0.004, 5), ("rg-ensemble", 0.001, 100)],
+    ("preset", "d", "p", "rounds"),
+    [("rg", 5, 0.004, 5), ("rg-ensemble", 5, 0.004, 5), ("rg-ensemble", 6, 0.001, 100)],
 )
-def test_kernels_are_ready_before_the_first_shot(preset, p, rounds):
+def test_kernels_are_ready_before_the_first_shot(preset, d, p, rounds):
     script = f"""
 import stim_rg, sys
 from numba.core import event
-circuit = stim_rg.toric_memory_circuit(distance=6, rounds={rounds}, noise="circuit", p={p})
+circuit = stim_rg.toric_memory_circuit(distance={d}, rounds={rounds}, noise="circuit", p={p})
 dem = circuit.detector_error_model()
 decoder = stim_rg.RGDecoder("{preset}").compile_decoder_for_dem(dem=dem)
 with event.install_recorder("numba:compiler_lock") as record:
