@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
 import importlib
 import json
-import multiprocessing
 import os
 import pathlib
 import sys
 import time
-from collections.abc import Callable, Iterator
-from concurrent import futures
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 from stim_rg.cli import flags
@@ -21,6 +18,7 @@ from stim_rg.model.output import whole_file
 
 if TYPE_CHECKING:
     from stim_rg.estimation.files import Entry
+    from stim_rg.estimation.pools import Pool
     from stim_rg.plots.estimates import Point
 
 
@@ -53,8 +51,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
             out.write(as_csv(stored.values(), goal.precision).encode())
 
     work, shown = [(tasks[entry.key], entry.progress) for entry in entries], time.monotonic()
-    with _executor(args) as (executor, slots):
-        for number in run_estimates(work, goal, executor, slots):
+    with _pool(args) as pool:
+        for number in run_estimates(work, goal, pool):
             if number is not None and path:
                 save()
             if not args.quiet and time.monotonic() > shown + (2 if sys.stderr.isatty() else 15):
@@ -62,7 +60,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
                     time.monotonic(),
                     [e for e in entries if not goal.is_met(e.progress)],
                 )
-                flags.note(f"{len(waiting)} estimates left, on {slots()} workers")
+                flags.note(f"{len(waiting)} estimates left, on {pool.slots()} workers")
                 for entry in waiting[:2]:
                     result = entry.progress.result(goal.precision)
                     flags.note(
@@ -139,28 +137,13 @@ def _metadata(expression: str, path: str, circuit: object) -> Any:
         raise ValueError(f"--metadata_func fails on {path}: {error!r}") from None
 
 
-@contextlib.contextmanager
-def _executor(args: argparse.Namespace) -> Iterator[tuple[futures.Executor, Callable[[], int]]]:
-    """And a function that says how many jobs it can run at once."""
+def _pool(args: argparse.Namespace) -> AbstractContextManager[Pool]:
     from stim_rg.cli.sampling import process_count
-    from stim_rg.collection.connect import check_workers, connected
-    from stim_rg.collection.lifeline import WORKER_LOST, end_with_parent
+    from stim_rg.estimation.pools import cluster_at, local_processes
 
     if args.scheduler:
-        with connected(args.scheduler) as client:
-            check_workers(client, list(client.nthreads()))
-            yield client.get_executor(pure=False), lambda: sum(client.nthreads().values())
-        return
-    count = process_count(args.processes or "auto")
-    pool = futures.ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), end_with_parent)
-    try:
-        yield pool, lambda: count
-    except futures.BrokenExecutor:
-        raise ChildProcessError(WORKER_LOST) from None
-    finally:
-        for worker in multiprocessing.active_children():
-            worker.kill()
-        pool.shutdown(cancel_futures=True)
+        return cluster_at(args.scheduler)
+    return local_processes(process_count(args.processes or "auto"))
 
 
 def _name(entry: Entry) -> str:

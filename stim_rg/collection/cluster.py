@@ -53,6 +53,7 @@ def collect_on_cluster(
     `print_progress`.
     """
     from stim_rg.collection.dispatch import Dispatcher
+    from stim_rg.collection.outcomes import naming_failures
 
     batching = {
         k: options.pop(k, None) for k in ("start_batch_size", "max_batch_size", "max_batch_seconds")
@@ -84,7 +85,7 @@ def collect_on_cluster(
         if progress_callback is not None:
             progress_callback(sinter.Progress(new_stats=tuple(rows), status_message=message))
 
-    with Dispatcher(client) as dispatcher:
+    with naming_failures(client), Dispatcher(client) as dispatcher:
         for _ in dispatcher.prepare(orders, totals, error_key):
             report([])
         with appending(save_resume_filepath) as append:

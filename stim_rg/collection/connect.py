@@ -20,13 +20,15 @@ _CONNECT_SECONDS = 5
 def connected(address: str) -> Iterator[Client]:
     """A client whose failures become messages."""
     with connect(address) as client:
+        # Only now is Dask known to be installed.
+        from stim_rg.collection.outcomes import naming_failures
+
         try:
-            yield client
+            with naming_failures(client):
+                yield client
+        except (ValueError, OSError):
+            raise
         except Exception as error:
-            if client.status != "running":
-                raise ConnectionError("The connection to the Dask scheduler was lost.") from None
-            if isinstance(error, ValueError | OSError):
-                raise
             raise ValueError(f"The cluster failed with {error!r}.") from None
 
 

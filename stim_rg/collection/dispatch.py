@@ -9,7 +9,6 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-import distributed
 import sinter
 import stim
 from distributed import Client, Future
@@ -18,6 +17,7 @@ from distributed.protocol.pickle import dumps
 from stim_rg.collection import worker
 from stim_rg.collection.connect import check_workers
 from stim_rg.collection.ledger import Ledger
+from stim_rg.collection.outcomes import finished
 
 _POLL_SECONDS = 1
 _BATCHES_PER_THREAD = 2
@@ -37,15 +37,9 @@ class Dispatcher:
     def __enter__(self) -> Dispatcher:
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+    def __exit__(self, *_: object) -> None:
         if self._client.status == "running":
             self._client.cancel(list(self._running))
-        if isinstance(error, distributed.KilledWorker):
-            raise ValueError(
-                "A batch ended several workers in a row. Do they have enough memory?"
-            ) from error
-        if error is not None and self._client.status != "running":
-            raise ConnectionError("The connection to the Dask scheduler was lost.") from error
 
     @property
     def worker_count(self) -> int:
@@ -121,13 +115,7 @@ class Dispatcher:
         return self._client.submit(pickle.loads, dumps(value), key=_key("input"))
 
     def _finished(self, futures: Iterable[Future]) -> set[Future]:
-        try:
-            with self._client.as_current():
-                done = distributed.wait(
-                    list(futures), _POLL_SECONDS, return_when="FIRST_COMPLETED"
-                ).done
-        except TimeoutError:
-            done = set()
+        done = finished(self._client, futures, _POLL_SECONDS)
         # A worker that has just joined may lack stim_rg, which explains a failure best.
         if (
             any(f.status == "error" for f in done)

@@ -13,8 +13,9 @@ import stim
 from stim_rg.collection.names import decoder_named
 from stim_rg.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
 from stim_rg.estimation.jobs import Task, forget_decoder
+from stim_rg.estimation.pools import this_thread
 from stim_rg.estimation.progress import FailureRate, Progress
-from stim_rg.estimation.running import Goal, Here, run_estimates
+from stim_rg.estimation.running import Goal, run_estimates
 from stim_rg.model.files import as_model
 
 
@@ -49,7 +50,7 @@ def estimate_failure_rate(
     if isinstance(decoder, str):
         decoder = decoder_named(decoder)
     try:
-        for _ in run_estimates([(make_task(model, decoder), progress)], goal, Here(), lambda: 1):
+        for _ in run_estimates([(make_task(model, decoder), progress)], goal, this_thread()):
             pass
     finally:
         forget_decoder()

@@ -1,10 +1,9 @@
-"""Handing the jobs of several estimates to an executor, until each is precise or out of time."""
+"""Handing the jobs of several estimates to a pool, until each is precise or out of time."""
 
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Iterator, Sequence
-from concurrent import futures
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from stim_rg.estimation.jobs import Survey, Task, repeat, run_job, survey
+from stim_rg.estimation.pools import Pool
 from stim_rg.estimation.progress import Progress
 
 
@@ -42,29 +42,17 @@ class Goal:
         return never_fails or is_late or progress.result(self.precision).converged
 
 
-class Here(futures.Executor):
-    """Runs each job at once, in this thread."""
-
-    def submit(self, function: Callable, /, *args: Any, **named: Any) -> futures.Future:
-        future: futures.Future = futures.Future()
-        future.set_result(function(*args, **named))
-        return future
-
-
 def run_estimates(
-    work: Sequence[tuple[Task, Progress]],
-    goal: Goal,
-    executor: futures.Executor,
-    slots: Callable[[], int],
+    work: Sequence[tuple[Task, Progress]], goal: Goal, pool: Pool
 ) -> Iterator[int | None]:
     """Yields the number of each estimate that advanced, or None after a second without news."""
     entropy = int(np.random.default_rng().integers(2**63)) if goal.seed is None else goal.seed
-    running: dict[futures.Future, int] = {}
+    running: dict[Any, int] = {}
     is_open = [not goal.is_met(progress) for _, progress in work]
     while running or any(is_open):
         # Earlier estimates first, since a worker keeps only one decoder.
         for number, (task, progress) in enumerate(work):
-            while is_open[number] and len(running) < max(slots(), 1):
+            while is_open[number] and len(running) < max(pool.slots(), 1):
                 if progress.survey is None and number in running.values():
                     break
                 seed = [entropy, int(task.key[:8], 16), progress.started]
@@ -72,9 +60,9 @@ def run_estimates(
                 job: Any = (
                     partial(repeat, found=found, population=goal.population) if found else survey
                 )
-                future = executor.submit(run_job, job, task, seed, seconds)
+                future = pool.submit(run_job, job, task, seed, seconds)
                 running[future], progress.started = number, progress.started + 1
-        done = futures.wait(running, 1, futures.FIRST_COMPLETED).done
+        done = pool.finished(running, 1)
         for future in done:
             number = running.pop(future)
             progress, (result, seconds) = work[number][1], future.result()

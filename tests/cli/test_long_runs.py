@@ -82,14 +82,25 @@ def test_sigterm_leaves_no_partial_file(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["m.dem"]
 
 
-def test_a_lost_scheduler_gives_one_message(tmp_path):
+@pytest.mark.parametrize("command", ["collect", "estimate"])
+@pytest.mark.parametrize("cut_request", [None, "gather", "ncores"])
+def test_a_lost_scheduler_gives_one_message(command, cut_request, tmp_path):
+    """A request can break while the client still takes itself for connected."""
+
+    def hang_up(dask_scheduler):
+        dask_scheduler.handlers[cut_request] = lambda comm, **_: comm.abort()
+
     with Cluster(tmp_path) as cluster:
         cluster.add_workers(1)
-        with endless("collect", tmp_path, "--scheduler", cluster.address) as process:
+        with endless(command, tmp_path, "--scheduler", cluster.address) as process:
             workers_at_work(process, tmp_path)
-            cluster.scheduler.kill()
+            if cut_request:
+                cluster.client.run_on_scheduler(hang_up)
+            else:
+                cluster.scheduler.kill()
             lines = process.communicate(timeout=90)[1].decode().splitlines()
     assert process.returncode == 1 and len(lines) == 1 and "scheduler was lost" in lines[0]
+    assert (tmp_path / "s.csv").read_text().count("\n") > 1
 
 
 def test_a_broken_cache_is_survived_and_each_cpu_has_its_own(tmp_path):
