@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import warnings
 
 from stim_rg.cells import planar_qubits
@@ -15,6 +16,7 @@ from stim_rg.decoders.near_ties import NearTies
 from stim_rg.decoders.pairing import Pairing
 from stim_rg.decoders.parity import ParityCheck
 from stim_rg.decoders.parts import LatticePlan, Part
+from stim_rg.decoders.relations import Relations
 from stim_rg.decoders.repeats import FAULTS_WITH_REPEATS, Repeats
 from stim_rg.decoders.settings import CELL_PRESETS, PLANAR_PRESET, TENSOR_PRESETS, Settings
 from stim_rg.decoders.weighing import Weighing
@@ -94,7 +96,8 @@ def _weighing(graph: Graph, settings: Settings) -> Weighing:
     plans = [plan for part in parts + split_parts for plan in part.plans]
     needs_beliefs = bool(growths) or any(plan.needs_beliefs for plan in plans)
     users = [*effort.users, *plans, *growths]
-    sectors = [entry.sector for entry in placed for _ in entry.layouts]
+    part_counts = collections.Counter(id(part.sector) for part in parts)
+    relations = [Relations(entry) for entry in placed if part_counts[id(entry.sector)] > 1]
     return Weighing(
         placed=placed,
         beliefs=effort.beliefs,
@@ -107,9 +110,8 @@ def _weighing(graph: Graph, settings: Settings) -> Weighing:
             settings.threads, WorkspaceSize.for_all(users, effort.beliefs.rows * needs_beliefs)
         ),
         enough_evidence=effort.enough_evidence,
-        near_ties=NearTies(graph, parts, sectors, effort.rival_views)
-        if effort.rival_views
-        else None,
+        near_ties=NearTies(graph, parts, effort.rival_views) if effort.rival_views else None,
+        relations=[each for each in relations if len(each)],
     )
 
 
@@ -157,11 +159,12 @@ def _parts(
             if joint := planar_qubits.joint_plan(
                 graph, entry, effort.beliefs.power, needs_beliefs=settings.bp_sweeps != 0
             ):
-                parts.append(Part([joint[0]]))
+                parts.append(Part([joint[0]], entry.sector))
                 taken.append(joint[1])
                 continue
         parts += [
-            Part(_plans(entry, layout, effort, settings, splits_cells)) for layout in entry.layouts
+            Part(_plans(entry, layout, effort, settings, splits_cells), entry.sector)
+            for layout in entry.layouts
         ]
     return parts
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from stim_rg.decoders.parts import Part, relative_weights
 from stim_rg.decoders.views import ClassView
-from stim_rg.model.graph import Graph, Sector
+from stim_rg.model.graph import Graph
 from stim_rg.regions.plan import mechanism_detectors, mechanism_flips, weigh_region
 from stim_rg.simd.crew import Crew
 from stim_rg.simd.lanes import into_lanes
@@ -26,15 +26,11 @@ _TRUST, _MOST_CHANGE = 0.9, 8
 
 
 class NearTies:
-    def __init__(
-        self, graph: Graph, parts: list[Part], sectors: list[Sector], views: list[ClassView]
-    ) -> None:
-        """`sectors` has each part's, and `views` one from each class."""
+    def __init__(self, graph: Graph, parts: list[Part], views: list[ClassView]) -> None:
+        """`views` has one from each class."""
         self._views, self._beliefs = views, views[0].beliefs
         self._detectors = mechanism_detectors(graph)
-        self._parts = [
-            _Outcomes(graph, self._detectors, *each) for each in zip(parts, sectors, strict=True)
-        ]
+        self._parts = [_Outcomes(graph, self._detectors, part) for part in parts]
 
     def refine(
         self, packed: np.ndarray, chances: np.ndarray | None, logs: list[np.ndarray], crew: Crew
@@ -89,15 +85,13 @@ class NearTies:
 class _Outcomes:
     """A part's outcomes in terms of mechanisms. A few of its observables tell them apart."""
 
-    def __init__(
-        self, graph: Graph, detectors: sparse.csr_array, part: Part, sector: Sector
-    ) -> None:
+    def __init__(self, graph: Graph, detectors: sparse.csr_array, part: Part) -> None:
         columns = np.unique(part.class_flips, axis=1, return_index=True)[1]
         self._part, self._columns, self._bits = part, columns, 1 << np.arange(len(columns))
         self._detectors = detectors
         # Sparse, since a model can have many parts.
         self._flips = sparse.csr_array(
-            mechanism_flips(graph, sector, part.observables[columns])[None]
+            mechanism_flips(graph, part.sector, part.observables[columns])[None]
         )
 
     def weigh(self, suspects: np.ndarray, odds: np.ndarray, fired: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from stim_rg.layout.cuts import parity
 from stim_rg.layout.halving import Level
+from stim_rg.model.graph import Sector
 from stim_rg.simd.lanes import ParitySums
 from stim_rg.simd.workspace import NeedsRoom, Workspace
 
@@ -33,8 +34,8 @@ class LatticePlan(NeedsRoom, Protocol):
 class Part:
     """The plans for one layout, whose log weights are averaged."""
 
-    def __init__(self, plans: list[LatticePlan]) -> None:
-        self.plans = plans
+    def __init__(self, plans: list[LatticePlan], sector: Sector) -> None:
+        self.plans, self.sector = plans, sector
         cuts = dict(sorted(plans[0].cuts.items()))
         self.potentials = ParitySums.over([plans[0].potentials[k] for k in cuts])
         self.observables = np.array(list(cuts))

@@ -11,6 +11,7 @@ from stim_rg.beliefs.priors import Beliefs
 from stim_rg.decoders.engine import Batch
 from stim_rg.decoders.near_ties import NearTies
 from stim_rg.decoders.parts import Part, relative_weights
+from stim_rg.decoders.relations import Relations
 from stim_rg.decoders.settings import HARD
 from stim_rg.decoders.verdict import Verdict
 from stim_rg.decoders.views import View
@@ -48,6 +49,7 @@ class Weighing:
     enough_evidence: float
     """A shot gets no further layout once their log odds for its class add up to this."""
     near_ties: NearTies | None
+    relations: list[Relations]
 
     @property
     def name(self) -> str:
@@ -87,10 +89,11 @@ class Weighing:
             if used < count:
                 done = self._is_sure(outcomes, used, batch.tolerance)
                 done |= np.bitwise_count(batch.packed[shots]).mean(axis=1) > 8 * _HOPELESS
-            for part, each in zip(parts, outcomes, strict=True):
-                batch.verdict.add_likeliest(
-                    shots[done], part.observables, each[done], part.class_flips
-                )
+            final = [(part, each[done]) for part, each in zip(parts, outcomes, strict=True)]
+            for part, each in final:
+                batch.verdict.add_likeliest(shots[done], part.observables, each, part.class_flips)
+            for relations in self.relations:
+                relations.restore(batch.verdict, shots[done], batch.packed, final)
             shots, logs = shots[~done], [total[~done] for total in logs]
             charges = into_lanes(batch.packed[shots])
         return shots

@@ -15,11 +15,17 @@ def independent_masks(masks: Iterable[int], limit: int) -> list[int]:
     """An echelon basis of the masks' span, cut short after `limit + 1` members."""
     basis: list[int] = []
     for mask in dict.fromkeys(masks):
-        for member in basis:
-            mask = min(mask, mask ^ member)
+        mask = remainder(mask, basis)
         if mask and len(basis) <= limit:
             basis.append(mask)
     return basis
+
+
+def remainder(mask: int, basis: list[int]) -> int:
+    """The least sum of the mask and members of a basis from `independent_masks`."""
+    for member in basis:
+        mask = min(mask, mask ^ member)
+    return mask
 
 
 def split_pieces(mechanisms: Mechanisms) -> tuple[list[Mechanisms], np.ndarray, np.ndarray]:

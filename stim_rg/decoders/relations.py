@@ -1,0 +1,72 @@
+"""Keeping a sector's prediction possible, where its observables are weighed on several layouts.
+
+The detectors can fix a sum of observables, as a yoke does. Separate predictions may break that sum.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.decoders.parts import Part
+from stim_rg.decoders.verdict import Verdict
+from stim_rg.layout.placed import PlacedSector
+from stim_rg.model.pieces import independent_masks, remainder
+from stim_rg.simd.lanes import ParitySums, into_lanes, out_of_lanes
+
+
+class Relations:
+    """The sums of one sector's observables that equal a sum of its detectors."""
+
+    def __init__(self, placed: PlacedSector) -> None:
+        self._sector = sector = placed.sector
+        flips = sector.flips_by_observable()
+        self._observables = np.array(list(flips))
+        loops = independent_masks(placed.tree.residual(sector.observables), len(flips))
+        # No loop changes a class's remainder, so each of its bits is a relation.
+        remainders = np.array([remainder(1 << k, loops) for k in flips], object)
+        sums = np.array([remainders >> k & 1 for k in flips], bool)
+        self._sums = sums[sums.any(axis=1)]
+        """[relation, observable]"""
+        wires = np.array(list(flips.values()))
+        potentials = (placed.tree.potential(np.bitwise_xor.reduce(wires[s])) for s in self._sums)
+        self._detectors = ParitySums.over([sector.detectors[each] for each in potentials])
+
+    def __len__(self) -> int:
+        return len(self._sums)
+
+    def restore(
+        self,
+        verdict: Verdict,
+        shots: np.ndarray,
+        packed: np.ndarray,
+        outcomes: list[tuple[Part, np.ndarray]],
+    ) -> None:
+        """Where the parts' likeliest outcomes break a relation, flip the least sure observables."""
+        charges, rows = into_lanes(packed[shots]), np.arange(len(shots))
+        # The verdict also holds what other sectors say of the same observables.
+        own = Verdict(len(shots), np.zeros(len(self._observables), bool))
+        for part, weights in outcomes:
+            if part.sector is self._sector:
+                columns = np.searchsorted(self._observables, part.observables)
+                own.add(rows, columns, out_of_lanes(part.potentials.of(charges), len(rows)), 0)
+                own.add_likeliest(rows, columns, weights, part.class_flips)
+        is_broken = own.flips.astype(int) @ self._sums.T % 2 == 1
+        is_broken ^= out_of_lanes(self._detectors.of(charges), len(rows))
+        change = np.zeros_like(own.flips)
+        for row in np.flatnonzero(is_broken.any(axis=1)):
+            order = np.argsort(-own.doubt[row], kind="stable")
+            change[row, order] = _earliest_solution(self._sums[:, order], is_broken[row])
+        # A flip with a doubt of 1 leaves the observable's probability as it is.
+        verdict.add(shots, self._observables, change, change * 1.0)
+
+
+def _earliest_solution(matrix: np.ndarray, wanted: np.ndarray) -> list[int]:
+    """Which columns add up to `wanted`, using later ones only where earlier ones cannot serve."""
+    count = matrix.shape[1]
+
+    def high_bits(column: np.ndarray) -> int:
+        return sum(1 << count + k for k in np.flatnonzero(column).tolist())
+
+    labelled = (high_bits(column) | 1 << k for k, column in enumerate(matrix.T))
+    chosen = remainder(high_bits(wanted), independent_masks(labelled, count))
+    return [chosen >> k & 1 for k in range(count)]
