@@ -10,6 +10,7 @@ import numpy as np
 from stim_rg.decoders.parts import Part
 from stim_rg.decoders.verdict import Verdict
 from stim_rg.layout.placed import PlacedSector
+from stim_rg.model.mechanisms import set_bits
 from stim_rg.model.pieces import independent_masks, remainder
 from stim_rg.simd.lanes import ParitySums, into_lanes, out_of_lanes
 
@@ -23,9 +24,10 @@ class Relations:
         self._observables = np.array(list(flips))
         loops = independent_masks(placed.tree.residual(sector.observables), len(flips))
         # No loop changes a class's remainder, so each of its bits is a relation.
-        remainders = np.array([remainder(1 << k, loops) for k in flips], object)
-        sums = np.array([remainders >> k & 1 for k in flips], bool)
-        self._sums = sums[sums.any(axis=1)]
+        self._remainders = np.array([remainder(1 << k, loops) for k in flips], object)
+        used = set_bits(np.bitwise_or.reduce(self._remainders))
+        self._bits = np.array([1 << k for k in used], object)
+        self._sums = self._bits[:, None] & self._remainders != 0
         """[relation, observable]"""
         wires = np.array(list(flips.values()))
         potentials = (placed.tree.potential(np.bitwise_xor.reduce(wires[s])) for s in self._sums)
@@ -55,18 +57,15 @@ class Relations:
         change = np.zeros_like(own.flips)
         for row in np.flatnonzero(is_broken.any(axis=1)):
             order = np.argsort(-own.doubt[row], kind="stable")
-            change[row, order] = _earliest_solution(self._sums[:, order], is_broken[row])
+            broken = self._bits[is_broken[row]].sum()
+            change[row, order] = _earliest_solution(self._remainders[order], broken)
         # A flip with a doubt of 1 leaves the observable's probability as it is.
         verdict.add(shots, self._observables, change, change * 1.0)
 
 
-def _earliest_solution(matrix: np.ndarray, wanted: np.ndarray) -> list[int]:
-    """Which columns add up to `wanted`, using later ones only where earlier ones cannot serve."""
-    count = matrix.shape[1]
-
-    def high_bits(column: np.ndarray) -> int:
-        return sum(1 << count + k for k in np.flatnonzero(column).tolist())
-
-    labelled = (high_bits(column) | 1 << k for k, column in enumerate(matrix.T))
-    chosen = remainder(high_bits(wanted), independent_masks(labelled, count))
+def _earliest_solution(masks: np.ndarray, wanted: int) -> list[int]:
+    """Which masks add up to `wanted`, using later ones only where earlier ones cannot serve."""
+    count = len(masks)
+    labelled = (mask << count | 1 << k for k, mask in enumerate(masks))
+    chosen = remainder(wanted << count, independent_masks(labelled, count))
     return [chosen >> k & 1 for k in range(count)]
