@@ -82,7 +82,9 @@ def _shifted(layout: Layout, variant: int) -> Layout:
     shift = sum(corners[digit] << 2 * k for k, digit in enumerate(digits)) * (layout.shape > 2)
     rings = layout.rings()
     if layout.open_axis >= 0:
-        shift[layout.open_axis] *= ~rings[layout.open_axis]
+        # A path between boundaries is not closed, so its class depends on where a ring is cut.
+        is_held = (AXIS_BITS & layout.used_bits() > 0) | (np.arange(3) == layout.open_axis)
+        shift *= ~(rings & is_held)
     shift = np.where(rings, shift, shift % 4)
     shape = layout.shape + shift * ~rings
     return replace(layout, shape=shape, sites=(layout.sites + shift) % shape)
