@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import sinter
-from hard_models import joined_sectors, twist, yoked_patches
+from hard_models import joined_sectors, twin_graphs, twist, yoked_patches
 from harness import Results, Workload, arguments, model, sample
 from matplotlib.figure import Figure
 from other_codes import triangular_colour_code
@@ -53,9 +53,10 @@ def plot(doubt: np.ndarray, wrong: np.ndarray) -> Figure:
 def growth(results: Results, count: int) -> None:
     """On models that its constants were not fitted to."""
     models = {
-        "triangle code with a twist, 3%, d=7": twist(7, 0.03),
+        "triangle code with a twist, 2.5%, d=11": twist(11, 0.025),
         "four yoked patches, 2%, d=7": yoked_patches(4, 7, 0.02, rounds=7),
-        "X and Z joined along a seam, 0.5%, d=7": joined_sectors(7, 0.005, seam=True),
+        "X and Z joined along a seam, 0.5%, d=9": joined_sectors(9, 0.005, seam=True),
+        "two random graphs with shared errors": twin_graphs(11, 300, 4, 0.001, 0.006),
         "colour code, 0.2%, d=7": triangular_colour_code(7, 0.002).detector_error_model(),
     }
     for name, dem in models.items():
@@ -79,7 +80,10 @@ def add_rows(results: Results, name: str, doubt: np.ndarray, wrong: np.ndarray) 
         low, best, high = 100 * rate(wrong[kept])
         row[f"predicted{label}"] = f"{100 * doubt[kept].mean():.2g}%"
         row[f"actual{label}"] = f"{best:.2g}% ({low:.2g}-{high:.2g})"
-    results.add(**row)
+    decade = np.floor(np.log10(doubt.clip(min=1e-12)))
+    bands = [decade == k for k in np.unique(decade) if wrong[decade == k].sum() >= 10]
+    worst = max((wrong[band].sum() / doubt[band].sum() for band in bands), default=np.nan)
+    results.add(**row, **{"actual / predicted, worst decade": f"{worst:.2g}"})
 
 
 def main() -> None:

@@ -35,6 +35,16 @@ def yoked_patches(n: int, d: int, p: float, rounds: int = 10) -> stim.DetectorEr
     return stim.DetectorErrorModel("\n".join(lines))
 
 
+def twin_graphs(seed: int, n: int, turns: int, p: float, joint: float) -> stim.DetectorErrorModel:
+    """Two copies of a random graph with short rings, whose edges also flip in both at once."""
+    rng, lines = np.random.default_rng(seed), []
+    edges = {tuple(sorted(e)) for _ in range(turns) for e in enumerate(rng.permutation(n).tolist())}
+    for u, v in sorted(edge for edge in edges if edge[0] != edge[1]):
+        own, twin = f"D{u} D{v}" + " L0" * (rng.random() < 0.1), f"D{u + n} D{v + n}"
+        lines += [f"error({p}) {own}", f"error({p}) {twin}", f"error({joint}) {own} ^ {twin}"]
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
 def bacon_shor(d: int, p: float) -> stim.DetectorErrorModel:
     """A memory with a detector on every gauge check, which gives errors of probability 1/2."""
     pairs = {

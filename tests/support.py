@@ -18,6 +18,7 @@ from stim_rg.simd.rows import widen
 
 ROOT = pathlib.Path(__file__).parent.parent
 SAMPLES = ROOT.parent / "shared" / "samples"
+BEYOND = ROOT.parent / "shared" / "beyond"
 CASES = ROOT / "tests" / "cases"
 PRESETS_3D = ["rg", "rg-2x1x1", "rg-2x2x2", "rg-tensor", "rg-ensemble"]
 
@@ -56,6 +57,23 @@ def lattice_model(shape, p, *, periodic_time=True, checkerboard=False):
         if periodic_time or not windings[2]:
             flips = "".join(f" L{axis}" for axis in np.flatnonzero(windings))
             lines.append(f"error({p}) D{number[site]} D{number[tuple(other)]}{flips}")
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
+def random_graph_model(seed, extra_wires):
+    """A tree with at most one boundary wire, and then some more wires."""
+    rng = np.random.default_rng(seed)
+    count, reach = rng.integers(17, 40), rng.choice([1, 3, 40])
+    wires = [(k, rng.integers(max(k - reach, 0), k)) for k in range(1, count)] + [
+        (0,)
+    ] * rng.integers(2)
+    wires += [rng.choice(count, rng.integers(1, 3), replace=False) for _ in range(extra_wires)]
+    lines = []
+    for wire in wires:
+        targets = [f"D{k}" for k in wire] + [f"L{k}" for k in range(4) if rng.random() < 0.15]
+        lines.append(f"error({rng.choice([0.001, 0.02, 0.1, 0.9])}) {' '.join(targets)}")
+    for k in range(count * rng.integers(2)):
+        lines.append(f"detector({', '.join(map(str, rng.integers(4, size=3)))}) D{k}")
     return stim.DetectorErrorModel("\n".join(lines))
 
 

@@ -115,6 +115,10 @@ class ErrorBeliefPlan(Beliefs):
     def schedule(self, sweeps: int) -> list[np.ndarray]:
         return self._network.schedule(INFORMING.join(MAIN * sweeps))
 
+    def wary_schedules(self, sweeps: int) -> list[list[np.ndarray]]:
+        first = INFORMING * 2 if len(self._network.detectors[INFORMING]) else MAIN + INFORMING
+        return [self.taking_turns(start + MAIN * sweeps) for start in (first, "")]
+
     def taking_turns(self, turns: str) -> list[np.ndarray]:
         return self._network.schedule(turns)
 

@@ -77,6 +77,13 @@ class BeliefPlan(Beliefs):
                 )
         return list(np.array(steps, np.int32))
 
+    def wary_schedules(self, sweeps: int) -> list[list[np.ndarray]]:
+        alone = np.array([0, self._main, False, False, False], np.int32)
+        once, never = (self.schedule(count) + [alone] * (sweeps - count) for count in (2, 1))
+        for step in once:
+            step[sweep.READS] &= not step[sweep.IS_FRESH]
+        return [once, never]
+
     def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
         odds = self._odds
         if len(self.varied):

@@ -37,6 +37,10 @@ class Beliefs(ABC):
     def schedule(self, sweeps: int) -> list[np.ndarray]:
         """The sectors with observables go first and last, and the others in between."""
 
+    def wary_schedules(self, sweeps: int) -> list[list[np.ndarray]]:
+        """In which wires hear of each other once, and never. None if they cannot be kept apart."""
+        return []
+
     @abstractmethod
     def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
         """Fill `work.beliefs` for one block."""

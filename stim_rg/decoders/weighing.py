@@ -9,11 +9,11 @@ import numpy as np
 
 from stim_rg.beliefs.priors import Beliefs
 from stim_rg.decoders.engine import Batch
+from stim_rg.decoders.growth import Grown
 from stim_rg.decoders.near_ties import NearTies
 from stim_rg.decoders.parts import Part, relative_weights
 from stim_rg.decoders.relations import Relations
 from stim_rg.decoders.settings import HARD
-from stim_rg.decoders.verdict import Verdict
 from stim_rg.decoders.views import View
 from stim_rg.growth.plan import GrowthPlan
 from stim_rg.layout.placed import PlacedSector
@@ -65,7 +65,7 @@ class Weighing:
         for part in parts:
             offsets = out_of_lanes(part.potentials.of(charges), len(shots))
             batch.verdict.add(shots, part.observables, offsets, 0)
-        grown = _Grown(list(self.growths), len(charges), batch.tolerance < HARD)
+        grown = Grown(list(self.growths), self.beliefs, len(charges), batch.tolerance < HARD)
 
         count, used = self._layouts, 0
         at_once = 1 if batch.tolerance > 0 else min(count, _ENOUGH_FOR_PROBABILITIES)
@@ -77,7 +77,7 @@ class Weighing:
             chosen = slice(used, used + at_once)
             weights = self.weigh(parts, charges, chosen, None if used else grown.add_block, chances)
             if not used:
-                grown.report(batch.verdict, shots, self.beliefs.power)
+                grown.report(batch.verdict, shots)
             used, at_once = used + at_once, 1
             for part, total, each in zip(parts, logs, weights, strict=True):
                 total += part.outcome_logs(each[:, : len(shots)], self.votes[chosen])
@@ -105,7 +105,9 @@ class Weighing:
             self.split_parts if self.crew.splits_cells(1) else self.parts,
             self._layouts - 1,
         )
-        self.weigh(parts, charges, slice(1), _Grown(list(self.growths), 1, is_soft).add_block)
+        self.weigh(
+            parts, charges, slice(1), Grown(list(self.growths), self.beliefs, 1, is_soft).add_block
+        )
         if self.views and self.views[last] is not self.views[0]:
             self.weigh(parts, charges, slice(last - 1, None))
         for part in parts:
@@ -140,12 +142,13 @@ class Weighing:
             if chances is not None:
                 work.take_chances(chances[LANES * block :])
             for k, layout in enumerate(range(self._layouts)[chosen]):
-                if k == 0 or (self.views and self.views[layout] is not self.views[layout - 1]):
+                is_spent = k == 0 or (k == 1 and after_beliefs is not None and bool(self.growths))
+                if is_spent or (self.views and self.views[layout] is not self.views[layout - 1]):
                     self.prepare(charges[block], work, layout)
-                if k == 0 and after_beliefs is not None:
-                    after_beliefs(block, charges[block], work)
                 for each, out in zip(plans, weights, strict=True):
                     each[k].weigh(charges[block], work, out[k, block])
+                if k == 0 and after_beliefs is not None:
+                    after_beliefs(block, charges[block], work)
 
         self.crew.for_each_block(len(charges), weigh_block)
         return [out.swapaxes(2, 3).reshape(len(out), -1, out.shape[2]) for out in weights]
@@ -156,23 +159,3 @@ class Weighing:
         if tolerance < HARD and used < _ENOUGH_FOR_PROBABILITIES:
             bound = min(bound, tolerance / _SPARE)
         return odds_against < bound
-
-
-class _Grown:
-    """What growth says of a batch, gathered block by block."""
-
-    def __init__(self, plans: list[GrowthPlan], blocks: int, is_soft: bool) -> None:
-        self._plans, self._is_soft = plans, is_soft
-        self._flips = [np.zeros((blocks, len(plan.observables)), np.uint16) for plan in plans]
-        self._gaps = [np.full((blocks, LANES, len(plan.observables)), np.inf) for plan in plans]
-
-    def add_block(self, block: int, charges: np.ndarray, work: Workspace) -> None:
-        for plan, flips, gaps in zip(self._plans, self._flips, self._gaps, strict=True):
-            flips[block] = plan.predict(charges, work)
-            if self._is_soft:
-                gaps[block] = plan.gaps(charges, work)
-
-    def report(self, verdict: Verdict, shots: np.ndarray, power: float) -> None:
-        for plan, flips, gaps in zip(self._plans, self._flips, self._gaps, strict=True):
-            doubt = plan.doubts(np.concatenate(gaps)[: len(shots)] / power)
-            verdict.add(shots, plan.observables, out_of_lanes(flips, len(shots)), doubt)

@@ -1,116 +1,157 @@
-"""How far another class is: the gap between clusters of arXiv:2405.07433.
+"""How much less likely than an explanation the best one of another class is.
 
-What the clusters have covered costs next to nothing. The gap is then the length of the shortest
-ring, or path between boundaries, that flips an observable. Dijkstra's method seeks it from the
-boundary and from each fired detector, out to half of the best length so far.
+Toggling a wire costs its length, or gains it if the wire is flipped. The gap is the least cost of
+a ring, or a path between boundaries, that flips an observable. BP's messages move cost from one end
+of a wire to the other, which changes no ring. It leaves next to no turn from one wire into another
+with a gain, so Dijkstra's method works on the turns. However hard BP has settled, a tie costs zero.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from stim_rg.growth.clusters import grow, peel, root_of, uncovered
-from stim_rg.growth.decisions import U, V
-from stim_rg.growth.records import NONE, Clusters, Wiring, length_of
+from stim_rg.beliefs.sweep import FROM_U, FROM_V, ODDS, WIRE_ROWS
+from stim_rg.growth.decisions import WIRE, U, V
+from stim_rg.growth.records import NONE, Wiring, length_of
 from stim_rg.simd.heap import pop, push
 from stim_rg.simd.jit import helper, inlined, kernel
+from stim_rg.simd.tables import integer_record
 from stim_rg.simd.values import LANES
 
-OBSERVABLES_AT_ONCE = 31
 _DISTANCE_SHIFT = 32
-_COVERED_SHIFT = 3
-"""An eighth of a wire's length always counts, so that rings cross clusters by the best way."""
+_NO_WIRE = -2
+"""Before one of the two arcs that start from a wire, so that a ring counts the wire once."""
+
+
+class Walks(NamedTuple):
+    """One thread's memory. Arc 2w + s goes along wire w, to its first detector if s is 0."""
+
+    arcs: np.ndarray
+    """Of the best walk to the middle of each: its `distance`, which leaves out turns that gain,
+    the arc `before` and what it `flips`. `half` is the cost from there on to the detector."""
+    nodes: np.ndarray
+    """The `arc` by which each detector is reached most cheaply."""
+    heap: np.ndarray
+    counts: np.ndarray
+
+    @staticmethod
+    def allocate(wiring: Wiring) -> Walks:
+        arcs = len(wiring.incident)
+        return Walks(
+            np.zeros(arcs, integer_record("search half before distance flips is_odd")),
+            np.zeros(len(wiring.starts) - 1, integer_record("search arc")),
+            np.zeros(3 * arcs, np.int64),
+            np.zeros(1, integer_record("search heap widest", np.int64)),
+        )
 
 
 @kernel
 def find_gaps(
     wiring: Wiring,
     masks: np.ndarray,
-    wanted: np.ndarray,
-    odds: np.ndarray,
-    charges: np.ndarray,
-    sources: np.ndarray,
-    clusters: Clusters,
+    beliefs: np.ndarray,
     flips: np.ndarray,
+    sources: np.ndarray,
+    walks: Walks,
     gaps: np.ndarray,
 ) -> None:
-    """Lower `gaps` [lane, k] to the shortest ring whose `masks` add up to any bit of `wanted[k]`.
+    """Lower `gaps` [lane, k] to twice the cost of the best ring whose `masks` add up to bit k.
 
-    `flips` gets an explanation of the `charges`, with the ring for k = 0 added if there is one.
-    `sources` has the lanes in which to search from each detector.
+    Rings are sought from the boundary, and from each wire in the lanes of its `sources`.
     """
-    nodes, counts, boundary = clusters.nodes, clusters.counts[0], len(charges) - 1
+    arcs, counts, boundary = walks.arcs, walks.counts[0], len(walks.nodes) - 1
     for lane in range(LANES):
-        grow(wiring, odds, lane, charges, clusters)
-        peel(wiring.wires, lane, charges, clusters, flips)
-        counts.ring = 0
-        for source in range(boundary, -1, -1):
-            if sources[source] >> lane & 1 and not nodes[root_of(clusters, source)].is_tried:
-                nodes[root_of(clusters, source)].is_tried = True
-                _rings_through(wiring, masks, wanted, odds, lane, clusters, source, gaps[lane])
-        for wire in clusters.ring[: counts.ring]:
-            flips[wire] ^= 1 << lane
+        for wire in range(len(wiring.wires)):
+            row, sign = WIRE_ROWS * wiring.wires[wire, WIRE], 2 * (flips[wire] >> lane & 1) - 1
+            cost = sign * length_of(beliefs, row + ODDS, lane)
+            moved = length_of(beliefs, row + FROM_V, lane) - length_of(beliefs, row + FROM_U, lane)
+            arcs[2 * wire].half, arcs[2 * wire + 1].half = cost + sign * moved, cost - sign * moved
+        counts.widest = gaps[lane, 0]
+        _start(walks)
+        for wire in wiring.incident[wiring.starts[boundary] :]:
+            _reach(walks, 2 * wire, NONE, max(arcs[2 * wire + 1].half, 0), masks[wire])
+        _search(wiring, masks, walks, gaps[lane])
+        for wire in range(len(sources)):
+            if sources[wire] >> lane & 1:
+                _start(walks)
+                _reach(walks, 2 * wire, _NO_WIRE, 0, 0)
+                _reach(walks, 2 * wire + 1, NONE, 0, masks[wire])
+                _search(wiring, masks, walks, gaps[lane])
+
+
+@inlined
+def _start(walks: Walks) -> None:
+    walks.counts[0].search, walks.counts[0].heap = walks.counts[0].search % 2**30 + 1, 0
 
 
 @helper
-def _rings_through(
-    wiring: Wiring,
-    masks: np.ndarray,
-    wanted: np.ndarray,
-    odds: np.ndarray,
-    lane: int,
-    clusters: Clusters,
-    source: int,
-    gaps: np.ndarray,
-) -> None:
-    nodes, heap, counts = clusters.nodes, clusters.heap, clusters.counts[0]
-    # A detector's `search` is this number once it is reached, and one more once it is settled.
-    counts.search += 2
-    first = nodes[source]
-    first.search, first.distance, first.flips, first.came_by = counts.search, 0, 0, NONE
-    size = push(heap, 0, source)
-    while size:
-        key, size = pop(heap, size)
-        here = key & (1 << _DISTANCE_SHIFT) - 1
-        node = nodes[here]
-        if 2 * node.distance >= _largest(gaps):
+def _reach(walks: Walks, number: int, before: int, distance: int, flips: int) -> None:
+    arc, counts = walks.arcs[number], walks.counts[0]
+    is_better = arc.search != counts.search or distance < arc.distance
+    if is_better and 2 * distance < counts.widest and counts.heap + 1 < len(walks.heap):
+        arc.search, arc.before, arc.distance, arc.flips = counts.search, before, distance, flips
+        counts.heap = push(walks.heap, counts.heap, distance << _DISTANCE_SHIFT | number)
+
+
+@helper
+def _search(wiring: Wiring, masks: np.ndarray, walks: Walks, gaps: np.ndarray) -> None:
+    """Two walks that meet close a ring, so each goes only half of the way."""
+    arcs, counts = walks.arcs, walks.counts[0]
+    while counts.heap:
+        key, counts.heap = pop(walks.heap, counts.heap)
+        number = key & (1 << _DISTANCE_SHIFT) - 1
+        arc, here = arcs[number], wiring.wires[number >> 1, U + (number & 1)]
+        if 2 * arc.distance >= counts.widest:
             break
-        if node.search > counts.search:
+        if arc.distance != key >> _DISTANCE_SHIFT or here == len(walks.nodes) - 1:
             continue
-        node.search += 1
+        node = walks.nodes[here]
+        if node.search == counts.search:
+            best = arcs[node.arc]
+            if arc.flips != best.flips:
+                cost = _ring_cost(arcs, number, np.int64(node.arc))
+                counts.widest = _lower(gaps, arc.flips ^ best.flips, cost)
+            if arc.distance + arc.half >= best.distance + best.half:
+                # The best walk has been everywhere, except back along its own wire.
+                _turn(masks, walks, number, node.arc)
+                continue
+        node.search, node.arc = counts.search, number
         for wire in wiring.incident[wiring.starts[here] : wiring.starts[here + 1]]:
-            there = wiring.wires[wire, U] + wiring.wires[wire, V] - here
-            root_of(clusters, there)
-            least = length_of(odds, wire, lane) >> _COVERED_SHIFT
-            distance = node.distance + max(uncovered(wiring, odds, lane, clusters, wire), least)
-            flips, other = node.flips ^ masks[wire], nodes[there]
-            if other.search > counts.search:
-                for k in range(len(gaps)):
-                    if (flips ^ other.flips) & wanted[k] and distance + other.distance < gaps[k]:
-                        gaps[k] = distance + other.distance
-                        if k == 0:
-                            _note_ring(wiring.wires, clusters, wire)
-            elif other.search < counts.search or distance < other.distance:
-                other.search, other.distance = counts.search, distance
-                other.flips, other.came_by = flips, wire
-                size = push(heap, size, distance << _DISTANCE_SHIFT | there)
+            _turn(masks, walks, number, 2 * wire + (wiring.wires[wire, V] == here))
 
 
 @inlined
-def _largest(values: np.ndarray) -> int:
-    largest = 0
-    for value in values:
-        largest = max(largest, value)
-    return largest
+def _turn(masks: np.ndarray, walks: Walks, number: int, against: int) -> None:
+    if against != number:
+        arc = walks.arcs[number]
+        cost, flips = arc.half + walks.arcs[against].half, arc.flips ^ masks[against >> 1]
+        _reach(walks, against ^ 1, number, arc.distance + max(cost, 0), flips)
 
 
 @inlined
-def _note_ring(wires: np.ndarray, clusters: Clusters, closing: int) -> None:
-    clusters.ring[0], size = closing, 1
-    for end in wires[closing, U], wires[closing, V]:
-        here = np.int64(end)
-        while clusters.nodes[here].came_by != NONE:
-            wire = clusters.nodes[here].came_by
-            clusters.ring[size], size = wire, size + 1
-            here = wires[wire, U] + wires[wire, V] - here
-    clusters.counts[0].ring = size
+def _ring_cost(arcs: np.ndarray, a: int, b: int) -> int:
+    """Of the wires that just one of two walks takes."""
+    total = 0
+    for is_counting in False, True:
+        for end in a, b:
+            number = np.int64(end)
+            while number != NONE and arcs[number].before != _NO_WIRE:
+                first = arcs[number & ~1]
+                if is_counting and first.is_odd:
+                    total += first.half + arcs[number | 1].half
+                first.is_odd = not (is_counting or first.is_odd)
+                number = arcs[number].before
+    return total
+
+
+@inlined
+def _lower(gaps: np.ndarray, flips: int, cost: int) -> int:
+    """Returns the widest."""
+    widest = 0
+    for k in range(len(gaps)):
+        if flips >> k & 1:
+            gaps[k] = min(gaps[k], cost)
+        widest = max(widest, gaps[k])
+    return widest

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
 from stim_rg.growth.clusters import grow_block
 from stim_rg.growth.decisions import decide
-from stim_rg.growth.gaps import OBSERVABLES_AT_ONCE, find_gaps
+from stim_rg.growth.gaps import Walks, find_gaps
 from stim_rg.growth.records import UNITS, Clusters, Wiring
+from stim_rg.growth.rings import add_rings
 from stim_rg.model.graph import Sector
 from stim_rg.model.sets import components
 from stim_rg.simd.lanes import ParitySums
@@ -16,18 +16,19 @@ from stim_rg.simd.tables import offsets, table
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 
-_WIDEST_GAP = 48
-"""The search for rings goes no further, which keeps it local."""
-_ANY_GAP = 2**22
-_CALIBRATION, _DAMPED_CALIBRATION = (0.42, -1.1), (0.31, -0.2)
-"""The slope and offset from a gap to the log odds that the answer is right. Fitted to shots."""
+_WIDEST_GAP, _LONGEST_RING = 26, 48
+"""The searches go no further, which keeps them local."""
+_ANY_RING = 2**22
+_OBSERVABLES_AT_ONCE = 31
+_ANCHORS = 4
+"""A ring without a flipped wire matters only if it is very likely. It is sought from so many."""
 
 
 class GrowthPlan:
     scratch_rows = 0
 
     def __init__(self, sector: Sector, *, is_damped: bool = False) -> None:
-        self._is_damped = is_damped
+        self.is_damped = is_damped
         self.sector, count = sector, len(sector.detectors)
         ends = sector.ends % (count + 1)
         by_detector = np.argsort(ends.ravel(), kind="stable")
@@ -42,6 +43,9 @@ class GrowthPlan:
         self._sums = ParitySums.over([np.flatnonzero(flips) for flips in self._flipping])
         self._all_masks, inner = _masks(self._flipping), sector.ends[:, 1] >= 0
         self._has_rings = any(_has_ring(ends[inner], f[inner], count) for f in self._flipping)
+        self._anchors = np.zeros(len(ends), np.uint16)
+        likeliest = np.lexsort([-sector.probability, sector.observables == 0])[:_ANCHORS]
+        self._anchors[likeliest] = ~np.uint16(0)
         self.arena_rows, self.mask_count = len(ends), len(ends) + count + 1
 
     def explain(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
@@ -50,64 +54,56 @@ class GrowthPlan:
         grow_block(self._wiring, work.arena, left, work.own(self._allocate), flips)
         return flips
 
-    def predict(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
-        """For each of `observables`, the lanes in which it is flipped."""
-        return self._sums.of(self.explain(charges, work)[None])[0]
+    def classes(self, flips: np.ndarray) -> np.ndarray:
+        """For each of `observables`, the lanes in which an explanation flips it."""
+        return self._sums.of(flips[None])[0]
 
-    def gaps(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
-        """[lane, observable]"""
-        found = []
-        for first in range(0, len(self._flipping), OBSERVABLES_AT_ONCE):
-            chosen = self._flipping[first : first + OBSERVABLES_AT_ONCE]
-            found.append(
-                self._search(_masks(chosen), 1 << np.arange(len(chosen)), charges, work)[1]
+    def gaps(self, flips: np.ndarray, work: Workspace) -> np.ndarray:
+        """[lane, observable]: an explanation's log odds over its best rival, by BP's priors."""
+        found, walks = [], work.own(self._allocate_walks)
+        sources = (flips | self._anchors) * self._has_rings
+        for first in range(0, len(self._flipping), _OBSERVABLES_AT_ONCE):
+            chosen = self._flipping[first : first + _OBSERVABLES_AT_ONCE]
+            gaps, masks = (
+                np.full((LANES, len(chosen)), int(2 * UNITS * _WIDEST_GAP)),
+                _masks(chosen),
             )
-        return np.hstack(found) / UNITS
-
-    def doubts(self, gaps: np.ndarray) -> np.ndarray:
-        slope, offset = _DAMPED_CALIBRATION if self._is_damped else _CALIBRATION
-        return special.expit(-(slope * gaps + offset)).clip(max=0.5)
+            find_gaps(self._wiring, masks, work.beliefs, flips, sources, walks, gaps)
+            found.append(gaps)
+        return np.hstack(found) / (2 * UNITS)
 
     def explain_otherwise(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
-        """As `explain`, but in the nearest other class, if that is within the widest gap."""
-        return self._search(self._all_masks, np.array([-1]), charges, work)[0]
+        """As `explain`, but in the nearest other class, if that is within the longest ring."""
+        return self._with_ring(self._all_masks, charges, work, _LONGEST_RING)
 
     def ring(self, flipping: np.ndarray, charges: np.ndarray, work: Workspace) -> np.ndarray:
         """For each wire, the lanes in which it is on a short ring that has an odd number of the
         `flipping` wires, however long that is. No wire, if there is no such ring."""
         before = self.explain(charges, work).copy()
-        return (
-            before
-            ^ self._search(flipping.astype(np.int32), np.array([1]), charges, work, _ANY_GAP)[0]
-        )
+        return before ^ self._with_ring(flipping.astype(np.int32), charges, work, _ANY_RING)
 
-    def _search(
-        self,
-        masks: np.ndarray,
-        wanted: np.ndarray,
-        charges: np.ndarray,
-        work: Workspace,
-        widest: int = _WIDEST_GAP,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _with_ring(
+        self, masks: np.ndarray, charges: np.ndarray, work: Workspace, longest: int
+    ) -> np.ndarray:
         flips, left = self._decide(charges, work)
         sources = np.append(charges[self.sector.detectors] * self._has_rings, ~np.uint16(0))
-        sources[0] |= sources[-1] * (widest == _ANY_GAP)
-        gaps, clusters = (
-            np.full((LANES, len(wanted)), int(widest * UNITS)),
-            work.own(self._allocate),
-        )
-        find_gaps(self._wiring, masks, wanted, work.arena, left, sources, clusters, flips, gaps)
-        return flips, gaps
+        sources[0] |= sources[-1] * (longest == _ANY_RING)
+        memory = work.arena, left, sources, work.own(self._allocate), flips
+        add_rings(self._wiring, masks, *memory, int(longest * UNITS))
+        return flips
 
     def _decide(self, charges: np.ndarray, work: Workspace) -> tuple[np.ndarray, np.ndarray]:
         """The wires that BP flips, and the charges that those leave."""
         flips, left = np.split(work.masks[: self.mask_count], [self.arena_rows])
         left[:-1] = charges[self.sector.detectors]
-        decide(self._wiring.wires, work.beliefs, left, flips, work.arena, self._is_damped)
+        decide(self._wiring.wires, work.beliefs, left, flips, work.arena, self.is_damped)
         return flips, left
 
     def _allocate(self) -> Clusters:
         return Clusters.allocate(self._wiring)
+
+    def _allocate_walks(self) -> Walks:
+        return Walks.allocate(self._wiring)
 
 
 def _has_ring(ends: np.ndarray, flips: np.ndarray, count: int) -> bool:
@@ -118,5 +114,5 @@ def _has_ring(ends: np.ndarray, flips: np.ndarray, count: int) -> bool:
 
 
 def _masks(flipping: list[np.ndarray]) -> np.ndarray:
-    shifts = np.arange(len(flipping), dtype=np.int32)[:, None] % OBSERVABLES_AT_ONCE
+    shifts = np.arange(len(flipping), dtype=np.int32)[:, None] % _OBSERVABLES_AT_ONCE
     return np.bitwise_xor.reduce(np.array(flipping, np.int32, ndmin=2) << shifts)

@@ -17,7 +17,7 @@ NODE = integer_record(
 """A detector. `root` leads to its cluster's first, which holds the `size`, `is_odd` and the `last`
 of the members that follow `after` each other. While a detector grows, its `radius` is the time at
 which that was zero. `tree_wires` is the xor of its `degree` wires in the clusters' forest.
-The rest belongs to the search for gaps."""
+The rest belongs to the search for rings."""
 _ONE = 0x3F80
 """As bfloat16."""
 UNITS = 128 / np.log(2)
@@ -48,7 +48,7 @@ class Clusters(NamedTuple):
             np.zeros(nodes, np.int32),
             np.zeros(2 * nodes, np.int32),
             np.zeros(6 * len(wiring.wires) + 2, np.int64),
-            np.zeros(1, integer_record("shot members heap time odd search ring", np.int64)),
+            np.zeros(1, integer_record("shot members heap time odd search ring gap", np.int64)),
         )
 
 

@@ -13,6 +13,7 @@ from scipy import sparse
 from stim_rg.layout.cuts import Layout
 from stim_rg.layout.routing import occupancy, route
 from stim_rg.model.graph import Sector
+from stim_rg.model.sets import link_matrix
 
 _MOST_WIRES = 40
 """Of one detector. Circuit noise on a square lattice gives 12."""
@@ -20,6 +21,8 @@ _LONGEST_SPAN = 3
 """The mean number of bonds in a wire."""
 _MOST_TRESPASSING = 0.02
 """Passages through the sites of strangers, for each wire."""
+_MOST_DETOURS = 1e-4
+"""Of the probability. Passing a site costs a wire nothing, so detours close rings for free."""
 _SAMPLES = 4000
 
 
@@ -35,6 +38,9 @@ def layout_misfit(sector: Sector, layout: Layout) -> str | None:
     span = np.average(abs(layout.steps).sum(axis=1), weights=sector.probability)
     if span > _LONGEST_SPAN:
         return f"its wires span {span:.1f} bonds on average"
+    is_detour = ((2 * abs(layout.steps) > layout.shape) & (abs(layout.steps) > 1)).any(axis=1)
+    if np.average(is_detour, weights=sector.probability) > _MOST_DETOURS:
+        return "some of its wires must go the long way round, to cross an observable's cut"
     share = trespassing(sector, layout)
     if share > _MOST_TRESPASSING:
         return f"its wires pass {share:.2f} sites on average that belong to distant detectors"
@@ -60,7 +66,7 @@ def trespassing(sector: Sector, layout: Layout) -> float:
     weight = np.cumsum(sector.probability[turning[wire]])
     picks = np.searchsorted(weight, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * weight[-1])
     inner, count = sector.ends[sector.ends[:, 1] >= 0], len(layout.sites)
-    links = sparse.csr_array((np.ones(len(inner)), tuple(inner.T)), shape=(count, count))
+    links = link_matrix(inner, count)
     near = links + links.T + sparse.eye_array(count, format="csr")
     own = near[ends[wire[picks], 0]] + near[ends[wire[picks], 1]]
     is_stranger = own.multiply(near[owners[sites][picks]]).sum(axis=1) == 0

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph
 
 
+def link_matrix(pairs: np.ndarray, count: int, weights: ArrayLike = 1.0) -> sparse.csr_array:
+    """A directed graph. Before SciPy 1.17.1, `csgraph` takes only 32-bit indices."""
+    values = np.broadcast_to(weights, len(pairs))
+    return sparse.csr_array((values, tuple(pairs.T.astype(np.int32))), shape=(count, count))
+
+
 def components(pairs: np.ndarray, count: int) -> np.ndarray:
     """Label `count` nodes by the connected component that the rows of `pairs` put them in."""
-    links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))
-    return csgraph.connected_components(links, directed=False)[1]
+    return csgraph.connected_components(link_matrix(pairs, count), directed=False)[1]
 
 
 def group_by(labels: np.ndarray, count: int) -> list[np.ndarray]:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from hard_models import joined_sectors, twist, yoked_patches
+from hard_models import joined_sectors, twin_graphs, twist, yoked_patches
+from scipy import optimize
 from scipy.sparse import csgraph
 from support import beliefs_of, compiled, generated, pack, sample, toric, weighing
 
@@ -47,7 +48,7 @@ def test_growth_equals_its_naive_twin(name):
     (plan,) = weighing(decoder).growths
     sector, (charges, work, beliefs) = plan.sector, beliefs_of(decoder, shots)
     flips = plan.explain(charges, work).copy()
-    gaps, count = plan.gaps(charges, work), len(sector.detectors) + 1
+    other, count = plan.explain_otherwise(charges, work), len(sector.detectors) + 1
     ends, odds = sector.ends % count, work.arena[: len(sector.wires)]
 
     prior, from_u, from_v = np.log(beliefs[sector.wires]).swapaxes(0, 1)
@@ -63,14 +64,50 @@ def test_growth_equals_its_naive_twin(name):
         lengths = odds[:, lane].astype(int) - 0x3F80
         joined, radius = naive_growth(ends, lengths, left)
         uncovered = np.maximum(lengths - radius[ends].sum(axis=1), lengths // 8)
-        rings = [
-            shortest_odd_ring(ends, uncovered, each, count) / UNITS
+        ring = min(
+            shortest_odd_ring(ends, uncovered, each, count)
             for each in sector.flips_by_observable().values()
-        ]
+        )
+        found = uncovered[(other ^ flips) >> lane & 1 == 1].sum()
         is_inside = set(np.flatnonzero(decided ^ flipped)) <= set(joined)
-        agreements.append(is_inside and np.allclose(gaps[lane], rings, atol=0.1))
+        agreements.append(is_inside and abs(found - ring) < 0.1 * UNITS)
     # Wires that are covered in the same moment can join in either order.
     assert sum(agreements) >= 15
+
+
+def least_weight(ends, lengths, fired, flips, parity):
+    """Of an explanation in one class, as an integer programme."""
+    rows = np.vstack([(ends[:, :, None] == np.arange(len(fired))).sum(axis=1).T, flips])
+    wanted, count = np.append(fired, parity), len(rows)
+    return optimize.milp(
+        np.append(lengths, np.zeros(count)),
+        constraints=optimize.LinearConstraint(
+            np.hstack([rows, -2 * np.eye(count)]), wanted, wanted
+        ),
+        integrality=1,
+        bounds=optimize.Bounds(0, np.append(np.ones(len(ends)), np.full(count, 9))),
+    ).fun
+
+
+@pytest.mark.parametrize(
+    "dem",
+    [yoked_patches(3, 3, 0.02, rounds=8), twin_graphs(1, 40, 3, 0.01, 0)],
+    ids=["paths", "rings"],
+)
+def test_gaps_are_those_of_the_lightest_explanations(dem):
+    decoder, (shots, _) = compiled(dem), sample(dem, 16)
+    (plan,) = weighing(decoder).growths
+    sector, (charges, work, beliefs) = plan.sector, beliefs_of(decoder, shots)
+    flips = plan.explain(charges, work).copy()
+    gaps, errors = plan.gaps(flips, work), []
+    for lane in np.flatnonzero(shots[:, sector.detectors].any(axis=1)):
+        lengths, own = -np.log(beliefs[sector.wires, 0, lane]), flips >> lane & 1
+        for gap, each in zip(gaps[lane], sector.flips_by_observable().values(), strict=True):
+            fired = shots[lane, sector.detectors]
+            rival = least_weight(sector.ends, lengths, fired, each, 1 - own @ each % 2)
+            errors.append(abs(gap - (rival - own @ lengths)))
+    # BP and growth can miss the lightest explanation of their own class.
+    assert np.mean(np.less(errors, 0.4)) > 0.8
 
 
 def test_growths_confidence_is_calibrated_and_can_discard():
