@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: test lint reproduce circuits
+.PHONY: test test-oldest lint reproduce circuits
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -11,6 +11,19 @@ $(READY): pyproject.toml
 
 test: $(READY)
 	$(BIN)/python -m pytest --numprocesses 2 --quiet
+
+# A quick part of the tests, with every dependency at its declared lower bound.
+OLDEST := .venv-oldest
+$(OLDEST)/.ready: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	$(PYTHON) .ci/lower_bounds.py > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/bounds.txt \
+		--editable ".[cluster]" chromobius hypothesis psutil pytest pytest-xdist
+	touch $@
+
+test-oldest: $(OLDEST)/.ready
+	$(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet tests/model tests/statistics \
+		tests/cli/test_estimate.py tests/decoders/test_hard_models.py tests/decoders/test_flow.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import lobpcg
+
+from stim_rg.model.sets import link_matrix
 
 _LANDMARKS = 24
 _DENSE_LIMIT = 600
@@ -18,7 +21,7 @@ def spectral_sites(ends: np.ndarray, loops: np.ndarray) -> Iterator[np.ndarray]:
     """A few candidates. `loops` has the observables that each wire's loop in a tree flips."""
     count = int(ends.max()) + 1
     inner = ends[ends[:, 1] >= 0]
-    links = sparse.csr_array((np.ones(len(inner)), tuple(inner.T)), shape=(count, count))
+    links = link_matrix(inner, count)
     angles = _ring_angles(inner, loops[ends[:, 1] >= 0], count)
     spread = _landmark_coordinates(links + links.T, angles)
     for ring_count in range(len(angles) + 1):
@@ -44,7 +47,7 @@ def _ring_angles(inner: np.ndarray, loops: np.ndarray, count: int) -> list[np.nd
     cuts += [a ^ b for a, b in itertools.combinations(cuts, 2)]
     found = []
     for cut in cuts:
-        signed = sparse.csr_array((1.0 - 2 * cut, tuple(inner.T)), shape=(count, count))
+        signed = link_matrix(inner, count, 1.0 - 2 * cut)
         laplacian = (
             sparse.diags_array(np.bincount(inner.ravel(), minlength=count) * 1.0)
             - signed
@@ -54,7 +57,9 @@ def _ring_angles(inner: np.ndarray, loops: np.ndarray, count: int) -> list[np.nd
             values, modes = np.linalg.eigh(laplacian.toarray())
         else:
             start = np.random.default_rng(0).normal(size=(count, 2))
-            values, modes = lobpcg(laplacian, start, largest=False, tol=1e-3, maxiter=2000)
+            # Rough modes only make a worse candidate, which is measured like any other.
+            with warnings.catch_warnings(action="ignore"):
+                values, modes = lobpcg(laplacian, start, largest=False, tol=1e-3, maxiter=2000)
         found.append((values[:2].sum(), np.arctan2(modes[:, 0], modes[:, 1]) * 2 % (2 * np.pi)))
     return [angle for _, angle in sorted(found, key=lambda entry: entry[0])[:2]]
 

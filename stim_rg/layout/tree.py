@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
+
+from stim_rg.model.sets import link_matrix
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def spanning_tree(ends: np.ndarray, cost: np.ndarray) -> Tree:
     ranked = np.lexsort([cost, width[bundle] > 1])
     ranks = np.unique(bundle[ranked], return_index=True)[1]
     inner = ranks[ends[ranked[ranks], 1] >= 0]
-    links = sparse.csr_array((inner + 1.0, tuple(ends[ranked[inner]].T)), shape=(count, count))
+    links = link_matrix(ends[ranked[inner]], count, inner + 1.0)
     chosen = csgraph.minimum_spanning_tree(links).tocoo()
 
     exits = ranked[ends[ranked, 1] < 0]

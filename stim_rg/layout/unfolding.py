@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from stim_rg.layout.tree import spanning_tree
+from stim_rg.model.sets import link_matrix
 
 _MAX_DEGREE = 20
 _ATTEMPTS = 3
@@ -101,7 +102,7 @@ def _spread_directions(arcs: _Arcs, sides: np.ndarray, trust: np.ndarray, seed: 
     cost = np.append(2.0 + _MAX_DEGREE - trust, np.ones(len(own)))
     cheapest = np.argsort(cost)
     distinct = cheapest[np.unique(pairs[cheapest] @ [hub + 1, 1], return_index=True)[1]]
-    links = sparse.csr_array((cost[distinct], tuple(pairs[distinct].T)), shape=(hub + 1, hub + 1))
+    links = link_matrix(pairs[distinct], hub + 1, cost[distinct])
     forest = csgraph.minimum_spanning_tree(links)[:hub, :hub]
     count, family = csgraph.connected_components(forest, directed=False)
     direction = np.full(count, -1)

@@ -8,11 +8,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from stim_rg.layout.cuts import AXIS_BITS
 from stim_rg.layout.placed import PlacedSector
+from stim_rg.model.sets import link_matrix
 from stim_rg.pairing.records import FAR, HALF_TURN, TILT
 
 
@@ -63,8 +63,6 @@ def _exits(ends: np.ndarray, lengths: np.ndarray, flips: np.ndarray) -> np.ndarr
     weights = np.concatenate([lengths, *[lengths[inner]] * 3])
     order = np.argsort(weights, kind="stable")
     shortest = order[np.unique((tails * (2 * count + 1) + heads)[order], return_index=True)[1]]
-    links = sparse.csr_array(
-        (weights[shortest] * 1.0, (tails[shortest], heads[shortest])), shape=(2 * count + 1,) * 2
-    )
+    links = link_matrix(np.column_stack([tails, heads])[shortest], 2 * count + 1, weights[shortest])
     distances = csgraph.dijkstra(links, indices=2 * count)[:-1]
     return np.minimum(distances, FAR).astype(np.int64).reshape(-1, 2).T
