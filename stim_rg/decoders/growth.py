@@ -16,6 +16,8 @@ _SWEEPS = 7
 _LINES = (0.72, 0.7), (0.58, 1.85)
 """The slope and offset from a gap to log odds, with and without correlations. The lower odds hold:
 where another sector has the same ring, both can flip it, and neither is evidence for the other."""
+_WIDE_GAPS = 0.48, 2
+"""A lower line there: near the threshold, many rivals together can outweigh the lightest one."""
 _COLOUR_SHARE = 0.5
 """Of a gap, since a colour code's error counts in several lattices."""
 
@@ -44,7 +46,8 @@ class Grown:
                 beliefs.propagate(schedules[k], charges, work)
             for plan, wires, doubts in zip(self._plans, explanations, self._doubts, strict=True):
                 gaps = plan.gaps(wires, work).clip(min=0) / beliefs.power
-                log_odds = slope * gaps * (_COLOUR_SHARE if plan.is_damped else 1) + offset
+                gaps *= _COLOUR_SHARE if plan.is_damped else 1
+                log_odds = np.minimum(slope * gaps + offset, np.polyval(_WIDE_GAPS, gaps))
                 doubts[block] = np.maximum(doubts[block], special.expit(-log_odds))
 
     def report(self, verdict: Verdict, shots: np.ndarray) -> None:

@@ -112,7 +112,7 @@ def test_gaps_are_those_of_the_lightest_explanations(dem):
 
 def test_growths_confidence_is_calibrated_and_can_discard():
     dem = twist(7, 0.03)
-    shots, actual = sample(dem, 8000, seed=5)
+    shots, actual = sample(dem, 40_000, seed=5)
     p = compiled(dem, "rg-ensemble").flip_probabilities(shots)
     doubt, wrong = np.minimum(p, 1 - p), (p > 0.5) != actual
     assert 0.6 < doubt.sum() / wrong.sum() < 1.6
