@@ -41,6 +41,11 @@ def _report(engine: Engine) -> Iterator[str]:
 
     graph = engine.graph
     tables, weighings = engine.stages_of(ExactTable), engine.stages_of(Weighing)
+    if heralds := graph.heralds:
+        yield (
+            f"leakage heralds: {len(heralds.detectors)} detectors from D{heralds.detectors[0]}. "
+            f"{len(heralds.errors)} errors can happen only if their herald fires"
+        )
     is_correlated = any(stage.beliefs.is_correlated for stage in weighings)
     yield f"sectors: {len(graph.sectors)}" + ", with correlated wires" * is_correlated
     placed = {id(entry.sector): entry for stage in weighings for entry in stage.placed}
@@ -75,6 +80,10 @@ def _report(engine: Engine) -> Iterator[str]:
 
 
 def _stage_lines(engine: Engine, dem: stim.DetectorErrorModel) -> Iterator[str]:
+    if engine.graph.heralds:
+        yield "stages:"
+        yield from (f"  {stage.name}" for stage in engine.stages)
+        return
     count = int(np.clip(_SAMPLED_BITS // max(dem.num_detectors, 1), 16, engine.batch_size))
     packed = dem.compile_sampler(seed=0).sample(count, bit_packed=True)[0]
     reached = engine.judge(packed, HARD).reached

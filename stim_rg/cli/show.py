@@ -33,12 +33,15 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     if args.shot < 0 or (args.shot and not args.shots):
         parser.error("--shot counts from 0, and needs --in")
     from stim_rg.decoders.flow import trace_flow
+    from stim_rg.model.heralds import UNKNOWN_RATES
     from stim_rg.plots.correction import plot_correction
     from stim_rg.plots.flow import plot_flow
 
     path = args.file or args.source
     dem = read_model(path)
     decoder = flags.compile_decoder(args.decoder, dem)
+    if decoder._engine.graph.heralds and args.shots is None and args.detectors is None:
+        raise ValueError(f"{UNKNOWN_RATES} Give --in or --detectors.")
     fired, actual = _chosen_shot(args, dem)
     tolerance = HARD if args.correction else SOFT
     verdict = decoder._judge(

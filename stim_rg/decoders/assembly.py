@@ -186,7 +186,9 @@ def _plans(
         placed.tree,
         layout,
         effort.beliefs.wire_odds,
-        uses_beliefs=settings.asks_for_beliefs(effort.beliefs.is_correlated),
+        uses_beliefs=settings.asks_for_beliefs(
+            effort.beliefs.is_correlated or len(effort.beliefs.varied) > 0
+        ),
         splits_cells=splits_cells,
         # With one type of error, the 2D cell is the 2x2x1 cell on a single plane.
         axes_per_cell=CELL_PRESETS.get(settings.preset, 2),

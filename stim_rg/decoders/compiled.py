@@ -45,7 +45,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         self._min_confidence = settings.min_confidence
         # Otherwise sinter would count compiling the kernels as decoding.
         for stage in self._engine.stages_of(Weighing):
-            stage.warm_up(len(self._engine.graph.only_informs), is_soft=bool(self._min_confidence))
+            stage.warm_up(self._engine.graph, is_soft=bool(self._min_confidence))
         self._dem, self._settings = dem.copy(), settings
         self._varying_engines: dict[bytes, Engine] = {}
 
@@ -154,9 +154,8 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             packed = packed_copy(
                 array[batch], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
-            rows = (
-                probabilities_copy(values[batch], indices, first) if engine.graph.varying else None
-            )
+            is_given = engine is not self._engine
+            rows = probabilities_copy(values[batch], indices, first) if is_given else None
             verdict = engine.judge(packed, tolerance, rows).verdict
             if verdict.impossible.any():
                 shot = int(np.argmax(verdict.impossible))

@@ -11,6 +11,7 @@ from stim_rg.beliefs.plan import BeliefPlan
 from stim_rg.growth.plan import GrowthPlan
 from stim_rg.model.gauge import NEARLY_HALF
 from stim_rg.model.graph import graph_of
+from stim_rg.model.heralds import split_off_heralds
 from stim_rg.model.mechanisms import read_mechanisms
 from stim_rg.model.tokens import read_tokens
 from stim_rg.simd.crew import Crew
@@ -24,7 +25,7 @@ class Correction:
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
         # Taken as varying, likely errors keep their wires, and none of them is fixed.
-        tokens = read_tokens(dem).apart()
+        tokens = split_off_heralds(read_tokens(dem))[0].apart()
         p = tokens.probability
         likely = np.flatnonzero(p >= NEARLY_HALF)
         try:

@@ -100,7 +100,7 @@ def _plain_view(graph: Graph, settings: Settings, *, only_grows: bool) -> PlainV
     if graph.colouring:
         beliefs = colour_beliefs(graph, graph.colouring)
         sweeps = _COLOUR_SWEEPS if only_grows and settings.bp_sweeps is None else sweeps
-    elif settings.preset in TENSOR_PRESETS and has_likely_joints(graph):
+    elif (settings.preset in TENSOR_PRESETS or graph.varying) and has_likely_joints(graph):
         beliefs, sweeps = ErrorBeliefPlan(graph), settings.sweeps(is_thorough=True)
     else:
         beliefs = BeliefPlan(graph)

@@ -46,21 +46,9 @@ class Engine:
     notes: list[str]
     """Why stages that the preset has are left out."""
 
-    def judge(
-        self, packed: np.ndarray, tolerance: float, probabilities: np.ndarray | None = None
-    ) -> Batch:
-        """Rewrites `packed`. `probabilities` is [shot, error], for the errors that vary."""
-        verdict, chances = Verdict(len(packed), self.graph.fixed_observables), None
-        if self.graph.fixed_detectors.any():
-            packed ^= np.packbits(self.graph.fixed_detectors, bitorder="little")
-        if probabilities is not None and (varying := self.graph.varying):
-            chances, count = varying.chances(probabilities), self.graph.num_detectors
-            rows = np.flatnonzero((probabilities > 0.5).any(axis=1))
-            fixed = (sparse.csr_array(probabilities[rows] > 0.5) @ varying.targets).toarray() & 1
-            packed[rows] ^= np.packbits(fixed[:, :count], axis=1, bitorder="little")
-            verdict.flips[rows] ^= fixed[:, count:] == 1
-        batch = Batch(packed, tolerance, verdict, chances=chances)
-        shots = np.arange(len(packed))
+    def judge(self, packed: np.ndarray, tolerance: float, given: np.ndarray | None = None) -> Batch:
+        """Rewrites `packed`. `given` has the probabilities [shot, error] that the caller sets."""
+        batch, shots = self.start(packed, tolerance, given), np.arange(len(packed))
         for stage in self.stages:
             batch.reached.append(len(shots))
             shots = stage.judge(batch, shots)
@@ -68,6 +56,22 @@ class Engine:
                 break
         batch.verdict.fill_in_repeats()
         return batch
+
+    def start(self, packed: np.ndarray, tolerance: float, given: np.ndarray | None) -> Batch:
+        verdict, chances = Verdict(len(packed), self.graph.fixed_observables), None
+        if self.graph.fixed_detectors.any():
+            packed ^= np.packbits(self.graph.fixed_detectors, bitorder="little")
+        if varying := self.graph.varying:
+            probabilities, count = varying.probabilities(packed, given), self.graph.num_detectors
+            chances = varying.chances(probabilities)
+            if varying.heralds:
+                is_check = ~np.isin(np.arange(count), varying.heralds.detectors)
+                packed &= np.packbits(is_check, bitorder="little")
+            rows = np.flatnonzero((probabilities > 0.5).any(axis=1))
+            fixed = (sparse.csr_array(probabilities[rows] > 0.5) @ varying.targets).toarray() & 1
+            packed[rows] ^= np.packbits(fixed[:, :count], axis=1, bitorder="little")
+            verdict.flips[rows] ^= fixed[:, count:] == 1
+        return Batch(packed, tolerance, verdict, chances=chances)
 
     def stages_of(self, kind: type[_Kind]) -> list[_Kind]:
         return [stage for stage in self.stages if isinstance(stage, kind)]

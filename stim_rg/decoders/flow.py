@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stim_rg.decoders.copies import Copies
-from stim_rg.decoders.engine import Batch, Engine
+from stim_rg.decoders.engine import Engine
 from stim_rg.decoders.gauge import GaugeFixing
 from stim_rg.decoders.parts import relative_weights
 from stim_rg.decoders.settings import HARD
-from stim_rg.decoders.verdict import Verdict
 from stim_rg.decoders.weighing import Weighing
 from stim_rg.layout.halving import Level
 from stim_rg.simd.lanes import into_lanes
@@ -47,23 +46,26 @@ def trace_flow(
             "table, and those that fit no lattice by cluster growth: see `stim-rg inspect`."
         )
     stage, part = found[0]
-    packed = np.packbits(fired ^ engine.graph.fixed_detectors, bitorder="little")[None]
-    batch = Batch(packed, HARD, Verdict(1, predicted))
+    batch = engine.start(np.packbits(fired, bitorder="little")[None], HARD, None)
     for front in (each for each in engine.stages if isinstance(each, GaugeFixing | Copies)):
         front.judge(batch, np.arange(1))
     lanes = into_lanes(batch.packed)
     work = stage.crew.size.allocate()
+    if batch.chances is not None:
+        work.take_chances(batch.chances)
     stage.prepare(lanes[0], work)
     levels = list(part.plans[0].levels(lanes[0], work))
 
     logs = [
         each.outcome_logs(by_plan[:, :1], stage.votes) / stage.votes.sum()
         for each, by_plan in zip(
-            stage.parts, stage.weigh(stage.parts, lanes, slice(None)), strict=True
+            stage.parts,
+            stage.weigh(stage.parts, lanes, slice(None), None, batch.chances),
+            strict=True,
         )
     ]
     if stage.near_ties:
-        stage.near_ties.refine(batch.packed, None, logs, stage.crew)
+        stage.near_ties.refine(batch.packed, batch.chances, logs, stage.crew)
     (weights,) = relative_weights(logs[stage.parts.index(part)] / stage.beliefs.power)
     outcomes = part.class_flips ^ part.class_flips[np.argmax(weights)] ^ predicted[part.observables]
     order = np.lexsort(outcomes.T[::-1])

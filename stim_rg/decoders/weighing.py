@@ -17,6 +17,7 @@ from stim_rg.decoders.settings import HARD
 from stim_rg.decoders.views import View
 from stim_rg.growth.plan import GrowthPlan
 from stim_rg.layout.placed import PlacedSector
+from stim_rg.model.graph import Graph
 from stim_rg.simd.crew import Crew
 from stim_rg.simd.lanes import into_lanes, out_of_lanes
 from stim_rg.simd.values import LANES
@@ -98,18 +99,15 @@ class Weighing:
             charges = into_lanes(batch.packed[shots])
         return shots
 
-    def warm_up(self, detectors: int, *, is_soft: bool) -> None:
+    def warm_up(self, graph: Graph, *, is_soft: bool) -> None:
         """Run every kernel once. Views of a kind share theirs, and the last view has the most."""
-        charges = into_lanes(np.zeros((1, detectors // 8 + 1), np.uint8))
-        parts, last = (
-            self.split_parts if self.crew.splits_cells(1) else self.parts,
-            self._layouts - 1,
-        )
-        self.weigh(
-            parts, charges, slice(1), Grown(list(self.growths), self.beliefs, 1, is_soft).add_block
-        )
+        charges = into_lanes(np.zeros((1, len(graph.only_informs) // 8 + 1), np.uint8))
+        parts = self.split_parts if self.crew.splits_cells(1) else self.parts
+        chances, last = graph.varying.steady[None] if graph.varying else None, self._layouts - 1
+        grown = Grown(list(self.growths), self.beliefs, 1, is_soft)
+        self.weigh(parts, charges, slice(1), grown.add_block, chances)
         if self.views and self.views[last] is not self.views[0]:
-            self.weigh(parts, charges, slice(last - 1, None))
+            self.weigh(parts, charges, slice(last - 1, None), None, chances)
         for part in parts:
             part.potentials.of(charges)
         if self.near_ties:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import stim
 
+from stim_rg.model.heralds import UNKNOWN_RATES, split_off_heralds
 from stim_rg.model.sets import parity_matrix
 from stim_rg.model.tokens import read_tokens
 
@@ -58,6 +59,8 @@ class Shots:
 class Faults:
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
         tokens, detectors = read_tokens(dem), dem.num_detectors
+        if split_off_heralds(tokens)[1]:
+            raise ValueError(UNKNOWN_RATES)
         self.detector_bytes = (detectors + 7) // 8
         width = self.detector_bytes + (dem.num_observables + 7) // 8
         bits = tokens.target + (tokens.target >= detectors) * (-detectors % 8)

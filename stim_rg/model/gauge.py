@@ -14,7 +14,15 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from stim_rg.model.limits import TABLE_BITS
-from stim_rg.model.sets import components, ends_of, modulo_two, parity_matrix, pieces_of
+from stim_rg.model.sets import (
+    components,
+    ends_of,
+    link_matrix,
+    modulo_two,
+    parity_matrix,
+    pieces_of,
+)
+from stim_rg.model.tokens import Tokens
 
 NEARLY_HALF = 0.47
 """From here on, an error tells less than BP loses by it."""
@@ -39,14 +47,31 @@ def find_gauge(
     detectors: int,
 ) -> Gauge | None:
     """`parts` has a row of targets for each component, of the error `error_of` it."""
-    is_wanted = (p >= NEARLY_HALF) & (np.diff(errors[:, :detectors].indptr) > 0)
-    if not is_wanted.any():
+    is_free = p >= NEARLY_HALF
+    if not is_free.any():
         return None
     # A piece that is small enough for a table is exact as it is.
     piece = pieces_of(errors[p > 0][:, :detectors])
     in_large_piece = np.bincount(piece)[piece] > TABLE_BITS
-    is_wanted &= errors[:, :detectors] @ in_large_piece.astype(np.int64) > 0
-    free = parts[is_wanted[error_of]]
+    is_free &= errors[:, :detectors] @ in_large_piece.astype(np.int64) > 0
+    return _gauge_of(parts[is_free[error_of]], detectors)
+
+
+def unprotected_observables(tokens: Tokens) -> np.ndarray:
+    """Those that an error flips unseen: at 1/2, or since the gauges hide its detectors."""
+    p, detectors = tokens.probability, len(tokens.coordinates)
+    is_free = abs(p - 0.5) <= 0.5 - NEARLY_HALF
+    if not is_free.any():
+        return np.zeros(0, int)
+    errors, parts = tokens.rows()
+    is_suspect = is_free | ((p % 1 > 0) & (np.diff(errors[:, :detectors].indptr) > 0))
+    if gauge := _gauge_of(parts[is_free[tokens.error_of]], detectors):
+        errors = gauge.fixed(errors)
+    unseen = errors[is_suspect & (np.diff(errors[:, :detectors].indptr) == 0)]
+    return np.unique(unseen.indices) - detectors
+
+
+def _gauge_of(free: sparse.csr_array, detectors: int) -> Gauge | None:
     sizes = np.diff(free[:, :detectors].indptr)
     free = free[(sizes > 0) & (sizes <= 2)]
     return _contracted(free, detectors) if free.shape[0] else None
@@ -62,9 +87,8 @@ def _contracted(free: sparse.csr_array, detectors: int) -> Gauge:
     roots[label[boundary]] = boundary
     # One search from a hub above all roots gives every detector its wire towards its root.
     hub = detectors + 1
-    tails, heads = np.vstack([ends, np.column_stack([roots, np.full(len(roots), hub)])]).T
-    numbers = np.append(rows + 1, np.ones(len(roots), int))
-    links = sparse.csr_array((numbers, (tails, heads)), shape=(hub + 1, hub + 1))
+    pairs = np.vstack([ends, np.column_stack([roots, np.full(len(roots), hub)])])
+    links = link_matrix(pairs, hub + 1, np.append(rows + 1, np.ones(len(roots), int)))
     links += links.T
     parent = csgraph.breadth_first_order(links, hub)[1]
     merged = np.flatnonzero(parent[:detectors] != hub)

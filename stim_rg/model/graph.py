@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.model.gauge import Gauge
+from stim_rg.model.heralds import Heralds
 from stim_rg.model.mechanisms import (
     NO_ERRORS,
     Mechanisms,
@@ -84,6 +85,10 @@ class Graph:
     """Why some wires mean nothing on their own, so that only error BP can use them."""
     colouring: Colouring | None = None
     """If there is one, the wires and sectors are those of the detectors' copies."""
+
+    @property
+    def heralds(self) -> Heralds | None:
+        return self.varying.heralds if self.varying else None
 
     def varied_rows(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which of these mechanisms vary, and their places among all that do."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.model.gauge import Gauge, find_gauge
+from stim_rg.model.heralds import Heralds, split_off_heralds
 from stim_rg.model.sets import ends_of, parity_matrix
 from stim_rg.model.tokens import Tokens
 
@@ -63,6 +64,21 @@ class Varying:
     """[error, one of `mechanisms`]"""
     steady: np.ndarray
     """Each one's probability from its other errors."""
+    errors: np.ndarray
+    """First those whose probabilities the caller gives, and then the others that have a herald."""
+    heralds: Heralds | None
+
+    def probabilities(self, packed: np.ndarray, given: np.ndarray | None) -> np.ndarray:
+        """[shot, error]. What is given for an error with a herald holds if that fires."""
+        given = np.zeros((len(packed), 0)) if given is None else given
+        if self.heralds is None:
+            return given
+        order, rows = np.argsort(self.errors), np.empty((len(packed), len(self.errors)))
+        columns = order[np.searchsorted(self.errors, self.heralds.errors, sorter=order)]
+        rows[:, columns] = self.heralds.probability
+        rows[:, : given.shape[1]] = given
+        rows[:, columns] *= self.heralds.fired(packed)
+        return rows
 
     def chances(self, probabilities: np.ndarray) -> np.ndarray:
         """[shot, error] -> [shot, one of `mechanisms`], where what is above 1/2 counts as fixed."""
@@ -90,15 +106,16 @@ class Model:
 
 def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
     """`varied` lists errors that may have any probability."""
+    tokens, heralds = split_off_heralds(tokens)
+    if heralds:
+        varied = np.append(varied, np.setdiff1d(heralds.errors, varied))
     detectors, p = len(tokens.coordinates), tokens.probability.copy()
-    width = detectors + tokens.observables
-    errors = parity_matrix(tokens.error_of[tokens.component], tokens.target, len(p), width)
+    errors, components = tokens.rows()
     p[varied] = np.minimum(p[varied], 1 - p[varied]).clip(*_STAND_IN_RANGE)
     varied_targets = errors[varied]
-    fixed = np.bincount(errors[p > 0.5].indices, minlength=width) % 2 == 1
+    fixed = np.bincount(errors[p > 0.5].indices, minlength=errors.shape[1]) % 2 == 1
     p = np.minimum(p, 1 - p)
 
-    components = parity_matrix(tokens.component, tokens.target, len(tokens.error_of), width)
     gauge = find_gauge(errors, components, p, tokens.error_of, detectors)
     if gauge is not None:
         errors, components = gauge.fixed(errors), gauge.fixed(components)
@@ -123,12 +140,16 @@ def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
         fixed_detectors=fixed[:detectors],
         fixed_observables=fixed[detectors:],
         coordinates=tokens.coordinates,
-        varying=_varying(varied, varied_targets, mechanism_of, p) if len(varied) else None,
+        varying=_varying(varied, varied_targets, mechanism_of, p, heralds) if len(varied) else None,
     )
 
 
 def _varying(
-    varied: np.ndarray, targets: sparse.csr_array, mechanism_of: np.ndarray, p: np.ndarray
+    varied: np.ndarray,
+    targets: sparse.csr_array,
+    mechanism_of: np.ndarray,
+    p: np.ndarray,
+    heralds: Heralds | None,
 ) -> Varying:
     matters = np.flatnonzero(mechanism_of[varied] >= 0)
     numbers, place = np.unique(mechanism_of[varied[matters]], return_inverse=True)
@@ -136,7 +157,8 @@ def _varying(
     is_steady[varied] = False
     groups = np.searchsorted(numbers, mechanism_of[is_steady])
     members = parity_matrix(matters, place, len(varied), len(numbers)).astype(float)
-    return Varying(targets, numbers, members, odd_probability(groups, p[is_steady], len(numbers)))
+    steady = odd_probability(groups, p[is_steady], len(numbers))
+    return Varying(targets, numbers, members, steady, varied, heralds)
 
 
 def odd_probability(groups: np.ndarray, probability: np.ndarray, count: int) -> np.ndarray:

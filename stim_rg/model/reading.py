@@ -11,7 +11,9 @@ import stim
 from scipy import sparse
 
 from stim_rg.model import colours
+from stim_rg.model.gauge import unprotected_observables
 from stim_rg.model.graph import Colouring, Graph, graph_of, wire_order, wiring
+from stim_rg.model.heralds import split_off_heralds
 from stim_rg.model.mechanisms import NO_ERRORS, Model, read_mechanisms
 from stim_rg.model.restriction import restrict
 from stim_rg.model.sets import components, modulo_two, parity_matrix
@@ -20,7 +22,14 @@ from stim_rg.model.tokens import read_tokens
 
 def read_graph(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) -> Graph:
     """`varied` lists the errors whose probabilities come with each shot."""
-    model = read_mechanisms(read_tokens(dem), varied)
+    tokens = read_tokens(dem)
+    if not len(varied) and len(lost := unprotected_observables(split_off_heralds(tokens)[0])):
+        warnings.warn(
+            f"The model's errors of probability 1/2 leave L{lost[0]} unprotected: with them, one "
+            "error flips it unseen. If they wait for leakage heralds, pass the decomposed model.",
+            stacklevel=2,
+        )
+    model = read_mechanisms(tokens, varied)
     marks = colours.marks_of(model.coordinates)
     if len(set(marks[marks >= 0] % 3)) < 2:
         return graph_of(model)

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import stim
+from scipy import sparse
 
 from stim_rg.model.limits import check_model_size
+from stim_rg.model.sets import parity_matrix
 
 _INSTRUCTIONS_PER_CHUNK = 100_000
 _MAX_COORDINATES = 6
@@ -34,6 +36,14 @@ class Tokens:
     coordinates: np.ndarray
     """A row for each detector, with NaN where the model gives no value."""
     observables: int
+
+    def rows(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The targets of each error, and of each component."""
+        width, error = len(self.coordinates) + self.observables, self.error_of[self.component]
+        return (
+            parity_matrix(error, self.target, len(self.probability), width),
+            parity_matrix(self.component, self.target, len(self.error_of), width),
+        )
 
     def apart(self) -> Tokens:
         """With each component as an error of its own, which is how matching reads a model."""
