@@ -1,8 +1,9 @@
-"""Output files that appear whole or not at all."""
+"""Output files that appear whole or not at all, and lose nothing of what they replace."""
 
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
 import pathlib
 import shutil
@@ -19,8 +20,7 @@ def whole_file(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
         sys.stdout.buffer.flush()
         return
     given = pathlib.Path(path)
-    # Renaming over a pipe or a device would replace it, instead of writing to it.
-    if (given.exists() and not given.is_file()) or given.parent == pathlib.Path("/dev"):
+    if is_stream(given):
         with given.open("ab") as stream:
             yield stream
         return
@@ -35,3 +35,39 @@ def whole_file(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def is_stream(path: str | os.PathLike[str]) -> bool:
+    """Whether it is a pipe or a device, which can be neither read back nor renamed over."""
+    given = pathlib.Path(path)
+    return (given.exists() and not given.is_file()) or str(given.parent) in ("/dev", "/dev/fd")
+
+
+def back_up(path: str | os.PathLike[str], reason: str) -> None:
+    """Call it before a file of the user's is rewritten."""
+    file = pathlib.Path(path).resolve()
+    names = (file.with_name(f"{file.name}.{k}.bak") for k in itertools.count(1))
+    copy = shutil.copy(file, next(name for name in names if not name.exists()))
+    name = pathlib.Path(copy).name
+    print(f"stim-rg: Rewriting {path} {reason}. {name} is the file as it was.", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def locked(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Keeps other processes' blocks for this file waiting. A missing file is made, empty."""
+    pathlib.Path(path).resolve().parent.mkdir(parents=True, exist_ok=True)
+    if sys.platform == "win32":
+        pathlib.Path(path).touch()
+        yield
+        return
+    import fcntl
+
+    while True:
+        with open(path, "ab") as file:
+            # Some network file systems have no locks.
+            with contextlib.suppress(OSError):
+                fcntl.flock(file, fcntl.LOCK_EX)
+            # The last holder may have put another file in its place.
+            if os.path.samestat(os.fstat(file.fileno()), os.stat(path)):
+                yield
+                return

@@ -5,19 +5,17 @@ from __future__ import annotations
 import collections
 import contextlib
 import csv
-import itertools
 import json
 import os
 import pathlib
 import re
-import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
 
 import sinter
 
 from stim_rg.model.files import read_text
-from stim_rg.model.output import whole_file
+from stim_rg.model.output import back_up, is_stream, whole_file
 from stim_rg.statistics.tables import read_table
 
 Path = str | os.PathLike[str]
@@ -25,7 +23,10 @@ _COLUMNS = [name.strip() for name in sinter.CSV_HEADER.split(",")]
 _LATER_COLUMN = "custom_counts"
 """Older files lack it, and some programs drop it where it is empty."""
 _NEEDED = set(_COLUMNS) - {_LATER_COLUMN}
-_HEADER_AFTER_A_ROW = re.compile(r"(?<=[,;\t\"}])( *shots *[,;\t] *errors *[,;\t] *discards)", re.I)
+_HEADER_AFTER_A_ROW = re.compile(
+    r"^( *\d+ *[,;\t] *\d+ *[,;\t].*[,;\t\"}])( *shots *[,;\t] *errors *[,;\t] *discards)",
+    re.I | re.M,
+)
 
 
 def read_statistics(*paths: Path) -> list[sinter.TaskStats]:
@@ -51,14 +52,14 @@ def as_csv(rows: Iterable[sinter.TaskStats]) -> str:
 
 def _read_rows(path: Path) -> tuple[list[sinter.TaskStats], bool]:
     """And whether a last line was dropped, which its writer had not finished."""
-    text = _HEADER_AFTER_A_ROW.sub(r"\n\1", read_text(path))
+    text = _HEADER_AFTER_A_ROW.sub(r"\1\n\2", read_text(path))
     if "\ufffd" in text:
         _note(f"{path} is not UTF-8, so some letters of its names are misread. Save it as UTF-8.")
     whole, _, last = text.rpartition("\n")
     try:
         if last.strip():
             is_cut_header = sinter.CSV_HEADER[:-1].startswith(last)
-            if not is_cut_header and (rows := _with_last_line(text, last)) is not None:
+            if not is_cut_header and (rows := _with_last_line(whole, last)) is not None:
                 return rows, False
             if not (whole.strip() or is_cut_header):
                 return _parse(text), False
@@ -70,25 +71,37 @@ def _read_rows(path: Path) -> tuple[list[sinter.TaskStats], bool]:
     return rows, bool(last.strip())
 
 
-def _with_last_line(text: str, last: str) -> list[sinter.TaskStats] | None:
+def _with_last_line(whole: str, last: str) -> list[sinter.TaskStats] | None:
     """None if the line, which has no end, shows that it is cut."""
+    if last.count('"') % 2 or last.count("{") > last.count("}"):
+        return None
     try:
-        rows = _parse(text, may_lack=None)
+        rows = _parse(f"{whole}\n{last}", may_be_short=_has_short_rows(whole))
     except ValueError:
+        # With its last delimiter, the row is whole, and has some other fault.
+        if re.search(r'}"? *[,;\t] *$', last):
+            raise
         return None
-    # A cut just before the custom counts shows only beside the task's other rows.
-    lacks_counts = bool(rows) and not rows[-1].custom_counts and rows[-1].strong_id in last
-    if last.count('"') % 2 or (
-        lacks_counts
-        and any(row.custom_counts for row in rows if row.strong_id == rows[-1].strong_id)
-    ):
-        return None
+    # A cut just before the custom counts shows only beside the task's other rows. Without errors,
+    # a row may have nothing to count.
+    others = [row for row in rows[:-1] if row.strong_id == rows[-1].strong_id]
+    if others and rows[-1].strong_id in last and rows[-1].errors and not rows[-1].custom_counts:
+        counted = [bool(row.custom_counts) for row in others if row.errors or row.custom_counts]
+        return None if counted and all(counted) else rows
     return rows
 
 
-def _parse(text: str, may_lack: str | None = _LATER_COLUMN) -> list[sinter.TaskStats]:
+def _has_short_rows(text: str) -> bool:
+    try:
+        _parse(text, may_be_short=False)
+    except ValueError:
+        return True
+    return False
+
+
+def _parse(text: str, *, may_be_short: bool = True) -> list[sinter.TaskStats]:
     rows: list[sinter.TaskStats] = []
-    for row in read_table(text, _NEEDED, may_lack):
+    for row in read_table(text, _NEEDED, {_LATER_COLUMN}, may_be_short=may_be_short):
         try:
             entry = sinter.TaskStats(
                 strong_id=row["strong_id"],
@@ -120,32 +133,28 @@ def add_up(totals: dict[str, sinter.TaskStats], entries: list[sinter.TaskStats])
 
 def prepare_to_resume(path: Path) -> list[sinter.TaskStats]:
     """What the file holds so far. Afterwards, if it exists, rows can be appended to it."""
+    if is_stream(path):
+        return []
     file = pathlib.Path(path).resolve()
     file.parent.mkdir(parents=True, exist_ok=True)
-    if not file.is_file():
+    if not file.exists():
         return []
     data, (rows, was_cut) = file.read_bytes(), _read_rows(path)
-    if was_cut:
-        data = data[: data.rfind(b"\n") + 1]
-    if data.strip() and not _is_sinters_own(data, len(rows)):
-        copy = next(
-            c
-            for k in itertools.count(1)
-            if not (c := file.with_name(f"{file.name}.{k}.bak")).exists()
-        )
-        shutil.copy(file, copy)
-        _note(f"Rewriting {path} in sinter's own format. {copy.name} is the file as it was.")
-        data = as_csv(rows).encode()
-    data = data.removesuffix(b"\n") + b"\n" if data.strip() else as_csv([]).encode()
-    if data != file.read_bytes():
-        with whole_file(file) as out:
-            out.write(data)
+    if data.strip() and (was_cut or not _is_sinters_own(data, len(rows))):
+        back_up(path, "without its last line" if was_cut else "in sinter's own format")
+    elif data.strip():
+        with file.open("ab") as out:
+            out.write(b"" if data.endswith(b"\n") else b"\n")
+        return rows
+    with whole_file(file) as out:
+        out.write(as_csv(rows).encode())
     return rows
 
 
 def _is_sinters_own(data: bytes, rows: int) -> bool:
-    lines = data.decode("latin-1").removesuffix("\n").split("\n")
-    if lines[0].replace(" ", "") != ",".join(_COLUMNS) or len(lines) != rows + 1 or b"\r" in data:
+    text = data.decode("latin-1").replace("\r\n", "\n")
+    lines = text.removesuffix("\n").split("\n")
+    if lines[0].replace(" ", "") != ",".join(_COLUMNS) or len(lines) != rows + 1 or "\r" in text:
         return False
     try:
         # A row with spaces before its quotes would be misread.

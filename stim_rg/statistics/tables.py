@@ -10,11 +10,11 @@ csv.field_size_limit(max(csv.field_size_limit(), 2**30))
 
 
 def read_table(
-    text: str, needed: Set[str], may_lack: str | None = None
+    text: str, needed: Set[str], optional: Set[str], *, may_be_short: bool = False
 ) -> Iterator[dict[str, str]]:
-    """The rows, by lower-case column. A line that names all `needed` columns starts a table.
+    """The rows, by column. A line that names all `needed` columns, in any case, starts a table.
 
-    A row may end before the last column, if that is `may_lack`.
+    With `may_be_short`, a row may end before a last column that is `optional`.
     """
     header: list[str] = []
     title: list[int] = []
@@ -23,12 +23,14 @@ def read_table(
         if not line.strip(f'{_DELIMITERS} "'):
             continue
         if found := find_header(line, needed):
-            (header, delimiter), title = found, []
+            (names, delimiter), title = found, []
+            known = {*needed, *optional}
+            header = [name.lower() if name.lower() in known else name for name in names]
             continue
         cells = split_line(line, delimiter)
         if (
             header
-            and len(cells) >= len(header) - (header[-1] == may_lack)
+            and len(cells) >= len(header) - (may_be_short and header[-1] in optional)
             and not any(cells[len(header) :])
         ):
             if title:
@@ -50,8 +52,8 @@ def find_header(line: str, needed: Set[str]) -> tuple[list[str], str] | None:
     """The line's columns and its delimiter, if it is a header."""
     if all(name in line.lower() for name in needed):
         for delimiter in _DELIMITERS:
-            names = split_line(line.lower(), delimiter)
-            if needed <= set(names):
+            names = split_line(line, delimiter)
+            if needed <= {name.lower() for name in names}:
                 return names[: max(k for k, name in enumerate(names) if name) + 1], delimiter
     return None
 

@@ -1,4 +1,6 @@
 import collections
+import csv
+import io
 
 import pytest
 import sinter
@@ -21,10 +23,19 @@ def with_delimiter(text, delimiter):
     return text.replace('5,""p', "5\1").replace(",", delimiter).replace("5\1", '5,""p')
 
 
+def reversed_columns(text):
+    out = io.StringIO()
+    csv.writer(out).writerows(row[::-1] for row in csv.reader(text.splitlines()))
+    return out.getvalue()
+
+
 SAVED = {
     "byte-order mark": b"\xef\xbb\xbf" + TEXT.encode(),
     "UTF-16": TEXT.encode("utf-16"),
-    "CRLF": TEXT.replace("\n", "\r\n"),
+    "CR": TEXT.replace("\n", "\r"),
+    "an index": "".join(f"{k or ''},{line}\n" for k, line in enumerate(TEXT.splitlines())),
+    "reversed columns": reversed_columns(TEXT),
+    "trimmed, no last newline": with_delimiter(TEXT, "\t").replace("\t\n", "\n")[:-1],
     "semicolons": with_delimiter(TEXT, ";").replace("1.50", "1,50"),
     "tabs": with_delimiter(TEXT, "\t"),
     "trimmed tabs": with_delimiter(TEXT, "\t").replace("\t\n", "\n"),
@@ -60,6 +71,27 @@ def test_files_as_people_save_them(name, tmp_path):
     )
 
 
+def test_sinters_file_from_windows_is_only_appended_to(tmp_path):
+    (path := tmp_path / "s.csv").write_bytes(data := TEXT.replace("\n", "\r\n").encode())
+    assert resume(path, ROW) == [ROW + ROW + ROW]
+    assert path.read_bytes().startswith(data) and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("end", ["\n", "\r", "\r\n"])
+def test_a_cut_file_keeps_its_whole_rows_and_a_backup(end, encoding, tmp_path):
+    data = as_csv([ROW] * 3)[:-20].replace("\n", end).encode(encoding)
+    (path := tmp_path / "s.csv").write_bytes(data)
+    assert resume(path, ROW) == [ROW + ROW + ROW]
+    assert (tmp_path / "s.csv.1.bak").read_bytes() == data
+
+
+def test_a_last_row_with_nothing_to_count_is_whole(tmp_path):
+    clean = ROW.with_edits(errors=0)
+    (tmp_path / "s.csv").write_text(as_csv([COUNTED, clean])[:-1])
+    assert read_statistics(tmp_path / "s.csv") == [COUNTED + clean]
+
+
 @pytest.mark.parametrize("row", [ROW, COUNTED], ids=["plain", "custom counts"])
 def test_a_cut_at_any_byte_loses_just_that_row(row, tmp_path, capsys):
     text, path = as_csv([row, row]), tmp_path / "s.csv"
@@ -79,7 +111,14 @@ def test_a_cut_at_any_byte_loses_just_that_row(row, tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    "text", ["a,b\n1,2\n", "hello", TEXT.replace("1000", "1e3", 1), TEXT.replace(",rg,ab12", "", 1)]
+    "text",
+    [
+        "a,b\n1,2\n",
+        "hello",
+        TEXT.replace("1000", "1e3", 1),
+        as_csv([ROW]).replace("1000", "1e3")[:-1],
+        TEXT.replace(",rg,ab12", "", 1),
+    ],
 )
 def test_other_files_are_refused_and_left_alone(text, tmp_path):
     (tmp_path / "s.csv").write_text(text)
