@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stim_rg.cli import flags, shot_files
-from stim_rg.cli.array_files import map_rows, read_indices
+from stim_rg.cli.array_files import RowFile, read_indices
 from stim_rg.decoders.settings import HARD, SOFT
 from stim_rg.model.files import read_model
 
@@ -41,26 +42,33 @@ class ShotStream:
     def __init__(self, args: argparse.Namespace) -> None:
         self._args = args
         self.decoder = flags.compile_decoder(args.decoder, read_model(args.dem), args.threads)
-        self.batch = shot_files.batch_size(
-            self.decoder.num_detectors + self.decoder.num_observables
-        )
         self.shots, self.seconds = 0, 0.0
         if (args.error_indices is None) != (args.error_probabilities is None):
             raise ValueError("--error_indices and --error_probabilities go together: give both.")
-        self._indices = args.error_indices and read_indices(args.error_indices)
-        self._probabilities = args.error_probabilities and map_rows(args.error_probabilities)
+        self._indices = read_indices(args.error_indices) if args.error_indices else None
+        numbers = 0 if self._indices is None else self._indices.size
+        self.batch = shot_files.batch_size(
+            self.decoder.num_detectors + self.decoder.num_observables + 8 * numbers
+        )
 
     def verdicts(self, *, soft: bool) -> Iterator[tuple[Verdict, np.ndarray]]:
         """Each batch's verdict, and the observables that were appended to its shots."""
+        with contextlib.ExitStack() as files:
+            path = self._args.error_probabilities
+            given = RowFile(path, files) if path else None
+            yield from self._verdicts(given, soft)
+            if given and given.shape[0] != self.shots:
+                raise self._unequal(given)
+
+    def _verdicts(self, given: RowFile | None, soft: bool) -> Iterator[tuple[Verdict, np.ndarray]]:
         args, detectors = self._args, self.decoder.num_detectors
         appended = self.decoder.num_observables * args.in_includes_appended_observables
         for bits in shot_files.read_shots(
             args.shots, args.in_format, detectors=detectors, observables=appended, batch=self.batch
         ):
-            rows = self._probabilities
-            if rows is not None:
-                self._check_rows(len(rows) >= self.shots + len(bits))
-                rows = rows[self.shots : self.shots + len(bits)]
+            if given and given.shape[0] < self.shots + len(bits):
+                raise self._unequal(given)
+            rows = given.take(len(bits)) if given else None
             start = time.perf_counter()
             verdict = self.decoder._judge(
                 bits[:, :detectors],
@@ -73,11 +81,9 @@ class ShotStream:
             self.seconds += time.perf_counter() - start
             self.shots += len(bits)
             yield verdict, bits[:, detectors:]
-        self._check_rows(self._probabilities is None or len(self._probabilities) == self.shots)
 
-    def _check_rows(self, fits: bool) -> None:
-        if not fits:
-            raise ValueError(
-                f"{self._args.error_probabilities} has {len(self._probabilities)} rows, but needs "
-                "one for each shot of --in. Is one of them truncated, or from another run?"
-            )
+    def _unequal(self, given: RowFile) -> ValueError:
+        return ValueError(
+            f"{self._args.error_probabilities} has {given.shape[0]} rows, but needs one for each "
+            "shot of --in. Is one of them truncated, or from another run?"
+        )

@@ -34,7 +34,10 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    data = pathlib.Path(path).read_bytes()
+    return as_text(pathlib.Path(path).read_bytes(), path)
+
+
+def as_text(data: bytes, path: str | os.PathLike[str]) -> str:
     # Only comments and tags can hold what is not ASCII, so a legacy code page does no harm.
     text = data.decode(marked_encoding(data[:4]) or "utf-8", errors="replace")
     if "\0" in text:

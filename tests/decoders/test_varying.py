@@ -1,6 +1,8 @@
 """Probabilities that change from shot to shot."""
 
+import os
 import pathlib
+import threading
 
 import numpy as np
 import pytest
@@ -13,11 +15,14 @@ from support import (
     errors_of,
     generated,
     generated_circuit,
+    pack,
     toric,
     with_probabilities,
 )
 
 import stim_rg
+from stim_rg.cli import shot_files
+from stim_rg.cli.array_files import read_indices
 from stim_rg.model.mechanisms import read_mechanisms
 from stim_rg.model.tokens import read_tokens
 
@@ -146,7 +151,7 @@ def test_the_commands_stream_the_probabilities(cli):
         np.save("p.npy", doubts.astype(np.float32)),
         np.save("short.npy", doubts[1:]),
     )
-    np.save("long.npy", np.vstack([doubts, doubts])), np.savetxt("i.txt", indices, "%d")
+    np.save("long.npy", np.vstack([doubts, doubts])), np.savetxt("i.txt", indices)
     expected = compiled(dem, "rg-ensemble").decode_batch(
         shots, error_indices=indices, error_probabilities=doubts.astype(np.float32)
     )
@@ -172,3 +177,35 @@ def test_the_commands_stream_the_probabilities(cli):
     ):
         status, _, errors = cli("count_mistakes", *words, f"{name}.npy")
         assert status == 1 and message in errors
+
+
+def piped(name, data):
+    os.mkfifo(name)
+    threading.Thread(target=pathlib.Path(name).write_bytes, args=[data], daemon=True).start()
+    return name
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("indices_file", ["i.npy", "i.txt"])
+def test_indices_and_probabilities_may_come_from_pipes(cli, order, indices_file, monkeypatch):
+    dem, indices, shots, _, doubts = analog_shots(3, 300)
+    monkeypatch.setattr(shot_files, "batch_size", lambda bits: 128)
+    dem.to_file("m.dem")
+    pack(shots).tofile("in.b8")
+    np.save("i.npy", indices), np.savetxt("i.txt", indices, header="readout")
+    np.save("p.npy", np.asarray(doubts, ">f8", order=order))
+    first, second = (
+        piped(f"{n}.pipe", pathlib.Path(n).read_bytes()) for n in (indices_file, "p.npy")
+    )
+    words = "--in", "in.b8", "--error_indices", first, "--error_probabilities", second
+    expected = compiled(dem, "rg-ensemble").decode_batch(
+        shots, error_indices=indices, error_probabilities=doubts
+    )
+    assert cli("predict", "--dem", "m.dem", *words)[1].split() == [str(k) for k in expected[:, 0]]
+
+
+@pytest.mark.parametrize("word", ["1.5", "nan", "1e400", "D3"])
+def test_an_index_that_is_no_integer_is_named(word, tmp_path):
+    (tmp_path / "i.txt").write_text(f"1 {word}")
+    with pytest.raises(ValueError, match=f"must list integers.*{word}"):
+        read_indices(tmp_path / "i.txt")
