@@ -5,20 +5,22 @@ from __future__ import annotations
 import argparse
 import importlib
 import json
-import os
 import pathlib
+import pickle
 import sys
 import time
-from contextlib import AbstractContextManager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 from stim_rg.cli import flags
 from stim_rg.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
-from stim_rg.model.output import whole_file
+from stim_rg.model.output import is_stream, whole_file
 
 if TYPE_CHECKING:
     from stim_rg.estimation.files import Entry
     from stim_rg.estimation.pools import Pool
+    from stim_rg.estimation.running import Goal
     from stim_rg.plots.estimates import Point
 
 
@@ -26,7 +28,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     args = _parse(parser, words)
     from stim_rg.collection.names import decoder_named
     from stim_rg.estimation.estimate import make_task
-    from stim_rg.estimation.files import Entry, as_csv, read_entries
+    from stim_rg.estimation.files import Entry, EstimatesFile, as_csv
     from stim_rg.estimation.progress import Progress
     from stim_rg.estimation.running import Goal, run_estimates
     from stim_rg.model.files import as_model, read_circuit_or_model
@@ -34,43 +36,57 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     goal = Goal(args.precision, args.max_seconds, args.population, args.seed)
     custom, path = _custom_decoders(args.custom_decoders_module_function), args.save_resume_filepath
     decoders = {name: decoder_named(name, custom) for name in flags.without_commas(args.decoders)}
-    stored, tasks = read_entries(path) if path and os.path.exists(path) else {}, {}
+    stored = EstimatesFile(path) if path and not is_stream(path) else None
+    known, refusals = {}, {}
     for file in args.circuits:
         source = read_circuit_or_model(file)
-        metadata, dem = _metadata(args.metadata_func, file, source), as_model(source)
+        metadata = _metadata(args.metadata_func, file, source)
+        try:
+            dem = as_model(source)
+        except ValueError as error:
+            raise ValueError(f"{file}: {error}") from None
         for name, decoder in decoders.items():
             task = make_task(dem, decoder, [name, metadata])
-            stored.setdefault(task.key, Entry(task.key, name, metadata, Progress()))
-            tasks[task.key] = task
-    entries = [stored[key] for key in tasks]
+            progress = stored.progress(task.key) if stored else Progress()
+            known[task.key] = file, task, Entry(task.key, name, metadata, progress)
+    files, tasks, entries = zip(*known.values(), strict=True)
     if args.plot:
         _points(entries, goal.precision)  # Refuses metadata without d and p before the long part.
 
-    def save() -> None:
-        with whole_file(path) as out:
-            out.write(as_csv(stored.values(), goal.precision).encode())
+    work, shown = [(t, e.progress) for t, e in zip(tasks, entries, strict=True)], time.monotonic()
+    try:
+        with _pool(args, decoders) as pool:
+            for number, refusal in run_estimates(work, goal, pool):
+                if number is not None and refusal:
+                    refusals[number] = f"{files[number]}, {entries[number].decoder}: {refusal}"
+                    flags.note(f"Skipping {refusals[number]}")
+                elif number is not None and stored:
+                    stored.save(entries, goal.precision)
+                if not args.quiet and time.monotonic() > shown + (2 if sys.stderr.isatty() else 15):
+                    shown = time.monotonic()
+                    _show([e for k, e in enumerate(entries) if k not in refusals], goal, pool)
+    finally:
+        # Also after an interruption, when this may be the only copy.
+        done = [e for k, e in enumerate(entries) if e.progress.seconds and k not in refusals]
+        if stored:
+            stored.save(done, goal.precision)
+        else:
+            with whole_file(path) as out:
+                out.write(as_csv(done, goal.precision).encode())
+        for entry in done:
+            flags.note(f"{_name(entry)}: {entry.progress.result(goal.precision)}")
+    if args.plot and done:
+        _plot(_points(done, goal.precision), args.plot)
+    if refusals:
+        raise ValueError("\n".join(["Some estimates could not be made.", *refusals.values()]))
 
-    work, shown = [(tasks[entry.key], entry.progress) for entry in entries], time.monotonic()
-    with _pool(args) as pool:
-        for number in run_estimates(work, goal, pool):
-            if number is not None and path:
-                save()
-            if not args.quiet and time.monotonic() > shown + (2 if sys.stderr.isatty() else 15):
-                shown, waiting = (
-                    time.monotonic(),
-                    [e for e in entries if not goal.is_met(e.progress)],
-                )
-                flags.note(f"{len(waiting)} estimates left, on {pool.slots()} workers")
-                for entry in waiting[:2]:
-                    result = entry.progress.result(goal.precision)
-                    flags.note(
-                        f"    {_name(entry)}: {result.rate:.3g} from {result.repeats} repeats"
-                    )
-    save()
-    for entry in entries:
-        flags.note(f"{_name(entry)}: {entry.progress.result(goal.precision)}")
-    if args.plot:
-        _plot(_points(entries, goal.precision), args.plot)
+
+def _show(entries: list[Entry], goal: Goal, pool: Pool) -> None:
+    waiting = [entry for entry in entries if not goal.is_met(entry.progress)]
+    flags.note(f"{len(waiting)} estimates left, on {pool.slots()} workers")
+    for entry in waiting[:2]:
+        result = entry.progress.result(goal.precision)
+        flags.note(f"    {_name(entry)}: {result.rate:.3g} from {result.repeats} repeats")
 
 
 def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
@@ -137,10 +153,23 @@ def _metadata(expression: str, path: str, circuit: object) -> Any:
         raise ValueError(f"--metadata_func fails on {path}: {error!r}") from None
 
 
-def _pool(args: argparse.Namespace) -> AbstractContextManager[Pool]:
+def _pool(args: argparse.Namespace, decoders: dict[str, Any]) -> AbstractContextManager[Pool]:
     from stim_rg.cli.sampling import process_count
-    from stim_rg.estimation.pools import cluster_at, local_processes
+    from stim_rg.estimation.pools import cluster_at, local_processes, this_thread
 
+    dumps = pickle.dumps
+    if args.scheduler:
+        with suppress(ImportError):
+            dumps = importlib.import_module("cloudpickle").dumps
+    for name, decoder in decoders.items():
+        try:
+            pickle.loads(dumps(decoder))
+        except Exception as error:
+            cause = f"The decoder {name} cannot be pickled for workers ({error})"
+            if args.scheduler:
+                raise ValueError(f"{cause}. Run it without --scheduler.") from None
+            flags.note(f"{cause}, so all runs in this process.")
+            return nullcontext(this_thread())
     if args.scheduler:
         return cluster_at(args.scheduler)
     return local_processes(process_count(args.processes or "auto"))
@@ -150,15 +179,15 @@ def _name(entry: Entry) -> str:
     return f"{entry.decoder} {json.dumps(entry.metadata)}"
 
 
-def _points(entries: list[Entry], precision: float) -> list[Point]:
-    from stim_rg.plots.estimates import Point
+def _points(entries: Sequence[Entry], precision: float) -> list[Point]:
+    from stim_rg.plots.estimates import point_of
     from stim_rg.statistics.curves import read_metadata
 
     rows = [(entry, *read_metadata(entry.metadata)) for entry in entries]
     several = len({experiment for *_, experiment in rows}) > 1
     return [
-        Point(entry.decoder + f" ({experiment})" * several, d, p, entry.progress.result(precision))
-        for entry, d, p, _, experiment in rows
+        point_of(e.decoder + f" ({name})" * several, d, p, rounds, e.progress.result(precision))
+        for e, d, p, rounds, name in rows
     ]
 
 
@@ -166,9 +195,9 @@ def _plot(points: list[Point], path: str) -> None:
     from stim_rg.estimation.suppression import fit_suppression
     from stim_rg.plots.estimates import curves, plot_estimates
 
-    for label, pairs in curves(points, "d"):
+    for (unit, label, p), pairs in curves(points, "d").items():
         if fit := fit_suppression(pairs):
-            flags.note(f"{label}: {fit}")
+            flags.note(f"{label}, p = {p:g}, per {unit}: {fit}")
     with whole_file(path) as out:
         plot_estimates(points).savefig(out, format=pathlib.Path(path).suffix[1:], dpi=110)
     flags.note(f"Wrote {path}")

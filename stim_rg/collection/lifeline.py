@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from typing import Any
 
 WORKER_LOST = (
-    "A worker was killed, perhaps for lack of memory. The results so far are saved, and with "
-    "--save_resume_filepath the same command resumes. Fewer --processes need less memory."
+    "A worker was killed, perhaps for lack of memory. Fewer --processes need less of it. A command "
+    "with --save_resume_filepath resumes where it stopped."
 )
 _POLL_SECONDS, _GRACE_SECONDS = 0.05, 2
 

@@ -50,8 +50,9 @@ def estimate_failure_rate(
     if isinstance(decoder, str):
         decoder = decoder_named(decoder)
     try:
-        for _ in run_estimates([(make_task(model, decoder), progress)], goal, this_thread()):
-            pass
+        for _, error in run_estimates([(make_task(model, decoder), progress)], goal, this_thread()):
+            if error:
+                raise error
     finally:
         forget_decoder()
     result = progress.result(precision)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import csv
 import dataclasses
 import io
 import json
-import os
+import pathlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -14,11 +15,14 @@ from typing import Any
 from stim_rg.estimation.jobs import Repeat, Survey
 from stim_rg.estimation.progress import FailureRate, Progress
 from stim_rg.model.files import read_text
+from stim_rg.model.output import back_up, locked, whole_file
 from stim_rg.statistics.tables import read_table
 
 FORMAT = "stim-rg-estimates-1"
 _COLUMNS = ["decoder", *(field.name for field in dataclasses.fields(FailureRate))]
 _COLUMNS += ["json_metadata", "key", "state", "format"]
+_NEEDED = {"decoder", "json_metadata", "key", "state", "format"}
+_Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -29,44 +33,86 @@ class Entry:
     progress: Progress
 
 
-def read_entries(path: str | os.PathLike[str]) -> dict[str, Entry]:
-    entries: dict[str, Entry] = {}
-    try:
-        if "\ufffd" in (text := read_text(path)):
-            raise ValueError("it is not UTF-8, so names would be misread. Save it as UTF-8")
-        for row in read_table(text, {"decoder", "json_metadata", "key", "state", "format"}):
-            if row["format"] != FORMAT:
-                raise ValueError(
-                    f"its format is {row['format']!r}, and this stim-rg's is {FORMAT!r}"
-                )
-            state = json.loads(row["state"])
-            survey = state["survey"] and Survey(*state["survey"])
-            repeats = [Repeat(*each) for each in state["repeats"]]
-            progress = Progress(survey, repeats, int(state["started"]), float(state["seconds"]))
-            entry = Entry(row["key"], row["decoder"], json.loads(row["json_metadata"]), progress)
-            if entries.setdefault(entry.key, entry) != entry:
-                raise ValueError(f"it has two different rows with the key {entry.key}")
-    except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(
-            f"{path} is not a file of `stim-rg estimate`: {str(error).rstrip('.')}."
-        ) from None
-    return entries
+class EstimatesFile:
+    """A file that other commands may write meanwhile, and in which users add columns."""
+
+    def __init__(self, path: str | pathlib.Path) -> None:
+        self._path = pathlib.Path(path)
+        rows = self._rows() if self._path.exists() else {}
+        self._saved = {key: _progress_of(row) for key, row in rows.items()}
+
+    def progress(self, key: str) -> Progress:
+        return copy.deepcopy(self._saved.get(key, Progress()))
+
+    def save(self, entries: Iterable[Entry], precision: float) -> None:
+        """The entries also gain what others have saved for them."""
+        with locked(self._path):
+            rows, data = self._rows(), self._path.read_bytes()
+            if data.strip() and data.replace(b"\r\n", b"\n") != _table(rows.values()).encode():
+                back_up(self._path, "as plain CSV")
+            for entry in entries:
+                row = rows.setdefault(entry.key, {})
+                if row:
+                    _merge(entry.progress, self.progress(entry.key), _progress_of(row))
+                row |= _row_of(entry, precision)
+                self._saved[entry.key] = copy.deepcopy(entry.progress)
+            with whole_file(self._path) as out:
+                out.write(_table(rows.values()).encode())
+
+    def _rows(self) -> dict[str, _Row]:
+        rows: dict[str, _Row] = {}
+        try:
+            if "\ufffd" in (text := read_text(self._path)):
+                raise ValueError("it is not UTF-8, so names would be misread. Save it as UTF-8")
+            for row in read_table(text, _NEEDED, set(_COLUMNS)):
+                if row["format"] != FORMAT:
+                    raise ValueError(
+                        f"its format is {row['format']!r}, and this stim-rg's is {FORMAT!r}"
+                    )
+                if _progress_of(rows.setdefault(row["key"], row)) != _progress_of(row):
+                    raise ValueError(f"it has two different rows with the key {row['key']}")
+        except (ValueError, KeyError, TypeError) as error:
+            raise ValueError(
+                f"{self._path} is not a file of `stim-rg estimate`: {str(error).rstrip('.')}."
+            ) from None
+        return rows
 
 
 def as_csv(entries: Iterable[Entry], precision: float) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _COLUMNS, lineterminator="\n")
+    return _table([_row_of(entry, precision) for entry in entries])
+
+
+def _merge(own: Progress, before: Progress, found: Progress) -> None:
+    """Adds what another command has saved since `before`."""
+    own.survey, own.started = own.survey or found.survey, max(own.started, found.started)
+    own.seconds += max(found.seconds - before.seconds, 0)
+    # Two commands with one seed make the same repeats, which must not count twice.
+    own.repeats += [repeat for repeat in found.repeats if repeat not in own.repeats]
+
+
+def _progress_of(row: _Row) -> Progress:
+    state = json.loads(row["state"])
+    survey = state["survey"] and Survey(*state["survey"])
+    repeats = [Repeat(*each) for each in state["repeats"]]
+    return Progress(survey, repeats, int(state["started"]), float(state["seconds"]))
+
+
+def _row_of(entry: Entry, precision: float) -> _Row:
+    result = dataclasses.asdict(entry.progress.result(precision))
+    row = {name: f"{v:.4g}" if isinstance(v, float) else v for name, v in result.items()} | {
+        "decoder": entry.decoder,
+        "json_metadata": json.dumps(entry.metadata, separators=(",", ":"), sort_keys=True),
+        "key": entry.key,
+        "state": json.dumps(vars(entry.progress), separators=(",", ":")),
+        "format": FORMAT,
+    }
+    return {name: row[name] for name in _COLUMNS}
+
+
+def _table(rows: Iterable[_Row]) -> str:
+    rows, text = list(rows), io.StringIO()
+    columns = dict.fromkeys([*(name for row in rows for name in row), *_COLUMNS])
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
-    for entry in entries:
-        result = dataclasses.asdict(entry.progress.result(precision))
-        writer.writerow(
-            {name: f"{v:.4g}" if isinstance(v, float) else v for name, v in result.items()}
-            | {
-                "decoder": entry.decoder,
-                "json_metadata": json.dumps(entry.metadata, separators=(",", ":"), sort_keys=True),
-                "key": entry.key,
-                "state": json.dumps(vars(entry.progress), separators=(",", ":")),
-                "format": FORMAT,
-            }
-        )
+    writer.writerows(rows)
     return text.getvalue()

@@ -12,6 +12,7 @@ import numpy as np
 import sinter
 import stim
 
+from stim_rg.estimation.floors import COMMON
 from stim_rg.estimation.judge import Judge, OutOfTime
 from stim_rg.estimation.noise import Noise
 from stim_rg.estimation.splitting import descend
@@ -22,8 +23,7 @@ _SURVEY_SHOTS, _ENOUGH_TO_SAMPLE = 2**15, 4
 _SAMPLED_FAILURES = 30
 """In a repeat."""
 _FAULTS_AT_ONCE = 2**20
-_PROBE_SHOTS, _COMMON = 512, 0.015
-"""Splitting starts where this share fails. Less costs more shots, and more costs more steps."""
+_PROBE_SHOTS = 512
 _SCALE_STEP = 1.3
 _local = threading.local()
 
@@ -87,7 +87,7 @@ def survey(judge: Judge, rng: np.random.Generator) -> Survey:
 def find_start(judge: Judge, rng: np.random.Generator) -> float:
     """The first scale at which failures are common, or else the one with the most."""
     rates, scale, best, most, step = judge.faults.rates, 1.0, 0.0, 0, _SCALE_STEP
-    while most < _COMMON * _PROBE_SHOTS and not np.array_equal(rates(scale), rates(scale * step)):
+    while most < COMMON * _PROBE_SHOTS and not np.array_equal(rates(scale), rates(scale * step)):
         scale *= step
         failures = _sample(judge, rng, scale, _PROBE_SHOTS)[1]
         if failures > most:

@@ -25,7 +25,14 @@ class Judge:
         self.faults, self.deadline = Faults(dem), math.inf
         try:
             self._compiled = decoder.compile_decoder_for_dem(dem=dem)
-        except NotImplementedError:
+        except (NotImplementedError, AttributeError) as error:
+            if isinstance(error, AttributeError) and hasattr(decoder, "compile_decoder_for_dem"):
+                raise
+            own = getattr(type(decoder), "decode_via_files", None)
+            if own is sinter.Decoder.decode_via_files or not hasattr(decoder, "decode_via_files"):
+                raise ValueError(
+                    "The decoder has neither compile_decoder_for_dem nor decode_via_files."
+                ) from error
             self._compiled = _ThroughFiles(decoder, dem)
 
     def outcomes(self, shots: Shots) -> tuple[np.ndarray, np.ndarray]:

@@ -58,7 +58,10 @@ def cluster_at(address: str) -> Iterator[Pool]:
 
 def _run_now(function: Callable[..., Any], *arguments: Any) -> futures.Future:
     future: futures.Future = futures.Future()
-    future.set_result(function(*arguments))
+    try:
+        future.set_result(function(*arguments))
+    except ValueError as error:
+        future.set_exception(error)
     return future
 
 

@@ -53,6 +53,8 @@ class Progress:
             values, note = (math.nan, 0.0, 1.0), "the time ran out before one repeat was done"
         elif method == "splitting":
             values = _mean_interval([each.rate * found.shots / found.kept for each in self.repeats])
+            if count < _FEWEST_REPEATS:
+                note = f"the time ran out after {count} of the {_FEWEST_REPEATS} repeats it needs"
         else:
             # The survey stopped because of its failures, so it counts only until there is more.
             counted = [(each.failures, each.kept) for each in self.repeats]
@@ -61,6 +63,8 @@ class Progress:
             values = failures / max(kept, 1), interval.low, interval.high
             if found.start == 0:
                 note = "no shot failed at any strength of the noise, so this is only a bound"
+            elif count == 0:
+                note = "the time ran out before one repeat was done"
         rate, low, high = map(float, values)
         is_enough = count >= (_FEWEST_REPEATS if method == "splitting" else 1)
         converged = is_enough and high <= rate * (1 + precision)

@@ -44,11 +44,15 @@ class Goal:
 
 def run_estimates(
     work: Sequence[tuple[Task, Progress]], goal: Goal, pool: Pool
-) -> Iterator[int | None]:
-    """Yields the number of each estimate that advanced, or None after a second without news."""
+) -> Iterator[tuple[int | None, ValueError | None]]:
+    """Yields the number of each estimate that advanced or was refused, with the refusal.
+
+    After a second without news the number is None.
+    """
     entropy = int(np.random.default_rng().integers(2**63)) if goal.seed is None else goal.seed
     running: dict[Any, int] = {}
     is_open = [not goal.is_met(progress) for _, progress in work]
+    refused: set[int] = set()
     while running or any(is_open):
         # Earlier estimates first, since a worker keeps only one decoder.
         for number, (task, progress) in enumerate(work):
@@ -65,13 +69,19 @@ def run_estimates(
         done = pool.finished(running, 1)
         for future in done:
             number = running.pop(future)
-            progress, (result, seconds) = work[number][1], future.result()
+            try:
+                progress, (result, seconds) = work[number][1], future.result()
+            except ValueError as error:
+                is_open[number] = False
+                refused.add(number)
+                yield number, error
+                continue
             progress.seconds += seconds
             if isinstance(result, Survey):
                 progress.survey = result
             elif result is not None:
                 progress.repeats.append(result)
-            is_open[number] = not goal.is_met(progress)
-            yield number
+            is_open[number] = number not in refused and not goal.is_met(progress)
+            yield number, None
         if not done:
-            yield None
+            yield None, None

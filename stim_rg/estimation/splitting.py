@@ -8,14 +8,12 @@ weight whose mean is 1 / q. Metropolis steps then stir the shots, which lowers t
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from stim_rg.estimation.faults import Faults, Shots
+from stim_rg.estimation.floors import Fails, starting_rates
 from stim_rg.estimation.noise import Noise
 
-Fails = Callable[[Shots], np.ndarray]
 _THINNINGS = 4
 _STEPS = 20
 """Of Metropolis's, at each strength."""
@@ -32,11 +30,13 @@ def descend(
     faults: Faults, fails: Fails, start: float, count: int, rng: np.random.Generator
 ) -> tuple[float, Shots]:
     """The failure rate, and `count` failing shots. Failures must be common at the scale `start`."""
-    scale, noise, needed = start, Noise(faults, faults.rates(start), rng), float(_FIRST_GUESS)
+    own, top = faults.rates(1), starting_rates(faults, fails, start, rng)
+    scale, noise, needed = start, Noise(faults, top, rng), float(_FIRST_GUESS)
     rate, shots = _first_failures(noise, fails, count)
     while scale > 1:
         lower = max(scale * _SURVIVAL ** (1 / needed), 1)
-        weaker = Noise(faults, faults.rates(lower), rng)
+        rates = own * (top / own) ** (np.log(lower) / np.log(start))
+        weaker = Noise(faults, np.minimum(rates, noise.rates), rng)
         thinned = weaker.thinned_from(noise, shots[np.arange(count).repeat(_THINNINGS)])
         survivors = thinned[np.flatnonzero(fails(thinned))]
         if not len(survivors):

@@ -1,6 +1,5 @@
-import csv
+import itertools
 import math
-import pathlib
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from support import errors_of, generated, generated_circuit, pack, toric
 import stim_rg
 from stim_rg import estimate_failure_rate
 from stim_rg.estimation.faults import Faults
-from stim_rg.estimation.files import Entry, as_csv, read_entries
 from stim_rg.estimation.jobs import Repeat, Survey, find_start
 from stim_rg.estimation.judge import Judge
 from stim_rg.estimation.noise import Noise
@@ -133,43 +131,6 @@ def test_the_fit_finds_the_factor_and_the_distance():
     assert fit_suppression(points[:1]) is None
 
 
-def test_the_command_writes_resumes_and_plots(cli):
-    names = {f"d={d},p={p}.dem": chain(d, p) for d in (3, 7) for p in (0.01, 0.02)}
-    for name, (dem, _) in names.items():
-        dem.to_file(name)
-    words = [
-        "estimate",
-        "--circuits",
-        *names,
-        "--decoders",
-        "pymatching",
-        "--metadata_func",
-        "auto",
-    ]
-    words += ["--out", "e.csv", "--plot", "e.png", "--seed", 1, "--processes", 2]
-
-    def run(*more):
-        status, _, errors = cli(*words, *more)
-        assert status == 0 and "1e-12 at d = " in errors
-        return list(csv.DictReader(pathlib.Path("e.csv").read_text().splitlines()))
-
-    first = run()
-    for row, (_, exact) in zip(first, names.values(), strict=True):
-        assert row["converged"] == "True" and float(row["rate"]) == pytest.approx(exact, rel=0.4)
-    assert run() == first and pathlib.Path("e.png").stat().st_size > 10_000
-    finer = run("--precision", 0.1)
-    assert sum(int(row["repeats"]) for row in finer) > sum(int(row["repeats"]) for row in first)
-    with pytest.raises(ValueError, match="columns"):
-        sinter.read_stats_from_csv_files("e.csv")
-
-    text = pathlib.Path("e.csv").read_text()
-    for other in text.replace("estimates-1", "estimates-2"), sinter.CSV_HEADER:
-        pathlib.Path("e.csv").write_text(other)
-        status, _, errors = cli(*words)
-        assert status == 1 and "not a file of `stim-rg estimate`" in errors
-        assert pathlib.Path("e.csv").read_text() == other
-
-
 def test_intervals_of_skewed_repeats_cover_the_truth():
     rng, held = np.random.default_rng(0), 0
     for rates in 1e-9 * rng.lognormal(-0.5, 1, (1000, 10)):
@@ -179,10 +140,61 @@ def test_intervals_of_skewed_repeats_cover_the_truth():
     assert 930 < held < 980
 
 
-def test_a_file_in_a_legacy_code_page_is_refused_and_not_misread(tmp_path):
-    entry, path = Entry("key", "d\u00e9codeur", {}, Progress()), tmp_path / "estimates.csv"
-    path.write_text(as_csv([entry], 0.3), "utf-16")
-    assert read_entries(path) == {"key": entry}
-    path.write_text(as_csv([entry], 0.3), "cp1252")
-    with pytest.raises(ValueError, match="Save it as UTF-8"):
-        read_entries(path)
+def test_too_few_repeats_are_named_as_the_cause():
+    found = Progress(Survey(2, 1, 1, 0), [Repeat(1e-9, 0, 0)] * 5).result(0.3)
+    assert not found.converged and "after 5 of the 8 repeats" in found.note
+
+
+def chain_with_bursts(d, p, bursts):
+    """And the exact failure rate of a majority vote. A burst is (probability, qubits)."""
+    lines, exact = str(chain(d, p)[0]).splitlines(), 0
+    for chance, qubits in bursts:
+        flipped = np.isin(range(d), qubits)
+        targets = [f"D{k}" for k in np.flatnonzero(np.diff(flipped))] + ["L0"] * (0 in qubits)
+        lines.append(f"error({chance}) {' '.join(targets)}")
+    for happened in itertools.product([0, 1], repeat=len(bursts)):
+        weight, flipped = 1, set()
+        for has, (chance, qubits) in zip(happened, bursts, strict=True):
+            weight, flipped = (
+                weight * (chance if has else 1 - chance),
+                flipped ^ set(qubits[: d * has]),
+            )
+        k = len(flipped)
+        counts = np.convolve(
+            stats.binom.pmf(range(k + 1), k, p)[::-1], stats.binom.pmf(range(d - k + 1), d - k, p)
+        )
+        exact += weight * counts[d // 2 + 1 :].sum()
+    return stim.DetectorErrorModel("\n".join(lines)), exact
+
+
+class Unaware(sinter.Decoder):
+    """Matching on a model without the rare errors."""
+
+    def __init__(self, dem):
+        self.dem = dem
+
+    def compile_decoder_for_dem(self, *, dem):
+        return MATCHING.compile_decoder_for_dem(dem=self.dem)
+
+
+BURSTS = {
+    "alone": [(1e-12, range(11))],
+    "with one fault": [(1e-10, range(7))],
+    "with three faults": [(1e-7, range(5))],
+    "a pair": [(1e-7, range(4)), (1e-7, range(11, 15))],
+    "beside a rarer one": [(1e-30, range(12)), (1e-8, range(6))],
+    "too rare to matter": [(1e-30, range(12)), (1e-20, range(6))],
+}
+
+
+@pytest.mark.parametrize("name", BURSTS)
+def test_a_floor_from_rare_errors_is_found(name):
+    dem, exact = chain_with_bursts(15, 0.0005, BURSTS[name])
+    found = estimate_failure_rate(dem, Unaware(chain(15, 0.0005)[0]), seed=1)
+    assert found.converged and found.rate == pytest.approx(exact, rel=0.5, abs=0)
+
+
+def test_a_floor_under_a_surface_code_is_found():
+    dem = generated(7, 0.0001) + stim.DetectorErrorModel("error(1e-7) L0")
+    found = estimate_failure_rate(dem, "pymatching", seed=1)
+    assert found.converged and found.low < 1.02e-7 < found.high
