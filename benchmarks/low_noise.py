@@ -17,10 +17,6 @@ from harness import CORRELATED, PLAIN, Results, Workload, arguments, markdown_ro
 from scipy import stats
 
 from stim_rg.collection.names import decoder_named
-from stim_rg.decoders.engine import Batch
-from stim_rg.decoders.pairing import Pairing
-from stim_rg.decoders.settings import HARD
-from stim_rg.decoders.verdict import Verdict
 from stim_rg.estimation.faults import Shots
 from stim_rg.estimation.jobs import find_start
 from stim_rg.estimation.judge import Judge
@@ -28,6 +24,10 @@ from stim_rg.estimation.noise import Noise
 from stim_rg.estimation.progress import FailureRate
 from stim_rg.estimation.splitting import descend, resample, stir
 from stim_rg.plots.estimates import Point, plot_estimates
+from stim_rg.stages.choices import HARD
+from stim_rg.stages.engine import Batch
+from stim_rg.stages.pairing import Pairing
+from stim_rg.stages.verdict import Verdict
 
 OURS, LONE, SEED = "rg-ensemble", "rg-tensor", 50_001
 CASES = [
@@ -54,7 +54,7 @@ def dem_of(code: str, d: int) -> stim.DetectorErrorModel:
 def settled_share(judge: Any, shots: Shots) -> float:
     engine = judge._compiled._engine
     fired = shots.packed[:, : judge.faults.detector_bytes].copy()
-    batch = Batch(fired, HARD, Verdict(len(shots), engine.graph.fixed_observables))
+    batch = Batch(fired, HARD, Verdict(len(shots), engine.model.fixed_observables))
     return 1 - len(engine.stages_of(Pairing)[0].judge(batch, np.arange(len(shots)))) / len(shots)
 
 

@@ -12,9 +12,12 @@ import pymatching
 import stim
 
 import stim_rg
-from stim_rg.decoders.weighing import Weighing
+from stim_rg.model.graph import view_as_graph
+from stim_rg.model.mechanisms import read_errors
 from stim_rg.simd.lanes import into_lanes
 from stim_rg.simd.rows import widen
+from stim_rg.stages.growth import Growth
+from stim_rg.stages.renormalization import Renormalization
 
 ROOT = pathlib.Path(__file__).parent.parent
 SAMPLES = ROOT.parent / "shared" / "samples"
@@ -83,9 +86,18 @@ def compiled(dem, preset="rg-tensor", **options):
     return stim_rg.RGDecoder(preset, **options).compile_decoder_for_dem(dem=dem)
 
 
-def weighing(decoder):
-    (stage,) = decoder._engine.stages_of(Weighing)
+def stage_of(decoder, kind):
+    (stage,) = decoder._engine.stages_of(kind)
     return stage
+
+
+def weighing(decoder):
+    """The RG, or growth where there is none."""
+    return (decoder._engine.stages_of(Renormalization) or decoder._engine.stages_of(Growth))[0]
+
+
+def read_graph(dem):
+    return view_as_graph(read_errors(dem)).graph
 
 
 def sample(dem, shots, seed=0):
@@ -174,7 +186,7 @@ def beliefs_of(decoder, shots):
     """The workspace after BP on one block, and its rows as [wire, odds or message, lane]."""
     stage, charges = weighing(decoder), into_lanes(pack(shots))[0]
     work = stage.crew.size.allocate()
-    stage.prepare(charges, work)
+    stage.effort.views[0].prepare(charges, work)
     return charges, work, widen(work.beliefs).reshape(-1, 3, 16)[:-1]
 
 

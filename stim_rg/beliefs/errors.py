@@ -20,6 +20,11 @@ from stim_rg.simd.workspace import Workspace
 
 MAIN, INFORMING = "MI"
 """The sectors with observables, and the others. A string of them has a letter for each sweep."""
+IMPARTIAL = 2 * INFORMING + 3 * MAIN
+"""No sector hears its own beliefs back."""
+ONE_EXCHANGE = MAIN + IMPARTIAL
+"""The best for a single layout, deep below the threshold."""
+_TWO_ROUNDS = 2 * (2 * INFORMING + 2 * MAIN)
 _FAVOUR = 100.0
 """The factor on the odds of the wires of an explanation, while BP settles near it."""
 LIKELY = 0.02
@@ -28,9 +33,9 @@ LIKELY = 0.02
 
 def has_likely_joints(graph: Graph) -> bool:
     joins = np.diff(graph.mechanism_wires.indptr) > 1
-    varied = graph.varied_rows(graph.mechanism_numbers)[0]
+    varied = graph.varied_rows()[0]
     is_likely = graph.mechanism_probability > LIKELY
-    return bool(joins[is_likely].any() or joins[varied].any() or graph.complaint)
+    return bool(joins[is_likely].any() or joins[varied].any())
 
 
 class CheckNetwork:
@@ -107,10 +112,10 @@ class ErrorBeliefPlan(Beliefs):
         results[:, ODDS], results[wire, FROM_U + side] = network.prior_rows, network.end_rows
         self._results = results.ravel()
         # The favour starts once the other sectors have spoken, and lasts while they answer.
-        start = network.schedule("IIMMIIMM")
-        first = len(network.schedule("IIM")) - 1
+        start = network.schedule(_TWO_ROUNDS)
+        first = len(network.schedule(2 * INFORMING + MAIN)) - 1
         self._before, self._during = start[:first], start[first:]
-        self._after, self._damped = network.schedule("IIMMM"), start
+        self._after, self._damped = network.schedule(IMPARTIAL), start
 
     def schedule(self, sweeps: int) -> list[np.ndarray]:
         return self._network.schedule(INFORMING.join(MAIN * sweeps))

@@ -25,7 +25,7 @@ class Beliefs(ABC):
         self.wire_odds = np.maximum(self.mechanism_odds @ graph.mechanism_wires, ODDS_FLOOR)
         self.is_correlated = bool((np.diff(graph.mechanism_wires.indptr) > 1).any())
         self.rows = WIRE_ROWS * (len(graph.ends) + 1)
-        self.varied, self._columns = graph.varied_rows(graph.mechanism_numbers)
+        self.varied, self._columns = graph.varied_rows()
 
     def varied_odds(self, work: Workspace) -> np.ndarray:
         """[one of `varied`, lane]"""

@@ -12,11 +12,11 @@ import numpy as np
 
 from stim_rg.cli import flags, shot_files
 from stim_rg.cli.array_files import RowFile, read_indices
-from stim_rg.decoders.settings import HARD, SOFT
 from stim_rg.model.files import read_model
+from stim_rg.stages.choices import HARD, SOFT
 
 if TYPE_CHECKING:
-    from stim_rg.decoders.verdict import Verdict
+    from stim_rg.stages.verdict import Verdict
 
 
 def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> None:

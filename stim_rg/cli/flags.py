@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from stim_rg.decoders.notice import announce_compiling
-from stim_rg.decoders.settings import PRESETS
+from stim_rg.stages.choices import PRESETS
 
 if TYPE_CHECKING:
     import stim

@@ -10,12 +10,12 @@ import numpy as np
 import stim
 
 from stim_rg.cli import flags
-from stim_rg.decoders.settings import HARD
 from stim_rg.model.files import read_model
+from stim_rg.stages.choices import HARD
 
 if TYPE_CHECKING:
-    from stim_rg.decoders.engine import Engine
     from stim_rg.layout.cuts import Layout
+    from stim_rg.stages.engine import Engine
 
 _SAMPLED_BITS = 2**21
 
@@ -36,22 +36,25 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 
 
 def _report(engine: Engine) -> Iterator[str]:
-    from stim_rg.decoders.exact import ExactTable
-    from stim_rg.decoders.weighing import Weighing
+    from stim_rg.stages.exact import ExactTable
+    from stim_rg.stages.growth import Growth
+    from stim_rg.stages.renormalization import Renormalization
 
-    graph = engine.graph
-    tables, weighings = engine.stages_of(ExactTable), engine.stages_of(Weighing)
-    if heralds := graph.heralds:
+    tables, rgs = engine.stages_of(ExactTable), engine.stages_of(Renormalization)
+    grown = engine.stages_of(Growth)
+    if heralds := engine.model.heralds:
         yield (
             f"leakage heralds: {len(heralds.detectors)} detectors from D{heralds.detectors[0]}. "
             f"{len(heralds.errors)} errors can happen only if their herald fires"
         )
-    is_correlated = any(stage.beliefs.is_correlated for stage in weighings)
-    yield f"sectors: {len(graph.sectors)}" + ", with correlated wires" * is_correlated
-    placed = {id(entry.sector): entry for stage in weighings for entry in stage.placed}
-    growths = {plan: reason for stage in weighings for plan, reason in stage.growths.items()}
+    first = next(iter(rgs), None) or next(iter(grown), None)
+    sectors = first.graph.sectors if first else []
+    is_correlated = bool(first and first.effort.beliefs.is_correlated)
+    yield f"sectors: {len(sectors)}" + ", with correlated wires" * is_correlated
+    placed = {id(entry.sector): entry for stage in rgs for entry in stage.placed}
+    growths = {plan: reason for stage in grown for plan, reason in stage.plans.items()}
     reasons = {id(plan.sector): reason for plan, reason in growths.items()}
-    for number, sector in enumerate(graph.sectors):
+    for number, sector in enumerate(sectors):
         exits = int((sector.ends[:, 1] < 0).sum())
         yield (
             f"sector {number}: {len(sector.detectors)} detectors from D{sector.detectors[0]}, "
@@ -72,15 +75,15 @@ def _report(engine: Engine) -> Iterator[str]:
     for table in tables:
         flips = _names(table.observables)
         yield f"exact table: {len(table.detectors)} detectors, observables {flips}"
-    carried = [part.observables for stage in weighings for part in stage.parts]
+    carried = [part.observables for stage in rgs for part in stage.parts]
     carried += [table.observables for table in tables] + [plan.observables for plan in growths]
     flipped = {int(k) for observables in carried for k in observables}
-    if idle := sorted(set(range(graph.num_observables)) - flipped):
+    if idle := sorted(set(range(len(engine.model.fixed_observables))) - flipped):
         yield f"constant observables: {_names(idle)}"
 
 
 def _stage_lines(engine: Engine, dem: stim.DetectorErrorModel) -> Iterator[str]:
-    if engine.graph.heralds:
+    if engine.model.heralds:
         yield "stages:"
         yield from (f"  {stage.name}" for stage in engine.stages)
         return

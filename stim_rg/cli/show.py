@@ -9,9 +9,9 @@ import numpy as np
 import stim
 
 from stim_rg.cli import decoding, flags, shot_files
-from stim_rg.decoders.settings import HARD, SOFT
 from stim_rg.model.files import read_model
 from stim_rg.model.output import whole_file
+from stim_rg.stages.choices import HARD, SOFT
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
@@ -32,15 +32,15 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         parser.error("--out must end in .png or .svg")
     if args.shot < 0 or (args.shot and not args.shots):
         parser.error("--shot counts from 0, and needs --in")
-    from stim_rg.decoders.flow import trace_flow
     from stim_rg.model.heralds import UNKNOWN_RATES
     from stim_rg.plots.correction import plot_correction
     from stim_rg.plots.flow import plot_flow
+    from stim_rg.stages.flow import trace_flow
 
     path = args.file or args.source
     dem = read_model(path)
     decoder = flags.compile_decoder(args.decoder, dem)
-    if decoder._engine.graph.heralds and args.shots is None and args.detectors is None:
+    if decoder._engine.model.heralds and args.shots is None and args.detectors is None:
         raise ValueError(f"{UNKNOWN_RATES} Give --in or --detectors.")
     fired, actual = _chosen_shot(args, dem)
     tolerance = HARD if args.correction else SOFT

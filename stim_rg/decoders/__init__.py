@@ -1,1 +1,1 @@
-"""The presets, the compiled decoder and the sinter plug."""
+"""What users hold: presets, settings, the compiled decoder, and checks of their input."""

@@ -9,12 +9,8 @@ import sinter
 import stim
 from numpy.typing import ArrayLike
 
-from stim_rg.decoders.assembly import build_engine
-from stim_rg.decoders.correction import Correction
-from stim_rg.decoders.engine import Engine
 from stim_rg.decoders.notice import announce_if_asked
-from stim_rg.decoders.parity import why_impossible
-from stim_rg.decoders.settings import HARD, SOFT, TENSOR_PRESETS, Settings
+from stim_rg.decoders.settings import Settings
 from stim_rg.decoders.shots import (
     checked_indices,
     checked_probabilities,
@@ -22,9 +18,14 @@ from stim_rg.decoders.shots import (
     packed_copy,
     probabilities_copy,
 )
-from stim_rg.decoders.verdict import Verdict
-from stim_rg.decoders.weighing import Weighing
-from stim_rg.model.reading import read_graph
+from stim_rg.model.mechanisms import read_errors
+from stim_rg.stages.assembly import build_engine
+from stim_rg.stages.choices import HARD, SOFT
+from stim_rg.stages.copies import Copies
+from stim_rg.stages.correction import Correction
+from stim_rg.stages.engine import Engine
+from stim_rg.stages.parity import ParityCheck, why_impossible
+from stim_rg.stages.verdict import Verdict
 
 _KEPT_ENGINES = 4
 
@@ -41,21 +42,20 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
 
     def __init__(self, dem: stim.DetectorErrorModel, settings: Settings) -> None:
         announce_if_asked()
-        self._engine = build_engine(read_graph(dem), settings)
+        self._engine = build_engine(read_errors(dem), settings)
         self._min_confidence = settings.min_confidence
         # Otherwise sinter would count compiling the kernels as decoding.
-        for stage in self._engine.stages_of(Weighing):
-            stage.warm_up(self._engine.graph, is_soft=bool(self._min_confidence))
+        self._engine.warm_up(SOFT if self._min_confidence else HARD)
         self._dem, self._settings = dem.copy(), settings
         self._varying_engines: dict[bytes, Engine] = {}
 
     @property
     def num_detectors(self) -> int:
-        return self._engine.graph.num_detectors
+        return len(self._engine.model.fixed_detectors)
 
     @property
     def num_observables(self) -> int:
-        return self._engine.graph.num_observables
+        return len(self._engine.model.fixed_observables)
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
         """Bit-packed predictions. With `min_confidence`, an extra byte is 1 for a discard."""
@@ -122,7 +122,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
 
     @functools.cached_property
     def _correction(self) -> Correction:
-        if self._engine.graph.colouring:
+        if self._engine.stages_of(Copies):
             raise ValueError(
                 "A colour code's errors flip three detectors, so no wires make up its correction."
             )
@@ -138,17 +138,15 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         tolerance: float,
         first_shot: int = 0,
     ) -> Verdict:
-        array, engine = (
-            checked_shots(shots, self.num_detectors, bit_packed=bit_packed),
-            self._engine,
-        )
+        array = checked_shots(shots, self.num_detectors, bit_packed=bit_packed)
+        engine = self._engine
         if (error_indices is None) != (error_probabilities is None):
             raise ValueError("error_indices and error_probabilities go together: give both.")
         if error_indices is not None and error_probabilities is not None:
             indices = checked_indices(error_indices, self._error_count)
             values = checked_probabilities(error_probabilities, len(array), len(indices))
             engine = self._varying_engine(indices) if len(indices) else engine
-        whole = Verdict(len(array), engine.graph.fixed_observables)
+        whole = Verdict(len(array), engine.model.fixed_observables)
         for start in range(0, len(array), engine.batch_size):
             batch, first = slice(start, start + engine.batch_size), first_shot + start
             packed = packed_copy(
@@ -159,9 +157,10 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             verdict = engine.judge(packed, tolerance, rows).verdict
             if verdict.impossible.any():
                 shot = int(np.argmax(verdict.impossible))
+                fired = np.unpackbits(packed[shot], count=self.num_detectors, bitorder="little")
                 raise ValueError(
                     f"The model cannot produce shot {first + shot}: "
-                    f"{why_impossible(engine.graph, packed[shot])}. "
+                    f"{why_impossible(engine.stages_of(ParityCheck), fired)}. "
                     "Check that the shots come from this model, and are detection events rather "
                     "than measurements."
                 )
@@ -173,13 +172,13 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         return self._dem.num_errors
 
     def _varying_engine(self, indices: np.ndarray) -> Engine:
-        if self._settings.preset not in TENSOR_PRESETS:
+        if self._settings.is_papers:
             raise ValueError(
                 f"{self._settings.preset} cannot use probabilities that change from shot to shot. "
                 "Use rg-ensemble or rg-tensor."
             )
         key, engines = indices.tobytes(), self._varying_engines
-        engine = engines.get(key) or build_engine(read_graph(self._dem, indices), self._settings)
+        engine = engines.get(key) or build_engine(read_errors(self._dem, indices), self._settings)
         # Replaced whole, since other threads may be reading it.
         self._varying_engines = dict([*(engines | {key: engine}).items()][-_KEPT_ENGINES:])
         return engine

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import sinter
 import stim
 
-from stim_rg.decoders.settings import PRESETS, Settings
+from stim_rg.decoders.settings import Settings
+from stim_rg.stages.choices import PRESETS
 
 if TYPE_CHECKING:
     from stim_rg.decoders.compiled import CompiledRGDecoder

@@ -1,24 +1,21 @@
-"""The decoding graph: all that the rest of the package knows about a model."""
+"""The decoding graph: a view of a model's errors as sums of wires."""
 
 from __future__ import annotations
 
 import functools
 import operator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from stim_rg.model.gauge import Gauge
-from stim_rg.model.heralds import Heralds
 from stim_rg.model.mechanisms import (
-    NO_ERRORS,
     Mechanisms,
     Model,
     Varying,
     odd_probability,
     set_bits,
+    varied_rows,
 )
 from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sectors import find_sectors
@@ -46,29 +43,7 @@ class Sector:
 
 
 @dataclass(frozen=True)
-class Colouring:
-    """What a colour code's wires stand for."""
-
-    stride: int
-    """From a detector's first copy, which has its number, to its second: whole bytes."""
-    mechanisms: Mechanisms
-    mechanism_parts: sparse.csr_array
-    part_detectors: sparse.csr_array
-    part_wires: sparse.csr_array
-    is_seam: np.ndarray
-
-
-@dataclass(frozen=True)
 class Graph:
-    num_detectors: int
-    num_observables: int
-    fixed_detectors: np.ndarray
-    fixed_observables: np.ndarray
-    gauge: Gauge | None
-    tiny_pieces: list[Mechanisms]
-    """Pieces that are tabulated, and have no wires."""
-    even_sets: sparse.csr_array
-    """Rows of detectors of which an even number fire in every possible shot."""
     only_informs: np.ndarray
     """For each detector, whether its sector flips no observable."""
     ends: np.ndarray
@@ -80,21 +55,14 @@ class Graph:
     mechanism_probability: np.ndarray
     mechanism_numbers: np.ndarray
     sectors: list[Sector]
-    varying: Varying | None = None
-    complaint: str | None = None
-    """Why some wires mean nothing on their own, so that only error BP can use them."""
-    colouring: Colouring | None = None
-    """If there is one, the wires and sectors are those of the detectors' copies."""
+    varying: Varying | None
 
     @property
-    def heralds(self) -> Heralds | None:
-        return self.varying.heralds if self.varying else None
+    def num_detectors(self) -> int:
+        return len(self.only_informs)
 
-    def varied_rows(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which of these mechanisms vary, and their places among all that do."""
-        varied = NO_ERRORS if self.varying is None else self.varying.mechanisms
-        rows = np.flatnonzero(np.isin(numbers, varied))
-        return rows, np.searchsorted(varied, numbers[rows])
+    def varied_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        return varied_rows(self.varying, self.mechanism_numbers)
 
     def wire_observables(self) -> np.ndarray:
         masks = np.zeros(len(self.ends), object)
@@ -105,27 +73,33 @@ class Graph:
     def between(self, first: int, end: int) -> Graph:
         """Just the wires within these detectors, which are numbered from zero."""
         inside = ((self.ends < 0) | (self.ends >= first)) & (self.ends < end)
-        kept, count = np.flatnonzero(inside.all(axis=1)), end - first
+        kept = np.flatnonzero(inside.all(axis=1))
         ends = np.where(self.ends[kept] < 0, -1, self.ends[kept] - first)
         coordinates = np.zeros((self.num_detectors, self.sectors[0].coordinates.shape[1]))
         for sector in self.sectors:
             coordinates[sector.detectors] = sector.coordinates
         wires = ends, self.wire_observables()[kept], self.mechanism_wires[:, kept]
-        return Graph(
-            num_detectors=count,
-            num_observables=self.num_observables,
-            fixed_detectors=np.zeros(count, bool),
-            fixed_observables=np.zeros_like(self.fixed_observables),
-            gauge=None,
-            tiny_pieces=[],
-            even_sets=sparse.csr_array((0, count), dtype=bool),
-            **wiring(
-                *wires, self.mechanism_probability, self.mechanism_numbers, coordinates[first:end]
-            ),
-        )
+        mechanisms = self.mechanism_probability, self.mechanism_numbers
+        return wiring(*wires, *mechanisms, coordinates[first:end], None)
 
 
-def graph_of(model: Model, *, keeps_all_wires: bool = False) -> Graph:
+@dataclass(frozen=True)
+class ForcedGraph(Graph):
+    """Some of its wires mean nothing on their own, so that only error BP can use them."""
+
+    complaint: str
+
+
+@dataclass(frozen=True)
+class GraphView:
+    graph: Graph
+    tiny_pieces: list[Mechanisms]
+    """Pieces that are tabulated, and have no wires."""
+    even_sets: sparse.csr_array
+    """Rows of detectors of which an even number fire in every possible shot."""
+
+
+def view_as_graph(model: Model, *, keeps_all_wires: bool = False) -> GraphView:
     detectors = len(model.coordinates)
     tiny_pieces, remains, matters = split_pieces(model.mechanisms)
     if keeps_all_wires:
@@ -152,18 +126,11 @@ def graph_of(model: Model, *, keeps_all_wires: bool = False) -> Graph:
 
     kept = np.flatnonzero(matters[ends[:, 0]])
     wires = ends[kept], observables[kept], uses[:, kept]
-    return Graph(
-        num_detectors=detectors,
-        num_observables=len(model.fixed_observables),
-        fixed_detectors=model.fixed_detectors,
-        fixed_observables=model.fixed_observables,
-        gauge=model.gauge,
-        tiny_pieces=tiny_pieces,
-        even_sets=even_sets,
-        complaint=complaint,
-        varying=model.varying,
-        **wiring(*wires, mechanisms.probability, mechanisms.numbers, model.coordinates),
+    graph = wiring(
+        *wires, mechanisms.probability, mechanisms.numbers, model.coordinates, model.varying
     )
+    graph = ForcedGraph(**vars(graph), complaint=complaint) if complaint else graph
+    return GraphView(graph, tiny_pieces, even_sets)
 
 
 def wiring(
@@ -173,8 +140,9 @@ def wiring(
     probability: np.ndarray,
     numbers: np.ndarray,
     coordinates: np.ndarray,
-) -> dict[str, Any]:
-    """The fields of a graph that follow from its wires. `uses` has a row for each mechanism."""
+    varying: Varying | None,
+) -> Graph:
+    """`uses` has a row for each mechanism."""
     label = components(ends[ends[:, 1] >= 0], len(coordinates))
     only_informs = ~np.isin(label, label[ends[observables != 0, 0]])
     order = wire_order(ends, only_informs)
@@ -183,14 +151,8 @@ def wiring(
     uses, probability = uses[has_wires], probability[has_wires]
     each_use = np.repeat(probability, np.diff(uses.indptr))
     wire_probability = odd_probability(uses.indices, each_use, len(ends))
-    return {
-        "only_informs": only_informs,
-        "ends": ends,
-        "mechanism_wires": uses,
-        "mechanism_probability": probability,
-        "mechanism_numbers": numbers[has_wires],
-        "sectors": _sectors(label, ends, wire_probability, observables, coordinates),
-    }
+    sectors = _sectors(label, ends, wire_probability, observables, coordinates)
+    return Graph(only_informs, ends, uses, probability, numbers[has_wires], sectors, varying)
 
 
 def wire_order(ends: np.ndarray, only_informs: np.ndarray) -> np.ndarray:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import stim
 from scipy import sparse
 
-from stim_rg.model.gauge import Gauge, find_gauge
+from stim_rg.model.gauge import Gauge, find_gauge, unprotected_observables
 from stim_rg.model.heralds import Heralds, split_off_heralds
 from stim_rg.model.sets import ends_of, parity_matrix
-from stim_rg.model.tokens import Tokens
+from stim_rg.model.tokens import Tokens, read_tokens
 
 NO_ERRORS = np.zeros(0, np.int64)
 _STAND_IN_RANGE = 1e-3, 0.4
@@ -103,9 +105,31 @@ class Model:
     coordinates: np.ndarray
     varying: Varying | None
 
+    @property
+    def heralds(self) -> Heralds | None:
+        return self.varying.heralds if self.varying else None
+
+
+def read_errors(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) -> Model:
+    """`varied` lists the errors whose probabilities come with each shot."""
+    tokens = read_tokens(dem)
+    if not len(varied) and len(lost := unprotected_observables(split_off_heralds(tokens)[0])):
+        warnings.warn(
+            f"The model's errors of probability 1/2 leave L{lost[0]} unprotected: with them, one "
+            "error flips it unseen. If they wait for leakage heralds, pass the decomposed model.",
+            stacklevel=2,
+        )
+    return read_mechanisms(tokens, varied)
+
+
+def varied_rows(varying: Varying | None, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which of these mechanisms vary, and their places among all that do."""
+    varied = NO_ERRORS if varying is None else varying.mechanisms
+    rows = np.flatnonzero(np.isin(numbers, varied))
+    return rows, np.searchsorted(varied, numbers[rows])
+
 
 def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
-    """`varied` lists errors that may have any probability."""
     tokens, heralds = split_off_heralds(tokens)
     if heralds:
         varied = np.append(varied, np.setdiff1d(heralds.errors, varied))

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.model.colours import HOW_TO_MARK
 from stim_rg.model.mechanisms import Mechanisms
+
+HOW_TO_MARK = (
+    "Mark each detector by its fourth coordinate, as for Chromobius: 0, 1, 2 for X-type red, "
+    "green, blue; 3, 4, 5 for Z-type; -1 to ignore it."
+)
 
 
 def is_transversal(mechanisms: Mechanisms, is_unsplit: np.ndarray) -> bool:

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from stim_rg.decoders.flow import Flow
 from stim_rg.layout.halving import Level
 from stim_rg.plots.text import literal
+from stim_rg.stages.flow import Flow
 
 _MAX_SLICES = 10
 _PITCH = 1.18

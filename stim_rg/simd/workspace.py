@@ -32,9 +32,10 @@ class Workspace:
     run: Callable[..., None] = run_here
     """Calls a kernel on rows (stage, first, end, ...), whose items are independent."""
 
-    def take_chances(self, by_shot: np.ndarray) -> None:
+    def take_chances(self, by_shot: np.ndarray | None, block: int) -> None:
         """Lanes beyond the last shot repeat it."""
-        self.chances = by_shot.take(np.arange(LANES), 0, mode="clip").T
+        if by_shot is not None:
+            self.chances = by_shot.take(LANES * block + np.arange(LANES), 0, mode="clip").T
 
     def own(self, allocate: Callable[[], Any]) -> Any:
         """Memory of a family's own kind, made on first use."""

@@ -43,14 +43,14 @@ def test_error_bp_equals_its_naive_twin():
     decoder, (shots, _) = compiled(dem, bp_sweeps=3), sample(dem, 3)
     *_, beliefs = beliefs_of(decoder, shots)
     for lane, shot in enumerate(shots):
-        error = abs(np.log(beliefs[:, :, lane] / naive_error_bp(decoder._engine.graph, shot, 3)))
+        error = abs(np.log(beliefs[:, :, lane] / naive_error_bp(weighing(decoder).graph, shot, 3)))
         assert error.max() < 0.1 and np.median(error) < 0.02
 
 
 def test_only_likely_joint_errors_get_error_bp_and_never_the_papers_presets():
-    assert weighing(compiled(erasure(3, 0.2, 0.01))).beliefs.name == "error BP"
-    assert weighing(compiled(erasure(3, 0.2, 0.01), "rg")).beliefs.name == "wire BP"
-    assert weighing(compiled(generated(5, 0.01))).beliefs.name == "wire BP"
+    assert weighing(compiled(erasure(3, 0.2, 0.01))).effort.beliefs.name == "error BP"
+    assert weighing(compiled(erasure(3, 0.2, 0.01), "rg")).effort.beliefs.name == "wire BP"
+    assert weighing(compiled(generated(5, 0.01))).effort.beliefs.name == "wire BP"
 
 
 def test_scaling_rows_changes_only_the_chosen_lanes():
@@ -63,7 +63,7 @@ def test_each_class_view_leans_to_its_own_class_and_their_mean_is_closer_than_ei
     dem = generated(5, 0.008)
     stage, (shots, actual) = weighing(compiled(dem, "rg-ensemble")), sample(dem, 8000)
     (part,), charges = stage.parts, into_lanes(pack(shots))
-    (weights,) = stage.weigh([part], charges, slice(2, 4))
+    (weights,) = stage.weigh([part], charges, slice(2, 4), None)
     own, other = (np.diff(part.outcome_logs(each[None]))[:, 0] for each in weights)
     assert np.mean(abs(own) - abs(other)) > 0.1
     signs = 1 - 2 * (out_of_lanes(part.potentials.of(charges), 8000) ^ actual)[:, 0]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import stim
-from support import beliefs_of, compiled, generated, sample
+from support import beliefs_of, compiled, generated, sample, weighing
 
 
 def naive_wire_bp(graph, fired, sweeps):
@@ -54,7 +54,7 @@ def crowded_model():
 )
 def test_wire_bp_equals_its_naive_twin(dem):
     decoder = compiled(dem, bp_sweeps=3)
-    graph, (shots, _) = decoder._engine.graph, sample(dem, 4)
+    graph, (shots, _) = weighing(decoder).graph, sample(dem, 4)
     *_, beliefs = beliefs_of(decoder, shots)
     for lane, shot in enumerate(shots):
         error = abs(np.log(beliefs[:, :, lane] / naive_wire_bp(graph, shot, 3)))

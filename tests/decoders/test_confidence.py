@@ -5,7 +5,15 @@ import pytest
 import stim
 from hard_models import twin_graphs, yoked_patches
 from scipy import stats
-from support import BEYOND, compiled, errors_of, pack, random_graph_model, sample, weighing
+from support import (
+    BEYOND,
+    compiled,
+    errors_of,
+    pack,
+    random_graph_model,
+    sample,
+    weighing,
+)
 
 from stim_rg.model.files import read_model
 from stim_rg.simd.lanes import into_lanes
@@ -60,7 +68,7 @@ def test_every_layout_agrees_on_the_class_of_a_path_between_boundaries():
     lines += [f"error(0.01) D{k} D{k + 8}" for k in range(40)]
     dem = stim.DetectorErrorModel("\n".join([*lines, "error(0.01) D2", "error(0.01) D45"]))
     stage, charges = weighing(compiled(dem, layouts=6)), into_lanes(pack(errors_of(dem)[1]))
-    (weights,) = stage.weigh(stage.parts, charges, slice(None))
+    (weights,) = stage.weigh(stage.parts, charges, slice(None), None)
     assert (weights.argmax(axis=2) == weights[0].argmax(axis=1)).all()
 
 

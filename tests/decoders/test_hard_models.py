@@ -7,10 +7,18 @@ import pytest
 import stim
 from hard_models import bacon_shor, erasure, joined_sectors, twist, yoked_patches
 from harness import CORRELATED, PLAIN, judge
-from support import CASES, PRESETS_3D, compiled, errors_of, matching_mistakes, mistakes, sample
+from support import (
+    CASES,
+    PRESETS_3D,
+    compiled,
+    errors_of,
+    matching_mistakes,
+    mistakes,
+    read_graph,
+    sample,
+)
 
 from stim_rg.model.files import read_model
-from stim_rg.model.reading import read_graph
 
 NOISES = [
     "after_clifford_depolarization",

@@ -3,12 +3,13 @@ import pytest
 from hard_models import joined_sectors, twin_graphs, twist, yoked_patches
 from scipy import optimize
 from scipy.sparse import csgraph
-from support import beliefs_of, compiled, generated, pack, sample, toric, weighing
+from support import beliefs_of, compiled, generated, pack, sample, stage_of, toric, weighing
 
 from stim_rg.growth.decisions import EVIDENCE_POWER
 from stim_rg.growth.records import UNITS
 from stim_rg.model.sets import components
 from stim_rg.simd.rows import widen
+from stim_rg.stages.growth import Growth
 
 MODELS = {
     "twist": lambda: twist(7, 0.04),
@@ -45,7 +46,7 @@ def shortest_odd_ring(ends, lengths, flips, count):
 def test_growth_equals_its_naive_twin(name):
     dem = MODELS[name]()
     decoder, (shots, _) = compiled(dem), sample(dem, 16)
-    (plan,) = weighing(decoder).growths
+    (plan,) = stage_of(decoder, Growth).plans
     sector, (charges, work, beliefs) = plan.sector, beliefs_of(decoder, shots)
     flips = plan.explain(charges, work).copy()
     other, count = plan.explain_otherwise(charges, work), len(sector.detectors) + 1
@@ -96,7 +97,7 @@ def least_weight(ends, lengths, fired, flips, parity):
 )
 def test_gaps_are_those_of_the_lightest_explanations(dem):
     decoder, (shots, _) = compiled(dem), sample(dem, 16)
-    (plan,) = weighing(decoder).growths
+    (plan,) = stage_of(decoder, Growth).plans
     sector, (charges, work, beliefs) = plan.sector, beliefs_of(decoder, shots)
     flips = plan.explain(charges, work).copy()
     gaps, errors = plan.gaps(flips, work), []

@@ -9,7 +9,7 @@ from hard_models import bacon_shor, erasure
 from support import CASES, compiled, mistakes, pack
 
 from stim_rg import estimate_failure_rate
-from stim_rg.model.reading import read_graph
+from stim_rg.model.mechanisms import read_errors
 
 
 def wires(d):
@@ -84,12 +84,12 @@ def test_simulated_leakage(cli):
 )
 @pytest.mark.filterwarnings("ignore:The model's errors of probability 1/2")
 def test_stims_erasures_and_gauges_are_no_leakage(make):
-    assert read_graph(make()).heralds is None
+    assert read_errors(make()).heralds is None
 
 
 def test_an_erasure_beside_leakage_stays_an_erasure():
     dem = leaky_chain(21, ["error(0.01) D3 D4 ^ D41", "error(0.01) D41", "detector D42"])
-    assert read_graph(dem).heralds.detectors.tolist() == [*range(20, 41), 42]
+    assert read_errors(dem).heralds.detectors.tolist() == [*range(20, 41), 42]
 
 
 @pytest.mark.parametrize("d", [5, 21])
@@ -100,4 +100,4 @@ def test_gauges_that_leave_an_observable_unprotected_get_a_warning(d):
             compiled("\n".join([*lines[:-1], last]))
     with warnings.catch_warnings(action="error"):
         compiled("\n".join([*lines[:-2], f"error(0.01) {wires(d)[-2]}", last]))
-        read_graph(bacon_shor(5, 0.01))
+        read_errors(bacon_shor(5, 0.01))

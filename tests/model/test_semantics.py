@@ -7,10 +7,21 @@ import pytest
 import stim
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import PRESETS_3D, brute_force, compiled, errors_of, generated, mistakes, sample, toric
+from support import (
+    PRESETS_3D,
+    brute_force,
+    compiled,
+    errors_of,
+    generated,
+    mistakes,
+    read_graph,
+    sample,
+    stage_of,
+    toric,
+)
 
-from stim_rg.decoders.exact import ExactTable
-from stim_rg.model.reading import read_graph
+from stim_rg.stages.exact import ExactTable
+from stim_rg.stages.parity import ParityCheck
 
 CASES = {
     "target repeated within a component": (
@@ -79,7 +90,7 @@ def test_value_on_a_lattice(name, preset):
     text, fired, flips = CASES[name]
     dem = with_long_tail(stim.DetectorErrorModel(text))
     decoder = compiled(dem, preset)
-    assert decoder._engine.graph.even_sets.shape[1] == 40 and all(
+    assert stage_of(decoder, ParityCheck).even_sets.shape[1] == 40 and all(
         len(t.detectors) == 0 for t in decoder._engine.stages_of(ExactTable)
     )
     assert decoder.decode(shot_of(dem, fired)).tolist() == flips

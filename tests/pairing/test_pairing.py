@@ -5,10 +5,9 @@ import pymatching
 import pytest
 import stim
 from scipy.sparse import csgraph
-from support import compiled, generated, sample, toric
+from support import compiled, generated, read_graph, sample, toric
 
 from stim_rg.layout.placed import place_sector
-from stim_rg.model.reading import read_graph
 from stim_rg.pairing import tables
 from stim_rg.pairing.plan import PairingPlan, wire_lengths
 from stim_rg.pairing.records import FAR, TILT, UNITS

@@ -7,11 +7,13 @@ from support import ROOT
 
 from stim_rg.simd.sources import imported_modules
 
-FAMILIES = ["cells", "tensor", "pairing", "growth", "regions"]
+FAMILIES = ["cells", "tensor", "pairing", "growth", "frontier"]
 FLOORS = [
     ["model", "simd"],
     ["layout", "beliefs"],
+    ["colour"],
     FAMILIES,
+    ["stages"],
     ["decoders", "circuits", "statistics"],
     ["collection"],
     ["estimation"],
@@ -27,6 +29,7 @@ def sources(folder):
 
 
 def test_every_folder_has_a_floor():
+    assert all(f"`{name}/`" in (ROOT / "docs/development.md").read_text() for name in FLOOR_OF)
     assert {path.parent.name for path in ROOT.glob("stim_rg/*/__init__.py")} == set(FLOOR_OF)
 
 

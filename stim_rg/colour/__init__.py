@@ -1,0 +1,1 @@
+"""What only colour codes need: marks, restricted lattices, and their BP."""

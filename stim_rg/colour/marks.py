@@ -1,0 +1,187 @@
+"""A colour code's errors, as sums of errors that its restricted lattices can take.
+
+A *part* is a mechanism's detectors in one basis. An *atom* is a part of one or two detectors, or
+of three with different colours.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.model.mechanisms import Mechanisms, merge
+from stim_rg.model.refusal import HOW_TO_MARK
+from stim_rg.model.sets import parity_matrix
+
+IGNORED = -1
+_LEAST_TRIPLES = 0.02
+"""The share of the probability that a colour code has in errors of three colours."""
+_MOST_UNSPLIT = 0.1
+"""Of the probability at any detector. BP knows such errors, but they have no wires."""
+_MOST_ODD, _SMALL_WEIGHT = 0.7, 0.05
+"""The same, of errors of over two detectors whose colours do not balance, where smaller errors
+count for little. A boundary makes some such errors, and a wrong mark makes all of them so."""
+_MOST_ATOMS, _MOST_NEW = 4, 2
+Atom = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Parts:
+    detectors: sparse.csr_array
+    of_mechanisms: sparse.csr_array
+    probability: np.ndarray
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """Likeliest first."""
+
+    detectors: list[Atom]
+    observables: list[int]
+    """Of those that are errors of the model. The others come last."""
+    of_parts: sparse.csr_array
+    part_observables: np.ndarray
+
+
+def marks_of(coordinates: np.ndarray) -> np.ndarray:
+    """Each detector's mark, or -2 if it has none."""
+    fourth = coordinates[:, 3]
+    return np.where(np.isin(fourth, range(IGNORED, 6)), fourth, -2).astype(np.int64)
+
+
+def split_by_basis(mechanisms: Mechanisms, marks: np.ndarray) -> Parts:
+    count, flips = len(mechanisms), mechanisms.detectors.tocoo()
+    is_marked = marks[flips.col] >= 0
+    rows = (flips.row + count * (marks[flips.col] // 3))[is_marked]
+    halves = parity_matrix(rows, flips.col[is_marked], 2 * count, len(marks))
+    parts, went = merge(halves, np.tile(mechanisms.probability, 2), len(marks))
+    used = np.flatnonzero(went >= 0)
+    return Parts(
+        parts.detectors,
+        parity_matrix(used % count, went[used], count, len(parts)),
+        parts.probability,
+    )
+
+
+def has_three_colours(parts: Parts, marks: np.ndarray) -> bool:
+    is_triple = (np.diff(parts.detectors.indptr) == 3) & (parts.detectors @ (1 << marks % 3) == 7)
+    return bool(parts.probability @ is_triple > _LEAST_TRIPLES * parts.probability.sum())
+
+
+def split_into_atoms(mechanisms: Mechanisms, parts: Parts, marks: np.ndarray) -> Atoms:
+    """Raises a ValueError that shows an error, if the marks cannot be right."""
+    members = [tuple(row) for row in parts.detectors.tolil().rows]
+    observables, colours = _observables(mechanisms, parts), (marks % 3).tolist()
+    order = np.argsort(-parts.probability, kind="stable").tolist()
+    splitter = _Splitter(
+        {members[k]: (parts.probability[k], observables[k]) for k in order}, colours
+    )
+    numbers = {atom: k for k, atom in enumerate(splitter.known)}
+    uses = [
+        (k, numbers.setdefault(atom, len(numbers)))
+        for k in order
+        for atom in splitter.split(members[k], observables[k])
+    ]
+    rows, columns = np.transpose(uses)
+    of_parts = parity_matrix(rows, columns, len(members), len(numbers))
+    charges = parts.detectors @ (marks[:, None] % 3 == range(3)).astype(np.int64) % 2
+    is_large = np.diff(parts.detectors.indptr) > 2
+    is_odd = is_large & (np.ptp(charges, axis=1) > 0)
+    _check_share(mechanisms, parts, marks, is_odd, _MOST_ODD * np.where(is_large, 1, _SMALL_WEIGHT))
+    _check_share(mechanisms, parts, marks, np.diff(of_parts.indptr) == 0, _MOST_UNSPLIT)
+    return Atoms(
+        list(numbers), [flips for _, flips in splitter.known.values()], of_parts, observables
+    )
+
+
+class _Splitter:
+    def __init__(self, parts: dict[Atom, tuple[float, int]], colours: list[int]) -> None:
+        """Each part with its probability and observables."""
+        self._colours = colours
+        self.known = {p: value for p, value in parts.items() if len(p) < 3 or self._is_neutral(p)}
+        self._on_boundary = {d for atom in self.known if not self._is_neutral(atom) for d in atom}
+
+    def split(self, part: Atom, observables: int) -> list[Atom]:
+        """Into the likeliest known atoms, with as few new ones as possible. Empty if it cannot."""
+        if part in self.known:
+            return [part]
+        for new in range(_MOST_NEW + 1):
+            sums = [
+                atoms
+                for atoms in self._sums(part, _MOST_ATOMS, new)
+                if new
+                or functools.reduce(operator.xor, (self.known[a][1] for a in atoms)) == observables
+            ]
+            if sums:
+                return max(sums, key=self._likelihood)
+        return []
+
+    def _likelihood(self, atoms: list[Atom]) -> float:
+        return math.prod(self.known[atom][0] for atom in atoms if atom in self.known)
+
+    def _sums(self, detectors: Atom, most: int, new: int) -> Iterator[list[Atom]]:
+        if not detectors:
+            yield []
+        elif len(detectors) <= 3 * most:
+            first, *others = detectors
+            for chosen in (c for size in (2, 1, 0) for c in itertools.combinations(others, size)):
+                atom = first, *chosen
+                is_new = atom not in self.known
+                if not is_new or (new and self._may_exist(atom)):
+                    rest = tuple(d for d in others if d not in chosen)
+                    yield from ([atom, *more] for more in self._sums(rest, most - 1, new - is_new))
+
+    def _may_exist(self, atom: Atom) -> bool:
+        return self._is_neutral(atom) or (len(atom) < 3 and self._on_boundary.issuperset(atom))
+
+    def _is_neutral(self, part: Atom) -> bool:
+        """Two of one colour, or one of each: what an error can be far from any boundary."""
+        return (len(part), len({self._colours[d] for d in part})) in ((2, 1), (3, 3))
+
+
+def _observables(mechanisms: Mechanisms, parts: Parts) -> np.ndarray:
+    """A part's are those of its likeliest error, less those of that error's other part."""
+    uses = parts.of_mechanisms
+    sizes, found = np.diff(uses.indptr), np.full(uses.shape[1], None)
+    is_known = np.zeros(uses.shape[1], bool)
+    order = np.lexsort([-mechanisms.probability, sizes])
+    for size in 1, 2:
+        rows = order[(sizes[order] == size) & (uses @ ~is_known * 1 > 0)[order]]
+        for row in rows.tolist():
+            own, rest = (
+                uses.indices[uses.indptr[row] : uses.indptr[row + 1]],
+                mechanisms.observables[row],
+            )
+            for part in sorted(own.tolist(), key=lambda part: not is_known[part]):
+                if not is_known[part]:
+                    found[part], is_known[part] = rest, True
+                rest ^= found[part]
+    return found
+
+
+def _check_share(
+    mechanisms: Mechanisms,
+    parts: Parts,
+    marks: np.ndarray,
+    is_suspect: np.ndarray,
+    limit: np.ndarray | float,
+) -> None:
+    every = (parts.probability * limit @ parts.detectors).clip(min=np.finfo(float).tiny)
+    shares = parts.probability * is_suspect @ parts.detectors / every
+    if shares.max() > 1:
+        worst = np.argmax(shares)
+        is_culprit = is_suspect & (parts.detectors[:, [worst]].toarray()[:, 0] > 0)
+        row = int(np.argmax(mechanisms.probability * (parts.of_mechanisms @ is_culprit > 0)))
+        raise ValueError(
+            f"{mechanisms.describe(row)} has the marks "
+            f"{marks[mechanisms.detectors_of(row)].tolist()}, which do not fit a colour code: away "
+            "from a boundary, an error flips one detector of each colour, or pairs of one colour. "
+            f"Is the mark of D{worst} wrong? {HOW_TO_MARK}"
+        )

@@ -1,0 +1,151 @@
+"""Choosing and building the stages for a model and a preset."""
+
+from __future__ import annotations
+
+import warnings
+
+from stim_rg.beliefs.errors import ErrorBeliefPlan, has_likely_joints
+from stim_rg.beliefs.plan import BeliefPlan
+from stim_rg.beliefs.priors import Beliefs
+from stim_rg.colour.beliefs import colour_beliefs
+from stim_rg.colour.graph import ColourGraph, view_if_coloured
+from stim_rg.growth.plan import GrowthPlan
+from stim_rg.layout.fit import graph_misfit
+from stim_rg.layout.placed import PlacedSector, place_sector
+from stim_rg.model.graph import ForcedGraph, Graph, view_as_graph
+from stim_rg.model.limits import check_workspace
+from stim_rg.model.mechanisms import Model
+from stim_rg.model.slabs import cut_into_slabs
+from stim_rg.pairing.plan import Unpairable
+from stim_rg.simd.crew import Crew
+from stim_rg.simd.values import LANES
+from stim_rg.simd.workspace import WorkspaceSize
+from stim_rg.stages.choices import PLANAR_PRESET, Choices
+from stim_rg.stages.copies import Copies
+from stim_rg.stages.effort import choose_effort, width_of
+from stim_rg.stages.engine import Engine, Stage
+from stim_rg.stages.exact import ExactTable
+from stim_rg.stages.gauge import GaugeFixing
+from stim_rg.stages.growth import Growth
+from stim_rg.stages.likeliest import Likeliest
+from stim_rg.stages.near_ties import NearTies
+from stim_rg.stages.pairing import Pairing
+from stim_rg.stages.parity import ParityCheck
+from stim_rg.stages.parts import parts_of
+from stim_rg.stages.renormalization import Renormalization
+from stim_rg.stages.repeats import FAULTS_WITH_REPEATS, Repeats
+from stim_rg.stages.views import PlainView
+from stim_rg.stages.windows import Windows
+
+_SPARE_ROUNDS = 2
+"""A slab has half the code's width in rounds and these. Thin slabs are quick, but cut rivals."""
+_BATCH_SHOTS, _BATCH_BYTES = 16384, 2**24
+_CELL_SWEEPS, _TENSOR_SWEEPS, _THOROUGH_SWEEPS, _PLANAR_SWEEPS = 4, 5, 7, 8
+"""Growth and error BP gain from more sweeps than the RG on wire BP does."""
+_COLOUR_SWEEPS = 3
+"""Before growth. With more, BP talks itself out of some single faults."""
+
+
+def build_engine(model: Model, choices: Choices) -> Engine:
+    view = view_if_coloured(model) or view_as_graph(model)
+    graph, detectors, observables = view.graph, len(model.coordinates), len(model.fixed_observables)
+    if choices.is_papers and isinstance(graph, ColourGraph):
+        raise ValueError(f"{choices.preset} cannot decode a colour code. Use rg-ensemble.")
+    if choices.is_papers and isinstance(graph, ForcedGraph):
+        raise ValueError(
+            f"{graph.complaint} {choices.preset} cannot decode those. Use rg-ensemble."
+        )
+    tables = [ExactTable(piece, model.varying) for piece in view.tiny_pieces]
+    stages: list[Stage] = [GaugeFixing(model.gauge, detectors)] if model.gauge else []
+    stages += tables + [ParityCheck(view.even_sets)] * bool(view.even_sets.nnz)
+    memory, notes = 0, []
+    if any(sector.observables.any() for sector in graph.sectors):
+        rg, last = _graph_stages(graph, choices)
+        memory, notes = rg.crew.size.bytes * choices.threads, [rg.effort.summary] * bool(rg.parts)
+        check_workspace(memory)
+        # Pairing knows neither a shot's own probabilities, nor wires that only ever flip together.
+        if not (choices.is_papers or model.varying) and type(graph) is Graph:
+            try:
+                stages += _pairing_stages(rg, isinstance(last[0], Growth), choices, observables)
+            except Unpairable as reason:
+                notes.append(f"no pairing, since {reason}")
+        if graph.mechanism_probability.sum() < FAULTS_WITH_REPEATS and not model.varying:
+            stages.append(Repeats())
+        stages += [Copies(), *last] if isinstance(graph, ColourGraph) else last
+
+    shot_bytes = detectors // 8 + 64 * observables + 1
+    shot_bytes += 8 * len(model.varying.errors) if model.varying else 0
+    shots = min(_BATCH_SHOTS, _BATCH_BYTES // shot_bytes, *(t.shots_at_once for t in tables))
+    return Engine(model, stages, LANES * max(shots // LANES, choices.threads), memory, notes)
+
+
+def _pairing_stages(
+    rg: Renormalization, grows: bool, choices: Choices, observables: int
+) -> list[Stage]:
+    slabs = None if grows else cut_into_slabs(rg.graph, width_of(rg.placed) // 2 + _SPARE_ROUNDS)
+    pairing = Pairing(rg.graph, rg.placed, rg.crew, slabs, observables)
+    if slabs is None:
+        return [pairing]
+    return [pairing, Windows(rg.graph, slabs, pairing, lambda g: _graph_stages(g, choices)[1])]
+
+
+def _graph_stages(graph: Graph, choices: Choices) -> tuple[Renormalization, list[Stage]]:
+    """Those that settle every shot. The RG is among them if any sector fits a lattice."""
+    placed, growths = _ways(graph, choices)
+    plain = _plain_view(graph, choices, only_grows=not placed)
+    may_vary = (
+        not (choices.is_papers or isinstance(graph, ColourGraph)) and choices.bp_sweeps is None
+    )
+    effort = choose_effort(graph, placed, choices, plain, may_vary=may_vary)
+    parts = split_parts = parts_of(graph, placed, effort, choices, splits_cells=False)
+    if choices.threads > 1 and choices.is_papers:
+        # The paper's cells are fastest in an order that threads cannot share.
+        split_parts = parts_of(graph, placed, effort, choices, splits_cells=True)
+    plans = [plan for part in parts + split_parts for plan in part.plans]
+    needs_beliefs = bool(growths) or any(plan.needs_beliefs for plan in plans)
+    users = [*effort.users, *plans, *growths]
+    crew = Crew(choices.threads, WorkspaceSize.for_all(users, effort.beliefs.rows * needs_beliefs))
+    views = effort.views * needs_beliefs
+    rg = Renormalization(graph, placed, effort, views, parts, split_parts, crew)
+    stages: list[Stage] = [Growth(graph, growths, effort, crew)] if growths else []
+    if parts:
+        stages += [rg, NearTies(rg), Likeliest(rg)] if effort.rival_views else [rg, Likeliest(rg)]
+    return rg, stages
+
+
+def _plain_view(graph: Graph, choices: Choices, *, only_grows: bool) -> PlainView:
+    sweeps = _CELL_SWEEPS if choices.is_papers else _TENSOR_SWEEPS
+    sweeps = _PLANAR_SWEEPS if choices.preset == PLANAR_PRESET else sweeps
+    is_joint = (graph.varying or not choices.is_papers) and has_likely_joints(graph)
+    beliefs: Beliefs
+    if isinstance(graph, ColourGraph):
+        beliefs, sweeps = colour_beliefs(graph), _COLOUR_SWEEPS if only_grows else sweeps
+    elif is_joint or isinstance(graph, ForcedGraph):
+        beliefs, sweeps = ErrorBeliefPlan(graph), _THOROUGH_SWEEPS
+    else:
+        beliefs, sweeps = BeliefPlan(graph), _THOROUGH_SWEEPS if only_grows else sweeps
+    sweeps = sweeps if choices.bp_sweeps is None else choices.bp_sweeps
+    return PlainView(beliefs, beliefs.schedule(sweeps))
+
+
+def _ways(graph: Graph, choices: Choices) -> tuple[list[PlacedSector], dict[GrowthPlan, str]]:
+    """The sectors for the RG, and those for growth, each with the reason."""
+    placed, growths = [], {}
+    for sector in (sector for sector in graph.sectors if sector.observables.any()):
+        reason = None if choices.is_papers else graph_misfit(sector)
+        if isinstance(graph, ColourGraph) and graph.is_seam[sector.wires].any():
+            reason = "seams join its restricted lattices"
+        if not reason:
+            entry = place_sector(sector)
+            reason = entry.misfit()
+        if reason and not choices.is_papers:
+            growths[GrowthPlan(sector, is_damped=isinstance(graph, ColourGraph))] = reason
+            continue
+        if reason:
+            warnings.warn(
+                f"The sector of D{sector.detectors[0]} fits no 3D lattice: {reason}. Expect "
+                f"{choices.preset} to make more mistakes than matching, and use rg-ensemble.",
+                stacklevel=2,
+            )
+        placed.append(entry)
+    return placed, growths

@@ -1,0 +1,111 @@
+"""What a shot of a graph gets, by the code's width and its noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_rg.beliefs.errors import IMPARTIAL, ONE_EXCHANGE, ErrorBeliefPlan
+from stim_rg.beliefs.priors import Beliefs
+from stim_rg.growth.plan import GrowthPlan
+from stim_rg.layout.placed import PlacedSector
+from stim_rg.model.graph import Graph
+from stim_rg.simd.workspace import NeedsRoom
+from stim_rg.stages.choices import Choices
+from stim_rg.stages.views import ClassView, PlainView, View
+
+
+class Row(NamedTuple):
+    name: str
+    below: float
+    """The noise, as a sector's flipped wires for each detector."""
+    width: int
+    """The least."""
+    layouts: int
+    """The most that `rg-ensemble` gives a shot."""
+    evidence: dict[int, float]
+    """By width, the log odds that end the layouts. More costs time, and less costs mistakes."""
+    views: str
+    """What correlations add."""
+    plain_vote: float = 1
+    """Beside the 1 of a class view. Deep below the threshold, wire BP is the worse judge."""
+
+
+_QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 1.2, 8: 2, 16: 4, 64: 16}
+_SUMS, _CLASSES, _HASTE = "class views and sums", "class views", "half of the evidence"
+"""A sum over a near tie's explanations does more than layouts beyond three. Near the threshold so
+many shots are in doubt that a wide code with class views would be slower than matching."""
+_LAYOUTS_BEFORE_SUMS = 3
+_ROWS = (
+    Row("very quiet and very wide", 0.03, 14, 7, _QUIET, _SUMS, 0.25),
+    Row("very quiet and wide", 0.03, 10, 5, _QUIET, _SUMS, 0.25),
+    Row("quiet and very wide", 0.06, 14, 7, _QUIET, _SUMS),
+    Row("quiet", 0.06, 0, 5, _QUIET, _SUMS),
+    Row("noisy", 0.126, 0, 4, _NOISY, _CLASSES),
+    Row("loud and wide", math.inf, 10, 4, _NOISY, _HASTE),
+    Row("loud", math.inf, 0, 4, _NOISY, _CLASSES),
+)
+"""The first that fits holds."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    summary: str
+    beliefs: Beliefs
+    views: list[View]
+    """One for each layout."""
+    votes: np.ndarray
+    """Each layout's weight in the mean."""
+    users: list[NeedsRoom]
+    enough_evidence: float
+    """A shot gets no further layout once their log odds for its class add up to this."""
+    rival_views: list[ClassView]
+    """One from each class, if near ties are summed."""
+
+
+def choose_effort(
+    graph: Graph, placed: list[PlacedSector], choices: Choices, plain: PlainView, *, may_vary: bool
+) -> Effort:
+    """Unless it `may_vary`, every layout has the `plain` BP."""
+    sectors, width = [entry.sector for entry in placed], width_of(placed)
+    noise = max((2 * each.probability.sum() / len(each.detectors) for each in sectors), default=0)
+    row = next(row for row in _ROWS if noise < row.below and width >= row.width)
+    # Heralds are sectors of their own, and make the noise look louder than it is.
+    if row.views == _HASTE and len(graph.sectors) > 2 * len(sectors):
+        row = _ROWS[-1]
+    adds = row.views if may_vary and placed and plain.beliefs.is_correlated else ""
+    sums, count, evidence = adds == _SUMS and choices.is_ensemble, 1, math.inf
+    if choices.is_ensemble:
+        count = _LAYOUTS_BEFORE_SUMS if sums else row.layouts
+        evidence = float(np.interp(width, list(row.evidence), list(row.evidence.values())))
+        evidence /= 1 + (adds == _HASTE)
+    count = (choices.layouts or count) if placed else 1
+
+    views: list[View] = [plain] * count
+    users: list[NeedsRoom] = [plain.beliefs]
+    votes = np.ones(count)
+    is_lone = row.plain_vote < 1 and not choices.is_ensemble and len(graph.sectors) > len(sectors)
+    if adds in (_SUMS, _CLASSES) and (count > 2 or is_lone):
+        own = plain.beliefs
+        exact = own if isinstance(own, ErrorBeliefPlan) else ErrorBeliefPlan(graph)
+        firsts = [PlainView(exact, exact.taking_turns(t)) for t in (IMPARTIAL, ONE_EXCHANGE)]
+        views, users = [firsts[1]] * count, [own, exact]
+        if count > 2:
+            # All layouts but the first one or two. Each pair starts after another BP.
+            growths, kept = [GrowthPlan(sector) for sector in sectors], 2 - count % 2
+            views[:kept], votes[:kept], users = [plain] * kept, row.plain_vote, [*users, *growths]
+            views[kept:] = [
+                ClassView([*firsts, plain][k // 2 % 3], growths, exact, is_half=k % 2 == 0)
+                for k in range(count - kept)
+            ]
+    rivals = [view for view in views if sums and isinstance(view, ClassView)][:2]
+    summary = f"effort: {row.name}, at width {width} and noise {noise:.2g}"
+    summary += f", with {adds}" * (bool(adds) and choices.is_ensemble and count > 2)
+    return Effort(summary, plain.beliefs, views, votes, users, evidence, rivals)
+
+
+def width_of(placed: list[PlacedSector]) -> int:
+    return max((layout.width() for entry in placed for layout in entry.layouts), default=1)

@@ -1,0 +1,33 @@
+"""The stage that finds shots which the model cannot produce."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.simd.lanes import ParitySums, into_lanes, out_of_lanes
+from stim_rg.stages.engine import Batch
+
+
+class ParityCheck:
+    name = "parity check: refuses shots that the model cannot produce"
+
+    def __init__(self, even_sets: sparse.csr_array) -> None:
+        self.even_sets, self._sums = even_sets, ParitySums(even_sets.indptr, even_sets.indices)
+
+    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        sums = self._sums.of(into_lanes(batch.packed[shots]))
+        is_odd = out_of_lanes(np.bitwise_or.reduce(sums, axis=1), len(shots))
+        batch.verdict.impossible[shots] |= is_odd
+        # One impossible shot fails the whole call.
+        return shots[:0] if is_odd.any() else shots
+
+
+def why_impossible(checks: list[ParityCheck], fired: np.ndarray) -> str:
+    odd = [c.even_sets[[k]] for c in checks for k in np.flatnonzero(c.even_sets @ fired % 2)[:1]]
+    if not odd:
+        return "no combination of its errors gives these detection events"
+    detectors = odd[0].indices
+    if len(detectors) == 1:
+        return f"D{detectors[0]} has a value that no error gives it"
+    return f"the sector of D{detectors.min()} has no boundary, but an odd charge"
