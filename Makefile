@@ -23,7 +23,7 @@ $(OLDEST)/.ready: pyproject.toml
 
 test-oldest: $(OLDEST)/.ready
 	$(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet tests/model tests/statistics \
-		tests/cli/test_estimate.py tests/decoders/test_hard_models.py tests/decoders/test_flow.py
+		tests/cli/test_estimate.py tests/decoders/test_hard_models.py tests/stages/test_flow.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -117,9 +117,8 @@ def report(results: Results, path: Any) -> None:
         )
         print(markdown_row([code, d, len(rows), *cells]))
         for name in (OURS, CORRELATED, PLAIN) * (code == "surface"):
-            points.append(
-                Point(name, d, 0.001, FailureRate(*found[name], True, "", len(rows), 0, ""))
-            )
+            rate = FailureRate(*found[name], True, "", len(rows), 0, "")
+            points.append(Point("shot", name, d, 0.001, rate))
     plot_estimates(points).savefig(path, dpi=100)
 
 

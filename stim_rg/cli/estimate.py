@@ -73,8 +73,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         else:
             with whole_file(path) as out:
                 out.write(as_csv(done, goal.precision).encode())
-        for entry in done:
-            flags.note(f"{_name(entry)}: {entry.progress.result(goal.precision)}")
+    for entry in done:
+        flags.note(f"{_name(entry)}: {entry.progress.result(goal.precision)}")
     if args.plot and done:
         _plot(_points(done, goal.precision), args.plot)
     if refusals:

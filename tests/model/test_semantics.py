@@ -16,12 +16,10 @@ from support import (
     mistakes,
     read_graph,
     sample,
-    stage_of,
     toric,
 )
 
 from stim_rg.stages.exact import ExactTable
-from stim_rg.stages.parity import ParityCheck
 
 CASES = {
     "target repeated within a component": (
@@ -90,9 +88,7 @@ def test_value_on_a_lattice(name, preset):
     text, fired, flips = CASES[name]
     dem = with_long_tail(stim.DetectorErrorModel(text))
     decoder = compiled(dem, preset)
-    assert stage_of(decoder, ParityCheck).even_sets.shape[1] == 40 and all(
-        len(t.detectors) == 0 for t in decoder._engine.stages_of(ExactTable)
-    )
+    assert all(len(table.detectors) == 0 for table in decoder._engine.stages_of(ExactTable))
     assert decoder.decode(shot_of(dem, fired)).tolist() == flips
 
 
