@@ -117,8 +117,6 @@ def _projection(
         (network.end_rows, detectors.indices, detectors.indptr), detectors.shape
     )
     u, v = (observed[uses.row] % graph.stride).T
-    # A seam can join the two copies of one detector, whose message is there only once.
-    at_v = np.where(u == v, network.silent_row, rows[uses.col, v])
     return offsets(uses.row, len(observed)), table(
-        network.part_rows[uses.col], rows[uses.col, u], at_v
+        network.part_rows[uses.col], rows[uses.col, u], rows[uses.col, v]
     )

@@ -1,19 +1,16 @@
-"""Viewing a model as a colour code's restricted lattices, if it is one and is no graph."""
+"""Viewing a colour code without boundaries as its restricted lattices."""
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
-import warnings
 
 import numpy as np
 from scipy import sparse
 
 from stim_rg.colour import marks as colours
 from stim_rg.colour.restriction import restrict
-from stim_rg.model.graph import ForcedGraph, Graph, GraphView, view_as_graph, wire_order, wiring
-from stim_rg.model.mechanisms import NO_ERRORS, Mechanisms, Model
-from stim_rg.model.refusal import HOW_TO_MARK
+from stim_rg.model.graph import Graph, GraphView, wire_order, wiring
+from stim_rg.model.mechanisms import Mechanisms, Model
 from stim_rg.model.sets import components, modulo_two, parity_matrix
 
 
@@ -27,44 +24,27 @@ class ColourGraph(Graph):
     mechanism_parts: sparse.csr_array
     part_detectors: sparse.csr_array
     part_wires: sparse.csr_array
-    is_seam: np.ndarray
 
 
-def view_if_coloured(model: Model) -> GraphView | None:
-    """None if the model's marks are no colour code's."""
+def looks_like_colour_code(model: Model) -> bool:
     marks = colours.marks_of(model.coordinates)
     if len(set(marks[marks >= 0] % 3)) < 2:
+        return False
+    return colours.has_three_colours(colours.split_by_basis(model.mechanisms, marks), marks)
+
+
+def view_as_lattices(model: Model) -> GraphView | None:
+    """None if the model does not fit its marks, or has a boundary where it has observables."""
+    mechanisms, marks = model.mechanisms, colours.marks_of(model.coordinates)
+    if (
+        not looks_like_colour_code(model)
+        or (mechanisms.detectors @ (marks < colours.IGNORED)).any()
+    ):
         return None
-    parts = colours.split_by_basis(model.mechanisms, marks)
-    if not colours.has_three_colours(parts, marks):
+    count, parts = len(marks), colours.split_by_basis(mechanisms, marks)
+    if (atoms := colours.split_into_atoms(mechanisms, parts, marks)) is None:
         return None
-    # Stim can split a colour code's errors at boundaries that do not exist, so `^` is no proof.
-    plain = dataclasses.replace(model, hints=model.hints[NO_ERRORS], splits=model.splits[:, :0])
-    if view := _true_graph(plain):
-        return view
-    try:
-        return _colour_view(model, parts, marks)
-    except ValueError as complaint:
-        if not (view := _true_graph(model)):
-            raise
-        warnings.warn(f"Decoding by ^, and not as a colour code: {complaint}", stacklevel=2)
-        return view
-
-
-def _true_graph(model: Model) -> GraphView | None:
-    with contextlib.suppress(ValueError):
-        if not isinstance((view := view_as_graph(model)).graph, ForcedGraph):
-            return view
-    return None
-
-
-def _colour_view(model: Model, parts: colours.Parts, marks: np.ndarray) -> GraphView:
-    mechanisms, count = model.mechanisms, len(marks)
-    if (is_unmarked := mechanisms.detectors @ (marks < colours.IGNORED) > 0).any():
-        row = int(np.argmax(is_unmarked))
-        detector = next(d for d in mechanisms.detectors_of(row) if marks[d] < colours.IGNORED)
-        raise ValueError(f"D{detector} of {mechanisms.describe(row)} has no mark. {HOW_TO_MARK}")
-    atoms, stride = colours.split_into_atoms(mechanisms, parts, marks), -(-count // 8) * 8
+    stride = -(-count // 8) * 8
     lattices = restrict(atoms, marks % 3, stride)
     uses = modulo_two(parts.of_mechanisms @ lattices.of_parts)
     coordinates = np.full((2 * stride, model.coordinates.shape[1]), np.nan)
@@ -81,7 +61,6 @@ def _colour_view(model: Model, parts: colours.Parts, marks: np.ndarray) -> Graph
         mechanism_parts=parts.of_mechanisms[is_seen],
         part_detectors=parts.detectors,
         part_wires=lattices.of_parts[:, order],
-        is_seam=lattices.is_seam[order],
     )
     unseen = np.flatnonzero(~is_seen & (mechanisms.observables != 0))
     blind = dataclasses.replace(

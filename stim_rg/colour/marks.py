@@ -1,7 +1,7 @@
 """A colour code's errors, as sums of errors that its restricted lattices can take.
 
-A *part* is a mechanism's detectors in one basis. An *atom* is a part of one or two detectors, or
-of three with different colours.
+A *part* is a mechanism's detectors in one basis. An *atom* is a part of two detectors of one
+colour, or of three with different colours.
 """
 
 from __future__ import annotations
@@ -17,17 +17,11 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.model.mechanisms import Mechanisms, merge
-from stim_rg.model.refusal import HOW_TO_MARK
-from stim_rg.model.sets import parity_matrix
+from stim_rg.model.sets import parity_matrix, pieces_of
 
 IGNORED = -1
 _LEAST_TRIPLES = 0.02
 """The share of the probability that a colour code has in errors of three colours."""
-_MOST_UNSPLIT = 0.1
-"""Of the probability at any detector. BP knows such errors, but they have no wires."""
-_MOST_ODD, _SMALL_WEIGHT = 0.7, 0.05
-"""The same, of errors of over two detectors whose colours do not balance, where smaller errors
-count for little. A boundary makes some such errors, and a wrong mark makes all of them so."""
 _MOST_ATOMS, _MOST_NEW = 4, 2
 Atom = tuple[int, ...]
 
@@ -75,11 +69,16 @@ def has_three_colours(parts: Parts, marks: np.ndarray) -> bool:
     return bool(parts.probability @ is_triple > _LEAST_TRIPLES * parts.probability.sum())
 
 
-def split_into_atoms(mechanisms: Mechanisms, parts: Parts, marks: np.ndarray) -> Atoms:
-    """Raises a ValueError that shows an error, if the marks cannot be right."""
+def split_into_atoms(mechanisms: Mechanisms, parts: Parts, marks: np.ndarray) -> Atoms | None:
+    """None unless every part has atoms, in the pieces that flip an observable."""
     members = [tuple(row) for row in parts.detectors.tolil().rows]
     observables, colours = _observables(mechanisms, parts), (marks % 3).tolist()
     order = np.argsort(-parts.probability, kind="stable").tolist()
+    piece = pieces_of(parts.detectors)[[part[0] for part in members]]
+    matters = np.isin(piece, piece[observables != 0])
+    charges = parts.detectors @ (marks[:, None] % 3 == range(3)).astype(np.int64) % 2
+    if not matters.any() or np.ptp(charges[matters], axis=1).any():
+        return None
     splitter = _Splitter(
         {members[k]: (parts.probability[k], observables[k]) for k in order}, colours
     )
@@ -89,13 +88,10 @@ def split_into_atoms(mechanisms: Mechanisms, parts: Parts, marks: np.ndarray) ->
         for k in order
         for atom in splitter.split(members[k], observables[k])
     ]
-    rows, columns = np.transpose(uses)
+    rows, columns = np.reshape(uses, (-1, 2)).T.astype(np.int64)
     of_parts = parity_matrix(rows, columns, len(members), len(numbers))
-    charges = parts.detectors @ (marks[:, None] % 3 == range(3)).astype(np.int64) % 2
-    is_large = np.diff(parts.detectors.indptr) > 2
-    is_odd = is_large & (np.ptp(charges, axis=1) > 0)
-    _check_share(mechanisms, parts, marks, is_odd, _MOST_ODD * np.where(is_large, 1, _SMALL_WEIGHT))
-    _check_share(mechanisms, parts, marks, np.diff(of_parts.indptr) == 0, _MOST_UNSPLIT)
+    if not np.diff(of_parts.indptr)[matters].all():
+        return None
     return Atoms(
         list(numbers), [flips for _, flips in splitter.known.values()], of_parts, observables
     )
@@ -105,8 +101,7 @@ class _Splitter:
     def __init__(self, parts: dict[Atom, tuple[float, int]], colours: list[int]) -> None:
         """Each part with its probability and observables."""
         self._colours = colours
-        self.known = {p: value for p, value in parts.items() if len(p) < 3 or self._is_neutral(p)}
-        self._on_boundary = {d for atom in self.known if not self._is_neutral(atom) for d in atom}
+        self.known = {p: value for p, value in parts.items() if self._is_atom(p)}
 
     def split(self, part: Atom, observables: int) -> list[Atom]:
         """Into the likeliest known atoms, with as few new ones as possible. Empty if it cannot."""
@@ -131,18 +126,14 @@ class _Splitter:
             yield []
         elif len(detectors) <= 3 * most:
             first, *others = detectors
-            for chosen in (c for size in (2, 1, 0) for c in itertools.combinations(others, size)):
+            for chosen in (c for size in (2, 1) for c in itertools.combinations(others, size)):
                 atom = first, *chosen
                 is_new = atom not in self.known
-                if not is_new or (new and self._may_exist(atom)):
+                if not is_new or (new and self._is_atom(atom)):
                     rest = tuple(d for d in others if d not in chosen)
                     yield from ([atom, *more] for more in self._sums(rest, most - 1, new - is_new))
 
-    def _may_exist(self, atom: Atom) -> bool:
-        return self._is_neutral(atom) or (len(atom) < 3 and self._on_boundary.issuperset(atom))
-
-    def _is_neutral(self, part: Atom) -> bool:
-        """Two of one colour, or one of each: what an error can be far from any boundary."""
+    def _is_atom(self, part: Atom) -> bool:
         return (len(part), len({self._colours[d] for d in part})) in ((2, 1), (3, 3))
 
 
@@ -164,24 +155,3 @@ def _observables(mechanisms: Mechanisms, parts: Parts) -> np.ndarray:
                     found[part], is_known[part] = rest, True
                 rest ^= found[part]
     return found
-
-
-def _check_share(
-    mechanisms: Mechanisms,
-    parts: Parts,
-    marks: np.ndarray,
-    is_suspect: np.ndarray,
-    limit: np.ndarray | float,
-) -> None:
-    every = (parts.probability * limit @ parts.detectors).clip(min=np.finfo(float).tiny)
-    shares = parts.probability * is_suspect @ parts.detectors / every
-    if shares.max() > 1:
-        worst = np.argmax(shares)
-        is_culprit = is_suspect & (parts.detectors[:, [worst]].toarray()[:, 0] > 0)
-        row = int(np.argmax(mechanisms.probability * (parts.of_mechanisms @ is_culprit > 0)))
-        raise ValueError(
-            f"{mechanisms.describe(row)} has the marks "
-            f"{marks[mechanisms.detectors_of(row)].tolist()}, which do not fit a colour code: away "
-            "from a boundary, an error flips one detector of each colour, or pairs of one colour. "
-            f"Is the mark of D{worst} wrong? {HOW_TO_MARK}"
-        )

@@ -1,7 +1,6 @@
 """A colour code's restricted lattices, each of which lacks one colour.
 
-So every detector has a *copy* in two lattices. Where an atom lacks a colour, a *seam* joins copies
-in two lattices.
+So every detector has a *copy* in two lattices.
 """
 
 from __future__ import annotations
@@ -27,7 +26,6 @@ Links = dict[int, list[tuple[int, int]]]
 class Restriction:
     ends: np.ndarray
     observables: np.ndarray
-    is_seam: np.ndarray
     of_parts: sparse.csr_array
 
 
@@ -44,8 +42,7 @@ def restrict(atoms: Atoms, colours: np.ndarray, stride: int) -> Restriction:
             ]
             for lacking in range(3)
         ]
-        seam = [copies[0] for copies in lattices if len(copies) == 1]
-        for pair in (copies for copies in (*lattices, seam) if len(copies) == 2):
+        for pair in filter(None, lattices):
             uses.append((k, numbers.setdefault(tuple(sorted(pair)), len(numbers))))
     ends = np.array(list(numbers), np.int64)
     rows, columns = np.transpose(uses)
@@ -54,7 +51,7 @@ def restrict(atoms: Atoms, colours: np.ndarray, stride: int) -> Restriction:
     reds = np.where(colours[ends % stride] == _RED, ends % stride, -1)
     observables = _labels(atoms, of_atoms, ends, (lacking == _RED).all(axis=1), reds)
     of_parts = modulo_two(atoms.of_parts @ of_atoms)
-    plain = Restriction(ends, observables, lacking[:, 0] != lacking[:, 1], of_parts)
+    plain = Restriction(ends, observables, of_parts)
     return _with_true_observables(plain, atoms.part_observables)
 
 
@@ -74,7 +71,6 @@ def _with_true_observables(lattices: Restriction, wanted: np.ndarray) -> Restric
     return Restriction(
         lattices.ends[like],
         np.array(labels + [flips for _, flips in added], object),
-        lattices.is_seam[like],
         sparse.csr_array((uses.data, uses.indices, uses.indptr), (uses.shape[0], len(like))),
     )
 

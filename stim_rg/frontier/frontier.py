@@ -1,9 +1,8 @@
-"""The total odds of all explanations of each class, summed one mechanism after another.
+"""The total odds of a shot's explanations, summed one suspect after another.
 
-A detector is *open* from its first mechanism to its last. Partial explanations that leave the same
-open detectors unexplained, and flip the same observables, have the same future: they are one
-*state*, whose key has a bit for each of those. The sum is exact until there are too many states.
-Then the least promising go, so each total is a lower bound.
+A detector is *open* from its first suspect to its last. Partial explanations that leave the same
+open detectors unexplained have the same future: they are one *state*. The sum is exact but for the
+least promising states, which are cut. The lanes hold states here, and not shots.
 """
 
 from __future__ import annotations
@@ -12,150 +11,340 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.simd.jit import helper, inlined, kernel, lowest_bit
+from stim_rg.frontier.states import (
+    DEAD,
+    GHOST,
+    NO_DOUBT,
+    PLACES_PER_STATE,
+    Errors,
+    States,
+    copy_state,
+    flip_class,
+    merge_states,
+)
+from stim_rg.simd.jit import bit_count, entries, helper, inlined, kernel, lowest_bit, traced
+from stim_rg.simd.values import LANES, Index, Lanes, Mask, Memory
+from stim_rg.simd.weights import splat, store
 
-CLASS_BITS, MOST_OPEN = 8, 55
-"""The low bits of a key, and the others but the sign, which are lent to the open detectors."""
-_DETECTOR_BITS = 2**MOST_OPEN - 1 << CLASS_BITS
-_LEAST_PROMISE = 1e-9
-"""Over that of the best state."""
-_SCATTER, _SCATTER_SHIFT = 0x2545F4914F6CDD1D, 47
-_EMPTY = -1
-_TINY = 1e-300
+HAUNTED = -1.0
+"""The slack of an explanation that needs a ghost."""
+_TIGHTEN, _RELAX = 0.25, 0.2
+"""How the cut moves: while there are too many states, and with each suspect."""
+BELIEF = 0.3
+"""How far an outlook leans from an error's own log odds to BP's."""
+_END = np.dtype(
+    [(name, np.int32) for name in ("detector", "slot", "row", "bit")]
+    + [(name, np.float32) for name in ("stay", "branch")]
+)
 
 
-class Steps(NamedTuple):
-    """The mechanisms in their order. Each has a detector, and odds above 0."""
+class Suspects(NamedTuple):
+    """Rows of the errors, in the order of the sum, with their own log odds and with BP's."""
 
-    starts: np.ndarray
-    detectors: np.ndarray
-    flips: np.ndarray
-    odds: np.ndarray
-
-
-class States(NamedTuple):
-    keys: np.ndarray
+    errors: np.ndarray
     weights: np.ndarray
-    promises: np.ndarray
-    places: np.ndarray
-    """A hash table, from a key to its state."""
+    beliefs: np.ndarray
+
+
+class Limits(NamedTuple):
+    least: float
+    """The belief that it took to be a suspect."""
+    most: int
+    """States, a power of two from 16 on."""
+    depth: float
+    """How far a state may trail the best."""
+
+
+class Frontier(NamedTuple):
     outlooks: np.ndarray
-    """For each bit of a key, about what explaining its detector will cost."""
+    """For each detector, about what explaining it will cost. `GHOST` between sums."""
+    later: np.ndarray
+    """For each detector of each suspect, its outlook after that suspect."""
+    slots: np.ndarray
+    """Each open detector's bit in the keys, and else -1."""
+    spare: np.ndarray
+    wanted: np.ndarray
+    """For each slot, the bit that explains its detector."""
+    ends: np.ndarray
+    """The current suspect's detectors, and what their bits add to a score when they are clear."""
 
     @staticmethod
-    def allocate(kept: int) -> States:
-        """`kept` is a power of two, and a step can double it twice before some states go."""
-        return States(
-            np.zeros(4 * kept, np.int64),
-            np.zeros(4 * kept),
-            np.zeros(4 * kept),
-            np.zeros(16 * kept, np.int32),
-            np.zeros(64),
+    def allocate(detectors: int, ends: int) -> Frontier:
+        return Frontier(
+            np.full(detectors, GHOST, np.float32),
+            np.zeros(ends, np.float32),
+            np.full(detectors, -1, np.int32),
+            np.zeros(detectors + 1, np.int32),
+            np.zeros(detectors, np.uint8),
+            np.zeros(detectors, _END),
         )
 
 
 @kernel
-def look_ahead(steps: Steps, fired: np.ndarray, best: np.ndarray, outlooks: np.ndarray) -> None:
-    """For each of `steps.detectors`, the best odds of a later mechanism there, or 0 if it is last.
-
-    A mechanism's odds are shared with the other fired detectors that it would explain, as in
-    arXiv:2503.10988. `best` starts as a zero for each detector.
-    """
-    for step in range(len(steps.odds) - 1, -1, -1):
-        sharers = 1
-        for k in range(steps.starts[step], steps.starts[step + 1]):
-            sharers += fired[steps.detectors[k]]
-        for k in range(steps.starts[step], steps.starts[step + 1]):
-            detector = steps.detectors[k]
-            outlooks[k] = best[detector]
-            share = steps.odds[step] ** (1 / (sharers - fired[detector]))
-            best[detector] = max(best[detector], share)
-
-
-@kernel
 def sum_explanations(
-    steps: Steps,
+    errors: Errors,
+    suspects: Suspects,
+    scope: np.ndarray,
     fired: np.ndarray,
-    outlooks: np.ndarray,
-    bits: np.ndarray,
+    limits: Limits,
+    frontier: Frontier,
     states: States,
-    totals: np.ndarray,
-) -> None:
-    """Set `totals[flips]`, up to a common factor. At most `MOST_OPEN` detectors may be open.
+    doubts: np.ndarray,
+) -> tuple[float, float]:
+    """Explain the detectors of `scope`. Set `doubts`; return the log of all odds, and the slack."""
+    most, depth, weights = limits.most, limits.depth, suspects.weights
+    edge = look_ahead(errors, suspects, fired, frontier)
+    total = _start(errors, scope, fired, most, frontier, states)
+    starts, detectors = entries(errors.starts), entries(errors.detectors)
+    outlooks, slots = entries(frontier.outlooks), entries(frontier.slots)
+    spare, wanted, ends = entries(frontier.spare), entries(frontier.wanted), frontier.ends
+    spares, slot_count, blocks = 0, 0, 1
+    top, cut, reach = np.float32(0), np.float32(-depth), np.float32(depth)
+    for step in range(len(suspects.errors)):
+        error, stay, branch = suspects.errors[step], -top, weights[step] - top
+        gain = max(weights[step], np.float32(0))
+        size = starts[error + 1] - starts[error]
+        for k in range(size):
+            detector = detectors[starts[error] + k]
+            if slots[detector] < 0:
+                if not spares:
+                    spare[0], wanted[slot_count], spares = slot_count, 0, 1
+                    if not slot_count & 31:
+                        _clear_word(states, slot_count >> 5, most)
+                    slot_count += 1
+                spares -= 1
+                slots[detector] = spare[spares]
+                wanted[spare[spares]] ^= fired[np.uint32(detector)]
+            slot, before, after = slots[detector], outlooks[detector], entries(frontier.later)[edge]
+            outlooks[detector], edge, gain = after, edge + 1, gain + abs(before)
+            is_wanted = np.float32(wanted[slot])
+            sign, end = is_wanted + is_wanted - np.float32(1), ends[np.uint32(k)]
+            end.detector, end.slot, end.bit = detector, slot, 1 << (slot & 31)
+            end.row = (slot >> 5) * (len(states.scores) >> 4)
+            end.stay, end.branch = sign * (after - before), -sign * (after + before)
+            stay += (np.float32(1) - is_wanted) * (after - before)
+            branch += after if wanted[slot] else -before
 
-    `bits` starts as a zero for each detector.
+        top = _score(states, blocks, ends, size, stay, branch, cut)
+        reach = min(reach + np.float32(_RELAX), np.float32(depth))
+        while _mark(states, blocks, top - reach) > most and reach > _TIGHTEN:
+            reach -= np.float32(_TIGHTEN)
+        total, cut = total + top, top - reach
+        words, slack = slot_count + 31 >> 5, np.float32(suspects.beliefs[step] - limits.least)
+        blocks = _branch(states, blocks, most, cut, errors, error, ends, size, words, slack)
+        if cut < gain + GHOST:
+            _add_ghosts(states, blocks, cut, errors, frontier, size)
+        for k in range(size):
+            end = ends[np.uint32(k)]
+            is_closed = outlooks[end.detector] == GHOST
+            spare[spares], slots[end.detector] = end.slot, -1 if is_closed else end.slot
+            spares += is_closed
+
+    last = -1
+    for state in range(LANES * blocks):
+        if states.scores[state] > cut:
+            if last >= 0:
+                merge_states(states, last, state)
+            last = state
+    for k in range(len(doubts)):
+        doubts[k] = states.doubts[last, k]
+    return total + states.scores[last] - top, states.slacks[last]
+
+
+@inlined
+def look_ahead(errors: Errors, suspects: Suspects, fired: np.ndarray, frontier: Frontier) -> int:
+    """An outlook is the best log odds of a later suspect. Returns where `frontier.later` starts.
+
+    A suspect's are shared with the other fired detectors that it explains, as in arXiv:2503.10988.
     """
-    count, free = 1, _DETECTOR_BITS
-    states.keys[0], states.weights[0] = 0, 1
-    for step in range(len(steps.odds)):
-        change, charges, closed = steps.flips[step], 0, 0
-        for k in range(steps.starts[step], steps.starts[step + 1]):
-            detector = steps.detectors[k]
-            if not bits[detector]:
-                bits[detector] = free & -free
-                free ^= bits[detector]
-                charges |= bits[detector] * fired[detector]
-            change |= bits[detector]
-            closed |= bits[detector] * (outlooks[k] == 0)
-            states.outlooks[lowest_bit(bits[detector])] = outlooks[k]
-        count = _branch(states, count, charges, change, steps.odds[step])
-        if closed or 2 * count > len(states.keys):
-            count = _prune(states, count)
-        free |= closed
-    for state in range(count):
-        totals[states.keys[state]] = states.weights[state]
+    starts, detectors = entries(errors.starts), entries(errors.detectors)
+    outlooks, later, is_fired = entries(frontier.outlooks), entries(frontier.later), entries(fired)
+    edge = len(frontier.later)
+    for step in range(len(suspects.errors) - 1, -1, -1):
+        error, weight = suspects.errors[step], suspects.weights[step]
+        hope = weight + np.float32(BELIEF) * (min(suspects.beliefs[step], np.float32(0)) - weight)
+        first, end, sharers = starts[error], starts[error + 1], 1
+        for k in range(first, end):
+            sharers += is_fired[detectors[k]]
+        edge -= end - first
+        for k in range(first, end):
+            detector = detectors[k]
+            share = hope / np.float32(sharers - is_fired[detector])
+            later[edge + k - first] = outlooks[detector]
+            outlooks[detector] = max(outlooks[detector], share)
+    return edge
 
 
-@helper
-def _branch(states: States, count: int, charges: int, change: int, odds: float) -> int:
-    """Let a mechanism happen or not. Each state mixes with the one that `change` turns it into."""
-    keys, weights, places = states.keys, states.weights, states.places
-    size = 16
-    while size < 8 * count:
-        size *= 2
-    for place in range(size):
-        places[place] = _EMPTY
-    for state in range(count):
-        keys[state] ^= charges
-        places[_place_of(states, size, keys[state])] = state
-    total = count
-    for state in range(count):
-        key, weight = keys[state] ^ change, weights[state]
-        other = places[_place_of(states, size, key)]
-        if other == _EMPTY:
-            keys[total], weights[total] = key, weight * odds
-            total += 1
-        elif other > state:
-            weights[state] += weights[other] * odds
-            weights[other] += weight * odds
+@inlined
+def _start(
+    errors: Errors,
+    scope: np.ndarray,
+    fired: np.ndarray,
+    most: int,
+    frontier: Frontier,
+    states: States,
+) -> float:
+    """Make the state of no error, and return its score."""
+    for place in range(PLACES_PER_STATE * most):
+        states.places[place] = 0
+    for k in range(states.doubts.shape[1]):
+        states.doubts[0, k] = NO_DOUBT
+    store(entries(states.scores), 0, splat(DEAD))
+    states.scores[0], states.slacks[0], states.prints[0] = 0, -DEAD, 0
+    total, first_ghost = 0.0, len(errors.prints) - len(frontier.slots)
+    for detector in scope:
+        if fired[detector]:
+            total += frontier.outlooks[detector]
+            if frontier.outlooks[detector] == GHOST:
+                flip_class(states, 0, errors, first_ghost + detector)
+                states.slacks[0] = HAUNTED
     return total
 
 
 @inlined
-def _place_of(states: States, size: int, key: int) -> int:
-    place = key * _SCATTER >> _SCATTER_SHIFT & size - 1
-    while states.places[place] != _EMPTY and states.keys[states.places[place]] != key:
-        place = place + 1 & size - 1
-    return place
+def _clear_word(states: States, word: int, most: int) -> None:
+    for state in range(most):
+        states.keys[word, state] = 0
+
+
+@inlined
+def _score(
+    states: States, blocks: int, ends: np.ndarray, size: int, stay: float, branch: float, cut: float
+) -> np.float32:
+    """Drop the states under the last cut, score the others both ways, and return the best."""
+    scores, keys, best = entries(states.scores), entries(states.keys), splat(DEAD)
+    for block in range(blocks):
+        stays, branches = _survivors(scores, entries(states.slacks), block, cut, stay, branch)
+        for k in range(size):
+            end = ends[np.uint32(k)]
+            stays, branches = _add_end(
+                keys, end.row + block, end.bit, end.stay, end.branch, stays, branches
+            )
+        best = _keep(scores, entries(states.branches), block, stays, branches, best)
+    return _largest(best)
+
+
+@inlined
+def _mark(states: States, blocks: int, cut: float) -> int:
+    """Set the masks, and return how many states there would be."""
+    count, masks, width = 0, entries(states.masks), states.masks.shape[1]
+    for group in range(blocks + 3 >> 2):
+        stays = branches = 0
+        for block in range(4 * group, min(4 * group + 4, blocks)):
+            shift = LANES * (block & 3)
+            stays |= np.int64(_above(entries(states.scores), block, cut)) << shift
+            branches |= np.int64(_above(entries(states.branches), block, cut)) << shift
+        masks[group], masks[width + group] = branches, stays | branches
+        count += bit_count(stays) + bit_count(branches)
+    return count
+
+
+@inlined
+def _branch(
+    states: States,
+    blocks: int,
+    most: int,
+    cut: float,
+    errors: Errors,
+    error: int,
+    ends: np.ndarray,
+    size: int,
+    words: int,
+    slack: float,
+) -> int:
+    """Let the error happen in the marked states, and return how many blocks are then in use."""
+    scores, prints, keys = entries(states.scores), entries(states.prints), entries(states.keys)
+    masks, width, born = entries(states.masks), states.masks.shape[1], entries(states.born)
+    groups, count, free_group, free = blocks + 3 >> 2, 0, 0, ~masks[width]
+    while not masks[width + (blocks - 1 >> 2)] >> LANES * (blocks - 1 & 3) & 0xFFFF:
+        blocks -= 1
+    for group in range(groups):
+        branching = masks[group]
+        while branching:
+            state = child = 64 * group + lowest_bit(branching)
+            branching &= branching - 1
+            if scores[state] > cut:
+                while not free:
+                    free_group += 1
+                    free = ~masks[width + free_group] if free_group < groups else -1
+                child = 64 * free_group + lowest_bit(free)
+                if child >= most:  # Only among ties, which no cut can part.
+                    continue
+                free &= free - 1
+                if child >= LANES * blocks:
+                    store(scores, blocks, splat(DEAD))
+                    blocks += 1
+                copy_state(states, state, child, words)
+            scores[child] = entries(states.branches)[state]
+            entries(states.slacks)[child] = min(entries(states.slacks)[child], slack)
+            prints[child] ^= entries(errors.prints)[error]
+            for k in range(size):
+                keys[LANES * ends[np.uint32(k)].row + child] ^= ends[np.uint32(k)].bit
+            flip_class(states, child, errors, error)
+            born[count] = child
+            count += 1
+
+    places = entries(states.places)
+    for k in range(count):
+        child = born[k]
+        place = prints[child] & PLACES_PER_STATE * most - 1
+        other = np.int64(places[place])
+        is_alive = (scores[other] > cut) & (other < LANES * blocks)
+        if (prints[other] == prints[child]) & is_alive & (other != child):
+            merge_states(states, np.int64(child), other)
+        else:
+            places[place] = child
+    return blocks
 
 
 @helper
-def _prune(states: States, count: int) -> int:
-    """A state that leaves a closed detector unexplained has no promise, and always goes."""
-    best = 0.0
-    for state in range(count):
-        promise, unexplained = states.weights[state], states.keys[state] & _DETECTOR_BITS
-        while unexplained:
-            promise *= states.outlooks[lowest_bit(unexplained)]
-            unexplained &= unexplained - 1
-        states.promises[state], best = promise, max(best, promise)
-    least, kept = max(best * _LEAST_PROMISE, _TINY) / 2, len(states.keys)
-    while 4 * kept > len(states.keys):
-        least, kept = 2 * least, 0
-        for state in range(count):
-            kept += states.promises[np.uint32(state)] > least
-    kept = 0
-    for state in range(count):
-        states.keys[kept], states.weights[kept] = states.keys[state], states.weights[state] / best
-        kept += states.promises[state] > least
-    return kept
+def _add_ghosts(
+    states: States, blocks: int, cut: float, errors: Errors, frontier: Frontier, size: int
+) -> None:
+    """Explain the detectors that have just closed, in the states that have not."""
+    keys, first_ghost = entries(states.keys), len(errors.prints) - len(frontier.slots)
+    for k in range(size):
+        end = frontier.ends[k]
+        for state in range(LANES * blocks * (frontier.outlooks[end.detector] == GHOST)):
+            place = LANES * end.row + state
+            is_set = keys[place] >> (end.slot & 31) & 1
+            if states.scores[state] > cut and is_set != frontier.wanted[end.slot]:
+                keys[place] ^= end.bit
+                states.prints[state] ^= errors.prints[first_ghost + end.detector]
+                states.slacks[state] = HAUNTED
+                flip_class(states, state, errors, first_ghost + end.detector)
+
+
+@traced(2)
+def _survivors(
+    scores: Memory, slacks: Memory, block: Index, cut: Lanes, stay: Lanes, branch: Lanes
+) -> tuple[Lanes, Lanes]:
+    score = (scores[block] > cut).choose(scores[block], DEAD)
+    slacks[block] = slacks[block].at_most(score - cut)
+    return score + stay, score + branch
+
+
+@traced(2)
+def _add_end(
+    keys: Memory, row: Index, bit: Index, stay: Lanes, branch: Lanes, stays: Lanes, branches: Lanes
+) -> tuple[Lanes, Lanes]:
+    words = keys[row]
+    return stays + stay.where_clear(words, bit), branches + branch.where_clear(words, bit)
+
+
+@traced(1)
+def _keep(
+    scores: Memory, all_branches: Memory, block: Index, stays: Lanes, branches: Lanes, best: Lanes
+) -> Lanes:
+    scores[block], all_branches[block] = stays, branches
+    return best.at_least(stays.at_least(branches))
+
+
+@traced(float)
+def _largest(values: Lanes) -> Lanes:
+    return values.across()
+
+
+@traced(Mask)
+def _above(scores: Memory, block: Index, cut: Lanes) -> Mask:
+    return scores[block] > cut

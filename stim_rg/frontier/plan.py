@@ -1,81 +1,98 @@
-"""From the mechanisms that BP suspects in a shot to the weight of each class."""
+"""Sums over suspects for any model: the tables, and one step for a block of shots."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from stim_rg.frontier.frontier import (
-    CLASS_BITS,
-    MOST_OPEN,
-    States,
-    Steps,
-    look_ahead,
-    sum_explanations,
-)
-from stim_rg.model.graph import Graph, Sector
-from stim_rg.model.sets import modulo_two, parity_matrix
-
-_KEPT_STATES = 512
+from stim_rg.beliefs.damped import DampedBeliefs
+from stim_rg.frontier.frontier import Frontier, Limits
+from stim_rg.frontier.order import by_piece, error_order
+from stim_rg.frontier.states import Errors, States
+from stim_rg.frontier.suspects import Lists, sum_block
+from stim_rg.model.mechanisms import Mechanisms, Varying, bit_matrix
+from stim_rg.model.sets import pieces_of
+from stim_rg.model.sides import split_into_sides
+from stim_rg.model.span import span_of
+from stim_rg.simd.tables import table
+from stim_rg.simd.values import LANES
+from stim_rg.simd.workspace import Workspace
 
 
-def mechanism_detectors(graph: Graph) -> sparse.csr_array:
-    wire, side = np.nonzero(graph.ends >= 0)
-    ends = parity_matrix(wire, graph.ends[wire, side], len(graph.ends), graph.num_detectors)
-    return modulo_two(graph.mechanism_wires.astype(np.uint8) @ ends).astype(bool)
+class Step(NamedTuple):
+    """The first three are as in `Limits`."""
+
+    least: float
+    most: int
+    depth: float
+    is_joint: bool = False
+    """Whether it sums whole errors, or the parts on each side with odds that the other informs."""
+    is_backward: bool = False
 
 
-def mechanism_flips(graph: Graph, sector: Sector, observables: np.ndarray) -> np.ndarray:
-    """Bit k is whether the mechanism's wires in this sector flip `observables[k]`."""
-    uses, flipping = graph.mechanism_wires[:, sector.wires], sector.flips_by_observable()
-    counts = uses @ np.column_stack([flipping[k] for k in observables]).astype(int)
-    return counts % 2 @ (1 << np.arange(len(observables)))
+class _Summands(NamedTuple):
+    errors: Errors
+    candidates: tuple[np.ndarray, np.ndarray]
+    """Forward and backward."""
+    scope: np.ndarray
 
 
-def weigh_region(
-    detectors: sparse.csr_array,
-    flips: np.ndarray,
-    odds: np.ndarray,
-    fired: np.ndarray,
-    kept: int = _KEPT_STATES,
-) -> np.ndarray:
-    """The weight of each value of `flips`, if only these mechanisms can happen.
+class SumPlan:
+    def __init__(
+        self,
+        mechanisms: Mechanisms,
+        rank: np.ndarray,
+        varying: Varying | None,
+        sweeps: int | None,
+        most: int,
+    ) -> None:
+        """Each mechanism has a detector. No step keeps over `most` states."""
+        self.observables = np.unique(bit_matrix(mechanisms.observables).indices)
+        self.sides = sides = split_into_sides(mechanisms)
+        self.beliefs = beliefs = DampedBeliefs(mechanisms, sides, rank, varying, sweeps)
+        parts, piece = sides.parts, pieces_of(sides.parts.detectors)[sides.parts.firsts]
+        is_major = np.isin(piece, piece[parts.observables != 0])
+        major = np.flatnonzero(is_major)
+        self._apart = self._summands(
+            parts[is_major], rank, table(beliefs.prior_rows[major], major, beliefs.zero_row, 0)
+        )
+        has_part = sides.parts_of >= 0
+        supports = np.where(has_part, sides.parts_of, beliefs.zero_row)
+        is_minor = ~(is_major[sides.parts_of] & has_part).any(axis=1)
+        self._joint = self._summands(mechanisms, rank, table(beliefs.log_rows, supports, is_minor))
+        self.has_two_sides = bool(has_part.all(axis=1).any())
+        self._sizes = max(len(mechanisms), len(parts)), len(rank), mechanisms.detectors.nnz, most
 
-    The first three have a row for each mechanism. All weights are 0 if the region is too wide.
-    """
-    usable = np.flatnonzero((odds > 0) & (np.diff(detectors.indptr) > 0))
-    order, totals = usable[_in_order(detectors[usable], flips[usable])], np.zeros(2**CLASS_BITS)
-    rows, fired = detectors[order], fired.astype(np.int64)
-    steps = Steps(
-        rows.indptr.astype(np.int64), rows.indices.astype(np.int64), flips[order], odds[order]
-    )
-    outlooks = np.empty(rows.nnz)
-    look_ahead(steps, fired, np.zeros(len(fired)), outlooks)
-    if _most_open(steps) <= MOST_OPEN:
-        bits = np.zeros_like(fired)
-        sum_explanations(steps, fired, outlooks, bits, States.allocate(kept), totals)
-    return totals
+    @property
+    def bytes(self) -> int:
+        """Of a thread's memory, which is mostly BP's."""
+        return self.beliefs.rows * 4 * LANES
 
+    def _summands(self, errors: Mechanisms, rank: np.ndarray, rows: np.ndarray) -> _Summands:
+        rank = by_piece(errors.detectors, rank)
+        order = error_order(errors.detectors, errors.probability, rank)
+        errors, rows = errors[order], table(np.arange(len(order)), rows[order])
+        flips = bit_matrix(np.concatenate([errors.observables, span_of(errors, rank).potentials]))
+        flips.indices = np.searchsorted(self.observables, flips.indices)
+        return _Summands(
+            Errors.of(errors.detectors, flips),
+            (rows, rows[error_order(errors.detectors, errors.probability, -rank)]),
+            np.unique(errors.detectors.indices).astype(np.int32),
+        )
 
-def _most_open(steps: Steps) -> int:
-    step = np.repeat(np.arange(len(steps.odds)), np.diff(steps.starts))
-    first, last = (
-        np.sort(step[::way][np.unique(steps.detectors[::way], return_index=True)[1]])
-        for way in (1, -1)
-    )
-    return int(np.max(np.arange(1, len(first) + 1) - np.searchsorted(last, first), initial=0))
+    def weigh(self, step: Step, charges: np.ndarray, work: Workspace, results: np.ndarray) -> None:
+        """Fill a row of `results` for each of the block's first shots."""
+        state, memory = self.beliefs.propagate(charges, work), work.own(self._allocate)
+        errors, candidates, scope = self._joint if step.is_joint else self._apart
+        limits = Limits(float(step.least), step.most, float(step.depth))
+        tables = errors, candidates[step.is_backward], scope
+        sum_block(*tables, limits, self.beliefs.power, charges, state, *memory, results)
 
-
-def _in_order(detectors: sparse.csr_array, flips: np.ndarray) -> np.ndarray:
-    """The mechanisms that are linked to an observable, such that few detectors are open at once."""
-    used, local = np.unique(detectors.indices, return_inverse=True)
-    if not len(used):
-        return used
-    firsts = detectors.indptr[:-1]
-    rows = sparse.csr_array((detectors.data, local, detectors.indptr))
-    links = rows.T.tocsr() @ rows
-    piece = csgraph.connected_components(links, directed=False)[1][local[firsts]]
-    rank = np.argsort(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))[local]
-    order = np.lexsort([np.maximum.reduceat(rank, firsts), np.minimum.reduceat(rank, firsts)])
-    return order[np.isin(piece[order], piece[flips != 0])]
+    def _allocate(self) -> tuple[Lists, Frontier, States]:
+        errors, detectors, ends, most = self._sizes
+        return (
+            Lists.allocate(errors, detectors),
+            Frontier.allocate(detectors, ends),
+            States.allocate(most, detectors, len(self.observables)),
+        )

@@ -23,30 +23,22 @@ def decide(
     charges: np.ndarray,
     flips: np.ndarray,
     odds: np.ndarray,
-    is_damped: bool,
 ) -> None:
     """Flip each wire whose posterior favours it, and take its ends out of `charges`.
 
-    `odds` gets a row for each wire, with the odds for the decision, which are at least 1. BP's
-    evidence is tempered, unless it `is_damped` already.
+    `odds` gets a row for each wire, with the odds for the decision, which are at least 1.
     """
     mode = flush_denormals()
     for k in range(len(wires)):
-        if is_damped:
-            flips[k] = _decide("as it is", beliefs, wires[k, WIRE], odds, k)
-        else:
-            flips[k] = _decide("tempered", beliefs, wires[k, WIRE], odds, k)
+        flips[k] = _decide(beliefs, wires[k, WIRE], odds, k)
         charges[np.uint32(wires[k, U])] ^= flips[k]
         charges[np.uint32(wires[k, V])] ^= flips[k]
     restore_denormals(mode)
 
 
 @traced(Mask)
-def _decide(kind: str, beliefs: Memory, wire: Index, odds: Memory, row: Index) -> Mask:
+def _decide(beliefs: Memory, wire: Index, odds: Memory, row: Index) -> Mask:
     prior, from_u, from_v = wire_beliefs(beliefs, wire)
-    evidence = from_u * from_v
-    posterior = (prior * (evidence**EVIDENCE_POWER if kind == "tempered" else evidence)).at_least(
-        TINY
-    )
+    posterior = (prior * (from_u * from_v) ** EVIDENCE_POWER).at_least(TINY)
     odds[row] = posterior.at_least(posterior.reciprocal()).at_least(1)
     return posterior > 1

@@ -27,8 +27,7 @@ _ANCHORS = 4
 class GrowthPlan:
     scratch_rows = 0
 
-    def __init__(self, sector: Sector, *, is_damped: bool = False) -> None:
-        self.is_damped = is_damped
+    def __init__(self, sector: Sector) -> None:
         self.sector, count = sector, len(sector.detectors)
         ends = sector.ends % (count + 1)
         by_detector = np.argsort(ends.ravel(), kind="stable")
@@ -96,7 +95,7 @@ class GrowthPlan:
         """The wires that BP flips, and the charges that those leave."""
         flips, left = np.split(work.masks[: self.mask_count], [self.arena_rows])
         left[:-1] = charges[self.sector.detectors]
-        decide(self._wiring.wires, work.beliefs, left, flips, work.arena, self.is_damped)
+        decide(self._wiring.wires, work.beliefs, left, flips, work.arena)
         return flips, left
 
     def _allocate(self) -> Clusters:

@@ -41,6 +41,11 @@ class Mechanisms:
     def sizes(self) -> np.ndarray:
         return np.diff(self.detectors.indptr)
 
+    @property
+    def firsts(self) -> np.ndarray:
+        """Each one's first detector, if all have one."""
+        return self.detectors.indices[self.detectors.indptr[:-1]]
+
     def detectors_of(self, row: int) -> list[int]:
         start, stop = self.detectors.indptr[row : row + 2]
         return self.detectors.indices[start:stop].tolist()
@@ -194,6 +199,15 @@ def odd_probability(groups: np.ndarray, probability: np.ndarray, count: int) -> 
 
 def set_bits(mask: int) -> list[int]:
     return [k for k, digit in enumerate(reversed(f"{mask:b}")) if digit == "1"]
+
+
+def bit_matrix(masks: np.ndarray) -> sparse.csr_array:
+    """A row for each mask, with as many columns as the longest one needs."""
+    rows = np.flatnonzero(masks)
+    bits = {mask: set_bits(mask) for mask in set(masks[rows])}
+    columns = np.array([bit for mask in masks[rows] for bit in bits[mask]], np.int64)
+    rows = np.repeat(rows, [len(bits[mask]) for mask in masks[rows]])
+    return parity_matrix(rows, columns, len(masks), columns.max(initial=-1) + 1)
 
 
 def merge(

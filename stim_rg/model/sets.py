@@ -53,3 +53,10 @@ def ends_of(rows: sparse.csr_array) -> np.ndarray:
     """Rows (u, v) for sets of one or two detectors, with v = -1 for a boundary."""
     last = np.where(np.diff(rows.indptr) == 2, rows.indices[rows.indptr[1:] - 1], -1)
     return np.column_stack([rows.indices[rows.indptr[:-1]], last]).astype(np.int64)
+
+
+def fingerprints(rows: sparse.csr_array) -> np.ndarray:
+    """A random word for each row, such that the words add as the rows do, modulo 2."""
+    words = np.random.default_rng(0).integers(1, 2**63, rows.shape[1])
+    sums = np.append(0, np.bitwise_xor.accumulate(words[rows.indices]))
+    return sums[rows.indptr[1:]] ^ sums[rows.indptr[:-1]]

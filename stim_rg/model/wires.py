@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.model.mechanisms import Mechanisms
-from stim_rg.model.refusal import is_transversal, not_graphlike
 from stim_rg.model.sets import parity_matrix
 
 Wire = tuple[int, int, int]
@@ -21,13 +20,16 @@ _MAX_SPLITS = 10_000
 """The search for a split gives up after so many steps."""
 
 
+class NoGraph(ValueError):
+    """Names an error that wires cannot stand for."""
+
+
 def split_into_wires(
     mechanisms: Mechanisms, hints: Mechanisms, splits: sparse.csr_array, sector: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, sparse.csr_array, str | None]:
+) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
     """The wires' ends and observables, and a row of wires for each mechanism.
 
-    The sectors are a guess. A mechanism that defies them is split as its `^` says. If some need
-    boundaries that do not exist, the last result says why.
+    The sectors are a guess. A mechanism that defies them is split as its `^` says.
     """
     row, ends, size = _parts_by_sector(mechanisms, sector)
     is_wire = (mechanisms.sizes <= 2) & (np.bincount(row, minlength=len(mechanisms)) == 1)
@@ -45,7 +47,7 @@ def split_into_wires(
 
     uses = [np.column_stack([row, wire])[solved[row]]]
     is_crowded = np.bincount(row, size > 2, len(mechanisms)) > 0
-    sizes, unguided, complaint = mechanisms.sizes, None, None
+    sizes, unguided = mechanisms.sizes, None
     for k in np.flatnonzero(~solved).tolist():
         own = splits.indices[splits.indptr[k] : splits.indptr[k + 1]].tolist()
         found = None if own and is_crowded[k] else catalogue.split(mechanisms, k)
@@ -59,14 +61,10 @@ def split_into_wires(
                 )
                 parts = unguided.known_split(mechanisms, k)
             if not parts:
-                if complaint is None:
-                    is_unsplit = ~solved | (np.bincount(row) > 2)
-                    complaint = not_graphlike(
-                        mechanisms, k, is_unsplit, is_decomposed=len(hints) > 0
-                    )
-                    if not is_transversal(mechanisms, is_unsplit):
-                        raise ValueError(complaint)
-                parts = catalogue.forced_split(mechanisms.detectors_of(k))
+                raise NoGraph(
+                    f"{mechanisms.describe(k)} flips {sizes[k]} detectors, has no ^, and is no sum "
+                    "of the model's errors of one or two."
+                )
             found = catalogue.adopt(parts, mechanisms.observables[k])
         uses.append(np.array([(k, number) for number in found]))
     rows, numbers = np.concatenate(uses).T
@@ -77,7 +75,7 @@ def split_into_wires(
     renumbered = np.zeros(len(all_ends), np.int64)
     renumbered[used] = np.arange(len(used))
     matrix = parity_matrix(rows, renumbered[numbers], len(mechanisms), len(used))
-    return all_ends[used], all_observables[used], matrix, complaint
+    return all_ends[used], all_observables[used], matrix
 
 
 def _chained(all_ends: list[list[int]], masks: np.ndarray) -> list[Wire]:
@@ -159,16 +157,6 @@ class _Catalogue:
         detectors = mechanisms.detectors_of(row)
         wires = self._known_sum(detectors, mechanisms.observables[row], set(detectors))
         return [(*self._ends[k].tolist(), self.observables[k]) for k in wires]
-
-    def forced_split(self, detectors: list[int]) -> list[Wire]:
-        """Pairs within each sector, and the boundary for what is left. New wires come first."""
-        sector = self._sector.__getitem__
-        groups = [
-            list(group) for _, group in itertools.groupby(sorted(detectors, key=sector), sector)
-        ]
-        ends = [[*group[k : k + 2], -1][:2] for group in groups for k in range(0, len(group), 2)]
-        known = sorted(zip(self.likeliest(np.array(ends)).tolist(), ends, strict=True))
-        return [(u, v, self.observables[k] if k >= 0 else 0) for k, (u, v) in known]
 
     def adopt(self, wires: list[Wire], observables: int) -> list[int]:
         """The wires' numbers. The first takes on any observables that they fail to add up to."""

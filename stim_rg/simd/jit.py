@@ -36,12 +36,12 @@ _LANES_TYPE = _LanesType()
 
 
 def traced(
-    returns: int | type[Mask] = 0, *, is_long: bool = False
+    returns: int | type[Mask] | type[float] = 0, *, is_long: bool = False
 ) -> Callable[[Callable[..., Any]], Any]:
     """Make a function of `simd` values callable from kernels, where it is inlined.
 
-    `returns` is how many `Lanes` come back, or `Mask` for a uint16. Arrays arrive as `Memory`,
-    uint16 as `Mask`, other integers as `Index`, and constant strings as themselves.
+    `returns` is how many `Lanes` come back, `Mask` for a uint16, or `float`. Arrays arrive as
+    `Memory`, uint16 as `Mask`, other integers as `Index`, and constant strings as themselves.
 
     Without AVX-512, a function that `is_long` loops over half of the lanes at a time. That halves
     its code and the registers that it needs. It may use no masks, and take or return no `Lanes`.
@@ -49,7 +49,7 @@ def traced(
     if isinstance(returns, int):
         result = {0: types.void, 1: _LANES_TYPE}.get(returns, types.UniTuple(_LANES_TYPE, returns))
     else:
-        result = types.uint16
+        result = types.uint16 if returns is Mask else types.float32
 
     def decorate(function: Callable[..., Any]) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -65,6 +65,8 @@ def traced(
                 return context.get_dummy_value()
             if returns is Mask:
                 return value.bits()
+            if returns is float:
+                return value
             if returns == 1:
                 return target.operand(value)
             return context.make_tuple(builder, result, [target.operand(v) for v in value])
@@ -117,6 +119,24 @@ def lowest_bit(typing_context: Any, word: Any) -> Any:
         return builder.cttz(wide, ir.IntType(1)(1))
 
     return types.int64(word), emit
+
+
+@intrinsic
+def bit_count(typing_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(context.cast(builder, args[0], word, types.int64))
+
+    return types.int64(word), emit
+
+
+@intrinsic
+def entries(typing_context: Any, array: Any) -> Any:
+    """A flat pointer, whose indices are not tested for being negative. It is traced as rows."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return types.CPointer(array.dtype)(array), emit
 
 
 @intrinsic
@@ -185,7 +205,7 @@ def _wrap(context: Any, target: Target, numba_type: Any, value: Any) -> Any:
         members = zip(numba_type, cgutils.unpack_tuple(builder, value), strict=True)
         return tuple(_wrap(context, target, *member) for member in members)
     if isinstance(numba_type, types.CPointer):
-        return Memory(target, value, VECTOR)
+        return Memory(target, builder.bitcast(value, VECTOR.as_pointer()), VECTOR)
     if isinstance(numba_type, types.Array):
         pointer = context.make_array(numba_type)(context, builder, value).data
         rows = {types.float32: VECTOR, types.uint16: NARROW_VECTOR} if numba_type.ndim == 2 else {}

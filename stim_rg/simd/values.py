@@ -6,11 +6,14 @@ products with the constants 0 and 1 vanish, and straight-line SIMD code is left.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numpy.polynomial import Chebyshev, Polynomial
 
 LANES = 16
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -18,6 +21,9 @@ NARROW_VECTOR = ir.VectorType(ir.IntType(16), LANES)
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
 _FUSABLE = ("contract",)
+_SIGN, _MANTISSA_BITS, _BIAS, _ROUNDER = 2**31, 23, 127, 1.5 * 2**23
+_EXP2 = Chebyshev.interpolate(np.exp2, 4, (-0.5, 0.5)).convert(kind=Polynomial).coef
+_LOG1P = Chebyshev.interpolate(np.log1p, 5, (0, 1)).convert(kind=Polynomial).coef
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,12 @@ class Lanes:
             return 0
         return self if _equals(other, 1) else self._apply("fmul", other)
 
+    def __sub__(self, other: Any) -> Lanes:
+        return self._apply("fsub", other)
+
+    def __abs__(self) -> Lanes:
+        return self._from_words(self.target.builder.and_(*self._words(_SIGN - 1)))
+
     __radd__ = __add__
     __rmul__ = __mul__
 
@@ -116,6 +128,53 @@ class Lanes:
             if eighths & bit:
                 result = result * root
         return result
+
+    def times_sign(self, other: Lanes) -> Lanes:
+        sign = self.target.builder.and_(*other._words(_SIGN))
+        return self._from_words(self.target.builder.xor(self._words(0)[0], sign))
+
+    def where_clear(self, words: Lanes, bit: Index) -> Lanes:
+        """0 in the lanes where `words`, read as 32-bit integers, have this bit."""
+        builder = self.target.builder
+        wanted = self.target.splat(
+            builder.bitcast(builder.trunc(bit.value, _INT32), ir.FloatType())
+        )
+        own, zero = words._words(0)
+        is_clear = builder.icmp_unsigned("==", builder.and_(own, wanted._words(0)[0]), zero)
+        return Mask(self.target, is_clear).choose(self, 0)
+
+    def exp(self) -> Lanes:
+        """To 4 digits, for x within 87 of 0."""
+        twos = self * (1 / math.log(2))
+        # Adding this leaves the nearest integer, with float32's bias, in the lowest bits.
+        rounded = twos + (_ROUNDER + _BIAS)
+        scale = self._from_words(self.target.builder.shl(*rounded._words(_MANTISSA_BITS)))
+        return _polynomial(_EXP2, twos - (rounded - (_ROUNDER + _BIAS))) * scale
+
+    def log(self) -> Lanes:
+        """To within 1e-4, for a normal x > 0."""
+        builder = self.target.builder
+        twos = builder.sitofp(builder.lshr(*self._words(_MANTISSA_BITS)), self.target.vector)
+        fraction = builder.and_(*self._words(2**_MANTISSA_BITS - 1))
+        rest = self._from_words(builder.or_(fraction, self._words(_BIAS << _MANTISSA_BITS)[1]))
+        return (Lanes(self.target, twos) - _BIAS) * math.log(2) + _polynomial(_LOG1P, rest - 1)
+
+    def across(self) -> Any:
+        """The largest lane, as a scalar."""
+        best, width = self, self.target.width
+        while width := width // 2:
+            picks = [lane ^ width for lane in range(self.target.width)]
+            moved = Lanes(self.target, self.target.shuffle(best.value, best.value, picks))
+            best = best.at_least(moved)
+        return self.target.builder.extract_element(best.value, _INT32(0))
+
+    def _words(self, constant: int) -> tuple[Any, Any]:
+        """The lanes' bits as integers, and the constant in each lane."""
+        kind = ir.VectorType(_INT32, self.target.width)
+        return self.target.builder.bitcast(self.value, kind), kind([constant] * kind.count)
+
+    def _from_words(self, words: Any) -> Lanes:
+        return Lanes(self.target, self.target.builder.bitcast(words, self.target.vector))
 
     def _apply(self, operation: str, other: Any) -> Lanes:
         emit = getattr(self.target.builder, operation)
@@ -237,6 +296,13 @@ class Memory:
             address = self.target.builder.bitcast((self + row).pointer, ir.IntType(8).as_pointer())
             hints = _INT32(0), _INT32(2), _INT32(1)
             self.target.call("llvm.prefetch.p0", ir.VoidType(), address, *hints)
+
+
+def _polynomial(coefficients: np.ndarray, x: Lanes) -> Lanes:
+    total: Any = 0
+    for coefficient in coefficients[::-1].tolist():
+        total = x * total + coefficient
+    return total
 
 
 def _equals(value: Any, constant: int) -> bool:

@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
 
 from stim_rg.beliefs.errors import ErrorBeliefPlan, has_likely_joints
 from stim_rg.beliefs.plan import BeliefPlan
 from stim_rg.beliefs.priors import Beliefs
 from stim_rg.colour.beliefs import colour_beliefs
-from stim_rg.colour.graph import ColourGraph, view_if_coloured
+from stim_rg.colour.graph import ColourGraph, looks_like_colour_code, view_as_lattices
+from stim_rg.frontier.order import detector_ranks
+from stim_rg.frontier.plan import SumPlan
 from stim_rg.growth.plan import GrowthPlan
 from stim_rg.layout.fit import graph_misfit
 from stim_rg.layout.placed import PlacedSector, place_sector
-from stim_rg.model.graph import ForcedGraph, Graph, view_as_graph
+from stim_rg.model.graph import Graph, GraphView, view_as_graph
 from stim_rg.model.limits import check_workspace
-from stim_rg.model.mechanisms import Model
+from stim_rg.model.mechanisms import Mechanisms, Model
+from stim_rg.model.pieces import split_pieces
 from stim_rg.model.slabs import cut_into_slabs
+from stim_rg.model.span import span_of
+from stim_rg.model.wires import NoGraph
 from stim_rg.pairing.plan import Unpairable
 from stim_rg.simd.crew import Crew
 from stim_rg.simd.values import LANES
@@ -34,6 +43,7 @@ from stim_rg.stages.parity import ParityCheck
 from stim_rg.stages.parts import parts_of
 from stim_rg.stages.renormalization import Renormalization
 from stim_rg.stages.repeats import FAULTS_WITH_REPEATS, Repeats
+from stim_rg.stages.sums import ALL_RUNGS, CHEAP_RUNGS, Sums
 from stim_rg.stages.views import PlainView
 from stim_rg.stages.windows import Windows
 
@@ -42,41 +52,101 @@ _SPARE_ROUNDS = 2
 _BATCH_SHOTS, _BATCH_BYTES = 16384, 2**24
 _CELL_SWEEPS, _TENSOR_SWEEPS, _THOROUGH_SWEEPS, _PLANAR_SWEEPS = 4, 5, 7, 8
 """Growth and error BP gain from more sweeps than the RG on wire BP does."""
-_COLOUR_SWEEPS = 3
-"""Before growth. With more, BP talks itself out of some single faults."""
+
+
+@dataclass
+class _Route:
+    """How the pieces that are too large for a table are decoded."""
+
+    tiny_pieces: list[Mechanisms]
+    even_sets: sparse.csr_array
+    stages: list[Stage] = field(default_factory=list)
+    memory: int = 0
+    notes: list[str] = field(default_factory=list)
 
 
 def build_engine(model: Model, choices: Choices) -> Engine:
-    view = view_if_coloured(model) or view_as_graph(model)
-    graph, detectors, observables = view.graph, len(model.coordinates), len(model.fixed_observables)
-    if choices.is_papers and isinstance(graph, ColourGraph):
-        raise ValueError(f"{choices.preset} cannot decode a colour code. Use rg-ensemble.")
-    if choices.is_papers and isinstance(graph, ForcedGraph):
-        raise ValueError(
-            f"{graph.complaint} {choices.preset} cannot decode those. Use rg-ensemble."
-        )
-    tables = [ExactTable(piece, model.varying) for piece in view.tiny_pieces]
+    detectors, observables = len(model.coordinates), len(model.fixed_observables)
+    try:
+        route = _graph_route(model, choices)
+    except NoGraph as reason:
+        if choices.is_papers:
+            subject = (
+                "a colour code" if looks_like_colour_code(model) else "a model that is no graph"
+            )
+            raise ValueError(
+                f"{choices.preset} cannot decode {subject}: {reason} Use rg-ensemble."
+            ) from None
+        route = _sum_route(model, choices, str(reason))
+    check_workspace(route.memory)
+    tables = [ExactTable(piece, model.varying) for piece in route.tiny_pieces]
     stages: list[Stage] = [GaugeFixing(model.gauge, detectors)] if model.gauge else []
-    stages += tables + [ParityCheck(view.even_sets)] * bool(view.even_sets.nnz)
-    memory, notes = 0, []
-    if any(sector.observables.any() for sector in graph.sectors):
-        rg, last = _graph_stages(graph, choices)
-        memory, notes = rg.crew.size.bytes * choices.threads, [rg.effort.summary] * bool(rg.parts)
-        check_workspace(memory)
-        # Pairing knows neither a shot's own probabilities, nor wires that only ever flip together.
-        if not (choices.is_papers or model.varying) and type(graph) is Graph:
-            try:
-                stages += _pairing_stages(rg, isinstance(last[0], Growth), choices, observables)
-            except Unpairable as reason:
-                notes.append(f"no pairing, since {reason}")
-        if graph.mechanism_probability.sum() < FAULTS_WITH_REPEATS and not model.varying:
-            stages.append(Repeats())
-        stages += [Copies(), *last] if isinstance(graph, ColourGraph) else last
+    stages += tables + [ParityCheck(route.even_sets)] * bool(route.even_sets.nnz) + route.stages
 
     shot_bytes = detectors // 8 + 64 * observables + 1
     shot_bytes += 8 * len(model.varying.errors) if model.varying else 0
     shots = min(_BATCH_SHOTS, _BATCH_BYTES // shot_bytes, *(t.shots_at_once for t in tables))
-    return Engine(model, stages, LANES * max(shots // LANES, choices.threads), memory, notes)
+    batch_size = LANES * max(shots // LANES, choices.threads)
+    return Engine(model, stages, batch_size, route.memory, route.notes)
+
+
+def _graph_route(model: Model, choices: Choices) -> _Route:
+    view = _view(model, choices)
+    graph, route = view.graph, _Route(view.tiny_pieces, view.even_sets)
+    if not any(sector.observables.any() for sector in graph.sectors):
+        return route
+    rg, last = _graph_stages(graph, choices)
+    route.memory = rg.crew.size.bytes * choices.threads
+    route.notes += [rg.effort.summary] * bool(rg.parts)
+    check_workspace(route.memory)
+    # Pairing knows neither a shot's own probabilities, nor wires that only ever flip together.
+    if not (choices.is_papers or model.varying or isinstance(graph, ColourGraph)):
+        observables, grows = len(model.fixed_observables), isinstance(last[0], Growth)
+        try:
+            route.stages += _pairing_stages(rg, grows, choices, observables)
+        except Unpairable as reason:
+            route.notes.append(f"no pairing, since {reason}")
+    route.stages += _repeats(model, graph.mechanism_probability)
+    route.stages += [Copies(), *last] if isinstance(graph, ColourGraph) else last
+    return route
+
+
+def _view(model: Model, choices: Choices) -> GraphView:
+    """The paper's presets have no other way than a graph, and so take a `^` at its word."""
+    try:
+        view = view_as_graph(model)
+        if view.strain and (not choices.is_papers or looks_like_colour_code(model)):
+            raise NoGraph(view.strain)
+    except NoGraph:
+        if choices.is_papers or not (lattices := view_as_lattices(model)):
+            raise
+        return lattices
+    if view.strain:
+        warnings.warn(f"{view.strain} Expect many mistakes, and use rg-ensemble.", stacklevel=2)
+    return view
+
+
+def _sum_route(model: Model, choices: Choices, reason: str) -> _Route:
+    tiny_pieces, remains, matters = split_pieces(model.mechanisms)
+    mechanisms = model.mechanisms[remains]
+    rank = detector_ranks(mechanisms.detectors)
+    sets = span_of(mechanisms, rank).even_sets
+    tabulated = np.zeros(len(rank), bool)
+    for piece in tiny_pieces:
+        tabulated[piece.detectors.indices] = True
+    route = _Route(tiny_pieces, sets[sets @ tabulated == 0], notes=[f"no graph: {reason}"])
+    if len(mechanisms := mechanisms[matters[mechanisms.firsts]]):
+        rungs = ALL_RUNGS if choices.is_ensemble else CHEAP_RUNGS
+        most = max(rung.step.most for rung in rungs)
+        plan = SumPlan(mechanisms, rank, model.varying, choices.bp_sweeps, most)
+        crew = Crew(choices.threads, WorkspaceSize(0, 0, 0, 0))
+        route.stages += [*_repeats(model, mechanisms.probability), Sums(plan, rungs, crew)]
+        route.memory = plan.bytes * choices.threads
+    return route
+
+
+def _repeats(model: Model, probability: np.ndarray) -> list[Stage]:
+    return [Repeats()] if probability.sum() < FAULTS_WITH_REPEATS and not model.varying else []
 
 
 def _pairing_stages(
@@ -119,8 +189,8 @@ def _plain_view(graph: Graph, choices: Choices, *, only_grows: bool) -> PlainVie
     is_joint = (graph.varying or not choices.is_papers) and has_likely_joints(graph)
     beliefs: Beliefs
     if isinstance(graph, ColourGraph):
-        beliefs, sweeps = colour_beliefs(graph), _COLOUR_SWEEPS if only_grows else sweeps
-    elif is_joint or isinstance(graph, ForcedGraph):
+        beliefs = colour_beliefs(graph)
+    elif is_joint:
         beliefs, sweeps = ErrorBeliefPlan(graph), _THOROUGH_SWEEPS
     else:
         beliefs, sweeps = BeliefPlan(graph), _THOROUGH_SWEEPS if only_grows else sweeps
@@ -133,13 +203,13 @@ def _ways(graph: Graph, choices: Choices) -> tuple[list[PlacedSector], dict[Grow
     placed, growths = [], {}
     for sector in (sector for sector in graph.sectors if sector.observables.any()):
         reason = None if choices.is_papers else graph_misfit(sector)
-        if isinstance(graph, ColourGraph) and graph.is_seam[sector.wires].any():
-            reason = "seams join its restricted lattices"
         if not reason:
             entry = place_sector(sector)
             reason = entry.misfit()
+        if reason and isinstance(graph, ColourGraph):
+            raise NoGraph(f"It is a colour code, and no torus: {reason}.")
         if reason and not choices.is_papers:
-            growths[GrowthPlan(sector, is_damped=isinstance(graph, ColourGraph))] = reason
+            growths[GrowthPlan(sector)] = reason
             continue
         if reason:
             warnings.warn(

@@ -10,10 +10,11 @@ import stim
 from stim_rg.beliefs.plan import BeliefPlan
 from stim_rg.growth.plan import GrowthPlan
 from stim_rg.model.gauge import NEARLY_HALF
-from stim_rg.model.graph import ForcedGraph, view_as_graph
+from stim_rg.model.graph import view_as_graph
 from stim_rg.model.heralds import split_off_heralds
 from stim_rg.model.mechanisms import read_mechanisms
 from stim_rg.model.tokens import read_tokens
+from stim_rg.model.wires import NoGraph
 from stim_rg.simd.crew import Crew
 from stim_rg.simd.workspace import Workspace, WorkspaceSize
 
@@ -30,10 +31,9 @@ class Correction:
         likely = np.flatnonzero(p >= NEARLY_HALF)
         try:
             view = view_as_graph(read_mechanisms(tokens, likely), keeps_all_wires=True)
-            if isinstance(graph := view.graph, ForcedGraph):
-                raise ValueError(graph.complaint)
-        except ValueError as reason:
+        except NoGraph as reason:
             raise ValueError(f"No wires can explain a shot of this model: {reason}") from None
+        graph = view.graph
         self.graph, self._usual = graph, np.zeros(len(graph.ends), bool)
         if graph.varying:
             rows, columns = graph.varied_rows()

@@ -44,7 +44,8 @@ def trace_flow(
         )
         raise ValueError(
             f"{subject}, so there is no RG flow to draw. Tiny models are decoded from an exact "
-            "table, and those that fit no lattice by cluster growth: see `stim-rg inspect`."
+            "table, and those that fit no lattice by cluster growth or by sums over their errors: "
+            "see `stim-rg inspect`."
         )
     stage, part = found[0]
     batch = engine.start(np.packbits(fired, bitorder="little")[None], SOFT, None)

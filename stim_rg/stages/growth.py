@@ -23,8 +23,6 @@ _LINES = (0.72, 0.7), (0.58, 1.85)
 where another sector has the same ring, both can flip it, and neither is evidence for the other."""
 _WIDE_GAPS = 0.48, 2
 """A lower line there: near the threshold, many rivals together can outweigh the lightest one."""
-_COLOUR_SHARE = 0.5
-"""Of a gap, since a colour code's error counts in several lattices."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +72,5 @@ class Growth:
                 beliefs.propagate(schedules[k], charges, work)
             for plan, wires, doubts in zip(self.plans, found, out, strict=True):
                 gaps = plan.gaps(wires, work).clip(min=0) / beliefs.power
-                gaps *= _COLOUR_SHARE if plan.is_damped else 1
                 log_odds = np.minimum(slope * gaps + offset, np.polyval(_WIDE_GAPS, gaps))
                 np.maximum(doubts, special.expit(-log_odds), out=doubts)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from stim_rg.frontier.plan import mechanism_detectors, mechanism_flips, weigh_region
-from stim_rg.model.graph import Graph
+from stim_rg.frontier.regions import RegionPlan, mechanism_detectors, mechanism_flips
+from stim_rg.frontier.states import NO_DOUBT
+from stim_rg.model.pieces import remainder
 from stim_rg.simd.lanes import into_lanes
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
@@ -18,9 +19,6 @@ _NEAR = 5
 """Log odds between the RG's best two classes. Beyond that, the sum hardly ever overturns them."""
 _SUSPECT, _DAMPED_SUSPECT = 1e-6, 3e-5
 """The least odds of a suspect, from either class's BP or from damped BP."""
-_DISPUTED, _LIKELY = 0.1, 1e-3
-"""A region that is too wide shrinks: to the neighbours of the mechanisms whose probability differs
-by so much between the classes, and to those with such odds."""
 _TRUST, _MOST_CHANGE = 0.9, 8
 """The sum can miss explanations, which the RG has counted roughly. So the RG keeps a say."""
 
@@ -30,8 +28,13 @@ class NearTies:
 
     def __init__(self, rg: Renormalization) -> None:
         self._views, self._crew = rg.effort.rival_views, rg.crew
-        self._beliefs, self._detectors = self._views[0].beliefs, mechanism_detectors(rg.graph)
-        self._parts = [_Outcomes(rg.graph, self._detectors, part) for part in rg.parts]
+        self._beliefs, self._parts = self._views[0].beliefs, [_Outcomes(p) for p in rg.parts]
+        flips = [
+            mechanism_flips(rg.graph, each.part.sector, each.observables) for each in self._parts
+        ]
+        self._starts = np.cumsum([0, *(each.shape[1] for each in flips)])
+        self._plan = RegionPlan(mechanism_detectors(rg.graph), sparse.hstack(flips, format="csr"))
+        self._detectors = rg.graph.num_detectors
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         logs, least = batch.weights.logs, np.exp(-_NEAR * self._beliefs.power)
@@ -45,61 +48,51 @@ class NearTies:
         def refine_block(block: int, work: Workspace) -> None:
             rows = near[LANES * block : LANES * (block + 1)]
             work.take_chances(chances, block)
-            is_suspect, is_likely, is_disputed = self._suspects(charges[block], work)
+            is_suspect, beliefs = self._suspects(charges[block], work)
             for lane, shot in enumerate(rows):
-                odds, fired = self._beliefs.priors(work, lane), charges[block] >> lane & 1
-                for k in np.flatnonzero(is_near[:, shot]):
-                    suspects = np.flatnonzero(is_suspect[:, lane])
-                    weights = self._parts[k].weigh(suspects, odds, fired)
-                    if not weights.any():
-                        is_close = self._touching(suspects, is_disputed[suspects, lane])
-                        suspects = suspects[is_close | is_likely[suspects, lane]]
-                        weights = self._parts[k].weigh(suspects, odds, fired)
-                    logs[k][shot] += _change(logs[k][shot], weights)
+                suspects, fired = np.flatnonzero(is_suspect[:, lane]), charges[block] >> lane & 1
+                odds = [self._beliefs.priors(work, lane)[suspects], beliefs[suspects, lane]]
+                doubts = self._plan.weigh(suspects, np.array(odds), fired, work)
+                for k in np.flatnonzero(is_near[:, shot]) if doubts is not None else ():
+                    own = doubts[self._starts[k] : self._starts[k + 1]]
+                    logs[k][shot] += _change(logs[k][shot], self._parts[k].weights(own, fired))
 
         self._crew.for_each_block(len(charges), refine_block)
         return shots
 
     def warm_up(self, batch: Batch) -> None:
-        count, detectors = self._detectors.shape
-        self._parts[0].weigh(np.arange(1), np.ones(count), np.zeros(detectors, np.uint16))
+        quiet = np.arange(1), np.ones((2, 1)), np.zeros(self._detectors)
+        self._crew.for_each_block(1, lambda _, work: self._plan.weigh(*quiet, work))
 
-    def _suspects(self, charges: np.ndarray, work: Workspace) -> tuple[np.ndarray, ...]:
-        """[mechanism, lane]: which are suspect, which likely, and which disputed."""
-        odds = []
+    def _suspects(self, charges: np.ndarray, work: Workspace) -> tuple[np.ndarray, np.ndarray]:
+        """[mechanism, lane]: which are suspect, and their odds from damped BP."""
+        is_suspect: np.ndarray | bool = False
         for view in self._views:
             view.prepare(charges, work)
-            odds.append(self._beliefs.posteriors(work).copy())
+            is_suspect |= self._beliefs.posteriors(work) > _SUSPECT
         self._beliefs.propagate_damped(charges, work)
-        damped, settled = self._beliefs.posteriors(work), np.maximum(*odds)
-        return (
-            (settled > _SUSPECT) | (damped > _DAMPED_SUSPECT),
-            np.maximum(settled, damped) > _LIKELY,
-            abs(1 / (1 + odds[0]) - 1 / (1 + odds[1])) > _DISPUTED,
-        )
-
-    def _touching(self, mechanisms: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
-        rows = self._detectors[mechanisms]
-        return rows @ (is_chosen @ rows)
+        damped = self._beliefs.posteriors(work)
+        return is_suspect | (damped > _DAMPED_SUSPECT), damped
 
 
 class _Outcomes:
-    """A part's outcomes in terms of mechanisms. A few of its observables tell them apart."""
+    """A few independent observables tell a part's outcomes apart."""
 
-    def __init__(self, graph: Graph, detectors: sparse.csr_array, part: Part) -> None:
-        columns = np.unique(part.class_flips, axis=1, return_index=True)[1]
-        self._part, self._columns, self._bits = part, columns, 1 << np.arange(len(columns))
-        self._detectors = detectors
-        # Sparse, since a model can have many parts.
-        self._flips = sparse.csr_array(
-            mechanism_flips(graph, part.sector, part.observables[columns])[None]
-        )
+    def __init__(self, part: Part) -> None:
+        masks = [int.from_bytes(np.packbits(column).tobytes()) for column in part.class_flips.T]
+        self._columns: list[int] = []
+        basis: list[int] = []
+        for column, mask in enumerate(masks):
+            if (mask := remainder(mask, basis)) or not self._columns:
+                basis.append(mask)
+                self._columns.append(column)
+        self.part, self.observables = part, part.observables[self._columns]
 
-    def weigh(self, suspects: np.ndarray, odds: np.ndarray, fired: np.ndarray) -> np.ndarray:
-        flips = self._part.class_flips ^ self._part.potentials.of(fired[None])
-        masks = self._flips.toarray()[0, suspects]
-        weights = weigh_region(self._detectors[suspects], masks, odds[suspects], fired)
-        return weights[flips[:, self._columns] @ self._bits]
+    def weights(self, doubts: np.ndarray, fired: np.ndarray) -> np.ndarray:
+        """Of each outcome, or 0 where the sum has found none."""
+        flips = (self.part.class_flips ^ self.part.potentials.of(fired[None]))[:, self._columns]
+        against = np.where(abs(doubts) > 2 * NO_DOUBT, abs(doubts), 0)
+        return np.where(flips == (doubts < 0), 1 - against, against).prod(axis=1)
 
 
 def _change(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:

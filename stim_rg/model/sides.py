@@ -1,0 +1,98 @@
+"""The two sides of a model, X and Z, and each mechanism as a part on each. It needs no graph."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from stim_rg.model.mechanisms import Mechanisms
+from stim_rg.model.sets import components, fingerprints, link_matrix, pieces_of
+
+_LARGEST_TRIED = 12
+"""A mechanism with more detectors is taken to be a sum of others."""
+
+
+@dataclass(frozen=True)
+class Sides:
+    of_detectors: np.ndarray
+    """0 for the side whose errors flip more observables, and else 1."""
+    parts: Mechanisms
+    """Those of side 0 come first. Each has the summed probability of its mechanisms."""
+    parts_of: np.ndarray
+    """[mechanism, side], with -1 for none."""
+
+
+def split_into_sides(mechanisms: Mechanisms) -> Sides:
+    """Every mechanism must have a detector. Any sides are correct, and good ones make BP better."""
+    side = _two_sides(mechanisms, _sectors(mechanisms.detectors))
+    halves = [(mechanisms.detectors * (side == k)).tocsr() for k in (0, 1)]
+    for half in halves:
+        half.eliminate_zeros()
+    prints = [fingerprints(half) for half in halves]
+
+    # A second part flips what it flips as an error of its own, and the first part flips the rest.
+    alone = np.flatnonzero(prints[0] == 0)
+    alone = alone[np.argsort(mechanisms.probability[alone], kind="stable")]
+    known = dict(zip(prints[1][alone].tolist(), mechanisms.observables[alone], strict=True))
+    second = np.array([known.get(each, 0) for each in prints[1].tolist()], object)
+    second[alone] = mechanisms.observables[alone]
+    flips = np.concatenate([mechanisms.observables ^ second, second])
+
+    numbers: dict[tuple[int, int], int] = {}
+    keys = zip(np.concatenate(prints).tolist(), flips, strict=True)
+    part = np.array([numbers.setdefault(key, len(numbers)) if key[0] else -1 for key in keys])
+    used = np.flatnonzero(part >= 0)
+    first = used[np.unique(part[used], return_index=True)[1]]
+    probability = np.bincount(part[used], np.tile(mechanisms.probability, 2)[used])
+    detectors = sparse.csr_array(sparse.vstack(halves, format="csr"))[first]
+    parts = Mechanisms(probability, detectors, flips[first], np.arange(len(first)))
+    return Sides(side, parts, part.reshape(2, -1).T)
+
+
+def _sectors(errors: sparse.csr_array) -> np.ndarray:
+    """Labels that join the detectors of each error which is no disjoint sum of two others."""
+    count, sizes = errors.shape[1], np.diff(errors.indptr)
+    marks, known = fingerprints(sparse.eye_array(count, format="csr")), fingerprints(errors)
+    known.sort()
+
+    def is_error(prints: np.ndarray) -> np.ndarray:
+        return known[np.searchsorted(known, prints).clip(max=len(known) - 1)] == prints
+
+    label = np.arange(count)
+    for size in range(2, min(sizes.max(), _LARGEST_TRIED) + 1):
+        rows = errors[sizes == size].indices.reshape(-1, size)
+        is_with_first = label[rows] == label[rows[:, :1]]
+        is_apart = ~is_with_first.all(axis=1)
+        rows, first_try = rows[is_apart], is_with_first[is_apart]
+        subsets = np.arange(1, 2 ** (size - 1))[:, None] >> np.arange(size) & 1 == 1
+        for subset in (first_try, *subsets):
+            halves = (np.bitwise_xor.reduce(marks[rows] * s, axis=1) for s in (subset, ~subset))
+            if not len(rows := rows[~np.logical_and(*map(is_error, halves))]):
+                break
+        pairs = np.column_stack([np.repeat(rows[:, 0], size), rows.ravel()])
+        label = components(label[pairs], count)[label]
+    return label
+
+
+def _two_sides(mechanisms: Mechanisms, sector: np.ndarray) -> np.ndarray:
+    """Such that the likeliest joins of two sectors cross."""
+    rows, count = mechanisms.detectors, sector.max() + 1
+    ends = np.column_stack(
+        [pick.reduceat(sector[rows.indices], rows.indptr[:-1]) for pick in (np.minimum, np.maximum)]
+    )
+    joins = ends[:, 0] != ends[:, 1]
+    weights = link_matrix(ends[joins], count, -mechanisms.probability[joins])
+    tree = 2 * np.column_stack(csgraph.minimum_spanning_tree(weights).nonzero())
+    label = components(
+        np.concatenate([tree + across for across in np.eye(2, dtype=int)]), 2 * count
+    )
+    side = (label[::2] > label[1::2])[sector]
+    # In each independent piece, side 0 is the one that flips more observables.
+    piece = pieces_of(rows)
+    is_pure = ~joins & (mechanisms.observables != 0)
+    first = mechanisms.firsts[is_pure]
+    votes = np.bincount(piece[first], side[first] - 0.5, len(side))
+    return (side ^ (votes > 0)[piece]).astype(np.int64)

@@ -1,0 +1,76 @@
+"""Which shots a model's errors can make, and a class that is possible for each of those.
+
+Both ask for values on the detectors whose sums over the errors are given. In a sweep, nearly every
+detector is the last of some error, which settles its value. The few others become unknowns, and
+only those need Gaussian elimination.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.model.mechanisms import Mechanisms, bit_matrix
+
+
+@dataclass(frozen=True)
+class Span:
+    even_sets: sparse.csr_array
+    """A shot is possible if and only if an even number of each row's detectors fire."""
+    potentials: np.ndarray
+    """A mask for each detector. A possible shot's add up to the observables of an explanation."""
+
+
+def span_of(mechanisms: Mechanisms, rank: np.ndarray) -> Span:
+    """Every mechanism must have a detector. `rank` is each detector's place in the sweep."""
+    rows, count = mechanisms.detectors, len(rank)
+    last = np.maximum.reduceat(rank[rows.indices], rows.indptr[:-1])
+    order = np.lexsort([-mechanisms.probability, last])
+    places, first = np.unique(last[order], return_index=True)
+    settled, settling = np.argsort(rank)[places], mechanisms[order[first]]
+    steps = [
+        *zip(settled.tolist(), settling.detectors.tolil().rows, settling.observables, strict=True)
+    ]
+    is_used = np.bincount(rows.indices, minlength=count) > 0
+    unknowns = np.setdiff1d(np.flatnonzero(is_used), settled)
+    # A value has a bit for each observable, and above those one for each unknown.
+    shift = int(max(mechanisms.observables)).bit_length()
+
+    def sweep(starts: list[int]) -> np.ndarray:
+        values = np.zeros(count, object)
+        values[unknowns] = starts
+        for detector, others, value in steps:
+            for other in others:
+                value ^= values[other]
+            values[detector] = value
+        return values
+
+    bits = [1 << shift + k for k in range(len(unknowns))]
+    sums = np.bitwise_xor.reduceat(sweep(bits)[rows.indices], rows.indptr[:-1])
+    equations: dict[int, int] = {}
+    for equation in dict.fromkeys((sums ^ mechanisms.observables)[order]):
+        while equation.bit_length() in equations:
+            equation ^= equations[equation.bit_length()]
+        if equation >> shift:
+            equations[equation.bit_length()] = equation
+    values = sweep(_solved(bits, equations))
+
+    sets = bit_matrix(values >> shift).T.tocsr()
+    idle = sparse.eye_array(count, dtype=np.uint8, format="csr")[~is_used]
+    even_sets = sparse.vstack([idle, sets[np.diff(sets.indptr) > 0]], format="csr")
+    return Span(sparse.csr_array(even_sets), values & (1 << shift) - 1)
+
+
+def _solved(bits: list[int], equations: dict[int, int]) -> list[int]:
+    """Each unknown, in terms of the observables and of the unknowns that stay free."""
+    solved: dict[int, int] = {}
+    bound = 0
+    for bit in bits:
+        value = equations.get(bit.bit_length(), 0) ^ bit
+        while left := value & bound:
+            value ^= solved[left.bit_length()] ^ 1 << left.bit_length() - 1
+        solved[bit.bit_length()] = value
+        bound |= bit * (bit.bit_length() in equations)
+    return list(solved.values())

@@ -1,0 +1,114 @@
+"""The stage for models that are no graphs: sums over suspects, wider while a shot is in doubt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from stim_rg.frontier.plan import Step, SumPlan
+from stim_rg.frontier.states import NO_DOUBT
+from stim_rg.frontier.suspects import DOUBTS, SLACK, TOTAL
+from stim_rg.simd.crew import Crew
+from stim_rg.simd.lanes import into_lanes
+from stim_rg.simd.values import LANES
+from stim_rg.simd.workspace import Workspace
+from stim_rg.stages.engine import Batch
+
+
+@dataclass(frozen=True)
+class Rung:
+    """A shot takes the step if its log odds are under `gap`, or its slack is under `slack`."""
+
+    step: Step
+    gap: float = np.inf
+    slack: float = -np.inf
+
+
+CHEAP_RUNGS = (
+    Rung(Step(least=-10, most=16, depth=10)),
+    Rung(Step(least=-14, most=128, depth=15), gap=7, slack=4.5),
+)
+ALL_RUNGS = (
+    *CHEAP_RUNGS,
+    Rung(Step(least=-18, most=1024, depth=18, is_backward=True), gap=0, slack=4),
+    Rung(Step(least=-22, most=8192, depth=22), gap=0, slack=0.5),
+    Rung(Step(least=-14, most=1024, depth=15, is_joint=True), gap=4.5),
+)
+_JOINT_SLACKS, _JOINT_TRUST, _JOINT_BOUNDS = (0, 6, 10), (0.55, 0.8, 1), (2.5, 4.5, 40)
+"""A joint sum has more states to keep, and can lose a class. By its slack: its weight in the mean
+of the log odds, and the most that it may claim."""
+_UNSEEN, _UNSEEN_DECAY, _GHOST_DOUBT = 0.02, 1.2, 0.25
+"""The chance that a better class was cut: at no slack, its decay with slack, and with a ghost."""
+
+
+@dataclass(frozen=True)
+class Sums:
+    plan: SumPlan
+    rungs: tuple[Rung, ...]
+    crew: Crew
+    name = "damped BP, and sums over the errors that it suspects"
+
+    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        found, power = self._weigh(self.rungs[0].step, batch, shots), self.plan.beliefs.power
+        for rung in self.rungs[1:]:
+            is_open = abs(found[:, DOUBTS:]).max(axis=1) > special.expit(-rung.gap / power)
+            rows = np.flatnonzero(
+                (is_open & (rung.gap > 0)) | (found[:, SLACK] * power < rung.slack)
+            )
+            if len(rows):
+                # With one side, a joint sum is one more sum over the same errors.
+                join = _mean if rung.step.is_joint and self.plan.has_two_sides else _heavier
+                found[rows] = join(found[rows], self._weigh(rung.step, batch, shots[rows]))
+        slack, doubts = found[:, SLACK, None], found[:, DOUBTS:]
+        unseen = np.where(slack < 0, _GHOST_DOUBT, _UNSEEN * np.exp(-_UNSEEN_DECAY * slack))
+        doubt = abs(doubts) + unseen * (1 - 2 * abs(doubts))
+        batch.verdict.add(shots, self.plan.observables, doubts < 0, doubt)
+        return shots[:0]
+
+    def warm_up(self, batch: Batch) -> None:
+        self.judge(batch, np.arange(1))
+
+    def _weigh(self, step: Step, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        charges = into_lanes(batch.packed[shots])
+        chances = None if batch.chances is None else batch.chances[shots]
+        results = np.zeros((len(shots), DOUBTS + len(self.plan.observables)))
+
+        def weigh_block(block: int, work: Workspace) -> None:
+            work.take_chances(chances, block)
+            self.plan.weigh(step, charges[block], work, results[LANES * block :][:LANES])
+
+        self.crew.for_each_block(len(charges), weigh_block)
+        return results
+
+
+def _heavier(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """Two sums of the same weights are both lower bounds, so each class takes the larger."""
+    both = np.array([old, new])
+    doubts = abs(both[..., DOUBTS:])
+    weights = np.exp(both[..., TOTAL] - both[..., TOTAL].max(axis=0))[..., None]
+    leader = np.argmax(weights[..., 0] * (1 - doubts.max(axis=2)), axis=0)
+    joined = both[leader, np.arange(len(leader))]
+    agrees = (both[..., DOUBTS:] < 0) == (joined[:, DOUBTS:] < 0)
+    pro, con = ((weights * np.where(a, 1 - doubts, doubts)).max(axis=0) for a in (agrees, ~agrees))
+    joined[:, DOUBTS:] = np.copysign(con / (pro + con) + NO_DOUBT, joined[:, DOUBTS:])
+    # The wider sum vouches for the class only if it has found it too.
+    is_confirmed = agrees[1].all(axis=1)
+    joined[:, SLACK] = np.where(is_confirmed, both[..., SLACK].max(axis=0), joined[:, SLACK])
+    return joined
+
+
+def _mean(apart: np.ndarray, joint: np.ndarray) -> np.ndarray:
+    """The class is that of one of the two, since a mixture of them may be impossible."""
+    doubts = np.array([apart[:, DOUBTS:], joint[:, DOUBTS:]])
+    first, second = special.logit(abs(doubts).clip(max=1 - 1e-9)) * np.sign(doubts)
+    trust, bound = (
+        np.interp(joint[:, SLACK, None], _JOINT_SLACKS, each)
+        for each in (_JOINT_TRUST, _JOINT_BOUNDS)
+    )
+    flipped = (1 - trust) * first + trust * second.clip(-bound, bound)
+    leader = np.argmax(((doubts < 0) * flipped).sum(axis=2), axis=0)
+    signs, joined = np.sign(doubts[leader, np.arange(len(leader))]), apart.copy()
+    joined[:, DOUBTS:] = signs * special.expit(signs * flipped)
+    return joined
