@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 
+import numpy as np
 import stim
 
 
@@ -43,6 +44,83 @@ def triangular_colour_code(d: int, p: float, rounds: int | None = None) -> stim.
     edge = [stim.target_rec(k - len(data)) for k, qubit in enumerate(data) if places[qubit][1] == 0]
     circuit.append("OBSERVABLE_INCLUDE", edge, 0)
     return circuit
+
+
+def flat_triangle(
+    d: int, rounds: int, p: float, *, depolarizes: bool = False
+) -> stim.DetectorErrorModel:
+    """The same code with marks, where only the data and the results flip."""
+    side, steps = 3 * (d - 1) // 2, [(1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, 1)]
+    points = [(x, y) for y in range(side + 1) for x in range(side + 1 - y)]
+    faces = {place: k for k, place in enumerate(q for q in points if (q[0] - q[1]) % 3 == 2)}
+    bases, lines = 1 + depolarizes, []
+    size = bases * len(faces)
+    for t in range(rounds):
+        for (x, y), basis in itertools.product(faces, range(bases)):
+            number = t * size + basis * len(faces) + faces[x, y]
+            lines.append(f"detector({x}, {y}, {t}, {3 - 3 * basis + y % 3}) D{number}")
+            lines += [f"error({p}) D{number - size} D{number}"] * (t > 0)
+        for x, y in (place for place in points if place not in faces):
+            own = [t * size + faces[x + a, y + b] for a, b in steps if (x + a, y + b) in faces]
+            bit = " ".join(f"D{k}" for k in own) + " L0" * (y == 0)
+            phase = " ".join(f"D{k + len(faces)}" for k in own)
+            kinds = [bit, phase, f"{bit} {phase}"] if depolarizes else [bit]
+            lines += [f"error({p / len(kinds)}) {targets}" for targets in kinds]
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
+def colour_stability(size: int, rounds: int, p: float) -> stim.DetectorErrorModel:
+    """On a 6.6.6 torus. The observable is the product of the first round's red and green checks."""
+
+    def face(x: int, y: int, t: int) -> str:
+        return f"D{(t * size + x % size) * size + y % size}" * (0 <= t < rounds - 1)
+
+    lines = []
+    for t, x, y in np.ndindex(rounds, size, size):
+        flips = " L0" * (t == 0 and (x - y) % 3 < 2)
+        lines.append(f"error({p}) {face(x, y, t - 1)} {face(x, y, t)}{flips}")
+        if t < rounds - 1:
+            lines.append(f"detector({x}, {y}, {t}, {3 + (x - y) % 3}) {face(x, y, t)}")
+            edge = f"{face(x + 1, y, t)} {face(x, y + 1, t)}"
+            lines += [f"error({p}) {edge} {face(x + k, y + k, t)}" for k in (0, 1)]
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
+def transversal_gates(d: int, gates: int, gap: int, p: float) -> stim.DetectorErrorModel:
+    """Two surface codes with a transversal CNOT every `gap` rounds, and observables in X and Z.
+
+    Each patch starts entangled with a noiseless qubit. The noise is phenomenological.
+    """
+    size, checks = d * d + 1, []
+    for x, y in itertools.product(range(-1, d), repeat=2):
+        own = [a * d + b for a in (x, x + 1) for b in (y, y + 1) if 0 <= a < d and 0 <= b < d]
+        basis = "XZ"[(x + y) % 2]
+        if len(own) == 4 or (len(own) == 2 and (basis == "X") == (x in (-1, d - 1))):
+            checks.append((basis, own))
+    logicals = [("Z", [*range(d), d * d]), ("X", [*range(0, d * d, d), d * d])]
+
+    def measure(operators: list[tuple[str, list[int]]], noise: float) -> str:
+        products = ("*".join(f"{b}{q + k}" for q in own) for k in (0, size) for b, own in operators)
+        return f"MPP({noise}) {' '.join(products)}"
+
+    count, rounds = len(checks), gap * (gates + 1)
+    data = " ".join(str(q + k) for k in (0, size) for q in range(d * d))
+    lines = [measure(logicals, 0), measure(checks, 0)]
+    for t in range(rounds):
+        is_gate = t > 0 and t % gap == 0
+        lines += ["CX " + " ".join(f"{q} {q + size}" for q in range(size))] * is_gate
+        lines += [f"DEPOLARIZE1({p}) {data}", measure(checks, p * (t + 1 < rounds))]
+        for patch, (k, (basis, _)) in itertools.product((0, 1), enumerate(checks)):
+            ages = [(2 - patch) * count - k, (4 - patch) * count - k]
+            ages += [(3 + patch) * count - k] * (is_gate and (basis == "Z") == patch)
+            lines.append("DETECTOR " + " ".join(f"rec[-{age}]" for age in ages))
+    lines.append(measure(logicals, 0))
+    start = 2 * count * (rounds + 1) + 8
+    for k in range(4):
+        sources = [k] + [k ^ 2] * (gates % 2 and k in (1, 2))
+        records = " ".join(f"rec[{age}]" for age in [k - 4, *(j - start for j in sources)])
+        lines.append(f"OBSERVABLE_INCLUDE({k}) {records}")
+    return stim.Circuit("\n".join(lines)).detector_error_model()
 
 
 def subsystem_surface_code(d: int, p: float) -> stim.Circuit:

@@ -80,6 +80,16 @@ def random_graph_model(seed, extra_wires):
     return stim.DetectorErrorModel("\n".join(lines))
 
 
+def random_hypergraph(seed, detectors, errors, observables):
+    rng, lines = np.random.default_rng(seed), [f"detector D{detectors - 1}"]
+    lines.append(f"logical_observable L{observables - 1}")
+    for _ in range(errors):
+        targets = [f"D{k}" for k in rng.choice(detectors, rng.integers(1, 7), replace=False)]
+        targets += [f"L{k}" for k in range(observables) if rng.random() < 0.3]
+        lines.append(f"error({rng.choice([0.003, 0.03, 0.1])}) {' '.join(targets)}")
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
 def compiled(dem, preset="rg-tensor", **options):
     if isinstance(dem, str):
         dem = stim.DetectorErrorModel(dem)

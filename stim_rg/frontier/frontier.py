@@ -33,7 +33,7 @@ _TIGHTEN, _RELAX = 0.25, 0.2
 BELIEF = 0.3
 """How far an outlook leans from an error's own log odds to BP's."""
 _END = np.dtype(
-    [(name, np.int32) for name in ("detector", "slot", "row", "bit")]
+    [(name, np.int32) for name in ("detector", "slot", "row", "bit", "wanted")]
     + [(name, np.float32) for name in ("stay", "branch")]
 )
 
@@ -48,7 +48,7 @@ class Suspects(NamedTuple):
 
 class Limits(NamedTuple):
     least: float
-    """The belief that it took to be a suspect."""
+    """An error with such log odds from BP leaves its explanations no slack."""
     most: int
     """States, a power of two from 16 on."""
     depth: float
@@ -66,7 +66,8 @@ class Frontier(NamedTuple):
     wanted: np.ndarray
     """For each slot, the bit that explains its detector."""
     ends: np.ndarray
-    """The current suspect's detectors, and what their bits add to a score when they are clear."""
+    """The current suspect's detectors, and what each adds: to staying if it is unexplained, and
+    else to branching."""
 
     @staticmethod
     def allocate(detectors: int, ends: int) -> Frontier:
@@ -75,7 +76,7 @@ class Frontier(NamedTuple):
             np.zeros(ends, np.float32),
             np.full(detectors, -1, np.int32),
             np.zeros(detectors + 1, np.int32),
-            np.zeros(detectors, np.uint8),
+            np.zeros(detectors, np.int32),
             np.zeros(detectors, _END),
         )
 
@@ -117,20 +118,18 @@ def sum_explanations(
                 wanted[spare[spares]] ^= fired[np.uint32(detector)]
             slot, before, after = slots[detector], outlooks[detector], entries(frontier.later)[edge]
             outlooks[detector], edge, gain = after, edge + 1, gain + abs(before)
-            is_wanted = np.float32(wanted[slot])
-            sign, end = is_wanted + is_wanted - np.float32(1), ends[np.uint32(k)]
+            end = ends[np.uint32(k)]
             end.detector, end.slot, end.bit = detector, slot, 1 << (slot & 31)
-            end.row = (slot >> 5) * (len(states.scores) >> 4)
-            end.stay, end.branch = sign * (after - before), -sign * (after + before)
-            stay += (np.float32(1) - is_wanted) * (after - before)
-            branch += after if wanted[slot] else -before
+            end.row, end.wanted = (slot >> 5) * (len(states.scores) >> 4), -wanted[slot] & end.bit
+            # So a ghost's log odds, which would cost digits, enter only the scores that need one.
+            end.stay, end.branch, branch = after - before, after + before, branch - before
 
         top = _score(states, blocks, ends, size, stay, branch, cut)
         reach = min(reach + np.float32(_RELAX), np.float32(depth))
         while _mark(states, blocks, top - reach) > most and reach > _TIGHTEN:
             reach -= np.float32(_TIGHTEN)
         total, cut = total + top, top - reach
-        words, slack = slot_count + 31 >> 5, np.float32(suspects.beliefs[step] - limits.least)
+        words, slack = slot_count + 31 >> 5, np.float32(max(suspects.beliefs[step] - limits.least, 0))
         blocks = _branch(states, blocks, most, cut, errors, error, ends, size, words, slack)
         if cut < gain + GHOST:
             _add_ghosts(states, blocks, cut, errors, frontier, size)
@@ -218,7 +217,7 @@ def _score(
         for k in range(size):
             end = ends[np.uint32(k)]
             stays, branches = _add_end(
-                keys, end.row + block, end.bit, end.stay, end.branch, stays, branches
+                keys, end.row + block, end.bit, end.wanted, end.stay, end.branch, stays, branches
             )
         best = _keep(scores, entries(states.branches), block, stays, branches, best)
     return _largest(best)
@@ -326,10 +325,17 @@ def _survivors(
 
 @traced(2)
 def _add_end(
-    keys: Memory, row: Index, bit: Index, stay: Lanes, branch: Lanes, stays: Lanes, branches: Lanes
+    keys: Memory,
+    row: Index,
+    bit: Index,
+    wanted: Index,
+    stay: Lanes,
+    branch: Lanes,
+    stays: Lanes,
+    branches: Lanes,
 ) -> tuple[Lanes, Lanes]:
-    words = keys[row]
-    return stays + stay.where_clear(words, bit), branches + branch.where_clear(words, bit)
+    is_explained = keys[row].has_bits(bit, wanted)
+    return stays + is_explained.choose(0, stay), branches + is_explained.choose(branch, 0)
 
 
 @traced(1)

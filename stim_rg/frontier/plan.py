@@ -19,6 +19,9 @@ from stim_rg.simd.tables import table
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 
+_FEW_ERRORS = 256
+"""With no more than these, all are suspects and the depth doubles: BP is poor, and sums are cheap."""
+
 
 class Step(NamedTuple):
     """The first three are as in `Limits`."""
@@ -85,9 +88,11 @@ class SumPlan:
         """Fill a row of `results` for each of the block's first shots."""
         state, memory = self.beliefs.propagate(charges, work), work.own(self._allocate)
         errors, candidates, scope = self._joint if step.is_joint else self._apart
-        limits = Limits(float(step.least), step.most, float(step.depth))
+        is_small = len(candidates[0]) <= _FEW_ERRORS
+        limits = Limits(float(step.least), step.most, step.depth * (1.0 + is_small))
+        bound = -np.inf if is_small else limits.least
         tables = errors, candidates[step.is_backward], scope
-        sum_block(*tables, limits, self.beliefs.power, charges, state, *memory, results)
+        sum_block(*tables, bound, limits, self.beliefs.power, charges, state, *memory, results)
 
     def _allocate(self) -> tuple[Lists, Frontier, States]:
         errors, detectors, ends, most = self._sizes

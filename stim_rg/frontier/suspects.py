@@ -39,6 +39,7 @@ def sum_block(
     errors: Errors,
     candidates: np.ndarray,
     scope: np.ndarray,
+    least: float,
     limits: Limits,
     power: float,
     charges: np.ndarray,
@@ -48,11 +49,13 @@ def sum_block(
     states: States,
     results: np.ndarray,
 ) -> None:
-    """BP's log odds and the `limits` are `power` times the true ones."""
+    """A suspect has over the `least` log odds. Those of BP and of the arguments are `power` times
+    the true ones.
+    """
     mode, count, rows = flush_denormals(), 0, entries(candidates)
     chosen, masks = entries(lists.candidates), entries(lists.masks)
     for k in range(len(candidates)):
-        bound = limits.least + _MINOR * rows[COLUMNS * k + IS_MINOR]
+        bound = least + _MINOR * rows[COLUMNS * k + IS_MINOR]
         chosen[count], masks[count] = COLUMNS * k, _is_suspect(candidates, k, state, bound)
         count += masks[count] != 0
     own, values, scale = entries(lists.errors), entries(state), np.float32(1 / power)

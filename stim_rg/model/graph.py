@@ -19,13 +19,8 @@ from stim_rg.model.mechanisms import (
 )
 from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sectors import find_sectors
-from stim_rg.model.sets import components, group_by, parity_matrix
+from stim_rg.model.sets import components, group_by
 from stim_rg.model.wires import split_into_wires
-
-_MOST_FORCED = 0.05
-"""Of the probability at any detector."""
-_THIN = 0.75
-"""With this share of its detectors at a boundary, a sector has wires to split any error into."""
 
 
 @dataclass(frozen=True)
@@ -95,8 +90,6 @@ class GraphView:
     """Pieces that are tabulated, and have no wires."""
     even_sets: sparse.csr_array
     """Rows of detectors of which an even number fire in every possible shot."""
-    strain: str = ""
-    """Why the wires misrepresent the errors, if they do."""
 
 
 def view_as_graph(model: Model, *, keeps_all_wires: bool = False) -> GraphView:
@@ -130,35 +123,7 @@ def view_as_graph(model: Model, *, keeps_all_wires: bool = False) -> GraphView:
     graph = wiring(
         *wires, mechanisms.probability, mechanisms.numbers, model.coordinates, model.varying
     )
-    return GraphView(graph, tiny_pieces, even_sets, _strain(mechanisms, uses, ends, label, matters))
-
-
-def _strain(
-    mechanisms: Mechanisms,
-    uses: sparse.csr_array,
-    ends: np.ndarray,
-    label: np.ndarray,
-    matters: np.ndarray,
-) -> str:
-    """An error is *crowded* if it flips over two detectors of one sector."""
-    count, p = len(label), mechanisms.probability
-    in_sectors = mechanisms.detectors @ parity_matrix(np.arange(count), label, count, count)
-    is_crowded = (in_sectors > 2) @ np.ones(count, bool) & (mechanisms.detectors @ matters > 0)
-    if not is_crowded.any():
-        return ""
-    # Stim's ^ can name wires that no other error has, such as a boundary in a colour code's bulk.
-    is_made_up = uses @ ((1.0 * ~is_crowded) @ uses == 0) > 0
-    at_boundary = np.bincount(label[np.unique(ends[ends[:, 1] < 0, 0])], minlength=count)
-    is_thin = at_boundary > _THIN * np.bincount(label, minlength=count)
-    is_forced = is_crowded & (is_made_up | (in_sectors @ is_thin > 0))
-    excess = (p * (is_forced - _MOST_FORCED)) @ mechanisms.detectors
-    if excess.max() <= 0:
-        return ""
-    row = int(np.argmax(p * is_forced * mechanisms.detectors[:, [np.argmax(excess)]].toarray().T))
-    return (
-        f"{mechanisms.describe(row)} flips {mechanisms.sizes[row]} detectors, and splitting such "
-        "errors makes up a boundary or an edge that the code does not have."
-    )
+    return GraphView(graph, tiny_pieces, even_sets)
 
 
 def wiring(

@@ -19,6 +19,7 @@ LANES = 16
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 NARROW_VECTOR = ir.VectorType(ir.IntType(16), LANES)
 _INT32 = ir.IntType(32)
+_FLOAT = ir.FloatType()
 _INT64 = ir.IntType(64)
 _FUSABLE = ("contract",)
 _SIGN, _MANTISSA_BITS, _BIAS, _ROUNDER = 2**31, 23, 127, 1.5 * 2**23
@@ -133,15 +134,13 @@ class Lanes:
         sign = self.target.builder.and_(*other._words(_SIGN))
         return self._from_words(self.target.builder.xor(self._words(0)[0], sign))
 
-    def where_clear(self, words: Lanes, bit: Index) -> Lanes:
-        """0 in the lanes where `words`, read as 32-bit integers, have this bit."""
+    def has_bits(self, among: Index, wanted: Index) -> Mask:
+        """Reads the lanes as 32-bit integers."""
         builder = self.target.builder
-        wanted = self.target.splat(
-            builder.bitcast(builder.trunc(bit.value, _INT32), ir.FloatType())
-        )
-        own, zero = words._words(0)
-        is_clear = builder.icmp_unsigned("==", builder.and_(own, wanted._words(0)[0]), zero)
-        return Mask(self.target, is_clear).choose(self, 0)
+        floats = (builder.bitcast(builder.trunc(k.value, _INT32), _FLOAT) for k in (among, wanted))
+        mask, bits = (self.target.splat(each)._words(0)[0] for each in floats)
+        own = builder.and_(self._words(0)[0], mask)
+        return Mask(self.target, builder.icmp_unsigned("==", own, bits))
 
     def exp(self) -> Lanes:
         """To 4 digits, for x within 87 of 0."""

@@ -24,6 +24,7 @@ from stim_rg.model.mechanisms import Mechanisms, Model
 from stim_rg.model.pieces import split_pieces
 from stim_rg.model.slabs import cut_into_slabs
 from stim_rg.model.span import span_of
+from stim_rg.model.strain import find_strain
 from stim_rg.model.wires import NoGraph
 from stim_rg.pairing.plan import Unpairable
 from stim_rg.simd.crew import Crew
@@ -115,14 +116,15 @@ def _view(model: Model, choices: Choices) -> GraphView:
     """The paper's presets have no other way than a graph, and so take a `^` at its word."""
     try:
         view = view_as_graph(model)
-        if view.strain and (not choices.is_papers or looks_like_colour_code(model)):
-            raise NoGraph(view.strain)
+        strain = find_strain(view.graph, model.mechanisms)
+        if strain and (not choices.is_papers or looks_like_colour_code(model)):
+            raise NoGraph(strain)
     except NoGraph:
         if choices.is_papers or not (lattices := view_as_lattices(model)):
             raise
         return lattices
-    if view.strain:
-        warnings.warn(f"{view.strain} Expect many mistakes, and use rg-ensemble.", stacklevel=2)
+    if strain:
+        warnings.warn(f"{strain} Expect many mistakes, and use rg-ensemble.", stacklevel=2)
     return view
 
 

@@ -26,14 +26,18 @@ class Rung:
     slack: float = -np.inf
 
 
-CHEAP_RUNGS = (
+_FIRST_RUNGS = (
     Rung(Step(least=-10, most=16, depth=10)),
     Rung(Step(least=-14, most=128, depth=15), gap=7, slack=4.5),
 )
+CHEAP_RUNGS = (
+    *_FIRST_RUNGS,
+    Rung(Step(least=-20, most=128, depth=18, is_backward=True), gap=0, slack=3),
+)
 ALL_RUNGS = (
-    *CHEAP_RUNGS,
-    Rung(Step(least=-18, most=1024, depth=18, is_backward=True), gap=0, slack=4),
-    Rung(Step(least=-22, most=8192, depth=22), gap=0, slack=0.5),
+    *_FIRST_RUNGS,
+    Rung(Step(least=-18, most=1024, depth=18, is_backward=True), gap=0, slack=5.5),
+    Rung(Step(least=-22, most=8192, depth=22), gap=0, slack=1.5),
     Rung(Step(least=-14, most=1024, depth=15, is_joint=True), gap=4.5),
 )
 _JOINT_SLACKS, _JOINT_TRUST, _JOINT_BOUNDS = (0, 6, 10), (0.55, 0.8, 1), (2.5, 4.5, 40)

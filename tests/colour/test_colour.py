@@ -12,14 +12,13 @@ from support import (
     mistakes,
     patches,
     sample,
-    stage_of,
     weighing,
     with_coordinates,
 )
 
 from stim_rg.circuits.colour import colour_memory_circuit
 from stim_rg.model.files import model_of, read_model
-from stim_rg.stages.growth import Growth
+from stim_rg.stages.sums import Sums
 
 PEER = "chromobius"
 REAL = sorted((ROOT.parent / "shared" / "colour").glob("*.stim"))
@@ -139,7 +138,7 @@ def naive_colour_bp(colouring, ends, fired, informs):
     for wire, (u, v) in enumerate(ends % colouring.stride):
         parts = np.flatnonzero(colouring.part_wires[:, [wire]].toarray())
         both = prior[parts] * messages[parts].prod(axis=1)
-        with_u = both / messages[parts, v] ** (u != v)
+        with_u = both / messages[parts, v]
         bias = np.prod(
             [(1 - o) / (1 + o) for o in (with_u / messages[parts, u], with_u, both)], axis=1
         )
@@ -147,18 +146,28 @@ def naive_colour_bp(colouring, ends, fired, informs):
     return np.array(rows)
 
 
+def depolarized(dem):
+    """Each error gets a twin in the other basis, and one in both."""
+    count, lines = dem.num_detectors, []
+    for k, place in dem.get_detector_coordinates().items():
+        lines += [f"detector{(*place[:3], place[3] - 3 * b)} D{k + count * b}" for b in (0, 1)]
+    for error in (step for step in dem.flattened() if step.type == "error"):
+        own = [target for target in error.targets_copy() if not target.is_separator()]
+        twin = [f"D{t.val + count}" for t in own if t.is_relative_detector_id()]
+        lines += [f"error(0.01) {' '.join(map(str, each))}" for each in (own, twin, own + twin)]
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
 def test_colour_bp_equals_its_naive_twin():
-    dem = triangular_colour_code(5, 0.004, rounds=2).detector_error_model()
+    dem = depolarized(torus(6, 0.03, "phenomenological"))
     decoder, (shots, _) = compiled(dem, bp_sweeps=2), sample(dem, 3)
-    graph, (*_, beliefs) = (
-        weighing(decoder).graph,
-        beliefs_of(decoder, np.tile(np.pad(shots, ((0, 0), (0, -dem.num_detectors % 8))), 2)),
-    )
+    copies = np.tile(np.pad(shots, ((0, 0), (0, -dem.num_detectors % 8))), 2)
+    graph, (*_, beliefs) = weighing(decoder).graph, beliefs_of(decoder, copies)
     informs = np.array([place[3] < 3 for place in dem.get_detector_coordinates().values()])
-    (plan,) = stage_of(decoder, Growth).plans
+    wires = weighing(decoder).placed[0].sector.wires
     for lane, shot in enumerate(shots):
-        expected = naive_colour_bp(graph, graph.ends[plan.sector.wires], shot, informs)
-        found = beliefs[plan.sector.wires, :, lane].cumprod(axis=1)
+        expected = naive_colour_bp(graph, graph.ends[wires], shot, informs)
+        found = beliefs[wires, :, lane].cumprod(axis=1)
         # The kernels keep their odds within bounds.
         error = abs(np.log(found / expected))[(abs(np.log10(expected)) < 6).all(axis=1)]
         assert error.max() < 0.1 and np.median(error) < 0.02
@@ -185,16 +194,17 @@ def test_ignored_detectors_change_nothing():
 
 
 @pytest.mark.parametrize("dem", [triangle(7, 0.001), torus(8, 0.05)], ids=["triangle", "torus"])
-def test_wrong_and_missing_marks_are_shown(dem):
-    victim = 27
-    with pytest.raises(ValueError, match=r"error\(.*has the marks.*fourth coordinate"):
-        compiled(
-            with_coordinates(dem, lambda k, c: [*c[:3], c[3] // 3 * 3 + (c[3] + (k == victim)) % 3])
-        )
-    with pytest.raises(ValueError, match=r"D27 of error\(.* has no mark"):
-        compiled(with_coordinates(dem, lambda k, c: c[: 4 - (k == victim)]))
-    with pytest.raises(ValueError, match=r"colour code.*fourth coordinate"):
-        compiled(with_coordinates(dem, lambda k, c: c[:3]))
+def test_a_model_that_does_not_fit_its_marks_goes_to_the_sums(dem):
+    victim, (shots, actual) = 27, sample(dem, 1000)
+    right = mistakes(compiled(dem, "rg-ensemble"), shots, actual)
+    for change in (
+        lambda k, c: [*c[:3], c[3] // 3 * 3 + (c[3] + (k == victim)) % 3],
+        lambda k, c: c[: 4 - (k == victim)],
+        lambda k, c: c[:3],
+    ):
+        decoder = compiled(with_coordinates(dem, change), "rg-ensemble")
+        assert decoder._engine.stages_of(Sums)
+        assert mistakes(decoder, shots, actual) <= 1.1 * right
 
 
 def test_what_cannot_be_given_is_refused():

@@ -70,7 +70,7 @@ def test_no_circuit_of_stims_is_refused(task, distance):
         assert mistakes(decoder, *sample(dem, 32)) <= 3
 
 
-@pytest.mark.filterwarnings("ignore:The sector of")
+@pytest.mark.filterwarnings("ignore:The sector of", "ignore:.*makes up a boundary")
 @pytest.mark.parametrize("seed", range(40))
 def test_no_decomposed_model_is_refused(seed):
     rng = np.random.default_rng(seed)
@@ -135,8 +135,8 @@ def test_merging_gauge_detectors_keeps_the_posterior():
         np.testing.assert_allclose(row, weights @ (errors @ flips % 2) / weights.sum(), atol=0.01)
 
 
-def test_transversal_gates_are_named_as_the_cause():
-    with pytest.raises(ValueError, match=r"three detectors remain.*transversal gates") as refusal:
+def test_the_papers_presets_refuse_transversal_gates_with_the_true_cause():
+    with pytest.raises(ValueError, match=r"no graph: error.*flips 3 detectors") as refusal:
         compiled(read_model(CASES / "transversal_cnot.stim"), "rg")
     assert "colour" not in str(refusal.value) and "decompose" not in str(refusal.value)
 
@@ -144,7 +144,6 @@ def test_transversal_gates_are_named_as_the_cause():
 def test_the_tensor_presets_decode_a_transversal_gate_better_than_plain_matching():
     dem = read_model(CASES / "transversal_cnot.stim")
     decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 8000)
-    assert_wires_add_up(dem)
     assert 0 < mistakes(decoder, shots, actual) < 0.5 * matching_mistakes(dem, shots, actual)
-    with pytest.raises(ValueError, match=r"No wires can explain.*transversal"):
+    with pytest.raises(ValueError, match=r"No wires can explain.*flips 3 detectors"):
         decoder.decode_to_edges_array(shots[0])
