@@ -34,11 +34,11 @@ BATCHES = {
     "superdense_d9_p002": 15,
     "bicycle_72_p001": 80,
     "bicycle_72_p002": 10,
-    "relay_bicycle_144_p003": 40,
+    "relay_bicycle_144_p003": 15,
     "bicycle_90_p002": 100,
     "superdense_d11_p002": 15,
-    "superdense_d9_p001": 500,
-    "bicycle_144_p002": 200,
+    "superdense_d9_p001": 400,
+    "bicycle_144_p002": 150,
     "transversal_d7_p002": 5,
     "transversal_d9_p002": 5,
     "transversal_d11_p002": 4,
@@ -68,8 +68,10 @@ def batches_of(dem: stim.DetectorErrorModel, count: int, size: int) -> list[tupl
 def over_published(mistakes: int, shots: int, row: dict[str, str]) -> str:
     """The ratio of two rates from independent shots, with its 95% interval."""
     theirs = int(row["mistakes"])
-    ratio = mistakes / shots / (theirs / int(row["shots"]))
-    spread = np.exp(1.96 * np.sqrt(1 / max(mistakes, 1) + 1 / theirs))
+    expected = shots * theirs / int(row["shots"])
+    if not (ratio := mistakes / expected):
+        return f"0 (0-{3.7 / expected:.2f})"
+    spread = np.exp(1.96 * np.sqrt(1 / mistakes + 1 / theirs))
     return f"{ratio:.2f} ({ratio / spread:.2f}-{ratio * spread:.2f})"
 
 

@@ -7,7 +7,7 @@ import sinter
 from hard_models import joined_sectors, twin_graphs, twist, yoked_patches
 from harness import Results, Workload, arguments, model, sample
 from matplotlib.figure import Figure
-from other_codes import triangular_colour_code
+from other_codes import flat_triangle, triangular_colour_code
 
 import stim_rg
 
@@ -50,14 +50,17 @@ def plot(doubt: np.ndarray, wrong: np.ndarray) -> Figure:
     return figure
 
 
-def growth(results: Results, count: int) -> None:
-    """On models that its constants were not fitted to."""
+def other_ways(results: Results, count: int) -> None:
+    """On models that their constants were not fitted to."""
     models = {
         "triangle code with a twist, 2.5%, d=11": twist(11, 0.025),
         "four yoked patches, 2%, d=7": yoked_patches(4, 7, 0.02, rounds=7),
         "X and Z joined along a seam, 0.5%, d=9": joined_sectors(9, 0.005, seam=True),
         "two random graphs with shared errors": twin_graphs(11, 300, 4, 0.001, 0.006),
-        "colour code, 0.2%, d=7": triangular_colour_code(7, 0.002).detector_error_model(),
+    }
+    models = {f"growth on {name}": dem for name, dem in models.items()} | {
+        "sums on colour code, 0.4%, d=7": triangular_colour_code(7, 0.004).detector_error_model(),
+        "sums on colour code, 7% bit flips, d=21": flat_triangle(21, 1, 0.07),
     }
     for name, dem in models.items():
         shots, actual, _ = dem.compile_sampler(seed=40_001).sample(count)
@@ -68,7 +71,7 @@ def growth(results: Results, count: int) -> None:
         )
         add_rows(
             results,
-            f"growth on {name}",
+            name,
             np.minimum(p, 1 - p).ravel(),
             ((p > 0.5) != actual).ravel(),
         )
@@ -96,7 +99,7 @@ def main() -> None:
     results = Results("calibration", args.out)
     results.rows.clear()
     add_rows(results, f"the RG on {WORKLOAD}", doubt, wrong)
-    growth(results, 100 if args.small else 30_000)
+    other_ways(results, 100 if args.small else 30_000)
     plot(doubt, wrong).savefig(args.figures / "calibration.png", dpi=90)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import pathlib
-import re
 
 import chromobius
 import stim
@@ -15,24 +14,16 @@ from stim_rg.model.files import model_of
 
 OURS, SEED, BATCH = "rg-ensemble", 70_001, 1024
 PEER = "chromobius"
-BATCHES = {5: 100, 7: 60, 9: 40, 11: 24, 13: 16}
+TRIANGLES = [(5, 0.001, 100), (9, 0.002, 40), (13, 0.003, 8), (17, 0.004, 2), (21, 0.004, 1)]
 LOW_NOISE = [(7, 0.0001), (11, 0.0003)]
-
-
-def scaled(path: pathlib.Path, factor: float) -> stim.Circuit:
-    noise = r"\b(DEPOLARIZE[12]|[XYZ]_ERROR|M[A-Z]*)\(([\d.e-]+)\)"
-    return stim.Circuit(
-        re.sub(noise, lambda m: f"{m[1]}({factor * float(m[2])})", path.read_text())
-    )
 
 
 def sampled(results: Results, files: list[pathlib.Path], small: bool) -> None:
     cases = [
         (f"triangular 6.6.6, d={d}, {p:.1%}", triangular_colour_code(d, p), batches)
-        for d, batches in ({3: 1} if small else BATCHES).items()
-        for p in (0.001, 0.002)
+        for d, p, batches in ([(3, 0.001, 1)] if small else TRIANGLES)
     ]
-    cases += [(f"{path.stem}, noise x{k}", scaled(path, k), 20) for path in files for k in (1, 2)]
+    cases += [(path.stem, stim.Circuit.from_file(path), 20) for path in files]
     for name, circuit, batches in cases:
         if results.has(circuit=name):
             continue

@@ -16,7 +16,9 @@ odds; the damped odds that its detectors give against it; and its odds before an
 When BP ends, the first plane holds the parts' supports instead."""
 DAMPING, EVIDENCE = 0.6, 0.7
 """The factors on a detector's messages, and on the log odds that one side tells the other."""
-LIMIT = 30.0
+SUREST = 9.0
+"""The log odds that a detector gives, before damping. Unbounded, they grow along a quiet sweep."""
+_LIMIT = 30.0
 
 
 class Network(NamedTuple):
@@ -103,7 +105,7 @@ def _hear_detector(
     messages: np.ndarray,
 ) -> None:
     parts, first, end = entries(network.parts), network.detectors[row, 1], network.detectors[row, 2]
-    least = second = splat(LIMIT)
+    least = second = splat(SUREST)
     sign = _signs(charges[np.uint32(network.detectors[row, 0])], 1.0 - 2 * (end - first & 1))
     for k in range(first, end if is_first else first):
         store(messages, k, splat(0.0))
@@ -152,7 +154,7 @@ def _start_part(state: Memory, count: Index, part: Index) -> None:
 @traced()
 def _weigh_evidence(state: Memory, count: Index, part: Index) -> None:
     against = (state[count * PRIOR + part] - state[part]) * EVIDENCE
-    state[count * AGAINST + part] = against.at_least(-LIMIT).at_most(LIMIT).exp()
+    state[count * AGAINST + part] = against.at_least(-_LIMIT).at_most(_LIMIT).exp()
 
 
 @traced(1)

@@ -129,7 +129,10 @@ def sum_explanations(
         while _mark(states, blocks, top - reach) > most and reach > _TIGHTEN:
             reach -= np.float32(_TIGHTEN)
         total, cut = total + top, top - reach
-        words, slack = slot_count + 31 >> 5, np.float32(max(suspects.beliefs[step] - limits.least, 0))
+        words, slack = (
+            slot_count + 31 >> 5,
+            np.float32(max(suspects.beliefs[step] - limits.least, 0)),
+        )
         blocks = _branch(states, blocks, most, cut, errors, error, ends, size, words, slack)
         if cut < gain + GHOST:
             _add_ghosts(states, blocks, cut, errors, frontier, size)
@@ -228,7 +231,7 @@ def _mark(states: States, blocks: int, cut: float) -> int:
     """Set the masks, and return how many states there would be."""
     count, masks, width = 0, entries(states.masks), states.masks.shape[1]
     for group in range(blocks + 3 >> 2):
-        stays = branches = 0
+        stays = branches = np.int64(0)
         for block in range(4 * group, min(4 * group + 4, blocks)):
             shift = LANES * (block & 3)
             stays |= np.int64(_above(entries(states.scores), block, cut)) << shift

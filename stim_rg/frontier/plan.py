@@ -20,7 +20,7 @@ from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 
 _FEW_ERRORS = 256
-"""With no more than these, all are suspects and the depth doubles: BP is poor, and sums are cheap."""
+"""With so few, BP is poor and sums are cheap. So all are suspects, and the depth doubles."""
 
 
 class Step(NamedTuple):

@@ -60,7 +60,7 @@ def sum_block(
         count += masks[count] != 0
     own, values, scale = entries(lists.errors), entries(state), np.float32(1 / power)
     for lane in range(len(results)):
-        size = 0
+        size = np.int64(0)
         for k in range(count):
             own[size] = chosen[k]
             size += np.int64(masks[k]) >> lane & 1

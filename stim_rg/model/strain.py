@@ -33,6 +33,7 @@ def find_strain(graph: Graph, every: Mechanisms) -> str:
     is_crowded = _any(in_sectors > 2, np.ones_like(is_thin))
     is_forced = is_crowded & _any(uses, ~_any(uses.T, ~is_crowded))
     is_forced |= (is_crowded | (np.diff(uses.indptr) > 2)) & _any(in_sectors, is_thin)
+    is_forced &= is_large
     p = mechanisms.probability
     if (p * (is_forced - _MOST_FORCED) @ mechanisms.detectors).max() <= 0:
         # Under biased noise a few true boundary wires never flip alone, so this share is of all.

@@ -124,7 +124,7 @@ def _view(model: Model, choices: Choices) -> GraphView:
             raise
         return lattices
     if strain:
-        warnings.warn(f"{strain} Expect many mistakes, and use rg-ensemble.", stacklevel=2)
+        warnings.warn(f"{strain} rg-ensemble makes fewer mistakes.", stacklevel=2)
     return view
 
 

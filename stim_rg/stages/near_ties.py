@@ -10,7 +10,7 @@ from stim_rg.frontier.states import NO_DOUBT
 from stim_rg.model.pieces import remainder
 from stim_rg.simd.lanes import into_lanes
 from stim_rg.simd.values import LANES
-from stim_rg.simd.workspace import Workspace
+from stim_rg.simd.workspace import Workspace, WorkspaceSize
 from stim_rg.stages.engine import Batch
 from stim_rg.stages.parts import Part, relative_weights
 from stim_rg.stages.renormalization import Renormalization
@@ -53,7 +53,9 @@ class NearTies:
                 suspects, fired = np.flatnonzero(is_suspect[:, lane]), charges[block] >> lane & 1
                 odds = [self._beliefs.priors(work, lane)[suspects], beliefs[suspects, lane]]
                 doubts = self._plan.weigh(suspects, np.array(odds), fired, work)
-                for k in np.flatnonzero(is_near[:, shot]) if doubts is not None else ():
+                if doubts is None:
+                    continue
+                for k in np.flatnonzero(is_near[:, shot]):
                     own = doubts[self._starts[k] : self._starts[k + 1]]
                     logs[k][shot] += _change(logs[k][shot], self._parts[k].weights(own, fired))
 
@@ -62,7 +64,7 @@ class NearTies:
 
     def warm_up(self, batch: Batch) -> None:
         quiet = np.arange(1), np.ones((2, 1)), np.zeros(self._detectors)
-        self._crew.for_each_block(1, lambda _, work: self._plan.weigh(*quiet, work))
+        self._plan.weigh(*quiet, WorkspaceSize(0, 0, 0, 0).allocate())
 
     def _suspects(self, charges: np.ndarray, work: Workspace) -> tuple[np.ndarray, np.ndarray]:
         """[mechanism, lane]: which are suspect, and their odds from damped BP."""

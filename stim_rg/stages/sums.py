@@ -22,27 +22,29 @@ class Rung:
     """A shot takes the step if its log odds are under `gap`, or its slack is under `slack`."""
 
     step: Step
-    gap: float = np.inf
+    gap: float = -np.inf
     slack: float = -np.inf
 
 
 _FIRST_RUNGS = (
     Rung(Step(least=-10, most=16, depth=10)),
-    Rung(Step(least=-14, most=128, depth=15), gap=7, slack=4.5),
+    Rung(Step(least=-14, most=128, depth=15), gap=7, slack=5),
 )
 CHEAP_RUNGS = (
     *_FIRST_RUNGS,
-    Rung(Step(least=-20, most=128, depth=18, is_backward=True), gap=0, slack=3),
+    Rung(Step(least=-20, most=128, depth=26, is_backward=True), slack=3),
 )
 ALL_RUNGS = (
     *_FIRST_RUNGS,
-    Rung(Step(least=-18, most=1024, depth=18, is_backward=True), gap=0, slack=5.5),
-    Rung(Step(least=-22, most=8192, depth=22), gap=0, slack=1.5),
+    Rung(Step(least=-18, most=1024, depth=18, is_backward=True), slack=5),
+    Rung(Step(least=-24, most=8192, depth=32), slack=2),
     Rung(Step(least=-14, most=1024, depth=15, is_joint=True), gap=4.5),
 )
 _JOINT_SLACKS, _JOINT_TRUST, _JOINT_BOUNDS = (0, 6, 10), (0.55, 0.8, 1), (2.5, 4.5, 40)
 """A joint sum has more states to keep, and can lose a class. By its slack: its weight in the mean
 of the log odds, and the most that it may claim."""
+_SHAKEN = 0.5
+"""The factor on the slack where two sums disagree, since a wider one may well do so again."""
 _UNSEEN, _UNSEEN_DECAY, _GHOST_DOUBT = 0.02, 1.2, 0.25
 """The chance that a better class was cut: at no slack, its decay with slack, and with a ghost."""
 
@@ -57,11 +59,8 @@ class Sums:
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         found, power = self._weigh(self.rungs[0].step, batch, shots), self.plan.beliefs.power
         for rung in self.rungs[1:]:
-            is_open = abs(found[:, DOUBTS:]).max(axis=1) > special.expit(-rung.gap / power)
-            rows = np.flatnonzero(
-                (is_open & (rung.gap > 0)) | (found[:, SLACK] * power < rung.slack)
-            )
-            if len(rows):
+            is_near = abs(found[:, DOUBTS:]).max(axis=1) > special.expit(-rung.gap / power)
+            if len(rows := np.flatnonzero(is_near | (found[:, SLACK] * power < rung.slack))):
                 # With one side, a joint sum is one more sum over the same errors.
                 join = _mean if rung.step.is_joint and self.plan.has_two_sides else _heavier
                 found[rows] = join(found[rows], self._weigh(rung.step, batch, shots[rows]))
@@ -97,9 +96,8 @@ def _heavier(old: np.ndarray, new: np.ndarray) -> np.ndarray:
     agrees = (both[..., DOUBTS:] < 0) == (joined[:, DOUBTS:] < 0)
     pro, con = ((weights * np.where(a, 1 - doubts, doubts)).max(axis=0) for a in (agrees, ~agrees))
     joined[:, DOUBTS:] = np.copysign(con / (pro + con) + NO_DOUBT, joined[:, DOUBTS:])
-    # The wider sum vouches for the class only if it has found it too.
-    is_confirmed = agrees[1].all(axis=1)
-    joined[:, SLACK] = np.where(is_confirmed, both[..., SLACK].max(axis=0), joined[:, SLACK])
+    slack, is_agreed = joined[:, SLACK], agrees.all(axis=(0, 2))
+    joined[:, SLACK] = np.where(is_agreed, both[..., SLACK].max(axis=0), slack * _SHAKEN)
     return joined
 
 

@@ -4,7 +4,7 @@ from other_codes import triangular_colour_code
 from support import pack, sample
 
 from stim_rg.beliefs.damped import DampedBeliefs
-from stim_rg.beliefs.minsum import DAMPING, EVIDENCE
+from stim_rg.beliefs.minsum import DAMPING, EVIDENCE, SUREST
 from stim_rg.model.mechanisms import read_errors
 from stim_rg.model.sides import split_into_sides
 from stim_rg.simd.lanes import into_lanes
@@ -39,7 +39,9 @@ def naive_supports(mechanisms, sides, fired, sweeps):
                     for k, part in enumerate(parts):
                         others = np.delete(heard, k)
                         is_due = (fired[detector] + (others > 0).sum()) % 2
-                        messages[part, detector] = DAMPING * abs(others).min() * (2 * is_due - 1)
+                        messages[part, detector] = (
+                            DAMPING * abs(others).min(initial=SUREST) * (2 * is_due - 1)
+                        )
     return -np.log(against() + prior)
 
 

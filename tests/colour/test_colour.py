@@ -39,7 +39,7 @@ def marked_surface(mark):
 
 
 MODELS = {
-    "triangle": lambda: triangle(7, 0.002),
+    "triangle": lambda: triangle(7, 0.004),
     "decomposed": lambda: triangle(
         5, 0.002, decompose_errors=True, ignore_decomposition_failures=True
     ),
@@ -159,7 +159,7 @@ def depolarized(dem):
 
 
 def test_colour_bp_equals_its_naive_twin():
-    dem = depolarized(torus(6, 0.03, "phenomenological"))
+    dem = depolarized(torus(6, 0.03))
     decoder, (shots, _) = compiled(dem, bp_sweeps=2), sample(dem, 3)
     copies = np.tile(np.pad(shots, ((0, 0), (0, -dem.num_detectors % 8))), 2)
     graph, (*_, beliefs) = weighing(decoder).graph, beliefs_of(decoder, copies)

@@ -189,7 +189,7 @@ def test_a_large_model_without_observables_is_still_checked():
 
 
 @pytest.mark.parametrize("decompose", [False, True])
-def test_an_unmarked_colour_code_is_told_how_to_mark(decompose):
+def test_stims_own_colour_code_needs_no_marks(decompose):
     circuit = stim.Circuit.generated(
         "color_code:memory_xyz",
         distance=5,
@@ -200,16 +200,15 @@ def test_an_unmarked_colour_code_is_told_how_to_mark(decompose):
     dem = circuit.detector_error_model(
         decompose_errors=decompose, ignore_decomposition_failures=decompose
     )
-    with pytest.raises(ValueError, match=r"error\(.*colour code.*fourth coordinate"):
-        compiled(dem)
+    assert mistakes(compiled(dem), *errors_of(dem)[1:]) == 0
 
 
-def test_ldpc_code_is_refused():
+def test_an_ldpc_code_is_decoded():
     checks = [
         f"error(0.01) D{k} D{(k + 1) % 40} D{(k + 7) % 40} {'L0' * (k < 5)}" for k in range(40)
     ]
-    with pytest.raises(ValueError, match="LDPC"):
-        compiled("\n".join(checks + [f"error(0.01) D{k}" for k in range(40)]))
+    dem = stim.DetectorErrorModel("\n".join(checks + [f"error(0.01) D{k}" for k in range(40)]))
+    assert mistakes(compiled(dem), *errors_of(dem)[1:]) == 0
 
 
 @pytest.mark.parametrize(
