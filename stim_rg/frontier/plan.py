@@ -19,8 +19,8 @@ from stim_rg.simd.tables import table
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 
-_FEW_ERRORS = 256
-"""With so few, BP is poor and sums are cheap. So all are suspects, and the depth doubles."""
+_FEW_ERRORS, _FEWEST_STATES = 256, 64
+"""With so few errors, BP is poor and sums are cheap. So all are suspects, and sums are wider."""
 
 
 class Step(NamedTuple):
@@ -88,9 +88,9 @@ class SumPlan:
         """Fill a row of `results` for each of the block's first shots."""
         state, memory = self.beliefs.propagate(charges, work), work.own(self._allocate)
         errors, candidates, scope = self._joint if step.is_joint else self._apart
-        is_small = len(candidates[0]) <= _FEW_ERRORS
-        limits = Limits(float(step.least), step.most, step.depth * (1.0 + is_small))
-        bound = -np.inf if is_small else limits.least
+        limits, bound = Limits(float(step.least), step.most, float(step.depth)), float(step.least)
+        if len(candidates[0]) <= _FEW_ERRORS:
+            limits, bound = Limits(bound, max(step.most, _FEWEST_STATES), 2 * limits.depth), -np.inf
         tables = errors, candidates[step.is_backward], scope
         sum_block(*tables, bound, limits, self.beliefs.power, charges, state, *memory, results)
 

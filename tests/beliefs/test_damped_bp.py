@@ -39,9 +39,8 @@ def naive_supports(mechanisms, sides, fired, sweeps):
                     for k, part in enumerate(parts):
                         others = np.delete(heard, k)
                         is_due = (fired[detector] + (others > 0).sum()) % 2
-                        messages[part, detector] = (
-                            DAMPING * abs(others).min(initial=SUREST) * (2 * is_due - 1)
-                        )
+                        size = DAMPING * abs(others).min(initial=SUREST)
+                        messages[part, detector] = size if is_due else -size
     return -np.log(against() + prior)
 
 

@@ -154,7 +154,10 @@ def depolarized(dem):
     for error in (step for step in dem.flattened() if step.type == "error"):
         own = [target for target in error.targets_copy() if not target.is_separator()]
         twin = [f"D{t.val + count}" for t in own if t.is_relative_detector_id()]
-        lines += [f"error(0.01) {' '.join(map(str, each))}" for each in (own, twin, own + twin)]
+        lines += [
+            f"error({p}) {' '.join(map(str, each))}"
+            for p, each in ((0.2, own), (0.2, twin), (0.015, own + twin))
+        ]
     return stim.DetectorErrorModel("\n".join(lines))
 
 

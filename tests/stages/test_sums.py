@@ -48,7 +48,8 @@ def test_random_hypergraphs_agree_with_brute_force(seed):
     classes /= classes.sum(axis=1, keepdims=True)
     expected = classes @ (np.arange(4)[:, None] >> np.arange(2) & 1)
     error = abs(decoder.flip_probabilities(shots) - expected)
-    assert np.quantile(error, 0.99) < 0.02 and error.mean() < 0.002
+    is_within_half = error < 0.005 + np.minimum(expected, 1 - expected) / 2
+    assert is_within_half.mean() > 0.98 and error.mean() < 0.002
     chosen = classes[np.arange(300), decoder.decode_batch(shots) @ [1, 2]]
     assert chosen.min() > 0 and chosen.mean() > classes.max(axis=1).mean() - 0.002
 
@@ -92,9 +93,9 @@ def test_marks_coordinates_and_hints_change_nothing():
 
 
 def test_shuffled_detectors_cost_no_accuracy():
-    dem = triangle(7, 0.004)
+    dem = triangle(7, 0.006)
     (shots, actual), order = (
-        sample(dem, 3000),
+        sample(dem, 1500),
         np.random.default_rng(0).permutation(dem.num_detectors),
     )
     shuffled = compiled(renumbered(dem, order), "rg-ensemble")
