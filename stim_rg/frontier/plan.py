@@ -19,8 +19,9 @@ from stim_rg.simd.tables import table
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 
-_FEW_ERRORS, _FEWEST_STATES = 256, 64
-"""With so few errors, BP is poor and sums are cheap. So all are suspects, and sums are wider."""
+_FEW_ERRORS, _SMALL_WORK = 256, 2**15
+"""With so few errors, BP is poor and sums are cheap. So all are suspects, the depth doubles,
+and the states times the errors come to about that work."""
 
 
 class Step(NamedTuple):
@@ -89,8 +90,9 @@ class SumPlan:
         state, memory = self.beliefs.propagate(charges, work), work.own(self._allocate)
         errors, candidates, scope = self._joint if step.is_joint else self._apart
         limits, bound = Limits(float(step.least), step.most, float(step.depth)), float(step.least)
-        if len(candidates[0]) <= _FEW_ERRORS:
-            limits, bound = Limits(bound, max(step.most, _FEWEST_STATES), 2 * limits.depth), -np.inf
+        if (count := len(candidates[0])) <= _FEW_ERRORS:
+            most = min(max(step.most, _SMALL_WORK >> count.bit_length()), self._sizes[-1])
+            limits, bound = Limits(bound, most, 2 * limits.depth), -np.inf
         tables = errors, candidates[step.is_backward], scope
         sum_block(*tables, bound, limits, self.beliefs.power, charges, state, *memory, results)
 

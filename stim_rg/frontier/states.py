@@ -133,20 +133,30 @@ def _looked_up(table: np.ndarray, ticks: np.float32) -> np.float32:
 
 @inlined
 def _merge_rivals(doubts: np.ndarray, heavy: int, light: int, share: np.float32, out: int) -> None:
-    """The class that is less in doubt leads, so the leader is always one that is possible."""
+    """One of the two classes leads, since a mixture of them may be impossible."""
     values, width, one = entries(doubts), doubts.shape[1], np.float32(1)
-    lead = np.float32(0)
-    for k in range(width):
-        a, b = values[heavy * width + k], values[light * width + k]
-        if (a < 0) != (b < 0):
-            lead += (one - share) * (one - 2 * abs(a)) - share * (one - 2 * abs(b))
-    if lead < 0:
+    if (one - share) * _lead(doubts, heavy, light) < share * _lead(doubts, light, heavy):
         heavy, light, share = light, heavy, one - share
     for k in range(width):
         a, b = values[heavy * width + k], values[light * width + k]
         against = abs(b) if (a < 0) == (b < 0) else one - abs(b)
         doubt = (one - share) * abs(a) + share * against
         values[out * width + k] = -doubt if a < 0 else doubt
+
+
+@inlined
+def _lead(doubts: np.ndarray, state: int, rival: int) -> float:
+    """About the state's share in its own class, less that in the rival's. Exact for two classes."""
+    values, width = entries(doubts), doubts.shape[1]
+    most, least_apart, most_alike = 0.0, 1.0, 0.0
+    for k in range(width):
+        own = values[state * width + k]
+        most = max(most, abs(own))
+        if (own < 0) == (values[rival * width + k] < 0):
+            most_alike = max(most_alike, abs(own))
+        else:
+            least_apart = min(least_apart, abs(own))
+    return 1 - most - max(least_apart - most_alike, 0)
 
 
 @traced(Mask)

@@ -156,7 +156,7 @@ def depolarized(dem):
         twin = [f"D{t.val + count}" for t in own if t.is_relative_detector_id()]
         lines += [
             f"error({p}) {' '.join(map(str, each))}"
-            for p, each in ((0.2, own), (0.2, twin), (0.015, own + twin))
+            for p, each in ((0.15, own), (0.15, twin), (0.015, own + twin))
         ]
     return stim.DetectorErrorModel("\n".join(lines))
 
@@ -167,7 +167,7 @@ def test_colour_bp_equals_its_naive_twin():
     copies = np.tile(np.pad(shots, ((0, 0), (0, -dem.num_detectors % 8))), 2)
     graph, (*_, beliefs) = weighing(decoder).graph, beliefs_of(decoder, copies)
     informs = np.array([place[3] < 3 for place in dem.get_detector_coordinates().values()])
-    wires = weighing(decoder).placed[0].sector.wires
+    wires = np.flatnonzero(~graph.only_informs[graph.ends[:, 0]])
     for lane, shot in enumerate(shots):
         expected = naive_colour_bp(graph, graph.ends[wires], shot, informs)
         found = beliefs[wires, :, lane].cumprod(axis=1)
