@@ -10,7 +10,7 @@ import stim
 from numpy.typing import ArrayLike
 
 from stim_rg.decoders.notice import announce_if_asked
-from stim_rg.decoders.settings import Settings
+from stim_rg.decoders.settings import Settings, check_count
 from stim_rg.decoders.shots import (
     checked_indices,
     checked_probabilities,
@@ -18,14 +18,18 @@ from stim_rg.decoders.shots import (
     packed_copy,
     probabilities_copy,
 )
-from stim_rg.model.mechanisms import read_errors
+from stim_rg.decoders.stream import DecodingStream
+from stim_rg.model.mechanisms import errors_from, read_errors
 from stim_rg.stages.assembly import build_engine
 from stim_rg.stages.choices import HARD, SOFT
 from stim_rg.stages.copies import Copies
 from stim_rg.stages.correction import Correction
 from stim_rg.stages.engine import Engine
-from stim_rg.stages.parity import ParityCheck, why_impossible
+from stim_rg.stages.parity import NO_EXPLANATION, ParityCheck, why_impossible
 from stim_rg.stages.verdict import Verdict
+from stim_rg.windows.periods import read_periodic
+from stim_rg.windows.plan import Windows, plan_windows
+from stim_rg.windows.progress import Progress
 
 _KEPT_ENGINES = 4
 
@@ -42,20 +46,29 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
 
     def __init__(self, dem: stim.DetectorErrorModel, settings: Settings) -> None:
         announce_if_asked()
-        self._engine = build_engine(read_errors(dem), settings)
-        self._min_confidence = settings.min_confidence
-        # Otherwise sinter would count compiling the kernels as decoding.
-        self._engine.warm_up(SOFT if self._min_confidence else HARD)
         self._dem, self._settings = dem.copy(), settings
+        self._min_confidence = settings.min_confidence
+        periodic, tokens = (None, None) if settings.is_papers else read_periodic(dem)
+        self._windows = periodic and plan_windows(periodic, settings)
+        if tokens and not self._windows:
+            self._engine = build_engine(errors_from(tokens), settings)
+        # Otherwise sinter would count compiling the kernels as decoding.
+        (self._windows or self._engine).warm_up(SOFT if self._min_confidence else HARD)
+        self._shape = dem.num_detectors, dem.num_observables
         self._varying_engines: dict[bytes, Engine] = {}
+
+    @functools.cached_property
+    def _engine(self) -> Engine:
+        """Of the whole experiment."""
+        return build_engine(read_errors(self._dem), self._settings)
 
     @property
     def num_detectors(self) -> int:
-        return len(self._engine.model.fixed_detectors)
+        return self._shape[0]
 
     @property
     def num_observables(self) -> int:
-        return len(self._engine.model.fixed_observables)
+        return self._shape[1]
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
         """Bit-packed predictions. With `min_confidence`, an extra byte is 1 for a discard."""
@@ -112,6 +125,23 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             shots, *varied, bit_packed=bit_packed_shots, tolerance=SOFT
         ).probabilities()
 
+    def open_stream(self, shots: int = 1, *, probabilities: bool = False) -> DecodingStream:
+        """A stream that decodes so many shots while their detection events arrive.
+
+        Its `finish` returns their predictions, or else their `probabilities`.
+        """
+        check_count("shots", shots, least=1)
+        tolerance = SOFT if probabilities else HARD
+
+        def conclude(found: np.ndarray | Verdict) -> np.ndarray:
+            if not isinstance(found, Verdict):
+                found = self._judge(found, bit_packed=False, tolerance=tolerance)
+            verdict = _possible(found, 0)
+            return verdict.probabilities() if probabilities else verdict.flips.view(np.uint8)
+
+        progress = self._windows and Progress(self._windows, int(shots), tolerance)
+        return DecodingStream((int(shots), self.num_detectors), progress, conclude)
+
     def decode_to_edges_array(self, z: ArrayLike) -> np.ndarray:
         """Wires that explain one shot, and whose observables are the prediction of `decode`.
 
@@ -139,32 +169,28 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         first_shot: int = 0,
     ) -> Verdict:
         array = checked_shots(shots, self.num_detectors, bit_packed=bit_packed)
-        engine = self._engine
+        varying = None
         if (error_indices is None) != (error_probabilities is None):
             raise ValueError("error_indices and error_probabilities go together: give both.")
         if error_indices is not None and error_probabilities is not None:
             indices = checked_indices(error_indices, self._error_count)
             values = checked_probabilities(error_probabilities, len(array), len(indices))
-            engine = self._varying_engine(indices) if len(indices) else engine
-        whole = Verdict(len(array), engine.model.fixed_observables)
-        for start in range(0, len(array), engine.batch_size):
-            batch, first = slice(start, start + engine.batch_size), first_shot + start
+            varying = self._varying_engine(indices) if len(indices) else None
+        way = varying or self._windows or self._engine
+        whole = Verdict(len(array), np.zeros(self.num_observables, bool))
+        for start in range(0, len(array), way.batch_size):
+            batch, first = slice(start, start + way.batch_size), first_shot + start
             packed = packed_copy(
                 array[batch], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
-            is_given = engine is not self._engine
-            rows = probabilities_copy(values[batch], indices, first) if is_given else None
-            verdict = engine.judge(packed, tolerance, rows).verdict
-            if verdict.impossible.any():
-                shot = int(np.argmax(verdict.impossible))
-                fired = np.unpackbits(packed[shot], count=self.num_detectors, bitorder="little")
-                raise ValueError(
-                    f"The model cannot produce shot {first + shot}: "
-                    f"{why_impossible(engine.stages_of(ParityCheck), fired)}. "
-                    "Check that the shots come from this model, and are detection events rather "
-                    "than measurements."
-                )
-            whole.put(batch, verdict)
+            if isinstance(way, Windows):
+                progress = Progress(way, len(packed), tolerance)
+                progress.advance(packed, 0, self.num_detectors)
+                whole.put(batch, _possible(progress.verdict(), first))
+                continue
+            rows = probabilities_copy(values[batch], indices, first) if varying else None
+            verdict = way.judge(packed, tolerance, rows).verdict
+            whole.put(batch, _possible(verdict, first, way, packed))
         return whole
 
     @functools.cached_property
@@ -182,6 +208,22 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         # Replaced whole, since other threads may be reading it.
         self._varying_engines = dict([*(engines | {key: engine}).items()][-_KEPT_ENGINES:])
         return engine
+
+
+def _possible(
+    verdict: Verdict, first: int, engine: Engine | None = None, packed: np.ndarray | None = None
+) -> Verdict:
+    if not verdict.impossible.any():
+        return verdict
+    shot, reason = int(np.argmax(verdict.impossible)), NO_EXPLANATION
+    if engine and packed is not None:
+        count = len(engine.model.fixed_detectors)
+        fired = np.unpackbits(packed[shot], count=count, bitorder="little")
+        reason = why_impossible(engine.stages_of(ParityCheck), fired)
+    raise ValueError(
+        f"The model cannot produce shot {first + shot}: {reason}. Check that the shots come from "
+        "this model, and are detection events rather than measurements."
+    )
 
 
 def _pack(flips: np.ndarray) -> np.ndarray:

@@ -14,12 +14,12 @@ class Settings(Choices):
     def __post_init__(self) -> None:
         if self.preset not in PRESETS:
             raise ValueError(f"Unknown preset {self.preset!r}. Choose from {', '.join(PRESETS)}.")
-        _check_count("threads", self.threads, least=1)
+        check_count("threads", self.threads, least=1)
         if self.bp_sweeps is not None:
-            _check_count("bp_sweeps", self.bp_sweeps, least=0)
+            check_count("bp_sweeps", self.bp_sweeps, least=0)
         if self.layouts is not None:
             self._check_applies("layouts", TENSOR_PRESETS)
-            _check_count("layouts", self.layouts, least=1)
+            check_count("layouts", self.layouts, least=1)
         if self.axis_order is not None:
             self._check_applies("axis_order", CELL_PRESETS)
             if not isinstance(self.axis_order, str) or sorted(self.axis_order) != ["t", "x", "y"]:
@@ -37,6 +37,6 @@ class Settings(Choices):
             )
 
 
-def _check_count(name: str, value: object, *, least: int) -> None:
+def check_count(name: str, value: object, *, least: int) -> None:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")

@@ -19,16 +19,35 @@ def checked_shots(shots: ArrayLike, detectors: int, *, bit_packed: bool) -> np.n
             f"{array.shape}. Check that they come from the same circuit, have no observables "
             f"appended, and are {'' if bit_packed else 'not '}bit-packed."
         )
-    if array.size and array.dtype.kind not in ("iu" if bit_packed else "biuf"):
-        kinds = "bytes" if bit_packed else "booleans or the numbers 0 and 1"
-        raise ValueError(f"Shots must hold {kinds}, not values of type {array.dtype}.")
+    _check_type(array, bit_packed=bit_packed)
     return array
 
 
-def packed_copy(
-    shots: np.ndarray, detectors: int, *, bit_packed: bool, first_shot: int
-) -> np.ndarray:
-    """Checked shots as fresh, contiguous bytes whose padding bits are clear."""
+def checked_events(events: ArrayLike, shots: int, known: int, detectors: int) -> np.ndarray:
+    """The next columns of a stream, of which so many are `known`."""
+    array = np.asarray(events)
+    if array.ndim != 2 or len(array) != shots:
+        raise ValueError(
+            f"The stream has {shots} shots, so the events' shape must be ({shots}, any count), not "
+            f"{array.shape}."
+        )
+    if known + array.shape[1] > detectors:
+        raise ValueError(
+            f"Too many detectors: the stream has {known} of the model's {detectors}, so it takes "
+            f"{detectors - known} more, not {array.shape[1]}."
+        )
+    _check_type(array, bit_packed=False)
+    _check_values(array, bit_packed=False, first_shot=0)
+    return array
+
+
+def _check_type(array: np.ndarray, *, bit_packed: bool) -> None:
+    if array.size and array.dtype.kind not in ("iu" if bit_packed else "biuf"):
+        kinds = "bytes" if bit_packed else "booleans or the numbers 0 and 1"
+        raise ValueError(f"Shots must hold {kinds}, not values of type {array.dtype}.")
+
+
+def _check_values(shots: np.ndarray, *, bit_packed: bool, first_shot: int) -> None:
     if shots.size and shots.dtype != (np.uint8 if bit_packed else bool):
         wrong = (shots < 0) | (shots > 255) if bit_packed else (shots != 0) & (shots != 1)
         if wrong.any():
@@ -37,6 +56,13 @@ def packed_copy(
                 f"Shot {first_shot + shot} has the value {shots[shot, column]} in column {column}, "
                 f"which is not {'a byte' if bit_packed else '0 or 1'}."
             )
+
+
+def packed_copy(
+    shots: np.ndarray, detectors: int, *, bit_packed: bool, first_shot: int
+) -> np.ndarray:
+    """Checked shots as fresh, contiguous bytes whose padding bits are clear."""
+    _check_values(shots, bit_packed=bit_packed, first_shot=first_shot)
     if not bit_packed:
         return np.packbits(shots.astype(bool, order="C", copy=False), axis=1, bitorder="little")
     packed = shots.astype(np.uint8, order="C")

@@ -9,7 +9,7 @@ import re
 
 import stim
 
-from stim_rg.model.limits import check_circuit_size
+from stim_rg.model.limits import check_circuit_size, check_foldable_size
 
 # UTF-32 first, since its little-endian mark starts like UTF-16's.
 _MARKS = (
@@ -68,7 +68,7 @@ def read_circuit_or_model(path: str | os.PathLike[str]) -> stim.Circuit | stim.D
         if isinstance(source, stim.Circuit):
             if not len(source):
                 raise ValueError(f"{path} is empty: it has no instruction.")
-            check_circuit_size(source)
+            check_foldable_size(source)
         return source
     raise ValueError(
         f"{path} is neither a Stim circuit nor a detector error model: {complaints[0]}"
@@ -85,10 +85,11 @@ def as_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErr
 
 def model_of(circuit: stim.Circuit) -> stim.DetectorErrorModel:
     """The model that sinter derives, on which its strong ids depend."""
-    check_circuit_size(circuit)
+    check_foldable_size(circuit)
     for options in ({"decompose_errors": True}, {}):
         try:
             return circuit.detector_error_model(approximate_disjoint_errors=True, **options)
         except ValueError:
             continue
+    check_circuit_size(circuit)
     return circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)

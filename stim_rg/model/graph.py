@@ -70,18 +70,6 @@ class Graph:
             masks[sector.wires] = sector.observables
         return masks
 
-    def between(self, first: int, end: int) -> Graph:
-        """Just the wires within these detectors, which are numbered from zero."""
-        inside = ((self.ends < 0) | (self.ends >= first)) & (self.ends < end)
-        kept = np.flatnonzero(inside.all(axis=1))
-        ends = np.where(self.ends[kept] < 0, -1, self.ends[kept] - first)
-        coordinates = np.zeros((self.num_detectors, self.sectors[0].coordinates.shape[1]))
-        for sector in self.sectors:
-            coordinates[sector.detectors] = sector.coordinates
-        wires = ends, self.wire_observables()[kept], self.mechanism_wires[:, kept]
-        mechanisms = self.mechanism_probability, self.mechanism_numbers
-        return wiring(*wires, *mechanisms, coordinates[first:end], None)
-
 
 @dataclass(frozen=True)
 class GraphView:

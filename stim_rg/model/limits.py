@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from typing import TypeVar
+
 import stim
 
 MAX_DETECTORS = 2**23
+MAX_STREAMED_DETECTORS = 2**39
+"""Of an experiment that is decoded in windows. The other limits count what is planned."""
 MAX_OBSERVABLES = 2**16
 MAX_INSTRUCTIONS = 2**26
 """Errors and all other instructions, with loops unrolled."""
@@ -12,6 +16,8 @@ TABLE_BITS = 16
 """The most detectors plus independent observables of a piece that is tabulated."""
 MAX_WORKSPACE_BYTES = 16 * 2**30
 
+_LOOPS, _TRIAL_REPEATS = (stim.CircuitRepeatBlock, stim.DemRepeatBlock), 64
+_Source = TypeVar("_Source", stim.Circuit, stim.DetectorErrorModel)
 _REMEDY = "Use fewer rounds or a smaller distance."
 
 
@@ -22,8 +28,35 @@ def check_model_size(dem: stim.DetectorErrorModel) -> None:
     _check("model", dem.num_observables, MAX_OBSERVABLES, "observables")
 
 
+def check_streamed_size(dem: stim.DetectorErrorModel) -> None:
+    _check("model", _unrolled_length(dem), 2**20 * MAX_STREAMED_DETECTORS, "instructions")
+    _check("model", dem.num_detectors, MAX_STREAMED_DETECTORS, "detectors")
+
+
+def check_foldable_size(circuit: stim.Circuit) -> None:
+    """Refuse a circuit before Stim spends hours on its model: unless it can keep the main loop."""
+    try:
+        check_circuit_size(circuit)
+    except ValueError:
+        if (place := longest_loop(circuit)) is None:
+            raise
+        check_circuit_size(short := with_repeats(circuit, place, _TRIAL_REPEATS))
+        if longest_loop(short.detector_error_model(approximate_disjoint_errors=True)) is None:
+            raise
+
+
+def longest_loop(source: _Source) -> int | None:
+    places = [k for k, item in enumerate(source) if type(item) in _LOOPS]
+    return max(places, key=lambda k: _unrolled_length(source[k : k + 1]), default=None)
+
+
+def with_repeats(source: _Source, place: int, count: int) -> _Source:
+    changed = source[:place]
+    changed.append(type(source[place])(count, source[place].body_copy()))
+    return changed + source[place + 1 :]
+
+
 def check_circuit_size(circuit: stim.Circuit) -> None:
-    """Refuse a circuit before Stim spends hours on deriving its model."""
     _check("circuit", _unrolled_length(circuit), MAX_INSTRUCTIONS, "instructions once unrolled")
     _check("circuit", circuit.num_detectors, MAX_DETECTORS, "detectors")
     _check("circuit", circuit.num_observables, MAX_OBSERVABLES, "observables")
@@ -53,8 +86,7 @@ def _check(subject: str, count: int, limit: int, what: str) -> None:
 
 def _unrolled_length(source: stim.Circuit | stim.DetectorErrorModel) -> int:
     """Stim's own counts wrap around at 2**64, and miss that an empty loop still takes time."""
-    kinds = stim.CircuitRepeatBlock, stim.DemRepeatBlock
-    loops = [item for item in source if type(item) in kinds]
+    loops = [item for item in source if type(item) in _LOOPS]
     return len(source) + sum(
         loop.repeat_count * max(_unrolled_length(loop.body_copy()), 1) - 1 for loop in loops
     )

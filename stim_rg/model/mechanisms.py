@@ -117,7 +117,10 @@ class Model:
 
 def read_errors(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) -> Model:
     """`varied` lists the errors whose probabilities come with each shot."""
-    tokens = read_tokens(dem)
+    return errors_from(read_tokens(dem), varied)
+
+
+def errors_from(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
     if not len(varied) and len(lost := unprotected_observables(split_off_heralds(tokens)[0])):
         warnings.warn(
             f"The model's errors of probability 1/2 leave L{lost[0]} unprotected: with them, one "

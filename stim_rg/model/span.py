@@ -21,6 +21,8 @@ class Span:
     """A shot is possible if and only if an even number of each row's detectors fire."""
     potentials: np.ndarray
     """A mask for each detector. A possible shot's add up to the observables of an explanation."""
+    logicals: list[int]
+    """A basis of the masks that errors can flip unseen."""
 
 
 def span_of(mechanisms: Mechanisms, rank: np.ndarray) -> Span:
@@ -36,7 +38,7 @@ def span_of(mechanisms: Mechanisms, rank: np.ndarray) -> Span:
     is_used = np.bincount(rows.indices, minlength=count) > 0
     unknowns = np.setdiff1d(np.flatnonzero(is_used), settled)
     # A value has a bit for each observable, and above those one for each unknown.
-    shift = int(max(mechanisms.observables)).bit_length()
+    shift = int(max(mechanisms.observables, default=0)).bit_length()
 
     def sweep(starts: list[int]) -> np.ndarray:
         values = np.zeros(count, object)
@@ -53,14 +55,15 @@ def span_of(mechanisms: Mechanisms, rank: np.ndarray) -> Span:
     for equation in dict.fromkeys((sums ^ mechanisms.observables)[order]):
         while equation.bit_length() in equations:
             equation ^= equations[equation.bit_length()]
-        if equation >> shift:
+        if equation:
             equations[equation.bit_length()] = equation
+    logicals = [equation for equation in equations.values() if not equation >> shift]
     values = sweep(_solved(bits, equations))
 
     sets = bit_matrix(values >> shift).T.tocsr()
     idle = sparse.eye_array(count, dtype=np.uint8, format="csr")[~is_used]
     even_sets = sparse.vstack([idle, sets[np.diff(sets.indptr) > 0]], format="csr")
-    return Span(sparse.csr_array(even_sets), values & (1 << shift) - 1)
+    return Span(sparse.csr_array(even_sets), values & (1 << shift) - 1, logicals)
 
 
 def _solved(bits: list[int], equations: dict[int, int]) -> list[int]:

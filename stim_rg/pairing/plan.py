@@ -8,8 +8,8 @@ from stim_rg.layout.placed import PlacedSector
 from stim_rg.model.graph import Sector
 from stim_rg.pairing.margin import margin_for
 from stim_rg.pairing.phases import lattice_turns, tilt
-from stim_rg.pairing.records import HALF_TURN, MOST_OBSERVABLES, PAIR, UNITS, Shot, Tables
-from stim_rg.pairing.settle import OPEN, locate_rivals, settle_shots
+from stim_rg.pairing.records import HALF_TURN, MOST_OBSERVABLES, UNITS, Shot, Tables
+from stim_rg.pairing.settle import OPEN, settle_shots
 from stim_rg.pairing.tables import path_table, wire_table
 
 _LONGEST_WIRE = 100
@@ -20,34 +20,48 @@ _STEEPEST_TILT = 0.7
 _WORK_OF_THE_RG = 80
 """For each detector, in pairing's steps."""
 _SPARE_WORK = 20_000
-_SPAN, _SPAN_OVERLAP = 6, 2
-"""In slabs. All of a search shares the boundary's credit, so one over a long experiment is slow
-everywhere. A rival that outlasts the overlap, which is over the code's width, can be missed."""
 _TRIAL_SHOTS = 128
 _TRIAL_BITS = 2**20
+_NO_CUTS = np.zeros(0, np.int32), np.zeros((0, 0, 0), np.uint8)
 
 
 class Unpairable(Exception):
     """Pairing cannot serve the sector, or would not pay. The text says why."""
 
 
-class PairingPlan:
+class Pairer:
+    """What the kernel needs of a set of detectors."""
+
+    def __init__(self, detectors: np.ndarray, tables: Tables) -> None:
+        self._tables, self._places = tables, np.zeros(detectors.max() + 1, np.int32)
+        self._places[detectors] = np.arange(len(detectors))
+        self._arguments = _words(detectors), self._places, detectors.astype(np.int32), tables
+
+    def new_memory(self) -> Shot:
+        return Shot.allocate(self._tables)
+
+    def _pair(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, *out: np.ndarray) -> int:
+        return settle_shots(_whole_words(packed), shots, *self._arguments, memory, *out)
+
+
+def check_degrees(ends: np.ndarray) -> None:
+    if not 0 < np.bincount(ends[ends >= 0]).max(initial=0) <= _MOST_WIRES:
+        raise Unpairable(f"a detector has over {_MOST_WIRES} wires")
+
+
+class PairingPlan(Pairer):
     def __init__(
         self,
         sector: Sector,
         placed: PlacedSector | None,
         informed_odds: np.ndarray,
-        slabs: np.ndarray | None = None,
         margin: float | None = None,
     ) -> None:
-        """`informed_odds` has an entry for each of the sector's wires. `slabs` has a long
-        experiment's first detector of each slab, and the last one's end.
-        """
+        """`informed_odds` has an entry for each of the sector's wires."""
         flipping = sector.flips_by_observable()
         if len(flipping) > MOST_OBSERVABLES:
             raise Unpairable(f"a sector has over {MOST_OBSERVABLES} observables")
-        if np.bincount(sector.ends[sector.ends >= 0]).max() > _MOST_WIRES:
-            raise Unpairable(f"a detector has over {_MOST_WIRES} wires")
+        check_degrees(sector.ends)
         self.observables = np.array(list(flipping))
         self._sector = sector
         lengths = wire_lengths(sector.probability / (1 - sector.probability))
@@ -78,7 +92,7 @@ class PairingPlan:
         masks = (1 << np.arange(len(flipping))) @ np.array(list(flipping.values()))
         wires = wire_table(sector.ends, lengths, masks)
         count = len(sector.detectors)
-        self._tables = Tables(
+        tables = Tables(
             *wires,
             *path_table(*wires, np.array(tilts), typical),
             np.array(tilts),
@@ -88,34 +102,11 @@ class PairingPlan:
             budget=_WORK_OF_THE_RG * 3 // 4 * count + _SPARE_WORK,
             most_events=min(count + 1, count // 3 + 32),
         )
-        self._places = np.zeros(sector.detectors.max() + 1, np.int32)
-        self._places[sector.detectors] = np.arange(count)
-        self._words = _words(sector.detectors)
-        self._spans, self._slab_pairs = np.array([[0, count]]), None
-        if slabs is not None:
-            starts = np.searchsorted(sector.detectors, slabs)
-            self._slab_pairs = np.column_stack([starts[:-2], starts[2:]])
-            firsts = np.arange(0, len(starts) - 1 - _SPAN_OVERLAP, _SPAN - _SPAN_OVERLAP)
-            self._spans = starts.take(np.column_stack([firsts, firsts + _SPAN]), mode="clip")
-
-    def new_memory(self) -> Shot:
-        return Shot.allocate(self._tables)
+        super().__init__(sector.detectors, tables)
 
     def settle(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, out: np.ndarray) -> int:
         """Write the flips of each of `shots`, as a bit mask or `OPEN`. Returns the work done."""
-        packed, sector = _whole_words(packed), (self._words, self._places, self._tables, memory)
-        return settle_shots(packed, shots, *sector, self._spans, out)
-
-    def locate(
-        self, packed: np.ndarray, shots: np.ndarray, in_doubt: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Mark each two slabs in a row that hold a rival. Returns flips, and every `PAIR`."""
-        flips = np.zeros(len(shots), np.int32)
-        pairs = np.empty(np.bitwise_count(packed[shots]).sum(dtype=int), PAIR)
-        sector = self._words, self._places, self._tables, self.new_memory(), self._slab_pairs
-        outputs = self._sector.detectors, flips, in_doubt, pairs
-        count = locate_rivals(_whole_words(packed), shots, *sector, *outputs)
-        return flips, pairs[:count]
+        return self._pair(packed, shots, memory, out, *_NO_CUTS)
 
     def unpacked(self, masks: np.ndarray) -> np.ndarray:
         """Bit masks -> flips [row, one of `observables`]."""
@@ -131,13 +122,7 @@ class PairingPlan:
             np.logical_xor.at(row, detectors[rng.random(len(detectors)) < sector.probability], True)
         packed, flips = np.packbits(fired, axis=1, bitorder="little"), np.zeros(count, np.int32)
         work = self.settle(packed, np.arange(count), self.new_memory(), flips)
-        spared = flips != OPEN
-        if self._slab_pairs is not None:
-            in_doubt = np.zeros((count, len(self._slab_pairs)), bool)
-            flips, _ = self.locate(packed, np.arange(count), in_doubt)
-            # A window is about three times the slabs that it has in doubt.
-            spared = (flips != OPEN) * (1 - 3 * in_doubt.mean(axis=1)).clip(min=0)
-        return np.mean(spared), work / (count * _WORK_OF_THE_RG * len(sector.detectors))
+        return np.mean(flips != OPEN), work / (count * _WORK_OF_THE_RG * len(sector.detectors))
 
 
 def wire_lengths(odds: np.ndarray) -> np.ndarray:

@@ -47,11 +47,9 @@ LABEL = np.dtype(
 )
 """The two shortest paths of different classes that a search has found to a detector."""
 COUNTS = integer_record(
-    "events nodes arcs work searches first_event end_event queue_start queue_end boundary_credit",
+    "events nodes arcs work searches queue_start queue_end boundary_credit",
     np.int64,
 )
-PAIR = integer_record("shot detector partner flips")
-"""One event and its partner, as detectors of the model."""
 
 
 class Tables(NamedTuple):

@@ -25,11 +25,10 @@ from stim_rg.simd.jit import inlined
 
 
 @inlined
-def has_rival(tables: Tables, shot: Shot, first: int, end: int) -> bool:
-    """Among the events from `first` to `end`. True also if the budget runs out."""
+def has_rival(tables: Tables, shot: Shot) -> bool:
+    """True also if the budget runs out."""
     nodes, counts, largest = shot.nodes, shot.counts[0], 0
-    counts.first_event, counts.end_event = first, end
-    for event in range(first, end):
+    for event in range(counts.events):
         largest = max(largest, nodes[event].radius)
         _look_for_credit(tables, shot, event, nodes[event].radius, FAR)
     for observable in range(len(tables.tilts)):
@@ -42,7 +41,7 @@ def has_rival(tables: Tables, shot: Shot, first: int, end: int) -> bool:
 def _can_profit(tables: Tables, shot: Shot, observable: int, largest: int) -> bool:
     """An event's `credit` is the most with which a path arrives after dropping its pair."""
     nodes, counts, tilts = shot.nodes, shot.counts[0], tables.tilts[observable]
-    for event in range(counts.first_event, counts.end_event):
+    for event in range(counts.events):
         node = nodes[event]
         node.credit, node.is_queued, node.phase = -FAR, False, tilts[node.detector].phase
     counts.boundary_credit = counts.queue_start = counts.queue_end = 0
@@ -51,7 +50,7 @@ def _can_profit(tables: Tables, shot: Shot, observable: int, largest: int) -> bo
     # they bring back yet more, they have made a profit.
     for _ in range(2):
         start = counts.boundary_credit
-        for event in range(counts.first_event, counts.end_event):
+        for event in range(counts.events):
             node = nodes[event]
             match = shot.arcs[node.match]
             if match.head == BOUNDARY:
@@ -82,7 +81,7 @@ def _hop_from(tables: Tables, shot: Shot, event: int, observable: int, largest: 
     while number != NONE:
         arc = shot.arcs[number]
         other = nodes[arc.head]
-        if number != node.match and counts.first_event <= arc.head < counts.end_event:
+        if number != node.match:
             slack = arc.length - node.radius - other.radius
             slack += 2 * shared_dual(nodes, event, arc.head)
             advance = _advance(node.phase, other.phase, arc.flips >> observable)
@@ -108,7 +107,7 @@ def _drop_pair(shot: Shot, event: int, credit: int, observable: int) -> None:
     if match.head == BOUNDARY:
         credit += _advance(node.phase, 0, match.flips >> observable)
         counts.boundary_credit = max(counts.boundary_credit, credit)
-    elif counts.first_event <= match.head < counts.end_event:
+    else:
         credit += _advance(node.phase, shot.nodes[match.head].phase, match.flips >> observable)
         _raise(shot, match.head, credit)
 

@@ -13,8 +13,6 @@ from stim_rg.simd.jit import inlined, kernel, lowest_bit, word_at
 OPEN = -1
 # Columns of a word: its first byte in a shot, and which of its bits are the sector's detectors.
 BYTE, BITS = range(2)
-# Columns of a span of the sector's detectors.
-FIRST, END = range(2)
 
 
 @kernel
@@ -23,80 +21,45 @@ def settle_shots(
     shots: np.ndarray,
     words: np.ndarray,
     places: np.ndarray,
+    detectors: np.ndarray,
     tables: Tables,
     shot: Shot,
-    spans: np.ndarray,
     flips: np.ndarray,
+    cuts: np.ndarray,
+    toggles: np.ndarray,
 ) -> int:
     """For each of `shots`, the observables that its pairing flips, or `OPEN`. Returns the work.
 
-    `places` has each detector's number within the sector. Rivals are sought within each of `spans`.
+    `places` has each detector's number within the sector, and `detectors` is its inverse. With two
+    `cuts`, it sets the `toggles` of the pairs that cross them, and seeks no rival.
     """
-    counts, work, marks = shot.counts[0], 0, flips[:0]
+    counts, work = shot.counts[0], 0
     for k in range(len(shots)):
         flips[k] = OPEN
         is_sparse = _read_events(packed[shots[k]], words, places, tables, shot)
         if counts.events == 0:
             flips[k] = 0
-        elif (
-            is_sparse and pair_events(tables, shot) and not _mark_rivals(tables, shot, spans, marks)
-        ):
-            flips[k] = _paired_flips(shot)
+        elif is_sparse and pair_events(tables, shot):
+            if len(cuts):
+                _mark_crossings(shot, detectors, cuts, toggles[k])
+            elif not has_rival(tables, shot):
+                flips[k] = _paired_flips(shot)
         _forget_events(shot)
         work += min(counts.work, tables.budget)
     return work
 
 
-@kernel
-def locate_rivals(
-    packed: np.ndarray,
-    shots: np.ndarray,
-    words: np.ndarray,
-    places: np.ndarray,
-    tables: Tables,
-    shot: Shot,
-    spans: np.ndarray,
-    detectors: np.ndarray,
-    flips: np.ndarray,
-    in_doubt: np.ndarray,
-    pairs: np.ndarray,
-) -> int:
-    """Pair the shots whatever their rivals, and mark the spans in doubt. Counts the `pairs`."""
-    nodes, counts, count = shot.nodes, shot.counts[0], 0
-    for k in range(len(shots)):
-        flips[k] = OPEN
-        is_sparse = _read_events(packed[shots[k]], words, places, tables, shot)
-        if is_sparse and pair_events(tables, shot):
-            _mark_rivals(tables, shot, spans, in_doubt[k])
-            for event in range(counts.events):
-                pair, match = pairs[count + event], shot.arcs[nodes[event].match]
-                pair.shot, pair.detector = k, detectors[nodes[event].detector]
-                pair.partner, pair.flips = BOUNDARY, match.flips
-                if match.head != BOUNDARY:
-                    pair.partner = detectors[nodes[match.head].detector]
-            count += counts.events
-            if counts.work < tables.budget:
-                flips[k] = _paired_flips(shot)
-        _forget_events(shot)
-    return count
-
-
 @inlined
-def _mark_rivals(tables: Tables, shot: Shot, spans: np.ndarray, marks: np.ndarray) -> bool:
-    """Whether any span has a rival. With no room for `marks`, it stops at the first."""
-    nodes, events = shot.nodes, shot.counts[0].events
-    first, end, has_any = 0, 0, False
-    for span in range(len(spans)):
-        while first < events and nodes[first].detector < spans[span, FIRST]:
-            first += 1
-        while end < events and nodes[end].detector < spans[span, END]:
-            end += 1
-        if has_rival(tables, shot, first, end):
-            has_any = True
-            if not len(marks):
-                break
-            marks[span] = True
-    return has_any
+def _mark_crossings(shot: Shot, detectors: np.ndarray, cuts: np.ndarray, out: np.ndarray) -> None:
+    for event in range(shot.counts[0].events):
+        own, match = detectors[shot.nodes[event].detector], shot.arcs[shot.nodes[event].match]
+        if cuts[0] <= own < cuts[1]:
+            is_early, is_late = match.flips & 1 != 0, match.flips & 2 != 0
+            if match.head != BOUNDARY:
+                partner = detectors[shot.nodes[match.head].detector]
+                is_early, is_late = partner < cuts[0], partner >= cuts[1]
+            if is_early or is_late:
+                out[0 if is_early else 1, own - cuts[0] >> 3] |= 1 << (own - cuts[0] & 7)
 
 
 @inlined

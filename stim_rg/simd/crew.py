@@ -14,6 +14,7 @@ from stim_rg.simd.tables import END, FIRST
 from stim_rg.simd.workspace import Workspace, WorkspaceSize, run_here
 
 _ITEMS_WORTH_A_THREAD = 1024
+_SHARES_PER_THREAD = 4
 
 
 class Crew:
@@ -49,6 +50,13 @@ class Crew:
             work_through(run_here)
             for helper in helpers:
                 helper.result()
+
+    def for_each_share(self, count: int, job: Callable[[slice, Workspace], None]) -> None:
+        """For items that take no lanes."""
+        shares = 1 if self.threads == 1 else _SHARES_PER_THREAD * self.threads
+        self.for_each_block(
+            shares, lambda k, work: job(slice(count * k // shares, count * (k + 1) // shares), work)
+        )
 
     def _split_passes(
         self, pool: ThreadPoolExecutor, kernel: Callable[..., None], passes: np.ndarray, *args: Any

@@ -22,7 +22,6 @@ from stim_rg.model.graph import Graph, GraphView, view_as_graph
 from stim_rg.model.limits import check_workspace
 from stim_rg.model.mechanisms import Mechanisms, Model
 from stim_rg.model.pieces import split_pieces
-from stim_rg.model.slabs import cut_into_slabs
 from stim_rg.model.span import span_of
 from stim_rg.model.strain import find_strain
 from stim_rg.model.wires import NoGraph
@@ -32,7 +31,7 @@ from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import WorkspaceSize
 from stim_rg.stages.choices import PLANAR_PRESET, Choices
 from stim_rg.stages.copies import Copies
-from stim_rg.stages.effort import choose_effort, width_of
+from stim_rg.stages.effort import choose_effort
 from stim_rg.stages.engine import Engine, Stage
 from stim_rg.stages.exact import ExactTable
 from stim_rg.stages.gauge import GaugeFixing
@@ -46,10 +45,7 @@ from stim_rg.stages.renormalization import Renormalization
 from stim_rg.stages.repeats import FAULTS_WITH_REPEATS, Repeats
 from stim_rg.stages.sums import ALL_RUNGS, CHEAP_RUNGS, Sums
 from stim_rg.stages.views import PlainView
-from stim_rg.stages.windows import Windows
 
-_SPARE_ROUNDS = 2
-"""A slab has half the code's width in rounds and these. Thin slabs are quick, but cut rivals."""
 _BATCH_SHOTS, _BATCH_BYTES = 16384, 2**24
 _CELL_SWEEPS, _TENSOR_SWEEPS, _THOROUGH_SWEEPS, _PLANAR_SWEEPS = 4, 5, 7, 8
 """Growth and error BP gain from more sweeps than the RG on wire BP does."""
@@ -102,9 +98,8 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
     check_workspace(route.memory)
     # Pairing knows neither a shot's own probabilities, nor wires that only ever flip together.
     if not (choices.is_papers or model.varying or isinstance(graph, ColourGraph)):
-        observables, grows = len(model.fixed_observables), isinstance(last[0], Growth)
         try:
-            route.stages += _pairing_stages(rg, grows, choices, observables)
+            route.stages.append(Pairing(graph, rg.placed, rg.crew, len(model.fixed_observables)))
         except Unpairable as reason:
             route.notes.append(f"no pairing, since {reason}")
     route.stages += _repeats(model, graph.mechanism_probability)
@@ -149,16 +144,6 @@ def _sum_route(model: Model, choices: Choices, reason: str) -> _Route:
 
 def _repeats(model: Model, probability: np.ndarray) -> list[Stage]:
     return [Repeats()] if probability.sum() < FAULTS_WITH_REPEATS and not model.varying else []
-
-
-def _pairing_stages(
-    rg: Renormalization, grows: bool, choices: Choices, observables: int
-) -> list[Stage]:
-    slabs = None if grows else cut_into_slabs(rg.graph, width_of(rg.placed) // 2 + _SPARE_ROUNDS)
-    pairing = Pairing(rg.graph, rg.placed, rg.crew, slabs, observables)
-    if slabs is None:
-        return [pairing]
-    return [pairing, Windows(rg.graph, slabs, pairing, lambda g: _graph_stages(g, choices)[1])]
 
 
 def _graph_stages(graph: Graph, choices: Choices) -> tuple[Renormalization, list[Stage]]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from stim_rg.layout.placed import PlacedSector
 from stim_rg.model.graph import Graph
-from stim_rg.model.slabs import Slabs
 from stim_rg.pairing.margin import assured_doubt, informed_odds
 from stim_rg.pairing.plan import PairingPlan, Unpairable
 from stim_rg.pairing.settle import OPEN
@@ -15,7 +14,6 @@ from stim_rg.simd.workspace import Workspace
 from stim_rg.stages.choices import HARD
 from stim_rg.stages.engine import Batch
 
-_SHARES_PER_THREAD = 4
 _LEAST_SAVING = 0.1
 """Of the RG's time, for pairing to be worth its tables."""
 
@@ -26,16 +24,14 @@ class Pairing:
         graph: Graph,
         placed: list[PlacedSector],
         crew: Crew,
-        slabs: Slabs | None,
         observables: int,
     ) -> None:
         """Raises `Unpairable` unless it serves every sector, and pays."""
         self._crew, self.plans = crew, []
         informed, share, cost = informed_odds(graph), 1.0, 0.0
-        starts = None if slabs is None else slabs.starts
         lattices = {id(entry.sector): entry for entry in placed}
         for sector in (sector for sector in graph.sectors if sector.observables.any()):
-            plan = PairingPlan(sector, lattices.get(id(sector)), informed[sector.wires], starts)
+            plan = PairingPlan(sector, lattices.get(id(sector)), informed[sector.wires])
             settled, work = plan.trial()
             share, cost = share * settled, max(cost, work)
             if share < cost + _LEAST_SAVING:
@@ -47,24 +43,22 @@ class Pairing:
         self.name = f"pairing, with a margin of {min(plan.margin for plan in self.plans):.1f}"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        if (is_open := self.cannot_assure(batch, shots)).all():
+        if (is_open := self._cannot_assure(batch, shots)).all():
             return shots
         masks = np.zeros((len(self.plans), len(shots)), np.int32)
-        shares = 1 if self._crew.threads == 1 else _SHARES_PER_THREAD * self._crew.threads
 
-        def settle_share(number: int, work: Workspace) -> None:
-            span = slice(len(shots) * number // shares, len(shots) * (number + 1) // shares)
+        def settle_share(share: slice, work: Workspace) -> None:
             for plan, out in zip(self.plans, masks, strict=True):
-                plan.settle(batch.packed, shots[span], work.own(plan.new_memory), out[span])
+                plan.settle(batch.packed, shots[share], work.own(plan.new_memory), out[share])
 
-        self._crew.for_each_block(shares, settle_share)
+        self._crew.for_each_share(len(shots), settle_share)
         is_open |= (masks == OPEN).any(axis=0)
         for plan, mask in zip(self.plans, masks, strict=True):
             rows = np.flatnonzero((mask > 0) & ~is_open)
             batch.verdict.flips[shots[rows, None], plan.observables] ^= plan.unpacked(mask[rows])
         return shots[is_open]
 
-    def cannot_assure(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+    def _cannot_assure(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         """The shots of which the caller needs to know more than the margin tells."""
         if batch.tolerance == HARD:
             return np.zeros(len(shots), bool)

@@ -8,6 +8,8 @@ from scipy import sparse
 from stim_rg.simd.lanes import ParitySums, into_lanes, out_of_lanes
 from stim_rg.stages.engine import Batch
 
+NO_EXPLANATION = "no combination of its errors gives these detection events"
+
 
 class ParityCheck:
     name = "parity check: refuses shots that the model cannot produce"
@@ -26,7 +28,7 @@ class ParityCheck:
 def why_impossible(checks: list[ParityCheck], fired: np.ndarray) -> str:
     odd = [c.even_sets[[k]] for c in checks for k in np.flatnonzero(c.even_sets @ fired % 2)[:1]]
     if not odd:
-        return "no combination of its errors gives these detection events"
+        return NO_EXPLANATION
     detectors = odd[0].indices
     if len(detectors) == 1:
         return f"D{detectors[0]} has a value that no error gives it"

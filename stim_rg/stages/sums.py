@@ -34,6 +34,8 @@ CHEAP_RUNGS = (
     *_FIRST_RUNGS,
     Rung(Step(least=-20, most=128, depth=26, is_backward=True), slack=3),
 )
+EXPLAINING_RUNGS = (CHEAP_RUNGS[0], *(Rung(rung.step, slack=1) for rung in CHEAP_RUNGS[1:]))
+"""For a good explanation, whatever its rivals."""
 ALL_RUNGS = (
     *_FIRST_RUNGS,
     Rung(Step(least=-18, most=1024, depth=18, is_backward=True), slack=5),

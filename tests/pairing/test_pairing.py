@@ -37,7 +37,7 @@ def plan_for(dem, margin=None):
     graph = read_graph(dem)
     placed = place_sector(graph.sectors[0])
     sector = placed.sector
-    return sector, PairingPlan(sector, placed, sector.probability, None, margin)
+    return sector, PairingPlan(sector, placed, sector.probability, margin)
 
 
 def settled(plan, shots):

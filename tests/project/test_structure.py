@@ -14,6 +14,7 @@ FLOORS = [
     ["colour"],
     FAMILIES,
     ["stages"],
+    ["windows"],
     ["decoders", "circuits", "statistics"],
     ["collection"],
     ["estimation"],

@@ -1,0 +1,98 @@
+"""Models of a stretch of an experiment's detectors.
+
+Each error is a sum of *atoms*: wires if the model is a graph, and else its parts on the two sides.
+Where a piece of the atoms flips an observable or can be impossible, it is *held*: a window leaves
+out its atoms that cross an end, and a reference explanation says which of those happened. Of any
+other atom, a window keeps the detectors that it has.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.model.graph import view_as_graph
+from stim_rg.model.mechanisms import Mechanisms, Model, bit_matrix, read_mechanisms
+from stim_rg.model.sets import parity_matrix, pieces_of
+from stim_rg.model.sides import split_into_sides
+from stim_rg.model.strain import find_strain
+from stim_rg.model.tokens import Tokens
+from stim_rg.model.wires import NoGraph
+
+
+@dataclass(frozen=True)
+class Atoms:
+    model: Model
+    detectors: sparse.csr_array
+    observables: sparse.csr_array
+    uses: sparse.csr_array
+    """[mechanism, atom]"""
+    is_held: np.ndarray
+
+    @property
+    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
+        indices, starts = self.detectors.indices, self.detectors.indptr
+        return indices[starts[:-1]], indices[starts[1:] - 1]
+
+    def window(self, start: int, end: int) -> Model:
+        first, last = self.extremes
+        is_kept = np.where(self.is_held, (start <= first) & (last < end), True)
+        return self._model(start, end, is_kept, self.observables)
+
+    def seam(self, start: int, end: int, overlap: slice) -> Model:
+        """With open ends. Its observables are the overlap's detectors, twice: as flipped by the
+        held atoms that cross its start, and by those that cross its end."""
+        first, last = self.extremes
+        crossings = [
+            self.detectors[:, overlap] * (self.is_held & (first < cut) & (cut <= last))[:, None]
+            for cut in (overlap.start, overlap.stop)
+        ]
+        return self._model(start, end, np.ones_like(self.is_held), sparse.hstack(crossings))
+
+    def _model(self, start: int, end: int, is_kept: np.ndarray, flips: sparse.sparray) -> Model:
+        inside, uses = self.detectors[:, start:end], self.uses.tocoo()
+        is_used = (is_kept & (np.diff(inside.indptr) > 0))[uses.col]
+        mechanisms, error_of = np.unique(uses.row[is_used], return_inverse=True)
+        targets = sparse.hstack([inside, flips], format="csr")[uses.col[is_used]]
+        targets.eliminate_zeros()
+        component = np.repeat(np.arange(targets.shape[0]), np.diff(targets.indptr))
+        p, coordinates = self.model.mechanisms.probability, self.model.coordinates[start:end]
+        return read_mechanisms(
+            Tokens(p[mechanisms], error_of, component, targets.indices, coordinates, flips.shape[1])
+        )
+
+
+def find_atoms(model: Model, even_sets: sparse.csr_array) -> Atoms:
+    """Mechanisms without a detector have none."""
+    detectors, masks, uses = _wires(model) or _parts(model.mechanisms)
+    piece = pieces_of(detectors)
+    own = piece[detectors.indices[detectors.indptr[:-1]]]
+    is_held = np.isin(own, own[masks != 0]) | np.isin(own, piece[even_sets.indices])
+    observables = bit_matrix(masks)
+    observables.resize(len(masks), len(model.fixed_observables))
+    return Atoms(model, detectors, observables, uses, is_held)
+
+
+def _wires(model: Model) -> tuple[sparse.csr_array, np.ndarray, sparse.csr_array] | None:
+    with contextlib.suppress(NoGraph):
+        graph = view_as_graph(model, keeps_all_wires=True).graph
+        if not find_strain(graph, model.mechanisms):
+            (wire, side), uses = np.nonzero(graph.ends >= 0), graph.mechanism_wires.tocoo()
+            count, rows = len(graph.ends), graph.mechanism_numbers[uses.row]
+            return (
+                parity_matrix(wire, graph.ends[wire, side], count, graph.num_detectors),
+                graph.wire_observables(),
+                parity_matrix(rows, uses.col, len(model.mechanisms), count),
+            )
+    return None
+
+
+def _parts(mechanisms: Mechanisms) -> tuple[sparse.csr_array, np.ndarray, sparse.csr_array]:
+    seen = np.flatnonzero(mechanisms.sizes)
+    sides = split_into_sides(mechanisms[seen])
+    row, side = np.nonzero(sides.parts_of >= 0)
+    uses = parity_matrix(seen[row], sides.parts_of[row, side], len(mechanisms), len(sides.parts))
+    return sides.parts.detectors, sides.parts.observables, uses

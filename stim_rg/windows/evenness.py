@@ -1,0 +1,46 @@
+"""Keeping each window's detection events possible, whatever the reference has toggled.
+
+On a torus, say, a window with closed ends needs an even number of events. A window that lacks one
+borrows it from the stretch that follows, by a toggle in the detectors that both have. If the last
+one is left in debt, no errors explain the shot.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.simd.lanes import ParitySums, into_lanes, out_of_lanes
+
+
+class Evenness:
+    def __init__(self, even_sets: sparse.csr_array, shared: int) -> None:
+        """The last `shared` detectors also belong to the next stretch."""
+        self._sums = ParitySums(even_sets.indptr, even_sets.indices)
+        self._has_sets, self._own = bool(even_sets.nnz), even_sets.shape[1] - shared
+        # In echelon form: a set's last detector is no other's last one.
+        by_last: dict[int, int] = {}
+        for members in even_sets.tolil().rows:
+            mask = sum(1 << detector for detector in members)
+            while mask.bit_length() in by_last:
+                mask ^= by_last[mask.bit_length()]
+            by_last[mask.bit_length()] = mask
+        self._sets = sorted(by_last.values())
+
+    def is_odd(self, packed: np.ndarray) -> np.ndarray:
+        if not self._has_sets:
+            return np.zeros(len(packed), bool)
+        sums = self._sums.of(into_lanes(packed))
+        return out_of_lanes(np.bitwise_or.reduce(sums, axis=1), len(packed))
+
+    def mend(self, row: np.ndarray) -> int | None:
+        """Change one shot in place. Returns the shared toggles as a mask, or None if none do."""
+        events = before = int.from_bytes(row.tobytes(), "little")
+        for mask in self._sets:
+            events ^= ((events & mask).bit_count() & 1) << mask.bit_length() - 1
+        row[:] = as_bytes(events, len(row))
+        return None if (events ^ before) % (1 << self._own) else (events ^ before) >> self._own
+
+
+def as_bytes(mask: int, count: int) -> np.ndarray:
+    return np.frombuffer(mask.to_bytes(count, "little"), np.uint8)

@@ -1,0 +1,96 @@
+"""The plans of a long experiment: its first, middle and last window, an overlap and a seam."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stim_rg.model.gauge import NEARLY_HALF
+from stim_rg.model.mechanisms import Model, read_mechanisms
+from stim_rg.model.pieces import independent_masks
+from stim_rg.model.span import Span, span_of
+from stim_rg.stages.assembly import build_engine
+from stim_rg.stages.choices import Choices
+from stim_rg.stages.engine import Engine
+from stim_rg.stages.exact import ExactTable
+from stim_rg.windows.cutting import find_atoms
+from stim_rg.windows.evenness import Evenness
+from stim_rg.windows.periods import Periodic
+from stim_rg.windows.schedule import Schedule, plan_schedule
+from stim_rg.windows.seams import Seams, plan_seams
+
+_BATCH_BITS = 2**28
+
+
+@dataclass(frozen=True)
+class Stretch:
+    engine: Engine
+    evenness: Evenness
+
+    @property
+    def detectors(self) -> int:
+        return len(self.engine.model.fixed_detectors)
+
+
+@dataclass(frozen=True)
+class Windows:
+    schedule: Schedule
+    first: Stretch
+    middle: Stretch
+    last: Stretch
+    overlap: Stretch
+    seams: Seams
+
+    def warm_up(self, tolerance: float) -> None:
+        for stretch in self.first, self.middle, self.last, self.overlap:
+            stretch.engine.warm_up(tolerance)
+        self.seams.toggles(np.zeros((1, (self.seam_size + 7) // 8), np.uint8))
+
+    @property
+    def batch_size(self) -> int:
+        """The most shots at once."""
+        fitting = _BATCH_BITS // self.schedule.detectors
+        return max(
+            min(
+                fitting,
+                self.middle.engine.batch_size,
+                self.last.engine.batch_size,
+                self.first.engine.batch_size,
+            ),
+            1,
+        )
+
+    @property
+    def seam_size(self) -> int:
+        return self.schedule.overlap + 2 * self.schedule.margin
+
+
+def plan_windows(periodic: Periodic, choices: Choices) -> Windows | None:
+    """None if the experiment is to be decoded whole."""
+    # Gauges, heralds and errors that nearly always happen are read from the model as a whole.
+    if periodic.tokens.probability.max() >= NEARLY_HALF or not (plan := plan_schedule(periodic)):
+        return None
+    model = read_mechanisms(periodic.resized(plan.hidden))
+    whole, second = _span(model), plan.first + plan.step
+    atoms = find_atoms(model, whole.even_sets)
+    starts = 0, plan.first, second, plan.first
+    ends = plan.first + plan.overlap, second + plan.overlap, len(model.coordinates)
+    models = [atoms.window(*each) for each in zip(starts, (*ends, ends[0]), strict=True)]
+    spans = [_span(each) for each in models]
+    # A logical error that no window holds lasts as long as the experiment.
+    held = [mask for span in spans for mask in span.logicals]
+    if len(independent_masks(held, len(held))) < len(whole.logicals):
+        return None
+    passed = plan.overlap, plan.overlap, 0, plan.overlap
+    first, middle, last, overlap = (
+        Stretch(build_engine(each, choices), Evenness(span.even_sets, size))
+        for each, span, size in zip(models, spans, passed, strict=True)
+    )
+    unseen = model.mechanisms[model.mechanisms.sizes == 0]
+    first.engine.stages[:0] = [ExactTable(unseen[[k]], None) for k in range(len(unseen))]
+    return Windows(plan, first, middle, last, overlap, plan_seams(atoms, plan, choices.threads))
+
+
+def _span(model: Model) -> Span:
+    return span_of(model.mechanisms[model.mechanisms.sizes > 0], np.arange(len(model.coordinates)))

@@ -1,0 +1,140 @@
+"""Decoding shots window by window, as far as their detectors are known.
+
+A rival in an overlap is seen by the windows on both sides. So the overlap is decoded too, and taken
+off again: the classes of all windows and overlaps add up to the shot's, modulo 2.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stim_rg.stages.choices import HARD
+from stim_rg.stages.verdict import Verdict
+from stim_rg.windows.evenness import as_bytes
+from stim_rg.windows.plan import Stretch, Windows
+
+_LEAST_BIAS = 1e-12
+
+
+class Progress:
+    def __init__(self, windows: Windows, shots: int, tolerance: float) -> None:
+        self._windows, self._plan, self._shots = windows, windows.schedule, shots
+        self._tolerance = tolerance / (windows.schedule.steps + 2) if tolerance < HARD else HARD
+        self._verdict = Verdict(shots, windows.middle.engine.model.fixed_observables)
+        self._done = 0
+        """Windows, each with the overlap at its end."""
+        self._toggles = np.zeros((shots, (self._plan.overlap + 7) // 8), np.uint8)
+        """For the start of the next window."""
+        self._fading, self._last_overlap = np.zeros((2, *self._verdict.doubt.shape))
+        """Minus the log of the bias 1 - 2 doubt, which adds over independent stretches."""
+
+    @property
+    def needed_from(self) -> int:
+        """Earlier detectors are no longer read."""
+        return self._start(self._done)
+
+    def ready(self, known: int) -> int:
+        """How many more windows so many detectors complete."""
+        plan = self._plan
+        seams = (known - plan.first - plan.overlap - plan.margin) // plan.step + 1
+        return min(max(seams, 0), plan.steps + 1) + (known == plan.detectors) - self._done
+
+    def advance(self, packed: np.ndarray, origin: int, known: int) -> None:
+        """`packed` holds the detectors from `origin` to `known`."""
+        windows, last = self._windows, self._plan.steps + 1
+        at_once = max(windows.middle.engine.batch_size // max(self._shots, 1), 1)
+        while count := self.ready(known):
+            if self._done in (0, last):
+                self._decode(windows.last if self._done else windows.first, 1, packed, origin)
+            else:
+                self._decode(windows.middle, min(count, at_once, last - self._done), packed, origin)
+
+    def verdict(self) -> Verdict:
+        self._verdict.doubt[:] = -np.expm1(-self._fading) / 2
+        return self._verdict
+
+    def _start(self, window: int) -> int:
+        return self._plan.first + (window - 1) * self._plan.step if window else 0
+
+    def _decode(self, kind: Stretch, count: int, packed: np.ndarray, origin: int) -> None:
+        """All arrays are [window, shot, ...]."""
+        plan, overlap = self._plan, self._windows.overlap
+        starts = self._start(self._done) - origin + plan.step * np.arange(count)
+        events = _cut(packed, starts, kind.detectors)
+        events[0, :, : self._toggles.shape[1]] ^= self._toggles
+        self._done += count
+        if kind is self._windows.last:
+            for shot in np.flatnonzero(kind.evenness.is_odd(events[0])):
+                self._verdict.impossible[shot] |= kind.evenness.mend(events[0, shot]) is None
+            flips, fading = self._judge(kind, events)
+            self._add(flips, fading, np.zeros_like(fading))
+            return
+        shared = kind.detectors - plan.overlap
+        seams = _cut(packed, starts + shared - plan.margin, self._windows.seam_size)
+        toggles = self._windows.seams.toggles(seams.reshape(-1, seams.shape[2]))
+        before, after = (toggles[:, k].reshape(count, self._shots, -1) for k in (0, 1))
+        events[1:, :, : before.shape[2]] ^= before[:-1]
+        _toggle(events, shared, after)
+        between = _cut(packed, starts + shared, plan.overlap) ^ before ^ after
+        self._toggles = before[-1].copy()
+        self._make_even(kind, events, between)
+        (flips, fading), (more, shared_fading) = map(
+            self._judge, (kind, overlap), (events, between)
+        )
+        self._add(flips ^ more, fading, shared_fading)
+
+    def _make_even(self, kind: Stretch, events: np.ndarray, between: np.ndarray) -> None:
+        own, next_one, size = kind.evenness, self._windows.overlap.evenness, between.shape[2]
+        is_odd = own.is_odd(_rows(events)) | next_one.is_odd(_rows(between))
+        is_odd = is_odd.reshape(events.shape[:2])
+        for shot in np.flatnonzero(is_odd.any(axis=0)):
+            debt = 0
+            for k, is_due in enumerate(is_odd[:, shot].tolist()):
+                if is_due or debt:
+                    events[k, shot, :size] ^= as_bytes(debt, size)
+                    borrowed = own.mend(events[k, shot])
+                    self._verdict.impossible[shot] |= borrowed is None
+                    between[k, shot] ^= as_bytes(borrowed or 0, size)
+                    debt = next_one.mend(between[k, shot]) or 0
+            self._toggles[shot] ^= as_bytes(debt, size)
+
+    def _judge(self, kind: Stretch, events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        verdict = kind.engine.judge(_rows(events), self._tolerance).verdict
+        fading = -np.log1p(-np.minimum(2 * verdict.doubt, 1 - _LEAST_BIAS))
+        shape = *events.shape[:2], fading.shape[1]
+        return verdict.flips.reshape(shape), fading.reshape(shape)
+
+    def _add(self, flips: np.ndarray, fading: np.ndarray, overlaps: np.ndarray) -> None:
+        """An overlap takes off no more doubt than each of its two windows has added."""
+        self._verdict.flips ^= np.logical_xor.reduce(flips)
+        shared = np.concatenate([self._last_overlap[None], np.minimum(overlaps, fading)])
+        terms = fading - np.minimum(shared[:-1], fading)
+        # One after another, so that the rounding does not depend on how the shots were cut.
+        self._fading = np.cumsum(np.concatenate([self._fading[None], terms]), axis=0)[-1]
+        self._last_overlap = shared[-1]
+
+
+def _rows(events: np.ndarray) -> np.ndarray:
+    return events.reshape(-1, events.shape[2])
+
+
+def _cut(packed: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
+    """So many bits from each start, as [start, shot, byte]."""
+    size, low = (count + 7) // 8, starts[0] // 8
+    span = np.zeros((len(packed), starts[-1] // 8 - low + size + 1), np.uint8)
+    found = packed[:, low : low + span.shape[1]]
+    span[:, : found.shape[1]] = found
+    rows = sliding_window_view(span, size + 1, axis=1).swapaxes(0, 1)[starts // 8 - low]
+    if (phases := (starts % 8).astype(np.uint8)[:, None, None]).any():
+        rows[..., :-1] = rows[..., :-1] >> phases | rows[..., 1:] << 8 - phases
+    rows[..., -2] &= 255 >> -count % 8
+    return np.ascontiguousarray(rows[..., :-1])
+
+
+def _toggle(events: np.ndarray, start: int, toggles: np.ndarray) -> None:
+    """The toggles end where the events do."""
+    target, size = events[..., start // 8 :], toggles.shape[2]
+    target[..., :size] ^= toggles << start % 8
+    if start % 8:
+        target[..., 1:] ^= toggles[..., : target.shape[2] - 1] >> 8 - start % 8

@@ -1,0 +1,89 @@
+"""How long the windows and their overlaps are, in detectors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from stim_rg.windows.periods import Periodic
+
+_OVERLAP, _SPARE_ROUNDS, _MARGIN = 0.5, 1, 0.67
+"""An overlap has this share of the code's width and so many rounds. A margin is this share of it."""
+_STEP, _LEEWAY = 3.5, 1.25
+"""From one window to the next, in overlaps. It may be longer or shorter by a factor."""
+_FEWEST_STEPS = 3
+_PROBED_REACHES = 6
+_LIKELIEST_LINK = 0.3
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Overlap k starts at `first + k * step`. Window k ends with it, and window k + 1 starts."""
+
+    detectors: int
+    first: int
+    step: int
+    steps: int
+    """There is one more overlap than this, and there are two more windows."""
+    overlap: int
+    margin: int
+    """A seam is an overlap, and this much on either side."""
+
+    @property
+    def hidden(self) -> int:
+        """The detectors that a model with just one middle window lacks."""
+        return (self.steps - 1) * self.step
+
+
+def plan_schedule(model: Periodic) -> Schedule | None:
+    """None if the experiment is too short for windows."""
+    (start, reach), period = model.bounds(), model.period
+    length = model.end + model.hidden - start
+    if length < (_PROBED_REACHES + _FEWEST_STEPS) * reach:
+        return None
+    size, width = _round_and_width(model, start, reach)
+    rounds = np.ceil(_OVERLAP * width + _SPARE_ROUNDS)
+    overlap, margin = (max(int(k * size), reach) for k in (rounds, np.ceil(_MARGIN * rounds)))
+    room, periods = length - overlap - 2 * margin, _STEP * overlap / period
+    steps = period * np.arange(np.ceil(periods / _LEEWAY), np.ceil(periods * _LEEWAY) + 1)
+    if room < _FEWEST_STEPS * max(_STEP * overlap, steps[0]):
+        return None
+    # What is left over lengthens the last window, which is planned on its own.
+    step = int(min(steps, key=lambda step: room % step + 3 * abs(step - periods * period)))
+    total = len(model.tokens.coordinates) + model.hidden
+    return Schedule(total, start + margin, step, room // step, overlap, margin)
+
+
+def _round_and_width(model: Periodic, start: int, reach: int) -> tuple[int, float]:
+    """The detectors of a round, and how many rounds weigh as much as a path across the code."""
+    count = _PROBED_REACHES * reach
+    spare = model.end + model.hidden - start - count - 2 * model.period
+    tokens = model.resized(max(spare // model.period, 0) * model.period)
+    errors = tokens.rows()[0][:, start : start + count].astype(float)
+    links = sparse.triu((errors.T * tokens.probability) @ errors, 1).tocoo()
+    spans = links.col - links.row
+    is_long = spans > reach / 2
+    if not is_long.any():
+        return reach, 0
+    # The likeliest way through time leads from a detector to the same one of the next round.
+    chances = np.bincount(spans[is_long], links.data[is_long])
+    size = int(np.argmax(chances))
+    lengths = sparse.csr_array(
+        (-np.log(links.data.clip(1e-300, _LIKELIEST_LINK)), (links.row, links.col)), links.shape
+    )
+    lengths.indices, lengths.indptr = (
+        a.astype(np.int32) for a in (lengths.indices, lengths.indptr)
+    )
+    through_time = np.median(lengths.diagonal(size)[lengths.diagonal(size) > 0])
+    slab = lengths[reach : reach + 2 * size, reach : reach + 2 * size]
+    piece = csgraph.connected_components(slab, directed=False)[1]
+    sources = np.unique(piece, return_index=True)[1]
+    for _ in range(2):
+        far = csgraph.dijkstra(slab, directed=False, indices=sources, min_only=True)
+        order = np.lexsort([-far, piece])
+        sources = order[np.unique(piece[order], return_index=True)[1]]
+    # In a code with long-range checks all is near, and the number of checks says more.
+    return size, max(far.max() / through_time, np.sqrt(np.bincount(piece).max() / 3))
