@@ -71,9 +71,6 @@ def curve(results: Results, workloads: list[Workload], seconds: float) -> None:
             dem = model(workload)
             decoders = [compile_decoder(name, dem) for name in names]
             batch = BATCH if dem.num_detectors < 20_000 else BATCH // 8
-            if workload.rounds:
-                # A window is planned when a shot first needs its kind.
-                take_turns(decoders[:1], workload.circuit(), batch, 3 * seconds)
             times = take_turns(decoders, workload.circuit(), batch, seconds)
             means = (f"{value:.3g}" for value in times.mean(axis=0) * 1e9 / dem.num_detectors)
             results.add(
@@ -122,7 +119,7 @@ def plot(noises: Results) -> Figure:
 
 
 def main() -> None:
-    args = arguments(__doc__, parts=["targets", "noise", "rounds", "collect"], paths="circuits")
+    args = arguments(__doc__, parts=["targets", "noise", "collect"], paths="circuits")
     use_one_core()
     for part in args.parts:
         results, seconds = Results(f"ensemble_{part}", args.out), 0 if args.small else 1.5
@@ -132,9 +129,6 @@ def main() -> None:
             distances, noises = ([3], NOISES[:2]) if args.small else ([11, 15], NOISES)
             curve(results, [surface(d, p) for d in distances for p in noises], seconds)
             plot(results).savefig(args.figures / "noise.png", dpi=90)
-        elif part == "rounds":
-            lengths = [surface(d, 0.001, rounds) for d in (5, 11) for rounds in (10, 100, 1000)]
-            curve(results, lengths[:1] if args.small else lengths, seconds)
         else:
             whole_collect(results, args.small)
         results.print_table()

@@ -19,7 +19,9 @@ dem = stim.DetectorErrorModel.from_file(sys.argv[1])
 loaded = time.perf_counter()
 decoder = RGDecoder(sys.argv[2]).compile_decoder_for_dem(dem=dem)
 planned = time.perf_counter()
-decoder.flip_probabilities(numpy.zeros((1, dem.num_detectors), bool))
+decoder.open_stream(probabilities=True).feed(numpy.zeros((1, min(dem.num_detectors, 10**5)), bool))
+if dem.num_detectors < 10**5:
+    decoder.flip_probabilities(numpy.zeros((1, dem.num_detectors), bool))
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
 print(time.perf_counter() - start, planned - loaded, int(peak.split()[1]) / 1024)
 """
@@ -27,7 +29,7 @@ FIRST_ANSWER, PLANNING, PEAK_MEMORY = range(3)
 SMALL = Workload("toric", "circuit", 5, 0.005)
 LARGE = [
     Workload("surface", "circuit", 25, 0.001),
-    *(Workload("surface", "circuit", 11, 0.001, rounds) for rounds in (10, 100, 1000)),
+    *(Workload("surface", "circuit", 11, 0.001, rounds) for rounds in (33, 1000, 1_000_000)),
 ]
 
 

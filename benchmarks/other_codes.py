@@ -123,6 +123,46 @@ def transversal_gates(d: int, gates: int, gap: int, p: float) -> stim.DetectorEr
     return stim.Circuit("\n".join(lines)).detector_error_model()
 
 
+def floquet_code(size: int, periods: int, p: float) -> stim.Circuit:
+    """An X memory of the CSS Floquet code (arXiv:2210.02468) on a torus. `size` is a multiple of 3.
+
+    A period has six rounds of pair measurements. The first and last periods have no noise.
+    """
+    places = list(itertools.product(range(size), repeat=2))
+    edges: list[list[tuple]] = [[], [], []]
+    for x, y in places:
+        for i, j, faces in (0, 0, (1, 0, 0, 1)), (-1, 0, (0, 0, 0, 1)), (0, -1, (0, 0, 1, 0)):
+            pair = 2 * (x * size + y), 2 * ((x + i) % size * size + (y + j) % size) + 1
+            sides = [((x + faces[k]) % size, (y + faces[k + 1]) % size) for k in (0, 2)]
+            edges[-sum(a - b for a, b in sides) % 3].append((pair, sides, y == j == 0))
+    count, qubits = len(edges[0]), " ".join(map(str, range(2 * size * size)))
+
+    def period(noise: float, *, is_first: bool = False) -> stim.Circuit:
+        lines = []
+        for t in range(6):
+            basis, own = "XZ"[t % 2], edges[t % 3]
+            products = " ".join(f"{basis}{a}*{basis}{b}" for (a, b), _, _ in own)
+            lines += [f"DEPOLARIZE1({noise}) {qubits}", f"MPP({noise}) {products}"]
+            for face in (q for q in places if (q[0] - q[1] - t) % 3 == 1 and t >= 4 * is_first):
+                records = (
+                    f"rec[{k - (age + 1) * count}]"
+                    for age in (0, 4)
+                    for k, (_, sides, _) in enumerate(edges[(t - age) % 3])
+                    if face in sides
+                )
+                lines.append(f"DETECTOR({face[0]}, {face[1]}, 0) {' '.join(records)}")
+            on_path = [
+                f"rec[{k - count}]" for k, edge in enumerate(own) if edge[2] and basis == "X"
+            ]
+            lines += [f"OBSERVABLE_INCLUDE(0) {' '.join(on_path)}", "SHIFT_COORDS(0, 0, 1)"]
+        return stim.Circuit("\n".join(lines))
+
+    last = (f"rec[{q - 2 * size * size}]" for pair, _, on_path in edges[2] if on_path for q in pair)
+    end = stim.Circuit(f"MX {qubits}\nOBSERVABLE_INCLUDE(0) {' '.join(last)}")
+    start = stim.Circuit(f"RX {qubits}") + period(0, is_first=True)
+    return start + period(p) * periods + period(0) + end
+
+
 def subsystem_surface_code(d: int, p: float) -> stim.Circuit:
     """A Z memory of the code of arXiv:1207.1443 on the torus, under phenomenological noise.
 

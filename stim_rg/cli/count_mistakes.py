@@ -23,13 +23,13 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         parser.error("give --obs_in or --in_includes_appended_observables")
 
     with whole_file(args.out) as out:
-        stream, mistakes = decoding.ShotStream(args), 0
+        stream, mistakes = decoding.ShotStream(args, args.obs_in_format), 0
         count = stream.decoder.num_observables
         recorded = read_shots(
             args.obs_in, args.obs_in_format, detectors=0, observables=count, batch=stream.batch
         )
         for verdict, appended in stream.verdicts(soft=False):
-            actual = next(recorded, appended[:0]) if args.obs_in and count else appended
+            actual = next(recorded, (None, appended[:0]))[1] if args.obs_in and count else appended
             if len(actual) != len(appended):
                 raise ValueError(_UNEQUAL)
             mistakes += int((verdict.flips != actual).any(axis=1).sum())

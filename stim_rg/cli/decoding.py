@@ -39,7 +39,8 @@ def add_format(parser: argparse.ArgumentParser, flag: str, default: str) -> None
 
 
 class ShotStream:
-    def __init__(self, args: argparse.Namespace) -> None:
+    def __init__(self, args: argparse.Namespace, other_format: str) -> None:
+        """`other_format` is that of the file whose batches go with those of the shots."""
         self._args = args
         self.decoder = flags.compile_decoder(args.decoder, read_model(args.dem), args.threads)
         self.shots, self.seconds = 0, 0.0
@@ -47,9 +48,8 @@ class ShotStream:
             raise ValueError("--error_indices and --error_probabilities go together: give both.")
         self._indices = read_indices(args.error_indices) if args.error_indices else None
         numbers = 0 if self._indices is None else self._indices.size
-        self.batch = shot_files.batch_size(
-            self.decoder.num_detectors + self.decoder.num_observables + 8 * numbers
-        )
+        bits = self.decoder.num_detectors + self.decoder.num_observables + 8 * numbers
+        self.batch = shot_files.batch_size(bits, args.in_format, other_format)
 
     def verdicts(self, *, soft: bool) -> Iterator[tuple[Verdict, np.ndarray]]:
         """Each batch's verdict, and the observables that were appended to its shots."""
@@ -63,7 +63,7 @@ class ShotStream:
     def _verdicts(self, given: RowFile | None, soft: bool) -> Iterator[tuple[Verdict, np.ndarray]]:
         args, detectors = self._args, self.decoder.num_detectors
         appended = self.decoder.num_observables * args.in_includes_appended_observables
-        for bits in shot_files.read_shots(
+        for bits, flips in shot_files.read_shots(
             args.shots, args.in_format, detectors=detectors, observables=appended, batch=self.batch
         ):
             if given and given.shape[0] < self.shots + len(bits):
@@ -71,16 +71,16 @@ class ShotStream:
             rows = given.take(len(bits)) if given else None
             start = time.perf_counter()
             verdict = self.decoder._judge(
-                bits[:, :detectors],
+                bits,
                 self._indices,
                 rows,
-                bit_packed=False,
+                bit_packed=True,
                 tolerance=SOFT if soft else HARD,
                 first_shot=self.shots,
             )
             self.seconds += time.perf_counter() - start
             self.shots += len(bits)
-            yield verdict, bits[:, detectors:]
+            yield verdict, flips
 
     def _unequal(self, given: RowFile) -> ValueError:
         return ValueError(

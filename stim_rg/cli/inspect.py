@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-import stim
 
 from stim_rg.cli import flags
 from stim_rg.model.files import read_model
+from stim_rg.model.sets import parity_matrix
 from stim_rg.stages.choices import HARD
 
 if TYPE_CHECKING:
@@ -25,13 +25,21 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     flags.add_decoder(parser, "rg-ensemble")
     args = parser.parse_args(words)
     dem = read_model(args.file or args.source)
-    engine = flags.compile_decoder(args.decoder, dem)._engine
+    decoder = flags.compile_decoder(args.decoder, dem)
     print(
         f"model: {dem.num_detectors} detectors, {dem.num_errors} errors, "
         f"{dem.num_observables} observables"
     )
+    if windows := decoder._windows:
+        plan, engine = windows.schedule, windows.middle.engine
+        print(
+            f"windows: {plan.steps + 2}, every {plan.step} detectors. They overlap by "
+            f"{plan.overlap}, and {windows.seams.name} closes their ends. A middle one:"
+        )
+    else:
+        engine = decoder._engine
     print(*_report(engine), sep="\n")
-    print(*_stage_lines(engine, dem), sep="\n")
+    print(*_stage_lines(engine), sep="\n")
     print(f"memory: {engine.workspace_bytes / 2**20:.1f} MiB of workspace for {args.decoder}")
 
 
@@ -39,6 +47,7 @@ def _report(engine: Engine) -> Iterator[str]:
     from stim_rg.stages.exact import ExactTable
     from stim_rg.stages.growth import Growth
     from stim_rg.stages.renormalization import Renormalization
+    from stim_rg.stages.sums import Sums
 
     tables, rgs = engine.stages_of(ExactTable), engine.stages_of(Renormalization)
     grown = engine.stages_of(Growth)
@@ -50,7 +59,12 @@ def _report(engine: Engine) -> Iterator[str]:
     first = next(iter(rgs), None) or next(iter(grown), None)
     sectors = first.graph.sectors if first else []
     is_correlated = bool(first and first.effort.beliefs.is_correlated)
-    yield f"sectors: {len(sectors)}" + ", with correlated wires" * is_correlated
+    summed = [stage.plan for stage in engine.stages_of(Sums)]
+    for plan in summed:
+        sides = "two sides" if plan.has_two_sides else "one side"
+        yield f"sums: errors on {sides}, observables {_names(plan.observables)}"
+    if not summed:
+        yield f"sectors: {len(sectors)}" + ", with correlated wires" * is_correlated
     placed = {id(entry.sector): entry for stage in rgs for entry in stage.placed}
     growths = {plan: reason for stage in grown for plan, reason in stage.plans.items()}
     reasons = {id(plan.sector): reason for plan, reason in growths.items()}
@@ -77,24 +91,39 @@ def _report(engine: Engine) -> Iterator[str]:
         yield f"exact table: {len(table.detectors)} detectors, observables {flips}"
     carried = [part.observables for stage in rgs for part in stage.parts]
     carried += [table.observables for table in tables] + [plan.observables for plan in growths]
+    carried += [plan.observables for plan in summed]
     flipped = {int(k) for observables in carried for k in observables}
     if idle := sorted(set(range(len(engine.model.fixed_observables))) - flipped):
         yield f"constant observables: {_names(idle)}"
 
 
-def _stage_lines(engine: Engine, dem: stim.DetectorErrorModel) -> Iterator[str]:
+def _stage_lines(engine: Engine) -> Iterator[str]:
     if engine.model.heralds:
         yield "stages:"
         yield from (f"  {stage.name}" for stage in engine.stages)
         return
-    count = int(np.clip(_SAMPLED_BITS // max(dem.num_detectors, 1), 16, engine.batch_size))
-    packed = dem.compile_sampler(seed=0).sample(count, bit_packed=True)[0]
+    count = int(
+        np.clip(_SAMPLED_BITS // max(len(engine.model.coordinates), 1), 16, engine.batch_size)
+    )
+    packed = _sample(engine, count)
     reached = engine.judge(packed, HARD).reached
     reached += [0] * (len(engine.stages) - len(reached))
     yield f"stages, and the share of {count} sampled shots that each settles:"
     for stage, settled in zip(engine.stages, -np.diff([*reached, 0]), strict=True):
         yield f"  {settled / count:7.2%}  {stage.name}"
     yield from (f"  {note}" for note in engine.notes)
+
+
+def _sample(engine: Engine, count: int) -> np.ndarray:
+    """From the engine's own errors, since a window has no model of Stim's."""
+    rng, errors = np.random.default_rng(0), engine.model.mechanisms
+    error = np.repeat(
+        np.arange(len(errors)),
+        rng.poisson(-count * np.log1p(-2 * errors.probability.clip(max=0.499)) / 2),
+    )
+    happened = parity_matrix(rng.integers(count, size=len(error)), error, count, len(errors))
+    fired = (happened @ errors.detectors).toarray() & 1 ^ engine.model.fixed_detectors
+    return np.packbits(fired, axis=1, bitorder="little")
 
 
 def _layout_lines(layout: Layout) -> Iterator[str]:

@@ -29,7 +29,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     with contextlib.ExitStack() as stack:
         out = stack.enter_context(whole_file(args.out))
         soft_out = stack.enter_context(whole_file(args.probabilities_out)) if soft else None
-        for verdict, _ in decoding.ShotStream(args).verdicts(soft=soft):
+        for verdict, _ in decoding.ShotStream(args, args.out_format).verdicts(soft=soft):
             out.write(encode_observables(verdict.flips, args.out_format))
             out.flush()
             if soft_out is not None:

@@ -25,30 +25,34 @@ from stim_rg.model.files import marked_encoding
 FORMATS = "01", "b8", "r8", "ptb64", "hits", "dets"
 _TEXT_FORMATS = "01", "hits", "dets"
 _TEXT = re.compile(rb"(\xef\xbb\xbf)?(?=.*\n)(?=.*[0-9t])[0-9,DLMshot \r\n]{3,}", re.S)
-_BITS_AT_ONCE = 2**24
+_BITS_AT_ONCE, _LINE_AT_ONCE = 2**24, 2**20
 
 
-def batch_size(bits: int) -> int:
-    """Shots to hold at once: a multiple of 64, which is ptb64's unit."""
-    return 64 * int(np.clip(_BITS_AT_ONCE // (64 * max(bits, 1)), 1, 64))
+def batch_size(bits: int, *forms: str) -> int:
+    """Shots to hold at once. ptb64's unit is 64."""
+    count = int(np.clip(_BITS_AT_ONCE // max(bits, 1), 1, 4096))
+    return max(count // 64, 1) * 64 if count >= 64 or "ptb64" in forms else count
 
 
 def read_shots(
     path: str | None, form: Any, *, detectors: int, observables: int, batch: int
-) -> Iterator[np.ndarray]:
-    """Batches of `batch` shots (the last may be smaller), as booleans [shot, bit]."""
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of `batch` shots (the last may be smaller): bit-packed detectors, and observables."""
     bits, name, done = detectors + observables, path or "standard input", 0
     with contextlib.ExitStack() as stack:
         stream = stack.enter_context(open(path, "rb")) if path else sys.stdin.buffer
         part = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "shots")
-        for chunk in _chunks(stream, form, bits, batch):
-            if not done and form not in _TEXT_FORMATS and _TEXT.fullmatch(chunk[:4096]):
+        for first in _copy_batches(stream, form, bits, batch, part):
+            if not done and form not in _TEXT_FORMATS and _TEXT.fullmatch(first):
                 note(f"Warning: {name} looks like text, but is read as {form}. Check its format.")
-            with open(part, "wb") as file:
-                file.write(chunk)
             try:
-                shots = stim.read_shot_data_file(
-                    path=part, format=form, num_detectors=detectors, num_observables=observables
+                shots, flips = stim.read_shot_data_file(
+                    path=part,
+                    format=form,
+                    num_detectors=detectors,
+                    num_observables=observables,
+                    separate_observables=True,
+                    bit_packed=True,
                 )
                 if not len(shots):
                     raise ValueError("There is data, but no whole shot.")
@@ -60,7 +64,7 @@ def read_shots(
                     "for another model? Check its format and --in_includes_appended_observables."
                 ) from None
             done += len(shots)
-            yield shots
+            yield shots, np.unpackbits(flips, 1, observables, "little").astype(bool)
 
 
 def encode_observables(flips: np.ndarray, form: Any) -> bytes:
@@ -75,33 +79,53 @@ def encode_observables(flips: np.ndarray, form: Any) -> bytes:
             return file.read()
 
 
+def _copy_batches(stream: BinaryIO, form: str, bits: int, batch: int, part: str) -> Iterator[bytes]:
+    """Fill the file `part` with one batch after another, and yield each one's first bytes."""
+    is_text = form in _TEXT_FORMATS
+    pieces = _lines(stream, form, bits) if is_text else _chunks(stream, form, bits, batch)
+    for first in pieces:
+        with open(part, "wb") as file:
+            records = 0
+            for piece in itertools.chain([first], pieces):
+                file.write(piece)
+                records += piece.endswith(b"\n") if is_text else batch
+                if records == batch:
+                    break
+        yield first[:4096]
+
+
 def _chunks(stream: BinaryIO, form: str, bits: int, batch: int) -> Iterator[bytes]:
-    if form in _TEXT_FORMATS:
-        lines = _lines(stream, form, bits)
-        return iter(lambda: "".join(itertools.islice(lines, batch)).encode(), b"")
     if form == "r8":
         return _run_length_chunks(stream, bits, batch)
     size = batch * bits // 8 if form == "ptb64" else batch * ((bits + 7) // 8)
     return iter(lambda: stream.read(max(size, 1)), b"")
 
 
-def _lines(stream: Any, form: str, bits: int) -> Iterator[str]:
+def _lines(stream: Any, form: str, bits: int) -> Iterator[bytes]:
+    """A very long one comes in pieces."""
     buffered = stream if hasattr(stream, "peek") else io.BufferedReader(stream)
     encoding = marked_encoding(buffered.peek(4)[:4]) or "utf-8"
     text = io.TextIOWrapper(buffered, encoding, errors="replace")
     longest = 4096 + 16 * bits
-    for line in iter(lambda: text.readline(longest), ""):
-        record = line.strip()
-        if len(line) == longest and not line.endswith("\n"):
-            raise ValueError(
-                f"The {form} shots have a line that does not end: {record[:40]!r}. Is the file "
-                "in another format?"
-            )
+    size = min(longest, _LINE_AT_ONCE)
+    for line in iter(lambda: text.readline(size), ""):
+        length, piece, line = len(line), line, line.lstrip(" \t")
+        while len(piece) == size and not piece.endswith("\n"):
+            if length >= longest:
+                raise ValueError(
+                    f"The {form} shots have a line that does not end: {line[:40]!r}. Is the file "
+                    "in another format?"
+                )
+            # What is last so far stays back, since it may be the record's end.
+            kept, piece = len(line.rstrip()) - 1, text.readline(size)
+            yield line[:kept].encode()
+            length, line = length + len(piece), line[kept:] + piece
+        record = line.rstrip()
         # Only a 01 record shows by its length that it is whole.
         if record and form != "01" and not line.endswith("\n"):
             note(f"The last {form} shot has no newline. If the file is truncated, it is misread.")
         if record or form == "hits" or (form == "01" and bits == 0):
-            yield record + "\n"
+            yield f"{record}\n".encode()
 
 
 def _run_length_chunks(stream: BinaryIO, bits: int, batch: int) -> Iterator[bytes]:

@@ -77,11 +77,12 @@ def _chosen_shot(
         fired, actual, _ = dem.compile_sampler(seed=args.seed).sample(1)
         return fired[0], actual[0]
     appended, skip = dem.num_observables * args.in_includes_appended_observables, args.shot
-    batch = shot_files.batch_size(count + appended)
-    for shots in shot_files.read_shots(
+    batch = shot_files.batch_size(count + appended, args.in_format)
+    for shots, flips in shot_files.read_shots(
         args.shots, args.in_format, detectors=count, observables=appended, batch=batch
     ):
         if skip < len(shots):
-            return shots[skip, :count], shots[skip, count:] if appended else None
+            fired = np.unpackbits(shots[skip], count=count, bitorder="little").astype(bool)
+            return fired, flips[skip] if appended else None
         skip -= len(shots)
     raise ValueError(f"{args.shots} has only {args.shot - skip} shots, and --shot counts from 0.")

@@ -11,8 +11,8 @@ from scipy.sparse import csgraph
 from stim_rg.windows.periods import Periodic
 
 _OVERLAP, _SPARE_ROUNDS, _MARGIN = 0.5, 1, 0.67
-"""An overlap has this share of the code's width and so many rounds. A margin is this share of it."""
-_STEP, _LEEWAY = 3.5, 1.25
+"""An overlap is this share of the code's width, and so many rounds. A margin is a share of it."""
+_STEP, _LEEWAY = 3, 1.25
 """From one window to the next, in overlaps. It may be longer or shorter by a factor."""
 _FEWEST_STEPS = 3
 _PROBED_REACHES = 6

@@ -18,7 +18,6 @@ from support import (
 )
 
 from stim_rg.stages.pairing import Pairing
-from stim_rg.stages.windows import Windows, _windows
 from stim_rg.tensor.plan import TensorPlan
 
 
@@ -99,25 +98,6 @@ def test_only_shots_in_doubt_get_more_layouts(monkeypatch):
         counts[preset] = mistakes(decoder, shots, actual), len(blocks)
     (all_wrong, all_blocks), (wrong, blocks) = counts.values()
     assert 0 < blocks < all_blocks / 4 and wrong <= 1.05 * all_wrong
-
-
-@pytest.mark.parametrize(
-    "dem", [generated(5, 0.003, rounds=60), toric(4, 0.0015, rounds=70)], ids=["surface", "torus"]
-)
-def test_windows_answer_as_the_whole_experiment_does(dem):
-    decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 2000)
-    came, left = reaching(decoder, shots, Windows)
-    whole = without(Windows, dem).decode_batch(shots)
-    assert came > 300 and left < came / 3
-    assert mistakes(decoder, shots, whole) <= 0.25 * (whole != actual).any(axis=1).sum()
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_windows_are_separate_and_hold_every_doubt(seed):
-    doubts = np.flatnonzero(np.random.default_rng(seed).random(199) < 0.05).tolist()
-    windows = _windows(doubts, 200)
-    assert np.diff(np.ravel(windows)).min() >= 0 and windows[0][0] >= 0 and windows[-1][1] <= 200
-    assert all(any(first <= slab < end - 1 for first, end in windows) for slab in doubts)
 
 
 def test_inspect_lists_the_stages(cli):
