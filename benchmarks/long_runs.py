@@ -73,8 +73,11 @@ def accuracy(results: Results, small: bool) -> None:
             Workload("toric", "circuit", 4, 0.001, 80).circuit(),
             40_000,
         ),
-        "toric, d=8, 0.7%, 90 rounds": (Workload("toric", "circuit", 8, 0.007, 90).circuit(), 2000),
-        "Floquet, 72 qubits, 0.7%, 40 periods": (floquet_code(6, 40, 0.007), 4000),
+        "toric, d=8, 0.7%, 110 rounds": (
+            Workload("toric", "circuit", 8, 0.007, 110).circuit(),
+            3000,
+        ),
+        "Floquet, 72 qubits, 0.5%, 40 periods": (floquet_code(6, 40, 0.005), 4000),
         "colour, d=7, 0.3%, 60 rounds": (triangular_colour_code(7, 0.003, 60), 8000),
     }
     for name, (circuit, count) in list(cases.items())[: 1 if small else None]:

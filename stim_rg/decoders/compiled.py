@@ -49,7 +49,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         self._dem, self._settings = dem.copy(), settings
         self._min_confidence = settings.min_confidence
         periodic, tokens = (None, None) if settings.is_papers else read_periodic(dem)
-        self._windows = periodic and plan_windows(periodic, settings)
+        self._windows = plan_windows(periodic, settings) if periodic else None
         if tokens and not self._windows:
             self._engine = build_engine(errors_from(tokens), settings)
         # Otherwise sinter would count compiling the kernels as decoding.
@@ -139,7 +139,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             verdict = _possible(found, 0)
             return verdict.probabilities() if probabilities else verdict.flips.view(np.uint8)
 
-        progress = self._windows and Progress(self._windows, int(shots), tolerance)
+        progress = Progress(self._windows, int(shots), tolerance) if self._windows else None
         return DecodingStream((int(shots), self.num_detectors), progress, conclude)
 
     def decode_to_edges_array(self, z: ArrayLike) -> np.ndarray:

@@ -88,7 +88,7 @@ def plan_windows(periodic: Periodic, choices: Choices) -> Windows | None:
         for each, span, size in zip(models, spans, passed, strict=True)
     )
     unseen = model.mechanisms[model.mechanisms.sizes == 0]
-    first.engine.stages[:0] = [ExactTable(unseen[[k]], None) for k in range(len(unseen))]
+    first.engine.stages[:0] = [ExactTable(unseen[k], None) for k in np.arange(len(unseen))[:, None]]
     return Windows(plan, first, middle, last, overlap, plan_seams(atoms, plan, choices.threads))
 
 

@@ -26,7 +26,8 @@ class Progress:
         """Windows, each with the overlap at its end."""
         self._toggles = np.zeros((shots, (self._plan.overlap + 7) // 8), np.uint8)
         """For the start of the next window."""
-        self._fading, self._last_overlap = np.zeros((2, *self._verdict.doubt.shape))
+        self._last_overlap: np.ndarray = np.zeros_like(self._verdict.doubt)
+        self._fading: np.ndarray = np.zeros_like(self._verdict.doubt)
         """Minus the log of the bias 1 - 2 doubt, which adds over independent stretches."""
 
     @property

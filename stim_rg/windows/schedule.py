@@ -12,6 +12,9 @@ from stim_rg.windows.periods import Periodic
 
 _OVERLAP, _SPARE_ROUNDS, _MARGIN = 0.5, 1, 0.67
 """An overlap is this share of the code's width, and so many rounds. A margin is a share of it."""
+_CLOSED_MARGIN = 1.7
+"""Without a boundary, a seam fails by a path from one of its ends to the other, which no overlap
+cancels. Near the threshold, it must be longer than the code is wide to make that rare."""
 _STEP, _LEEWAY = 3, 1.25
 """From one window to the next, in overlaps. It may be longer or shorter by a factor."""
 _FEWEST_STEPS = 3
@@ -44,9 +47,15 @@ def plan_schedule(model: Periodic) -> Schedule | None:
     length = model.end + model.hidden - start
     if length < (_PROBED_REACHES + _FEWEST_STEPS) * reach:
         return None
-    size, width = _round_and_width(model, start, reach)
+    count = _PROBED_REACHES * reach
+    tokens = model.resized(max((length - count) // period - 2, 0) * period)
+    errors = tokens.rows()[0][:, : len(tokens.coordinates)]
+    is_closed = not errors[np.diff(errors.indptr) == 1][:, start : start + 2 * reach].nnz
+    probe = errors[:, start : start + count].astype(float)
+    size, width = _round_and_width((probe.T * tokens.probability) @ probe, reach)
     rounds = np.ceil(_OVERLAP * width + _SPARE_ROUNDS)
-    overlap, margin = (max(int(k * size), reach) for k in (rounds, np.ceil(_MARGIN * rounds)))
+    spare = np.ceil((_CLOSED_MARGIN if is_closed else _MARGIN) * rounds)
+    overlap, margin = (max(int(k * size), reach) for k in (rounds, spare))
     room, periods = length - overlap - 2 * margin, _STEP * overlap / period
     steps = period * np.arange(np.ceil(periods / _LEEWAY), np.ceil(periods * _LEEWAY) + 1)
     if room < _FEWEST_STEPS * max(_STEP * overlap, steps[0]):
@@ -57,13 +66,12 @@ def plan_schedule(model: Periodic) -> Schedule | None:
     return Schedule(total, start + margin, step, room // step, overlap, margin)
 
 
-def _round_and_width(model: Periodic, start: int, reach: int) -> tuple[int, float]:
-    """The detectors of a round, and how many rounds weigh as much as a path across the code."""
-    count = _PROBED_REACHES * reach
-    spare = model.end + model.hidden - start - count - 2 * model.period
-    tokens = model.resized(max(spare // model.period, 0) * model.period)
-    errors = tokens.rows()[0][:, start : start + count].astype(float)
-    links = sparse.triu((errors.T * tokens.probability) @ errors, 1).tocoo()
+def _round_and_width(together: sparse.csr_array, reach: int) -> tuple[int, float]:
+    """The detectors of a round, and how many rounds weigh as much as a path across the code.
+
+    `together` has the probability of the errors that flip each two detectors.
+    """
+    links = sparse.triu(together, 1).tocoo()
     spans = links.col - links.row
     is_long = spans > reach / 2
     if not is_long.any():
