@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stim_rg.simd.compilers import bundle
 from stim_rg.simd.jit import entries, flush_denormals, inlined, kernel, restore_denormals, traced
 from stim_rg.simd.values import Index, Lanes, Mask, Memory
 from stim_rg.simd.weights import load, splat, store
@@ -21,6 +22,7 @@ SUREST = 9.0
 _LIMIT = 30.0
 
 
+@bundle
 class Network(NamedTuple):
     """Mechanisms are named by the row of their odds."""
 

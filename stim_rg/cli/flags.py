@@ -7,7 +7,6 @@ import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from stim_rg.decoders.notice import announce_compiling
 from stim_rg.stages.choices import PRESETS
 
 if TYPE_CHECKING:
@@ -46,7 +45,6 @@ def add_scheduler(parser: argparse.ArgumentParser) -> None:
 def compile_decoder(name: str, dem: stim.DetectorErrorModel, threads: int = 1) -> CompiledRGDecoder:
     from stim_rg.decoders.presets import RGDecoder
 
-    announce_compiling()
     return RGDecoder(name, threads=threads).compile_decoder_for_dem(dem=dem)
 
 

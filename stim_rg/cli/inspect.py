@@ -24,6 +24,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     flags.add_source(parser, "--circuit", "--dem", "--in")
     flags.add_decoder(parser, "rg-ensemble")
     args = parser.parse_args(words)
+    from stim_rg.stages.sums import Sums
+
     dem = read_model(args.file or args.source)
     decoder = flags.compile_decoder(args.decoder, dem)
     print(
@@ -38,12 +40,12 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         )
     else:
         engine = decoder._engine
-    print(*_report(engine), sep="\n")
+    print(*_report(decoder._with_lattices(engine), bool(engine.stages_of(Sums))), sep="\n")
     print(*_stage_lines(engine), sep="\n")
     print(f"memory: {engine.workspace_bytes / 2**20:.1f} MiB of workspace for {args.decoder}")
 
 
-def _report(engine: Engine) -> Iterator[str]:
+def _report(engine: Engine, is_summed: bool) -> Iterator[str]:
     from stim_rg.stages.exact import ExactTable
     from stim_rg.stages.growth import Growth
     from stim_rg.stages.renormalization import Renormalization
@@ -76,9 +78,8 @@ def _report(engine: Engine) -> Iterator[str]:
         )
         if entry := placed.get(id(sector)):
             placement, misfit = entry.placement, entry.misfit()
-            yield "  goes to the RG, " + (
-                f"though {misfit}" if misfit else "since it fits a lattice"
-            )
+            way = f"the RG, though {misfit}" if misfit else "the RG, since it fits a lattice"
+            yield "  goes to " + ("the sums, since its lattice is narrow" if is_summed else way)
             yield f"  placed from the {placement.source}, mean wire length {placement.length:.2f}"
             for layout in entry.layouts:
                 yield from _layout_lines(layout)

@@ -12,6 +12,7 @@ import threading
 from collections.abc import Iterator, Sequence
 
 from stim_rg import __version__
+from stim_rg.decoders.notice import one_notice
 
 COMMANDS = {
     "gen": "Write a memory circuit of the toric code, or of a colour code on the torus.",
@@ -42,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         f"stim-rg {command}", description=COMMANDS[command], allow_abbrev=False
     )
     try:
-        with _cleaning_up_on_sigterm():
+        with _cleaning_up_on_sigterm(), one_notice():
             importlib.import_module(f"stim_rg.cli.{command}").run(own, words[1:])
     except KeyboardInterrupt:
         print(f"\n{own.prog}: interrupted", file=sys.stderr)

@@ -15,7 +15,6 @@ import sinter
 from stim_rg.collection.lifeline import Lifeline, failing_with_workers
 from stim_rg.collection.names import decoder_named
 from stim_rg.collection.whole_blocks import with_whole_blocks
-from stim_rg.decoders.notice import ANNOUNCE_VARIABLE
 from stim_rg.statistics.files import as_csv, prepare_to_resume, read_existing
 
 
@@ -62,7 +61,6 @@ def sample(
             options["custom_decoders"], options.get("max_batch_size")
         )
     options["custom_decoders"] = {**options["custom_decoders"], "": Lifeline()}
-    os.environ[ANNOUNCE_VARIABLE] = "1"
     try:
         with tempfile.TemporaryDirectory() as folder, failing_with_workers():
             # sinter reads only its own format.
@@ -77,8 +75,6 @@ def sample(
             )
     except RuntimeError as error:
         raise ValueError(str(error.__cause__ or error)) from None
-    finally:
-        del os.environ[ANNOUNCE_VARIABLE]
 
 
 class ProgressPrinter:

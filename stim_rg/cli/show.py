@@ -54,7 +54,9 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
             correction.graph, fired, correction.wires(fired, prediction), title
         )
     else:
-        flow = trace_flow(decoder._engine, fired, verdict.flips[0], args.observable)
+        flow = trace_flow(
+            decoder._with_lattices(decoder._engine), fired, verdict.flips[0], args.observable
+        )
         figure = plot_flow(flow, title, actual)
     with whole_file(args.out) as out:
         figure.savefig(out, format=pathlib.Path(args.out).suffix[1:], dpi=100)

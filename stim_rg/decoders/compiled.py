@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -20,12 +21,15 @@ from stim_rg.decoders.shots import (
 )
 from stim_rg.decoders.stream import DecodingStream
 from stim_rg.model.mechanisms import errors_from, read_errors
+from stim_rg.model.tokens import read_tokens
 from stim_rg.stages.assembly import build_engine
 from stim_rg.stages.choices import HARD, SOFT
 from stim_rg.stages.copies import Copies
 from stim_rg.stages.correction import Correction
 from stim_rg.stages.engine import Engine
 from stim_rg.stages.parity import NO_EXPLANATION, ParityCheck, why_impossible
+from stim_rg.stages.single import SingleShots
+from stim_rg.stages.sums import Sums
 from stim_rg.stages.verdict import Verdict
 from stim_rg.windows.periods import read_periodic
 from stim_rg.windows.plan import Windows, plan_windows
@@ -50,10 +54,10 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         self._min_confidence = settings.min_confidence
         periodic, tokens = (None, None) if settings.is_papers else read_periodic(dem)
         self._windows = plan_windows(periodic, settings) if periodic else None
-        if tokens and not self._windows:
-            self._engine = build_engine(errors_from(tokens), settings)
-        # Otherwise sinter would count compiling the kernels as decoding.
-        (self._windows or self._engine).warm_up(SOFT if self._min_confidence else HARD)
+        self._single = None
+        if not self._windows:
+            self._engine = build_engine(errors_from(tokens or read_tokens(dem)), settings)
+            self._single = SingleShots(self._engine)
         self._shape = dem.num_detectors, dem.num_observables
         self._varying_engines: dict[bytes, Engine] = {}
 
@@ -61,6 +65,12 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
     def _engine(self) -> Engine:
         """Of the whole experiment."""
         return build_engine(read_errors(self._dem), self._settings)
+
+    def _with_lattices(self, engine: Engine) -> Engine:
+        """The engine, or one with the RG where sums have taken its place."""
+        if not (engine.stages_of(Sums) and self._settings.is_ensemble):
+            return engine
+        return build_engine(engine.model, dataclasses.replace(self._settings, layouts=3))
 
     @property
     def num_detectors(self) -> int:
@@ -88,6 +98,9 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
     ) -> np.ndarray:
         """The predicted flip of each observable, as uint8, for one shot's detection events."""
         shot = np.asarray(z)
+        is_plain = error_indices is None and error_probabilities is None
+        if is_plain and self._single and (flips := self._single.decode(shot)) is not None:
+            return flips
         if shot.ndim != 1:
             raise ValueError(f"decode takes one shot, not shape {shot.shape}. Use decode_batch.")
         if error_probabilities is not None:

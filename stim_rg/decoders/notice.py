@@ -2,35 +2,60 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import os
 import sys
+import tempfile
+from collections.abc import Iterator
 from typing import Any
 
-ANNOUNCE_VARIABLE = "STIM_RG_ANNOUNCE_COMPILING"
-"""Set by the commands. It is in the environment so that sinter's workers inherit it."""
+_VARIABLE = "STIM_RG_ANNOUNCE_COMPILING"
+"""Names a file with a byte for each kernel that was begun. sinter's workers inherit it."""
+_KERNELS_PER_LINE = 3
+
+
+@contextlib.contextmanager
+def one_notice() -> Iterator[None]:
+    """For this process, and all that it starts meanwhile."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            os.environ[_VARIABLE] = stack.enter_context(tempfile.NamedTemporaryFile()).name
+            stack.callback(os.environ.pop, _VARIABLE, None)
+        yield
+
+
+def announce_if_asked() -> None:
+    if _VARIABLE in os.environ:
+        _listen()
 
 
 @functools.cache
-def announce_compiling() -> None:
-    """Print one line the first time that numba has to compile, rather than load from its cache."""
+def _listen() -> None:
+    """To numba's compiling, but not to its loading from the cache."""
     from numba.core import event
 
     class Announcer(event.Listener):
-        has_spoken = False
+        depth = 0
 
         def on_start(self, _: Any) -> None:
-            if not self.has_spoken:
-                self.has_spoken = True
-                message = "stim-rg: compiling the kernels for this CPU, which happens only once..."
-                print(message, file=sys.stderr, flush=True)
+            self.depth += 1
+            if self.depth == 1:
+                with contextlib.suppress(OSError, KeyError):
+                    _announce(os.environ[_VARIABLE])
 
         def on_end(self, _: Any) -> None:
-            pass
+            self.depth -= 1
 
     event.register("numba:compile", Announcer())
 
 
-def announce_if_asked() -> None:
-    if os.environ.get(ANNOUNCE_VARIABLE):
-        announce_compiling()
+def _announce(path: str) -> None:
+    with open(os.open(path, os.O_WRONLY | os.O_APPEND), "wb", buffering=0) as tally:
+        tally.write(b".")
+        count = tally.tell()
+    if count == 1:
+        message = "stim-rg: compiling the kernels for this CPU, which happens only once..."
+        print(message, file=sys.stderr, flush=True)
+    elif count % _KERNELS_PER_LINE == 0:
+        print(f"    kernel {count}, of up to about 20", file=sys.stderr, flush=True)

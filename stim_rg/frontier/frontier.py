@@ -22,6 +22,7 @@ from stim_rg.frontier.states import (
     flip_class,
     merge_states,
 )
+from stim_rg.simd.compilers import bundle
 from stim_rg.simd.jit import bit_count, entries, helper, inlined, kernel, lowest_bit, traced
 from stim_rg.simd.values import LANES, Index, Lanes, Mask, Memory
 from stim_rg.simd.weights import splat, store
@@ -55,6 +56,7 @@ class Limits(NamedTuple):
     """How far a state may trail the best."""
 
 
+@bundle
 class Frontier(NamedTuple):
     outlooks: np.ndarray
     """For each detector, about what explaining it will cost. `GHOST` between sums."""

@@ -50,10 +50,11 @@ class SumPlan:
         varying: Varying | None,
         sweeps: int | None,
         most: int,
+        sectors: np.ndarray | None = None,
     ) -> None:
         """Each mechanism has a detector. No step keeps over `most` states."""
         self.observables = np.unique(bit_matrix(mechanisms.observables).indices)
-        self.sides = sides = split_into_sides(mechanisms)
+        self.sides = sides = split_into_sides(mechanisms, sectors)
         self.beliefs = beliefs = DampedBeliefs(mechanisms, sides, rank, varying, sweeps)
         parts, piece = sides.parts, pieces_of(sides.parts.detectors)[sides.parts.firsts]
         is_major = np.isin(piece, piece[parts.observables != 0])

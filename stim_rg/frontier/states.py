@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse, special
 
 from stim_rg.model.sets import fingerprints
+from stim_rg.simd.compilers import bundle
 from stim_rg.simd.jit import entries, inlined, traced
 from stim_rg.simd.rows import lane_rows
 from stim_rg.simd.values import LANES, Index, Lanes, Mask, Memory
@@ -32,6 +33,7 @@ _LOG_SUMS = np.logaddexp(0, -_GAPS).astype(np.float32)
 _SHARES = special.expit(-_GAPS).astype(np.float32)
 
 
+@bundle
 class Errors(NamedTuple):
     """Rows of detectors and of observables. The last rows are the detectors' ghosts."""
 
@@ -51,6 +53,7 @@ class Errors(NamedTuple):
         return Errors(starts, members, flip_starts, flipped, fingerprints(rows))
 
 
+@bundle
 class States(NamedTuple):
     scores: np.ndarray
     """The log of the weight, plus the outlooks of the detectors that it leaves unexplained."""

@@ -15,6 +15,7 @@ import numpy as np
 from stim_rg.beliefs.sweep import FROM_U, FROM_V, ODDS, WIRE_ROWS
 from stim_rg.growth.decisions import WIRE, U, V
 from stim_rg.growth.records import NONE, Wiring, length_of
+from stim_rg.simd.compilers import bundle
 from stim_rg.simd.heap import pop, push
 from stim_rg.simd.jit import helper, inlined, kernel
 from stim_rg.simd.tables import integer_record
@@ -25,6 +26,7 @@ _NO_WIRE = -2
 """Before one of the two arcs that start from a wire, so that a ring counts the wire once."""
 
 
+@bundle
 class Walks(NamedTuple):
     """One thread's memory. Arc 2w + s goes along wire w, to its first detector if s is 0."""
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stim_rg.simd.compilers import bundle
 from stim_rg.simd.jit import inlined
 from stim_rg.simd.tables import integer_record
 
@@ -24,6 +25,7 @@ UNITS = 128 / np.log(2)
 """In a length of 1."""
 
 
+@bundle
 class Wiring(NamedTuple):
     wires: np.ndarray
     starts: np.ndarray
@@ -31,6 +33,7 @@ class Wiring(NamedTuple):
     """The wires of each detector."""
 
 
+@bundle
 class Clusters(NamedTuple):
     """One thread's memory."""
 

@@ -36,6 +36,11 @@ class Sector:
     """Each wire's bit mask, as a Python int."""
     coordinates: np.ndarray
 
+    @property
+    def noise(self) -> float:
+        """Flipped wires for each detector."""
+        return 2 * self.probability.sum() / len(self.detectors)
+
     def flips_by_observable(self) -> dict[int, np.ndarray]:
         """Which wires flip each observable that any of them flips."""
         observables = set_bits(functools.reduce(operator.or_, set(self.observables), 0))

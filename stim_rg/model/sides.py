@@ -25,9 +25,12 @@ class Sides:
     """[mechanism, side], with -1 for none."""
 
 
-def split_into_sides(mechanisms: Mechanisms) -> Sides:
-    """Every mechanism must have a detector. Any sides are correct, and good ones make BP better."""
-    side = _two_sides(mechanisms, _sectors(mechanisms.detectors))
+def split_into_sides(mechanisms: Mechanisms, sectors: np.ndarray | None = None) -> Sides:
+    """Any sides are correct, and good ones make BP better.
+
+    Every mechanism must have a detector. `sectors` labels the detectors, if a graph has done so.
+    """
+    side = _two_sides(mechanisms, _sectors(mechanisms.detectors) if sectors is None else sectors)
     halves = [(mechanisms.detectors * (side == k)).tocsr() for k in (0, 1)]
     for half in halves:
         half.eliminate_zeros()

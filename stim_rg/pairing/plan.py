@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from stim_rg.layout.placed import PlacedSector
@@ -11,6 +13,7 @@ from stim_rg.pairing.phases import lattice_turns, tilt
 from stim_rg.pairing.records import HALF_TURN, MOST_OBSERVABLES, UNITS, Shot, Tables
 from stim_rg.pairing.settle import OPEN, settle_shots
 from stim_rg.pairing.tables import path_table, wire_table
+from stim_rg.simd.jit import bound
 
 _LONGEST_WIRE = 100
 _MOST_WIRES = 64
@@ -78,7 +81,7 @@ class PairingPlan(Pairer):
         if margin is None:
             share = sector.probability * advance + np.finfo(float).tiny
             gained = wire_lengths(informed_odds) - wire_lengths(sector.probability)
-            margin = margin_for(distance, share @ gained / (share @ lengths))
+            margin = margin_for(distance, share @ gained / (share @ lengths), sector.noise)
         if margin > _STEEPEST_TILT * distance:
             raise Unpairable(
                 f"it needs a margin of {margin:.1f}, and logical paths as short as {distance:.1f} "
@@ -107,6 +110,22 @@ class PairingPlan(Pairer):
     def settle(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, out: np.ndarray) -> int:
         """Write the flips of each of `shots`, as a bit mask or `OPEN`. Returns the work done."""
         return self._pair(packed, shots, memory, out, *_NO_CUTS)
+
+    def one_at_a_time(self, size: int) -> Callable[[np.ndarray], int]:
+        """`settle` for one thread, and one shot of so many bytes. It skips numba's type checks."""
+        packed, out = np.zeros((1, max(size, 8)), np.uint8), np.zeros(1, np.int32)
+        row, args = (
+            packed[0, :size],
+            (packed, np.arange(1), *self._arguments, self.new_memory(), out, *_NO_CUTS),
+        )
+        run = bound(settle_shots, *args)
+
+        def settle(shot: np.ndarray) -> int:
+            row[:] = shot
+            run()
+            return out.item()
+
+        return settle
 
     def unpacked(self, masks: np.ndarray) -> np.ndarray:
         """Bit masks -> flips [row, one of `observables`]."""

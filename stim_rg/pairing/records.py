@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stim_rg.simd.compilers import bundle
 from stim_rg.simd.tables import integer_record
 
 UNITS = 32
@@ -52,6 +53,7 @@ COUNTS = integer_record(
 )
 
 
+@bundle
 class Tables(NamedTuple):
     wire_starts: np.ndarray
     wires: np.ndarray
@@ -71,6 +73,7 @@ class Tables(NamedTuple):
     most_events: int
 
 
+@bundle
 class Search(NamedTuple):
     labels: np.ndarray
     heap: np.ndarray
@@ -84,6 +87,7 @@ class Search(NamedTuple):
         return Search(np.zeros(detectors, LABEL), heap, np.empty(paths, PATH), np.zeros(1, COUNTS))
 
 
+@bundle
 class Shot(NamedTuple):
     """One thread's memory. A shot that would overflow any of it is left open."""
 

@@ -5,11 +5,15 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import os
+from collections.abc import Callable
 from typing import Any
 
 import numba
 from llvmlite import binding
 from numba.core import caching
+
+from stim_rg.simd.turns import own_turn
 
 
 class ForgivingCache(caching.FunctionCache):
@@ -24,6 +28,13 @@ class ForgivingCache(caching.FunctionCache):
             return None
         # Two processes that save at once can leave each other's code under a signature.
         return found if found is None or tuple(found.signature.args) == tuple(signature) else None
+
+    def shared(self, compile_or_load: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def in_turn(signature: Any) -> Any:
+            with own_turn(os.path.join(self.cache_path, f"{self._py_func.__qualname__}.lock")):
+                return compile_or_load(signature)
+
+        return in_turn
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(Exception):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -13,12 +14,19 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
 from stim_rg.simd.cache import ForgivingCache, cpu_digest
+from stim_rg.simd.compilers import HELPER_COMPILER, KERNEL_COMPILER, widen_integers
 from stim_rg.simd.sources import source_digest
 from stim_rg.simd.values import LANES, NARROW_VECTOR, VECTOR, Index, Lanes, Mask, Memory, Target
 
 _FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR register.
 # Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+}
 
 
 class _LanesType(types.Type):
@@ -94,16 +102,24 @@ def kernel(function: Callable[..., Any]) -> Any:
     function.__qualname__ = "_".join(
         [function.__name__, *variant, source_digest(function.__module__), cpu_digest()]
     )
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(pipeline_class=KERNEL_COMPILER, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError):  # No folder is writable.
         compiled._cache = ForgivingCache(function)
+        compiled.compile = compiled._cache.shared(compiled.compile)
     return compiled
+
+
+def bound(compiled: Any, *args: Any) -> Callable[[], Any]:
+    """A kernel with arguments whose types are looked up once."""
+    return functools.partial(compiled.compile(tuple(map(numba.typeof, args))), *args)
 
 
 def helper(function: Callable[..., Any], forceinline: bool = False) -> Any:
     """Scalar code that only kernels call, and that is cached as part of them."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(forceinline=forceinline, **wrappers, **_OPTIONS)(function)
+    options = {"pipeline_class": HELPER_COMPILER, "no_cpython_wrapper": True, **_OPTIONS}
+    compiled = numba.njit(forceinline=forceinline, **options)(function)
+    widen_integers(compiled)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,16 +23,18 @@ from stim_rg.model.graph import Graph, GraphView, view_as_graph
 from stim_rg.model.limits import check_workspace
 from stim_rg.model.mechanisms import Mechanisms, Model
 from stim_rg.model.pieces import split_pieces
+from stim_rg.model.sets import components
 from stim_rg.model.span import span_of
 from stim_rg.model.strain import find_strain
 from stim_rg.model.wires import NoGraph
 from stim_rg.pairing.plan import Unpairable
 from stim_rg.simd.crew import Crew
+from stim_rg.simd.turns import in_any_order
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import WorkspaceSize
-from stim_rg.stages.choices import PLANAR_PRESET, Choices
+from stim_rg.stages.choices import HARD, PLANAR_PRESET, SOFT, Choices
 from stim_rg.stages.copies import Copies
-from stim_rg.stages.effort import choose_effort
+from stim_rg.stages.effort import choose_effort, sums_suffice
 from stim_rg.stages.engine import Engine, Stage
 from stim_rg.stages.exact import ExactTable
 from stim_rg.stages.gauge import GaugeFixing
@@ -41,9 +44,9 @@ from stim_rg.stages.near_ties import NearTies
 from stim_rg.stages.pairing import Pairing
 from stim_rg.stages.parity import ParityCheck
 from stim_rg.stages.parts import parts_of
+from stim_rg.stages.recall import FAULTS_WITH_REPEATS, Recall
 from stim_rg.stages.renormalization import Renormalization
-from stim_rg.stages.repeats import FAULTS_WITH_REPEATS, Repeats
-from stim_rg.stages.sums import ALL_RUNGS, CHEAP_RUNGS, Sums
+from stim_rg.stages.sums import ALL_RUNGS, CHEAP_RUNGS, GRAPH_RUNGS, Rung, Sums
 from stim_rg.stages.views import PlainView
 
 _BATCH_SHOTS, _BATCH_BYTES = 16384, 2**24
@@ -60,6 +63,8 @@ class _Route:
     stages: list[Stage] = field(default_factory=list)
     memory: int = 0
     notes: list[str] = field(default_factory=list)
+    jobs: list[Callable[[], None]] = field(default_factory=list)
+    """The rest of the planning, which needs kernels."""
 
 
 def build_engine(model: Model, choices: Choices) -> Engine:
@@ -77,14 +82,19 @@ def build_engine(model: Model, choices: Choices) -> Engine:
         route = _sum_route(model, choices, str(reason))
     check_workspace(route.memory)
     tables = [ExactTable(piece, model.varying) for piece in route.tiny_pieces]
-    stages: list[Stage] = [GaugeFixing(model.gauge, detectors)] if model.gauge else []
-    stages += tables + [ParityCheck(route.even_sets)] * bool(route.even_sets.nnz) + route.stages
+    repeats = model.mechanisms.probability.sum() < FAULTS_WITH_REPEATS and not model.varying
+    stages: list[Stage] = [Recall()] if repeats and route.stages else []
+    stages += [GaugeFixing(model.gauge, detectors)] if model.gauge else []
+    stages += tables + [ParityCheck(route.even_sets)] * bool(route.even_sets.nnz)
+    # Otherwise sinter would count compiling the kernels as decoding.
+    so_far = Engine(model, stages + route.stages, 0, 0, [])
+    in_any_order([*route.jobs, *so_far.warm_ups(SOFT if choices.min_confidence else HARD)])
 
     shot_bytes = detectors // 8 + 64 * observables + 1
     shot_bytes += 8 * len(model.varying.errors) if model.varying else 0
     shots = min(_BATCH_SHOTS, _BATCH_BYTES // shot_bytes, *(t.shots_at_once for t in tables))
     batch_size = LANES * max(shots // LANES, choices.threads)
-    return Engine(model, stages, batch_size, route.memory, route.notes)
+    return Engine(model, stages + route.stages, batch_size, route.memory, route.notes)
 
 
 def _graph_route(model: Model, choices: Choices) -> _Route:
@@ -92,18 +102,27 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
     graph, route = view.graph, _Route(view.tiny_pieces, view.even_sets)
     if not any(sector.observables.any() for sector in graph.sectors):
         return route
-    rg, last = _graph_stages(graph, choices)
-    route.memory = rg.crew.size.bytes * choices.threads
-    route.notes += [rg.effort.summary] * bool(rg.parts)
-    check_workspace(route.memory)
-    # Pairing knows neither a shot's own probabilities, nor wires that only ever flip together.
-    if not (choices.is_papers or model.varying or isinstance(graph, ColourGraph)):
+    is_colour, (placed, growths) = isinstance(graph, ColourGraph), _ways(graph, choices)
+    if not (growths or is_colour) and sums_suffice(graph, placed, choices):
+        mechanisms = model.mechanisms[graph.mechanism_numbers]
+        sectors = components(graph.ends[graph.ends[:, 1] >= 0], graph.num_detectors)
+        rank = detector_ranks(mechanisms.detectors)
+        crew = _add_sums(route, model, mechanisms, rank, choices, GRAPH_RUNGS, sectors)
+        route.notes.append("effort: quiet and narrow, so sums take the place of the RG")
+    else:
+        rg, stages = _graph_stages(graph, placed, growths, choices)
+        crew, route.stages = rg.crew, [Copies(), *stages] if is_colour else stages
+        route.memory = crew.size.bytes * choices.threads
+        route.notes += [rg.effort.summary] * bool(rg.parts)
+
+    def add_pairing() -> None:
         try:
-            route.stages.append(Pairing(graph, rg.placed, rg.crew, len(model.fixed_observables)))
+            route.stages.insert(0, Pairing(graph, placed, crew, len(model.fixed_observables)))
         except Unpairable as reason:
             route.notes.append(f"no pairing, since {reason}")
-    route.stages += _repeats(model, graph.mechanism_probability)
-    route.stages += [Copies(), *last] if isinstance(graph, ColourGraph) else last
+
+    # Pairing knows neither a shot's own probabilities, nor wires that only ever flip together.
+    route.jobs += [add_pairing] * (not (choices.is_papers or model.varying or is_colour))
     return route
 
 
@@ -134,21 +153,30 @@ def _sum_route(model: Model, choices: Choices, reason: str) -> _Route:
     route = _Route(tiny_pieces, sets[sets @ tabulated == 0], notes=[f"no graph: {reason}"])
     if len(mechanisms := mechanisms[matters[mechanisms.firsts]]):
         rungs = ALL_RUNGS if choices.is_ensemble else CHEAP_RUNGS
-        most = max(rung.step.most for rung in rungs)
-        plan = SumPlan(mechanisms, rank, model.varying, choices.bp_sweeps, most)
-        crew = Crew(choices.threads, WorkspaceSize(0, 0, 0, 0))
-        route.stages += [*_repeats(model, mechanisms.probability), Sums(plan, rungs, crew)]
-        route.memory = plan.bytes * choices.threads
+        _add_sums(route, model, mechanisms, rank, choices, rungs)
     return route
 
 
-def _repeats(model: Model, probability: np.ndarray) -> list[Stage]:
-    return [Repeats()] if probability.sum() < FAULTS_WITH_REPEATS and not model.varying else []
+def _add_sums(
+    route: _Route,
+    model: Model,
+    mechanisms: Mechanisms,
+    rank: np.ndarray,
+    choices: Choices,
+    rungs: tuple[Rung, ...],
+    sectors: np.ndarray | None = None,
+) -> Crew:
+    most = max(rung.step.most for rung in rungs)
+    plan = SumPlan(mechanisms, rank, model.varying, choices.bp_sweeps, most, sectors)
+    crew = Crew(choices.threads, WorkspaceSize(0, 0, 0, 0))
+    route.stages, route.memory = [Sums(plan, rungs, crew)], plan.bytes * choices.threads
+    return crew
 
 
-def _graph_stages(graph: Graph, choices: Choices) -> tuple[Renormalization, list[Stage]]:
+def _graph_stages(
+    graph: Graph, placed: list[PlacedSector], growths: dict[GrowthPlan, str], choices: Choices
+) -> tuple[Renormalization, list[Stage]]:
     """Those that settle every shot. The RG is among them if any sector fits a lattice."""
-    placed, growths = _ways(graph, choices)
     plain = _plain_view(graph, choices, only_grows=not placed)
     may_vary = (
         not (choices.is_papers or isinstance(graph, ColourGraph)) and choices.bp_sweeps is None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.beliefs.errors import IMPARTIAL, ONE_EXCHANGE, ErrorBeliefPlan
+from stim_rg.beliefs.errors import IMPARTIAL, ONE_EXCHANGE, ErrorBeliefPlan, has_likely_joints
 from stim_rg.beliefs.priors import Beliefs
 from stim_rg.growth.plan import GrowthPlan
 from stim_rg.layout.placed import PlacedSector
@@ -34,16 +34,18 @@ class Row(NamedTuple):
     """Beside the 1 of a class view. Deep below the threshold, wire BP is the worse judge."""
 
 
-_QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 1.2, 8: 2, 16: 4, 64: 16}
+_QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 0.7, 8: 1.4, 16: 4, 64: 16}
 _SUMS, _CLASSES, _HASTE = "class views and sums", "class views", "half of the evidence"
 """A sum over a near tie's explanations does more than layouts beyond three. Near the threshold so
 many shots are in doubt that a wide code with class views would be slower than matching."""
 _LAYOUTS_BEFORE_SUMS = 3
+_QUIET_NOISE, _NARROW = 0.06, (0, 40)
+"""The second is a range of the sites in a lattice's smallest cross-section."""
 _ROWS = (
     Row("very quiet and very wide", 0.03, 14, 7, _QUIET, _SUMS, 0.25),
     Row("very quiet and wide", 0.03, 10, 5, _QUIET, _SUMS, 0.25),
-    Row("quiet and very wide", 0.06, 14, 7, _QUIET, _SUMS),
-    Row("quiet", 0.06, 0, 5, _QUIET, _SUMS),
+    Row("quiet and very wide", _QUIET_NOISE, 14, 7, _QUIET, _SUMS),
+    Row("quiet", _QUIET_NOISE, 0, 5, _QUIET, _SUMS),
     Row("noisy", 0.126, 0, 4, _NOISY, _CLASSES),
     Row("loud and wide", math.inf, 10, 4, _NOISY, _HASTE),
     Row("loud", math.inf, 0, 4, _NOISY, _CLASSES),
@@ -71,7 +73,7 @@ def choose_effort(
 ) -> Effort:
     """Unless it `may_vary`, every layout has the `plain` BP."""
     sectors, width = [entry.sector for entry in placed], width_of(placed)
-    noise = max((2 * each.probability.sum() / len(each.detectors) for each in sectors), default=0)
+    noise = max((each.noise for each in sectors), default=0)
     row = next(row for row in _ROWS if noise < row.below and width >= row.width)
     # Heralds are sectors of their own, and make the noise look louder than it is.
     if row.views == _HASTE and len(graph.sectors) > 2 * len(sectors):
@@ -105,6 +107,19 @@ def choose_effort(
     summary = f"effort: {row.name}, at width {width} and noise {noise:.2g}"
     summary += f", with {adds}" * (bool(adds) and choices.is_ensemble and count > 2)
     return Effort(summary, plain.beliefs, views, votes, users, evidence, rivals)
+
+
+def sums_suffice(graph: Graph, placed: list[PlacedSector], choices: Choices) -> bool:
+    """On a narrow and quiet code they are as accurate as the RG with class views, and faster."""
+    areas = [math.prod(sorted(each.shape)[:2]) for entry in placed for each in entry.layouts]
+    return (
+        choices.is_ensemble
+        and choices.layouts is choices.bp_sweeps is graph.varying is None
+        and all(entry.sector.noise < _QUIET_NOISE for entry in placed)
+        and _NARROW[0] <= min(areas, default=0) <= max(areas, default=0) <= _NARROW[1]
+        and bool((np.diff(graph.mechanism_wires.indptr) > 1).any())
+        and not has_likely_joints(graph)
+    )
 
 
 def width_of(placed: list[PlacedSector]) -> int:

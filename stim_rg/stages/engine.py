@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar, runtime_checkable
 
@@ -37,6 +39,8 @@ class Batch:
     chances: np.ndarray | None = None
     """[shot, varying mechanism]"""
     weights: Weights = field(init=False)
+    afterwards: list[Callable[[], None]] = field(default_factory=list)
+    """What stages still have to do once the verdict is whole."""
 
 
 class Stage(Protocol):
@@ -68,11 +72,14 @@ class Engine:
         """Rewrites `packed`. `given` has the probabilities [shot, error] that the caller sets."""
         return run_stages(self.stages, self.start(packed, tolerance, given))
 
-    def warm_up(self, tolerance: float) -> None:
-        quiet = np.zeros((1, (len(self.model.fixed_detectors) + 7) // 8), np.uint8)
-        for stage in self.stages:
-            if isinstance(stage, HasKernels):
-                stage.warm_up(self.start(quiet, tolerance, None))
+    def warm_ups(self, tolerance: float) -> list[Callable[[], None]]:
+        """A job for each stage that has kernels."""
+
+        def warm_up(stage: HasKernels) -> None:
+            quiet = np.zeros((1, (len(self.model.fixed_detectors) + 7) // 8), np.uint8)
+            stage.warm_up(self.start(quiet, tolerance, None))
+
+        return [functools.partial(warm_up, s) for s in self.stages if isinstance(s, HasKernels)]
 
     def start(self, packed: np.ndarray, tolerance: float, given: np.ndarray | None) -> Batch:
         verdict, chances = Verdict(len(packed), self.model.fixed_observables), None
@@ -103,5 +110,6 @@ def run_stages(stages: list[Stage], batch: Batch) -> Batch:
         batch.reached.append(len(shots))
         if not len(shots := stage.judge(batch, shots)):
             break
-    batch.verdict.fill_in_repeats()
+    for job in batch.afterwards:
+        job()
     return batch

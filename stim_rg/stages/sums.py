@@ -42,6 +42,13 @@ ALL_RUNGS = (
     Rung(Step(least=-24, most=8192, depth=32), slack=2),
     Rung(Step(least=-14, most=1024, depth=15, is_joint=True), gap=4.5),
 )
+GRAPH_RUNGS = (
+    _FIRST_RUNGS[0],
+    Rung(_FIRST_RUNGS[1].step, gap=4, slack=3.5),
+    Rung(ALL_RUNGS[2].step, slack=2),
+    Rung(Step(least=-12, most=256, depth=13, is_joint=True), gap=2.5),
+)
+"""A graph's rivals are easier to find, and its users expect the speed of matching."""
 _JOINT_SLACKS, _JOINT_TRUST, _JOINT_BOUNDS = (0, 6, 10), (0.55, 0.8, 1), (2.5, 4.5, 40)
 """A joint sum has more states to keep, and can lose a class. By its slack: its weight in the mean
 of the log odds, and the most that it may claim."""

@@ -9,10 +9,9 @@ class Verdict:
     """For each shot and observable, a prediction and the probability that it is wrong."""
 
     def __init__(self, shots: int, fixed_flips: np.ndarray) -> None:
-        self.flips = np.broadcast_to(fixed_flips, (shots, len(fixed_flips))).copy()
+        self.flips = np.repeat(fixed_flips[None], shots, axis=0)
         self.doubt = np.zeros(self.flips.shape)
         self.impossible = np.zeros(shots, bool)
-        self._repeats: list[tuple[np.ndarray, np.ndarray]] = []
 
     def add(
         self,
@@ -28,14 +27,6 @@ class Verdict:
 
     def probabilities(self) -> np.ndarray:
         return np.where(self.flips, 1 - self.doubt, self.doubt).clip(0, 1)
-
-    def note_repeats(self, shots: np.ndarray, originals: np.ndarray) -> None:
-        """These shots are to get what those get."""
-        self._repeats.append((shots, originals))
-
-    def fill_in_repeats(self) -> None:
-        for shots, originals in self._repeats:
-            self.flips[shots], self.doubt[shots] = self.flips[originals], self.doubt[originals]
 
     def put(self, shots: np.ndarray | slice, other: Verdict) -> None:
         self.flips[shots], self.doubt[shots] = other.flips, other.doubt

@@ -14,6 +14,7 @@ from stim_rg.stages.assembly import build_engine
 from stim_rg.stages.choices import Choices
 from stim_rg.stages.engine import Engine
 from stim_rg.stages.exact import ExactTable
+from stim_rg.stages.recall import Recall
 from stim_rg.windows.cutting import find_atoms
 from stim_rg.windows.evenness import Evenness
 from stim_rg.windows.periods import Periodic
@@ -41,11 +42,6 @@ class Windows:
     last: Stretch
     overlap: Stretch
     seams: Seams
-
-    def warm_up(self, tolerance: float) -> None:
-        for stretch in self.first, self.middle, self.last, self.overlap:
-            stretch.engine.warm_up(tolerance)
-        self.seams.toggles(np.zeros((1, (self.seam_size + 7) // 8), np.uint8))
 
     @property
     def batch_size(self) -> int:
@@ -88,8 +84,11 @@ def plan_windows(periodic: Periodic, choices: Choices) -> Windows | None:
         for each, span, size in zip(models, spans, passed, strict=True)
     )
     unseen = model.mechanisms[model.mechanisms.sizes == 0]
+    first.engine.stages[:] = [s for s in first.engine.stages if not isinstance(s, Recall)]
     first.engine.stages[:0] = [ExactTable(unseen[k], None) for k in np.arange(len(unseen))[:, None]]
-    return Windows(plan, first, middle, last, overlap, plan_seams(atoms, plan, choices.threads))
+    windows = Windows(plan, first, middle, last, overlap, plan_seams(atoms, plan, choices.threads))
+    windows.seams.toggles(np.zeros((1, (windows.seam_size + 7) // 8), np.uint8))
+    return windows
 
 
 def _span(model: Model) -> Span:
