@@ -66,6 +66,7 @@ class SumPlan:
         supports = np.where(has_part, sides.parts_of, beliefs.zero_row)
         is_minor = ~(is_major[sides.parts_of] & has_part).any(axis=1)
         self._joint = self._summands(mechanisms, rank, table(beliefs.log_rows, supports, is_minor))
+        self._is_graph = sectors is not None
         self.has_two_sides = bool(has_part.all(axis=1).any())
         self._sizes = max(len(mechanisms), len(parts)), len(rank), mechanisms.detectors.nnz, most
 
@@ -91,7 +92,7 @@ class SumPlan:
         state, memory = self.beliefs.propagate(charges, work), work.own(self._allocate)
         errors, candidates, scope = self._joint if step.is_joint else self._apart
         limits, bound = Limits(float(step.least), step.most, float(step.depth)), float(step.least)
-        if (count := len(candidates[0])) <= _FEW_ERRORS:
+        if (count := len(candidates[0])) <= _FEW_ERRORS and not self._is_graph:
             most = min(max(step.most, _SMALL_WORK >> count.bit_length()), self._sizes[-1])
             limits, bound = Limits(bound, most, 2 * limits.depth), -np.inf
         tables = errors, candidates[step.is_backward], scope

@@ -150,8 +150,11 @@ def wire_lengths(odds: np.ndarray) -> np.ndarray:
 
 
 def _whole_words(packed: np.ndarray) -> np.ndarray:
-    missing = 8 - packed.shape[1]
-    return np.pad(packed, ((0, 0), (0, missing))) if missing > 0 else packed
+    if packed.shape[1] >= 8:
+        return packed
+    padded = np.zeros((len(packed), 8), np.uint8)
+    padded[:, : packed.shape[1]] = packed
+    return padded
 
 
 def _words(detectors: np.ndarray) -> np.ndarray:

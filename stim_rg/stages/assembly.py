@@ -46,9 +46,10 @@ from stim_rg.stages.parity import ParityCheck
 from stim_rg.stages.parts import parts_of
 from stim_rg.stages.recall import FAULTS_WITH_REPEATS, Recall
 from stim_rg.stages.renormalization import Renormalization
-from stim_rg.stages.sums import ALL_RUNGS, CHEAP_RUNGS, GRAPH_RUNGS, Rung, Sums
+from stim_rg.stages.sums import ALL_RUNGS, CHEAP_RUNGS, GRAPH_RUNGS, TINY_GRAPH_RUNGS, Rung, Sums
 from stim_rg.stages.views import PlainView
 
+_TINY_GRAPH = 32
 _BATCH_SHOTS, _BATCH_BYTES = 16384, 2**24
 _CELL_SWEEPS, _TENSOR_SWEEPS, _THOROUGH_SWEEPS, _PLANAR_SWEEPS = 4, 5, 7, 8
 """Growth and error BP gain from more sweeps than the RG on wire BP does."""
@@ -107,7 +108,8 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
         mechanisms = model.mechanisms[graph.mechanism_numbers]
         sectors = components(graph.ends[graph.ends[:, 1] >= 0], graph.num_detectors)
         rank = detector_ranks(mechanisms.detectors)
-        crew = _add_sums(route, model, mechanisms, rank, choices, GRAPH_RUNGS, sectors)
+        rungs = GRAPH_RUNGS if graph.num_detectors > _TINY_GRAPH else TINY_GRAPH_RUNGS
+        crew = _add_sums(route, model, mechanisms, rank, choices, rungs, sectors)
         route.notes.append("effort: quiet and narrow, so sums take the place of the RG")
     else:
         rg, stages = _graph_stages(graph, placed, growths, choices)

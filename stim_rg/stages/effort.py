@@ -39,8 +39,8 @@ _SUMS, _CLASSES, _HASTE = "class views and sums", "class views", "half of the ev
 """A sum over a near tie's explanations does more than layouts beyond three. Near the threshold so
 many shots are in doubt that a wide code with class views would be slower than matching."""
 _LAYOUTS_BEFORE_SUMS = 3
-_QUIET_NOISE, _NARROW = 0.06, (0, 40)
-"""The second is a range of the sites in a lattice's smallest cross-section."""
+_QUIET_NOISE, _NARROW = 0.06, 42
+"""The second counts the detectors in a lattice's smallest cross-section."""
 _ROWS = (
     Row("very quiet and very wide", 0.03, 14, 7, _QUIET, _SUMS, 0.25),
     Row("very quiet and wide", 0.03, 10, 5, _QUIET, _SUMS, 0.25),
@@ -111,12 +111,12 @@ def choose_effort(
 
 def sums_suffice(graph: Graph, placed: list[PlacedSector], choices: Choices) -> bool:
     """On a narrow and quiet code they are as accurate as the RG with class views, and faster."""
-    areas = [math.prod(sorted(each.shape)[:2]) for entry in placed for each in entry.layouts]
+    areas = [len(e.sector.detectors) / max(each.shape) for e in placed for each in e.layouts]
     return (
         choices.is_ensemble
         and choices.layouts is choices.bp_sweeps is graph.varying is None
         and all(entry.sector.noise < _QUIET_NOISE for entry in placed)
-        and _NARROW[0] <= min(areas, default=0) <= max(areas, default=0) <= _NARROW[1]
+        and max(areas) <= _NARROW
         and bool((np.diff(graph.mechanism_wires.indptr) > 1).any())
         and not has_likely_joints(graph)
     )

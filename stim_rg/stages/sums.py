@@ -46,15 +46,24 @@ GRAPH_RUNGS = (
     _FIRST_RUNGS[0],
     Rung(_FIRST_RUNGS[1].step, gap=4, slack=3.5),
     Rung(ALL_RUNGS[2].step, slack=2),
-    Rung(Step(least=-12, most=256, depth=13, is_joint=True), gap=2.5),
+    Rung(Step(least=-14, most=512, depth=12, is_joint=True), gap=2.5),
 )
 """A graph's rivals are easier to find, and its users expect the speed of matching."""
+TINY_GRAPH_RUNGS = (
+    Rung(Step(least=-11, most=32, depth=9, is_joint=True)),
+    Rung(Step(least=-16, most=256, depth=16, is_joint=True)),
+)
+"""Where a step costs less than calling it. The second is only for probabilities."""
 _JOINT_SLACKS, _JOINT_TRUST, _JOINT_BOUNDS = (0, 6, 10), (0.55, 0.8, 1), (2.5, 4.5, 40)
 """A joint sum has more states to keep, and can lose a class. By its slack: its weight in the mean
 of the log odds, and the most that it may claim."""
+_NARROW_DOUBT = 0.005
+"""The first rung finds the class, but misses rivals below this."""
+_APART = 0.011, 0.7
+"""Sums over parts miss some correlations. Below this doubt, they count to this power."""
 _SHAKEN = 0.5
 """The factor on the slack where two sums disagree, since a wider one may well do so again."""
-_UNSEEN, _UNSEEN_DECAY, _GHOST_DOUBT = 0.02, 1.2, 0.25
+_UNSEEN, _UNSEEN_DECAY, _GHOST_DOUBT = 0.03, 0.8, 0.25
 """The chance that a better class was cut: at no slack, its decay with slack, and with a ghost."""
 
 
@@ -66,18 +75,27 @@ class Sums:
     name = "damped BP, and sums over the errors that it suspects"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        found, power = self._weigh(self.rungs[0].step, batch, shots), self.plan.beliefs.power
-        for rung in self.rungs[1:]:
+        found = self._climb(batch, shots)
+        slack, doubts = found[:, SLACK, None], found[:, DOUBTS:]
+        doubt = abs(doubts)
+        if self.plan.has_two_sides and not self.rungs[0].step.is_joint:
+            doubt = np.maximum(doubt, _APART[0] * (doubt / _APART[0]) ** _APART[1])
+        unseen = np.where(slack < 0, _GHOST_DOUBT, _UNSEEN * np.exp(-_UNSEEN_DECAY * slack))
+        batch.verdict.add(
+            shots, self.plan.observables, doubts < 0, doubt + unseen * (1 - 2 * doubt)
+        )
+        return shots[:0]
+
+    def _climb(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        first, *others = self.rungs[batch.tolerance < _NARROW_DOUBT :]
+        found, power = self._weigh(first.step, batch, shots), self.plan.beliefs.power
+        for rung in others:
             is_near = abs(found[:, DOUBTS:]).max(axis=1) > special.expit(-rung.gap / power)
             if len(rows := np.flatnonzero(is_near | (found[:, SLACK] * power < rung.slack))):
                 # With one side, a joint sum is one more sum over the same errors.
                 join = _mean if rung.step.is_joint and self.plan.has_two_sides else _heavier
                 found[rows] = join(found[rows], self._weigh(rung.step, batch, shots[rows]))
-        slack, doubts = found[:, SLACK, None], found[:, DOUBTS:]
-        unseen = np.where(slack < 0, _GHOST_DOUBT, _UNSEEN * np.exp(-_UNSEEN_DECAY * slack))
-        doubt = abs(doubts) + unseen * (1 - 2 * abs(doubts))
-        batch.verdict.add(shots, self.plan.observables, doubts < 0, doubt)
-        return shots[:0]
+        return found
 
     def warm_up(self, batch: Batch) -> None:
         self.judge(batch, np.arange(1))
