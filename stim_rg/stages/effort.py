@@ -34,7 +34,7 @@ class Row(NamedTuple):
     """Beside the 1 of a class view. Deep below the threshold, wire BP is the worse judge."""
 
 
-_QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 0.7, 8: 1.4, 16: 4, 64: 16}
+_QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 0.35, 8: 1.1, 16: 4, 64: 16}
 _SUMS, _CLASSES, _HASTE = "class views and sums", "class views", "half of the evidence"
 """A sum over a near tie's explanations does more than layouts beyond three. Near the threshold so
 many shots are in doubt that a wide code with class views would be slower than matching."""

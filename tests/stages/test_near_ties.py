@@ -12,10 +12,11 @@ from support import (
 )
 
 from stim_rg.stages.near_ties import NearTies
+from stim_rg.stages.sums import Sums
 
 
 def with_and_without_sums(dem, **options):
-    return compiled(dem, "rg-ensemble", **options), compiled(dem, "rg-tensor", layouts=3)
+    return compiled(dem, "rg-ensemble", layouts=3, **options), compiled(dem, "rg-tensor", layouts=3)
 
 
 def stronger(dem, factor):
@@ -60,7 +61,8 @@ def test_sums_predict_better_and_alike_in_any_batch(dem):
     assert loss[0] < loss[1]
     changed = np.flatnonzero((summed != plain).any(axis=1))[::-5]
     assert (
-        compiled(dem, "rg-ensemble").flip_probabilities(shots[changed]) == summed[changed]
+        compiled(dem, "rg-ensemble", layouts=3).flip_probabilities(shots[changed])
+        == summed[changed]
     ).all()
 
 
@@ -83,13 +85,14 @@ def test_an_observable_that_the_detectors_give_away_is_never_a_tie():
     known.append("OBSERVABLE_INCLUDE", last.targets_copy(), 0)
     dem = known.detector_error_model(decompose_errors=True)
     shots, actual = sample(stronger(dem, 10), 200)
-    decoder = compiled(dem, "rg-ensemble")
+    decoder = compiled(dem, "rg-ensemble", layouts=3)
     assert decoder._engine.stages_of(NearTies) and actual.any()
     assert decoder.flip_probabilities(shots) == pytest.approx(actual * 1.0)
 
 
 def test_only_the_ensemble_sums_and_only_at_low_noise():
-    assert compiled(generated(5), "rg-ensemble")._engine.stages_of(NearTies)
+    assert compiled(generated(11), "rg-ensemble")._engine.stages_of(NearTies)
+    assert compiled(generated(5), "rg-ensemble")._engine.stages_of(Sums)
     assert compiled(generated(5), "rg-ensemble", layouts=6)._engine.stages_of(NearTies)
     assert not compiled(generated(5), "rg-tensor", layouts=4)._engine.stages_of(NearTies)
     assert not compiled(generated(5, 0.007), "rg-ensemble")._engine.stages_of(NearTies)
