@@ -28,11 +28,11 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         recorded = read_shots(
             args.obs_in, args.obs_in_format, detectors=0, observables=count, batch=stream.batch
         )
-        for verdict, appended in stream.verdicts(soft=False):
+        for predicted, _, appended in stream.answers(soft=False):
             actual = next(recorded, (None, appended[:0]))[1] if args.obs_in and count else appended
             if len(actual) != len(appended):
                 raise ValueError(_UNEQUAL)
-            mistakes += int((verdict.flips != actual).any(axis=1).sum())
+            mistakes += int((predicted != actual).any(axis=1).sum())
         if args.obs_in and count and next(recorded, None) is not None:
             raise ValueError(_UNEQUAL)
         out.write(f"{mistakes} / {stream.shots}\n".encode())

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import functools
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,12 @@ from stim_rg.cli.array_files import RowFile, read_indices
 from stim_rg.model.files import read_model
 from stim_rg.stages.choices import HARD, SOFT
 
-if TYPE_CHECKING:
-    from stim_rg.stages.verdict import Verdict
+
+class Answers(NamedTuple):
+    predicted: np.ndarray
+    probabilities: np.ndarray | None
+    appended: np.ndarray
+    """The observables that came with the shots."""
 
 
 def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
@@ -51,16 +56,15 @@ class ShotStream:
         bits = self.decoder.num_detectors + self.decoder.num_observables + 8 * numbers
         self.batch = shot_files.batch_size(bits, args.in_format, other_format)
 
-    def verdicts(self, *, soft: bool) -> Iterator[tuple[Verdict, np.ndarray]]:
-        """Each batch's verdict, and the observables that were appended to its shots."""
+    def answers(self, *, soft: bool) -> Iterator[Answers]:
         with contextlib.ExitStack() as files:
             path = self._args.error_probabilities
             given = RowFile(path, files) if path else None
-            yield from self._verdicts(given, soft)
+            yield from self._answers(given, soft)
             if given and given.shape[0] != self.shots:
                 raise self._unequal(given)
 
-    def _verdicts(self, given: RowFile | None, soft: bool) -> Iterator[tuple[Verdict, np.ndarray]]:
+    def _answers(self, given: RowFile | None, soft: bool) -> Iterator[Answers]:
         args, detectors = self._args, self.decoder.num_detectors
         appended = self.decoder.num_observables * args.in_includes_appended_observables
         for bits, flips in shot_files.read_shots(
@@ -70,17 +74,20 @@ class ShotStream:
                 raise self._unequal(given)
             rows = given.take(len(bits)) if given else None
             start = time.perf_counter()
-            verdict = self.decoder._judge(
+            judge = functools.partial(
+                self.decoder._judge,
                 bits,
                 self._indices,
                 rows,
                 bit_packed=True,
-                tolerance=SOFT if soft else HARD,
                 first_shot=self.shots,
             )
+            # Each on its own, so that asking for probabilities changes no prediction.
+            predicted = judge(tolerance=HARD).flips
+            probabilities = judge(tolerance=SOFT).probabilities() if soft else None
             self.seconds += time.perf_counter() - start
             self.shots += len(bits)
-            yield verdict, flips
+            yield Answers(predicted, probabilities, flips)
 
     def _unequal(self, given: RowFile) -> ValueError:
         return ValueError(

@@ -29,8 +29,10 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     with contextlib.ExitStack() as stack:
         out = stack.enter_context(whole_file(args.out))
         soft_out = stack.enter_context(whole_file(args.probabilities_out)) if soft else None
-        for verdict, _ in decoding.ShotStream(args, args.out_format).verdicts(soft=soft):
-            out.write(encode_observables(verdict.flips, args.out_format))
+        for predicted, probabilities, _ in decoding.ShotStream(args, args.out_format).answers(
+            soft=soft
+        ):
+            out.write(encode_observables(predicted, args.out_format))
             out.flush()
-            if soft_out is not None:
-                np.savetxt(soft_out, verdict.probabilities(), fmt="%.12g", delimiter=",")
+            if soft_out is not None and probabilities is not None:
+                np.savetxt(soft_out, probabilities, fmt="%.12g", delimiter=",")

@@ -32,7 +32,9 @@ def find_strain(graph: Graph, every: Mechanisms) -> str:
     in_sectors = mechanisms.detectors @ members
     is_crowded = _any(in_sectors > 2, np.ones_like(is_thin))
     is_forced = is_crowded & _any(uses, ~_any(uses.T, ~is_crowded))
-    is_forced |= (is_crowded | (np.diff(uses.indptr) > 2)) & _any(in_sectors, is_thin)
+    # A herald's wire is all that its sector has, and does not count.
+    is_linked = (np.bincount(label)[label[graph.ends[:, 0]]] > 1).astype(np.float32)
+    is_forced |= (is_crowded | (uses @ is_linked > 2)) & _any(in_sectors, is_thin)
     is_forced &= is_large
     p = mechanisms.probability
     if (p * (is_forced - _MOST_FORCED) @ mechanisms.detectors).max() <= 0:

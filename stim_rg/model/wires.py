@@ -61,10 +61,7 @@ def split_into_wires(
                 )
                 parts = unguided.known_split(mechanisms, k)
             if not parts:
-                raise NoGraph(
-                    f"{mechanisms.describe(k)} flips {sizes[k]} detectors, has no ^, and is no sum "
-                    "of the model's errors of one or two."
-                )
+                raise NoGraph(_complaint(mechanisms, k, ~solved | (np.bincount(row) > 2)))
             found = catalogue.adopt(parts, mechanisms.observables[k])
         uses.append(np.array([(k, number) for number in found]))
     rows, numbers = np.concatenate(uses).T
@@ -76,6 +73,22 @@ def split_into_wires(
     renumbered[used] = np.arange(len(used))
     matrix = parity_matrix(rows, renumbered[numbers], len(mechanisms), len(used))
     return all_ends[used], all_observables[used], matrix
+
+
+def _complaint(mechanisms: Mechanisms, row: int, is_unsplit: np.ndarray) -> str:
+    touched, every = (
+        len(np.unique(m.detectors.indices)) for m in (mechanisms[is_unsplit], mechanisms)
+    )
+    spread = (
+        f"Such errors reach {touched} of the {every} detectors, as in a colour code, an LDPC code "
+        "or many transversal gates."
+    )
+    if 2 * touched < every and (mechanisms.sizes[is_unsplit] == 3).any():
+        spread = "Errors of three detectors remain in places, as transversal gates leave them."
+    return (
+        f"{mechanisms.describe(row)} flips {mechanisms.sizes[row]} detectors, has no ^, and is no "
+        f"sum of the model's errors of one or two. {spread}"
+    )
 
 
 def _chained(all_ends: list[list[int]], masks: np.ndarray) -> list[Wire]:

@@ -59,6 +59,8 @@ class PairingPlan(Pairer):
         placed: PlacedSector | None,
         informed_odds: np.ndarray,
         margin: float | None = None,
+        *,
+        is_hasty: bool = False,
     ) -> None:
         """`informed_odds` has an entry for each of the sector's wires."""
         flipping = sector.flips_by_observable()
@@ -81,7 +83,9 @@ class PairingPlan(Pairer):
         if margin is None:
             share = sector.probability * advance + np.finfo(float).tiny
             gained = wire_lengths(informed_odds) - wire_lengths(sector.probability)
-            margin = margin_for(distance, share @ gained / (share @ lengths), sector.noise)
+            margin = margin_for(
+                distance, share @ gained / (share @ lengths), sector.noise * is_hasty
+            )
         if margin > _STEEPEST_TILT * distance:
             raise Unpairable(
                 f"it needs a margin of {margin:.1f}, and logical paths as short as {distance:.1f} "

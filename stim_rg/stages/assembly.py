@@ -119,7 +119,10 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
 
     def add_pairing() -> None:
         try:
-            route.stages.insert(0, Pairing(graph, placed, crew, len(model.fixed_observables)))
+            pairing = Pairing(
+                graph, placed, crew, len(model.fixed_observables), choices.is_ensemble
+            )
+            route.stages.insert(0, pairing)
         except Unpairable as reason:
             route.notes.append(f"no pairing, since {reason}")
 

@@ -77,7 +77,8 @@ class Engine:
 
         def warm_up(stage: HasKernels) -> None:
             quiet = np.zeros((1, (len(self.model.fixed_detectors) + 7) // 8), np.uint8)
-            stage.warm_up(self.start(quiet, tolerance, None))
+            given = np.zeros((1, len(self.model.varying.errors) if self.model.varying else 0))
+            stage.warm_up(self.start(quiet, tolerance, given))
 
         return [functools.partial(warm_up, s) for s in self.stages if isinstance(s, HasKernels)]
 

@@ -20,3 +20,6 @@ class GaugeFixing:
         batch.packed[shots] = packed_shots(targets[:, : self._detectors], len(shots))
         batch.verdict.flips[shots] ^= out_of_lanes(targets[:, self._detectors :], len(shots))
         return shots
+
+    def warm_up(self, batch: Batch) -> None:
+        self.judge(batch, np.arange(1))

@@ -25,13 +25,19 @@ class Pairing:
         placed: list[PlacedSector],
         crew: Crew,
         observables: int,
+        is_hasty: bool,
     ) -> None:
-        """Raises `Unpairable` unless it serves every sector, and pays."""
+        """Raises `Unpairable` unless it serves every sector, and pays.
+
+        If it `is_hasty`, noise narrows the margin.
+        """
         self._crew, self.plans = crew, []
         informed, share, cost = informed_odds(graph), 1.0, 0.0
         lattices = {id(entry.sector): entry for entry in placed}
         for sector in (sector for sector in graph.sectors if sector.observables.any()):
-            plan = PairingPlan(sector, lattices.get(id(sector)), informed[sector.wires])
+            plan = PairingPlan(
+                sector, lattices.get(id(sector)), informed[sector.wires], is_hasty=is_hasty
+            )
             settled, work = plan.trial()
             share, cost = share * settled, max(cost, work)
             if share < cost + _LEAST_SAVING:

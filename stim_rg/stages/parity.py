@@ -24,6 +24,9 @@ class ParityCheck:
         # One impossible shot fails the whole call.
         return shots[:0] if is_odd.any() else shots
 
+    def warm_up(self, batch: Batch) -> None:
+        self.judge(batch, np.arange(1))
+
 
 def why_impossible(checks: list[ParityCheck], fired: np.ndarray) -> str:
     odd = [c.even_sets[[k]] for c in checks for k in np.flatnonzero(c.even_sets @ fired % 2)[:1]]

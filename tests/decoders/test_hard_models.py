@@ -136,7 +136,9 @@ def test_merging_gauge_detectors_keeps_the_posterior():
 
 
 def test_the_papers_presets_refuse_transversal_gates_with_the_true_cause():
-    with pytest.raises(ValueError, match=r"no graph: error.*flips 3 detectors") as refusal:
+    with pytest.raises(
+        ValueError, match=r"no graph: error.*three detectors.*transversal"
+    ) as refusal:
         compiled(read_model(CASES / "transversal_cnot.stim"), "rg")
     assert "colour" not in str(refusal.value) and "decompose" not in str(refusal.value)
 

@@ -28,7 +28,7 @@ LONG = {
     "surface": lambda: generated(5, 0.004, rounds=61),
     "torus": lambda: toric(4, 0.003, rounds=70),
     "odd period": lambda: generated(6, 0.04, "repetition_code:memory", rounds=90),
-    "floquet": lambda: model_of(floquet_code(6, 25, 0.008)),
+    "floquet": lambda: model_of(floquet_code(6, 32, 0.004)),
     "colour": lambda: triangular_colour_code(5, 0.003, 50).detector_error_model(),
 }
 
