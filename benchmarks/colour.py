@@ -15,7 +15,7 @@ from stim_rg.model.files import model_of
 OURS, SEED, BATCH = "rg-ensemble", 70_001, 1024
 PEER = "chromobius"
 TRIANGLES = [(5, 0.001, 100), (9, 0.002, 40), (13, 0.003, 8), (17, 0.004, 2), (21, 0.004, 1)]
-LOW_NOISE = [(7, 0.0001), (11, 0.0003)]
+LOW_NOISE = [(7, 0.0001)]
 
 
 def sampled(results: Results, files: list[pathlib.Path], small: bool) -> None:
@@ -48,7 +48,7 @@ def estimated(results: Results, small: bool) -> None:
         if not results.has(d=d, p=p):
             circuit, options = (
                 triangular_colour_code(d, p),
-                {"seed": SEED, "precision": 0.6, "population": 64},
+                {"seed": SEED, "precision": 0.6, "population": 64, "max_seconds": 100},
             )
             rates = {
                 name: stim_rg.estimate_failure_rate(circuit, decoder, **options)

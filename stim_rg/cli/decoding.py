@@ -54,7 +54,9 @@ class ShotStream:
         self._indices = read_indices(args.error_indices) if args.error_indices else None
         numbers = 0 if self._indices is None else self._indices.size
         bits = self.decoder.num_detectors + self.decoder.num_observables + 8 * numbers
-        self.batch = shot_files.batch_size(bits, args.in_format, other_format)
+        self.batch = shot_files.in_whole_units(
+            shot_files.batch_size(bits), args.in_format, other_format
+        )
 
     def answers(self, *, soft: bool) -> Iterator[Answers]:
         with contextlib.ExitStack() as files:

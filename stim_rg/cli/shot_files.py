@@ -28,10 +28,14 @@ _TEXT = re.compile(rb"(\xef\xbb\xbf)?(?=.*\n)(?=.*[0-9t])[0-9,DLMshot \r\n]{3,}"
 _BITS_AT_ONCE, _LINE_AT_ONCE = 2**24, 2**20
 
 
-def batch_size(bits: int, *forms: str) -> int:
-    """Shots to hold at once. ptb64's unit is 64."""
+def batch_size(bits: int) -> int:
+    """Shots to hold at once."""
     count = int(np.clip(_BITS_AT_ONCE // max(bits, 1), 1, 4096))
-    return max(count // 64, 1) * 64 if count >= 64 or "ptb64" in forms else count
+    return count // 64 * 64 or count
+
+
+def in_whole_units(shots: int, *forms: str) -> int:
+    return -(-shots // 64) * 64 if "ptb64" in forms else shots
 
 
 def read_shots(

@@ -79,7 +79,7 @@ def _chosen_shot(
         fired, actual, _ = dem.compile_sampler(seed=args.seed).sample(1)
         return fired[0], actual[0]
     appended, skip = dem.num_observables * args.in_includes_appended_observables, args.shot
-    batch = shot_files.batch_size(count + appended, args.in_format)
+    batch = shot_files.in_whole_units(shot_files.batch_size(count + appended), args.in_format)
     for shots, flips in shot_files.read_shots(
         args.shots, args.in_format, detectors=count, observables=appended, batch=batch
     ):

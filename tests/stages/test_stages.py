@@ -77,7 +77,7 @@ def test_answers_depend_on_neither_batch_nor_threads(dem):
 
 def test_min_confidence_uses_pairing_only_if_the_margin_assures_it():
     dem = generated(7, 0.003)
-    shots, _ = sample(dem, 6000)
+    shots, _ = sample(dem, 6000, seed=1)
     p = compiled(dem, "rg-ensemble").flip_probabilities(shots)[:, 0]
     for confidence, uses_pairing in (0.9, True), (0.99999, False):
         decoder = compiled(dem, "rg-ensemble", min_confidence=confidence)
