@@ -41,6 +41,10 @@ class Sector:
         """Flipped wires for each detector."""
         return 2 * self.probability.sum() / len(self.detectors)
 
+    @property
+    def has_boundary(self) -> bool:
+        return bool((self.ends[:, 1] < 0).any())
+
     def flips_by_observable(self) -> dict[int, np.ndarray]:
         """Which wires flip each observable that any of them flips."""
         observables = set_bits(functools.reduce(operator.or_, set(self.observables), 0))

@@ -9,17 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from stim_rg.beliefs.errors import ErrorBeliefPlan, has_likely_joints
-from stim_rg.beliefs.plan import BeliefPlan
-from stim_rg.beliefs.priors import Beliefs
-from stim_rg.colour.beliefs import colour_beliefs
 from stim_rg.colour.graph import ColourGraph, looks_like_colour_code, view_as_lattices
 from stim_rg.frontier.order import detector_ranks
 from stim_rg.frontier.plan import SumPlan
-from stim_rg.growth.plan import GrowthPlan
-from stim_rg.layout.fit import graph_misfit
-from stim_rg.layout.placed import PlacedSector, place_sector
-from stim_rg.model.graph import Graph, GraphView, view_as_graph
+from stim_rg.model.graph import GraphView, view_as_graph
 from stim_rg.model.limits import check_workspace
 from stim_rg.model.mechanisms import Mechanisms, Model
 from stim_rg.model.pieces import split_pieces
@@ -32,27 +25,21 @@ from stim_rg.simd.crew import Crew
 from stim_rg.simd.turns import in_any_order
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import WorkspaceSize
-from stim_rg.stages.choices import HARD, PLANAR_PRESET, SOFT, Choices
+from stim_rg.stages.choices import HARD, SOFT, Choices
 from stim_rg.stages.copies import Copies
-from stim_rg.stages.effort import choose_effort, sums_suffice
+from stim_rg.stages.effort import sums_suffice
 from stim_rg.stages.engine import Engine, Stage
 from stim_rg.stages.exact import ExactTable
 from stim_rg.stages.gauge import GaugeFixing
-from stim_rg.stages.growth import Growth
-from stim_rg.stages.likeliest import Likeliest
-from stim_rg.stages.near_ties import NearTies
+from stim_rg.stages.graphs import graph_stages, sort_sectors
 from stim_rg.stages.pairing import Pairing
 from stim_rg.stages.parity import ParityCheck
-from stim_rg.stages.parts import parts_of
 from stim_rg.stages.recall import FAULTS_WITH_REPEATS, Recall
-from stim_rg.stages.renormalization import Renormalization
 from stim_rg.stages.sums import ALL_RUNGS, CHEAP_RUNGS, GRAPH_RUNGS, TINY_GRAPH_RUNGS, Rung, Sums
-from stim_rg.stages.views import PlainView
 
 _TINY_GRAPH = 32
+"""In detectors."""
 _BATCH_SHOTS, _BATCH_BYTES = 16384, 2**24
-_CELL_SWEEPS, _TENSOR_SWEEPS, _THOROUGH_SWEEPS, _PLANAR_SWEEPS = 4, 5, 7, 8
-"""Growth and error BP gain from more sweeps than the RG on wire BP does."""
 
 
 @dataclass
@@ -103,7 +90,7 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
     graph, route = view.graph, _Route(view.tiny_pieces, view.even_sets)
     if not any(sector.observables.any() for sector in graph.sectors):
         return route
-    is_colour, (placed, growths) = isinstance(graph, ColourGraph), _ways(graph, choices)
+    is_colour, (placed, growths) = isinstance(graph, ColourGraph), sort_sectors(graph, choices)
     if not (growths or is_colour) and sums_suffice(graph, placed, choices):
         mechanisms = model.mechanisms[graph.mechanism_numbers]
         sectors = components(graph.ends[graph.ends[:, 1] >= 0], graph.num_detectors)
@@ -112,7 +99,7 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
         crew = _add_sums(route, model, mechanisms, rank, choices, rungs, sectors)
         route.notes.append("effort: quiet and narrow, so sums take the place of the RG")
     else:
-        rg, stages = _graph_stages(graph, placed, growths, choices)
+        rg, stages = graph_stages(graph, placed, growths, choices)
         crew, route.stages = rg.crew, [Copies(), *stages] if is_colour else stages
         route.memory = crew.size.bytes * choices.threads
         route.notes += [rg.effort.summary] * bool(rg.parts)
@@ -176,66 +163,3 @@ def _add_sums(
     crew = Crew(choices.threads, WorkspaceSize(0, 0, 0, 0))
     route.stages, route.memory = [Sums(plan, rungs, crew)], plan.bytes * choices.threads
     return crew
-
-
-def _graph_stages(
-    graph: Graph, placed: list[PlacedSector], growths: dict[GrowthPlan, str], choices: Choices
-) -> tuple[Renormalization, list[Stage]]:
-    """Those that settle every shot. The RG is among them if any sector fits a lattice."""
-    plain = _plain_view(graph, choices, only_grows=not placed)
-    may_vary = (
-        not (choices.is_papers or isinstance(graph, ColourGraph)) and choices.bp_sweeps is None
-    )
-    effort = choose_effort(graph, placed, choices, plain, may_vary=may_vary)
-    parts = split_parts = parts_of(graph, placed, effort, choices, splits_cells=False)
-    if choices.threads > 1 and choices.is_papers:
-        # The paper's cells are fastest in an order that threads cannot share.
-        split_parts = parts_of(graph, placed, effort, choices, splits_cells=True)
-    plans = [plan for part in parts + split_parts for plan in part.plans]
-    needs_beliefs = bool(growths) or any(plan.needs_beliefs for plan in plans)
-    users = [*effort.users, *plans, *growths]
-    crew = Crew(choices.threads, WorkspaceSize.for_all(users, effort.beliefs.rows * needs_beliefs))
-    views = effort.views * needs_beliefs
-    rg = Renormalization(graph, placed, effort, views, parts, split_parts, crew)
-    stages: list[Stage] = [Growth(graph, growths, effort, crew)] if growths else []
-    if parts:
-        stages += [rg, NearTies(rg), Likeliest(rg)] if effort.rival_views else [rg, Likeliest(rg)]
-    return rg, stages
-
-
-def _plain_view(graph: Graph, choices: Choices, *, only_grows: bool) -> PlainView:
-    sweeps = _CELL_SWEEPS if choices.is_papers else _TENSOR_SWEEPS
-    sweeps = _PLANAR_SWEEPS if choices.preset == PLANAR_PRESET else sweeps
-    is_joint = (graph.varying or not choices.is_papers) and has_likely_joints(graph)
-    beliefs: Beliefs
-    if isinstance(graph, ColourGraph):
-        beliefs = colour_beliefs(graph)
-    elif is_joint:
-        beliefs, sweeps = ErrorBeliefPlan(graph), _THOROUGH_SWEEPS
-    else:
-        beliefs, sweeps = BeliefPlan(graph), _THOROUGH_SWEEPS if only_grows else sweeps
-    sweeps = sweeps if choices.bp_sweeps is None else choices.bp_sweeps
-    return PlainView(beliefs, beliefs.schedule(sweeps))
-
-
-def _ways(graph: Graph, choices: Choices) -> tuple[list[PlacedSector], dict[GrowthPlan, str]]:
-    """The sectors for the RG, and those for growth, each with the reason."""
-    placed, growths = [], {}
-    for sector in (sector for sector in graph.sectors if sector.observables.any()):
-        reason = None if choices.is_papers else graph_misfit(sector)
-        if not reason:
-            entry = place_sector(sector)
-            reason = entry.misfit()
-        if reason and isinstance(graph, ColourGraph):
-            raise NoGraph(f"It is a colour code, and no torus: {reason}.")
-        if reason and not choices.is_papers:
-            growths[GrowthPlan(sector)] = reason
-            continue
-        if reason:
-            warnings.warn(
-                f"The sector of D{sector.detectors[0]} fits no 3D lattice: {reason}. Expect "
-                f"{choices.preset} to make more mistakes than matching, and use rg-ensemble.",
-                stacklevel=2,
-            )
-        placed.append(entry)
-    return placed, growths

@@ -34,7 +34,9 @@ class Row(NamedTuple):
     """Beside the 1 of a class view. Deep below the threshold, wire BP is the worse judge."""
 
 
-_QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 0.35, 8: 1.1, 16: 4, 64: 16}
+_QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 1.2, 8: 2, 16: 4, 64: 16}
+_PLANAR_SHARE = (5, 8, 16), (0.3, 0.55, 1)
+"""By width, of a noisy row's evidence. A torus has more rivals, and needs all of it."""
 _SUMS, _CLASSES, _HASTE = "class views and sums", "class views", "half of the evidence"
 """A sum over a near tie's explanations does more than layouts beyond three. Near the threshold so
 many shots are in doubt that a wide code with class views would be slower than matching."""
@@ -84,6 +86,8 @@ def choose_effort(
         count = _LAYOUTS_BEFORE_SUMS if sums else row.layouts
         evidence = float(np.interp(width, list(row.evidence), list(row.evidence.values())))
         evidence /= 1 + (adds == _HASTE)
+        if row.evidence is _NOISY and all(sector.has_boundary for sector in sectors):
+            evidence *= float(np.interp(width, *_PLANAR_SHARE))
     count = (choices.layouts or count) if placed else 1
 
     views: list[View] = [plain] * count

@@ -29,14 +29,17 @@ class Pairing:
     ) -> None:
         """Raises `Unpairable` unless it serves every sector, and pays.
 
-        If it `is_hasty`, noise narrows the margin.
+        If it `is_hasty`, noise narrows the margin, but not on a torus, which has more rivals.
         """
         self._crew, self.plans = crew, []
         informed, share, cost = informed_odds(graph), 1.0, 0.0
         lattices = {id(entry.sector): entry for entry in placed}
         for sector in (sector for sector in graph.sectors if sector.observables.any()):
             plan = PairingPlan(
-                sector, lattices.get(id(sector)), informed[sector.wires], is_hasty=is_hasty
+                sector,
+                lattices.get(id(sector)),
+                informed[sector.wires],
+                is_hasty=is_hasty and sector.has_boundary,
             )
             settled, work = plan.trial()
             share, cost = share * settled, max(cost, work)

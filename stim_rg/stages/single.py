@@ -28,10 +28,8 @@ class SingleShots:
         first = stages[0] if stages and len(sets) <= _MOST_SETS and not is_fixed else None
         self._plans = first.plans if isinstance(first, Pairing) else []
         self._sets = [sum(1 << k for k in row) for row in sets] if self._plans else []
-        self._shape, self._observables = (
-            engine.model.fixed_detectors.shape,
-            len(engine.model.fixed_observables),
-        )
+        self._shape = engine.model.fixed_detectors.shape
+        self._observables = len(engine.model.fixed_observables)
         self._idle: list[list[Callable[[np.ndarray], int]]] = []
 
     def decode(self, shot: np.ndarray) -> np.ndarray | None:
