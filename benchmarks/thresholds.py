@@ -10,6 +10,8 @@ import sinter
 from harness import arguments, markdown_row
 
 import stim_rg
+from stim_rg.circuits.codes import QUDIT_CODE
+from stim_rg.collection.qudits import QuditSampler, usual_threshold
 from stim_rg.collection.sweep import sweep_tasks
 from stim_rg.collection.whole_blocks import with_whole_blocks
 from stim_rg.plots.threshold import plot_thresholds
@@ -30,6 +32,11 @@ class Sweep(NamedTuple):
     low: float
     high: float
     code: str = "toric_code"
+    dimension: int = 2
+
+
+def qudits(dimension: int, noise: str, shots: dict[int, int], centre: float) -> Sweep:
+    return Sweep("rg", noise, shots, 0.92 * centre, 1.08 * centre, QUDIT_CODE, dimension)
 
 
 CUBES = {8: 20_000, 16: 20_000, 32: 10_000, 64: 2_000}
@@ -55,6 +62,36 @@ SWEEPS = {
         Sweep(name, "code_capacity", {16: 4000, 32: 4000, 64: 1500}, 0.09, 0.106, "color_code")
         for name in ("rg-tensor", "rg-ensemble")
     ],
+    "qudits": [
+        *(
+            qudits(
+                d,
+                "code_capacity",
+                {16: 4000, 32: 3000, 64: 1500},
+                usual_threshold(d, "code_capacity"),
+            )
+            for d in range(2, 8)
+        ),
+        *(
+            qudits(
+                d,
+                "phenomenological",
+                {8: 4000, 16: 2000, 32: 600},
+                usual_threshold(d, "phenomenological"),
+            )
+            for d in (3, 5)
+        ),
+    ],
+    "subsystem": [
+        Sweep(
+            "rg-ensemble",
+            "code_capacity_depolarizing",
+            {4: 2000, 8: 1000, 12: 400},
+            0.025,
+            0.045,
+            "subsystem_color_code",
+        )
+    ],
     "depolarizing": [
         Sweep("rg-2d-without-bp", "code_capacity_depolarizing", SQUARES, 0.14, 0.164),
         Sweep("rg-2d", "code_capacity_depolarizing", SQUARES, 0.152, 0.176),
@@ -76,6 +113,7 @@ def measure(sweeps: list[Sweep], path: pathlib.Path, processes: int) -> list[Cur
             rounds=None,
             basis="Z",
             code=sweep.code,
+            dimension=sweep.dimension,
         ):
             task.collection_options = sinter.CollectionOptions(
                 max_shots=sweep.shots[task.json_metadata["d"]]
@@ -84,7 +122,9 @@ def measure(sweeps: list[Sweep], path: pathlib.Path, processes: int) -> list[Cur
     statistics = sinter.collect(
         num_workers=processes,
         tasks=tasks,
-        custom_decoders=with_whole_blocks(DECODERS),
+        custom_decoders={"rg": QuditSampler()}
+        if sweeps[0].code == QUDIT_CODE
+        else with_whole_blocks(DECODERS),
         save_resume_filepath=path,
     )
     rows = sorted(

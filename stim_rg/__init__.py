@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from stim_rg.collection.cluster import collect_on_cluster
     from stim_rg.decoders.compiled import CompiledRGDecoder
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
+    from stim_rg.decoders.qudits import QuditToricDecoder
     from stim_rg.estimation.estimate import estimate_failure_rate
     from stim_rg.model.readout import readout_errors
 
 __version__ = "0.2.0"
 __all__ = [
     "CompiledRGDecoder",
+    "QuditToricDecoder",
     "RGDecoder",
     "collect_on_cluster",
     "estimate_failure_rate",
@@ -30,6 +32,7 @@ __all__ = [
 # Imported on first use, so that `stim-rg --help` waits for neither sinter nor numba.
 _HOMES = {
     "CompiledRGDecoder": "decoders.compiled",
+    "QuditToricDecoder": "decoders.qudits",
     "RGDecoder": "decoders.presets",
     "collect_on_cluster": "collection.cluster",
     "estimate_failure_rate": "estimation.estimate",

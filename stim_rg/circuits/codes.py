@@ -7,10 +7,13 @@ from typing import Any
 import stim
 
 from stim_rg.circuits.colour import colour_memory_circuit
+from stim_rg.circuits.subsystem import subsystem_colour_circuit
 from stim_rg.circuits.toric import toric_memory_circuit
 from stim_rg.model.limits import check_code_size
 
-CODES = "toric_code", "color_code", "colour_code"
+SUBSYSTEM_CODES, QUDIT_CODE = ("subsystem_color_code", "subsystem_colour_code"), "qudit_toric_code"
+CODES = "toric_code", "color_code", "colour_code", *SUBSYSTEM_CODES
+"""Those that have a circuit."""
 
 
 def memory_circuit(
@@ -36,4 +39,7 @@ def memory_circuit(
         return toric_memory_circuit(**shared, **strengths)
     if any(strengths.values()):
         raise ValueError("The colour code has no gates to be noisy. Give a named noise and p.")
+    if code in SUBSYSTEM_CODES:
+        default = "code_capacity_depolarizing"
+        return subsystem_colour_circuit(**shared | {"noise": noise or default})
     return colour_memory_circuit(**shared)

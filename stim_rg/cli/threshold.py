@@ -6,7 +6,7 @@ import argparse
 import pathlib
 from typing import TYPE_CHECKING
 
-from stim_rg.circuits.codes import CODES
+from stim_rg.circuits.codes import CODES, QUDIT_CODE, SUBSYSTEM_CODES
 from stim_rg.circuits.toric import NOISE_MODELS
 from stim_rg.cli import flags
 from stim_rg.model.output import whole_file
@@ -19,6 +19,7 @@ _SWEEP_DEFAULTS = {
     "noise": "phenomenological",
     "basis": "Z",
     "rounds": None,
+    "dimension": 3,
     "max_shots": 4000,
     "max_errors": None,
     "processes": "auto",
@@ -51,7 +52,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 
 def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
     parser.add_argument("--decoders", nargs="+", default=[], help="default: rg,pymatching")
-    parser.add_argument("--code", choices=CODES, help="default: toric_code")
+    parser.add_argument("--code", choices=[*CODES, QUDIT_CODE], help="default: toric_code")
+    parser.add_argument("--dimension", type=int, help=f"of the qudits of {QUDIT_CODE}; default: 3")
     parser.add_argument("--noise", choices=NOISE_MODELS, help="default: phenomenological")
     parser.add_argument("--distances", nargs="+", default=[], help="default: 8,16,32")
     parser.add_argument(
@@ -77,8 +79,14 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
         parser.error("--plot must end in .png, .svg or .pdf")
     if args.scheduler and args.processes:
         parser.error("--processes does not apply to --scheduler: the cluster has its own workers")
+    if args.dimension is not None and (args.code != QUDIT_CODE or args.dimension < 2):
+        parser.error(f"--dimension must be at least 2, and needs --code {QUDIT_CODE}")
+    if args.code in SUBSYSTEM_CODES:
+        args.noise = args.noise or "code_capacity_depolarizing"
+        args.distances = args.distances or ["4,8,12"]
     if args.code not in (None, "toric_code"):
-        args.noise, args.decoders = args.noise or "code_capacity", args.decoders or ["rg-ensemble"]
+        usual = "rg" if args.code == QUDIT_CODE else "rg-ensemble"
+        args.noise, args.decoders = args.noise or "code_capacity", args.decoders or [usual]
     for name in (*_SWEEP_DEFAULTS, "distances", "p"):
         if args.inputs and getattr(args, name):
             parser.error(f"--{name} sets up a sweep, and --in fits existing statistics: drop one")
@@ -97,6 +105,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
 def _sweep(args: argparse.Namespace) -> list[sinter.TaskStats]:
     from stim_rg.cli import sampling
     from stim_rg.collection.names import decoder_named
+    from stim_rg.collection.qudits import QuditSampler
     from stim_rg.collection.sweep import sweep_tasks
     from stim_rg.decoders.presets import sinter_decoders
 
@@ -110,13 +119,14 @@ def _sweep(args: argparse.Namespace) -> list[sinter.TaskStats]:
         rounds=args.rounds,
         basis=args.basis,
         code=args.code,
+        dimension=args.dimension,
     )
     statistics = sampling.sample(
         tasks,
         scheduler=args.scheduler,
         processes=args.processes,
         on_progress=sampling.ProgressPrinter(status=not args.quiet, rows=False),
-        custom_decoders=sinter_decoders(),
+        custom_decoders={"rg": QuditSampler()} if args.code == QUDIT_CODE else sinter_decoders(),
         max_shots=args.max_shots,
         max_errors=args.max_errors,
         save_resume_filepath=args.save_resume_filepath,

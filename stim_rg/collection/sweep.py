@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import sinter
+import stim
 
-from stim_rg.circuits.codes import memory_circuit
+from stim_rg.circuits.codes import QUDIT_CODE, SUBSYSTEM_CODES, memory_circuit
+from stim_rg.collection.qudits import usual_threshold
 from stim_rg.model.limits import check_code_size
 
 # Where to look when no p is given: around about these values, for (the paper's cells, all others).
@@ -19,14 +21,20 @@ _CENTRES = {
 }
 _COLOUR_CENTRES = {"code_capacity": 0.1, "phenomenological": 0.028}
 _SPREAD = {"circuit": 0.3}
+_SUBSYSTEM = 0.035, 0.3
+"""The centre and the spread."""
 
 
-def default_strengths(decoder: str, noise: str, code: str) -> list[float]:
+def default_strengths(decoder: str, noise: str, code: str, dimension: int = 2) -> list[float]:
     is_cell = decoder == "rg" or decoder.startswith("rg-2")
-    factors = 1 + _SPREAD.get(noise, 0.12) * np.linspace(-1, 1, 5)
-    centre = _CENTRES[noise][not is_cell]
-    centre = centre if code == "toric_code" else _COLOUR_CENTRES.get(noise, centre)
-    return [float(f"{p:.3g}") for p in centre * factors]
+    centre, spread = _CENTRES[noise][not is_cell], _SPREAD.get(noise, 0.12)
+    if code == QUDIT_CODE:
+        centre = usual_threshold(dimension, noise)
+    elif code in SUBSYSTEM_CODES:
+        centre, spread = _SUBSYSTEM
+    elif code != "toric_code":
+        centre = _COLOUR_CENTRES.get(noise, centre)
+    return [float(f"{p:.3g}") for p in centre * (1 + spread * np.linspace(-1, 1, 5))]
 
 
 def sweep_tasks(
@@ -38,6 +46,7 @@ def sweep_tasks(
     rounds: int | None,
     basis: str,
     code: str = "toric_code",
+    dimension: int = 2,
 ) -> list[sinter.Task]:
     counts = {d: rounds or (1 if noise.startswith("code_capacity") else d) for d in distances}
     for distance, count in counts.items():
@@ -45,11 +54,32 @@ def sweep_tasks(
     tasks = []
     for decoder in decoders:
         for distance, count in counts.items():
-            for p in strengths or default_strengths(decoder, noise, code):
+            for p in strengths or default_strengths(decoder, noise, code, dimension):
+                metadata = {"b": basis, "d": distance, "noise": noise, "p": p, "r": count}
+                metadata |= (
+                    {} if code == "toric_code" else {"code": code.replace("colour", "color")}
+                )
+                if code == QUDIT_CODE:
+                    tasks.append(_qudit_task(decoder, metadata | {"dimension": dimension}))
+                    continue
                 circuit = memory_circuit(
                     code, distance=distance, rounds=count, basis=basis, noise=noise, p=p
                 )
-                metadata = {"b": basis, "d": distance, "noise": noise, "p": p, "r": count}
-                metadata |= {} if code == "toric_code" else {"code": "color_code"}
                 tasks.append(sinter.Task(circuit=circuit, decoder=decoder, json_metadata=metadata))
     return tasks
+
+
+def _qudit_task(decoder: str, metadata: dict) -> sinter.Task:
+    if decoder != "rg" or metadata["noise"] not in ("code_capacity", "phenomenological"):
+        raise ValueError(
+            f"{QUDIT_CODE} takes the decoder rg, and code_capacity or phenomenological noise."
+        )
+    if not 0 <= metadata["p"] <= 1:
+        raise ValueError(f"p must be a probability, not {metadata['p']}.")
+    del metadata["b"]
+    return sinter.Task(
+        circuit=stim.Circuit(),
+        detector_error_model=stim.DetectorErrorModel(),
+        decoder=decoder,
+        json_metadata=metadata,
+    )

@@ -41,10 +41,6 @@ class Sector:
         """Flipped wires for each detector."""
         return 2 * self.probability.sum() / len(self.detectors)
 
-    @property
-    def has_boundary(self) -> bool:
-        return bool((self.ends[:, 1] < 0).any())
-
     def flips_by_observable(self) -> dict[int, np.ndarray]:
         """Which wires flip each observable that any of them flips."""
         observables = set_bits(functools.reduce(operator.or_, set(self.observables), 0))
@@ -69,6 +65,17 @@ class Graph:
     @property
     def num_detectors(self) -> int:
         return len(self.only_informs)
+
+    @property
+    def is_plain_planar(self) -> bool:
+        """Its observables lie between boundaries, and it has no heralds."""
+        observed = [sector for sector in self.sectors if sector.observables.any()]
+        return not self.has_heralds and all((each.ends[:, 1] < 0).any() for each in observed)
+
+    @property
+    def has_heralds(self) -> bool:
+        """Each is a sector of its own. They make the noise look louder than it is."""
+        return len(self.sectors) > 2 * sum(sector.observables.any() for sector in self.sectors)
 
     def varied_rows(self) -> tuple[np.ndarray, np.ndarray]:
         return varied_rows(self.varying, self.mechanism_numbers)

@@ -106,9 +106,9 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
 
     def add_pairing() -> None:
         try:
-            pairing = Pairing(
-                graph, placed, crew, len(model.fixed_observables), choices.is_ensemble
-            )
+            # A torus has more rivals, and heralds can overturn a wide margin.
+            is_hasty = choices.is_ensemble and graph.is_plain_planar
+            pairing = Pairing(graph, placed, crew, len(model.fixed_observables), is_hasty)
             route.stages.insert(0, pairing)
         except Unpairable as reason:
             route.notes.append(f"no pairing, since {reason}")

@@ -36,7 +36,7 @@ class Row(NamedTuple):
 
 _QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 1.2, 8: 2, 16: 4, 64: 16}
 _PLANAR_SHARE = (5, 8, 16), (0.3, 0.55, 1)
-"""By width, of a noisy row's evidence. A torus has more rivals, and needs all of it."""
+"""By width, of a noisy row's evidence. A torus, or a code with heralds, needs all of it."""
 _SUMS, _CLASSES, _HASTE = "class views and sums", "class views", "half of the evidence"
 """A sum over a near tie's explanations does more than layouts beyond three. Near the threshold so
 many shots are in doubt that a wide code with class views would be slower than matching."""
@@ -77,8 +77,7 @@ def choose_effort(
     sectors, width = [entry.sector for entry in placed], width_of(placed)
     noise = max((each.noise for each in sectors), default=0)
     row = next(row for row in _ROWS if noise < row.below and width >= row.width)
-    # Heralds are sectors of their own, and make the noise look louder than it is.
-    if row.views == _HASTE and len(graph.sectors) > 2 * len(sectors):
+    if row.views == _HASTE and graph.has_heralds:
         row = _ROWS[-1]
     adds = row.views if may_vary and placed and plain.beliefs.is_correlated else ""
     sums, count, evidence = adds == _SUMS and choices.is_ensemble, 1, math.inf
@@ -86,7 +85,7 @@ def choose_effort(
         count = _LAYOUTS_BEFORE_SUMS if sums else row.layouts
         evidence = float(np.interp(width, list(row.evidence), list(row.evidence.values())))
         evidence /= 1 + (adds == _HASTE)
-        if row.evidence is _NOISY and all(sector.has_boundary for sector in sectors):
+        if row.evidence is _NOISY and graph.is_plain_planar:
             evidence *= float(np.interp(width, *_PLANAR_SHARE))
     count = (choices.layouts or count) if placed else 1
 

@@ -29,7 +29,7 @@ class Pairing:
     ) -> None:
         """Raises `Unpairable` unless it serves every sector, and pays.
 
-        If it `is_hasty`, noise narrows the margin, but not on a torus, which has more rivals.
+        If it `is_hasty`, noise narrows the margin.
         """
         self._crew, self.plans = crew, []
         informed, share, cost = informed_odds(graph), 1.0, 0.0
@@ -39,7 +39,7 @@ class Pairing:
                 sector,
                 lattices.get(id(sector)),
                 informed[sector.wires],
-                is_hasty=is_hasty and sector.has_boundary,
+                is_hasty=is_hasty,
             )
             settled, work = plan.trial()
             share, cost = share * settled, max(cost, work)

@@ -7,7 +7,7 @@ from support import ROOT
 
 from stim_rg.simd.sources import imported_modules
 
-FAMILIES = ["cells", "tensor", "pairing", "growth", "frontier"]
+FAMILIES = ["cells", "tensor", "pairing", "growth", "frontier", "qudits"]
 FLOORS = [
     ["model", "simd"],
     ["layout", "beliefs"],
@@ -60,7 +60,14 @@ def test_no_decoder_calls_matching():
 
 
 @pytest.mark.parametrize(
-    "module", ["decoders.presets", "circuits.toric", "estimation.estimate", "model.readout"]
+    "module",
+    [
+        "decoders.presets",
+        "circuits.toric",
+        "estimation.estimate",
+        "model.readout",
+        "decoders.qudits",
+    ],
 )
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(f"stim_rg.{module}"))

@@ -1,0 +1,1 @@
+"""The paper's RG for the Z_d toric code, whose charges add modulo d."""
