@@ -10,7 +10,7 @@ import sinter
 from harness import arguments, markdown_row
 
 import stim_rg
-from stim_rg.circuits.codes import QUDIT_CODE
+from stim_rg.circuits.codes import QUDIT_CODE, SUBSYSTEM_CODES
 from stim_rg.collection.qudits import QuditSampler, usual_threshold
 from stim_rg.collection.sweep import sweep_tasks
 from stim_rg.collection.whole_blocks import with_whole_blocks
@@ -35,13 +35,15 @@ class Sweep(NamedTuple):
     dimension: int = 2
 
 
-def qudits(dimension: int, noise: str, shots: dict[int, int], centre: float) -> Sweep:
-    return Sweep("rg", noise, shots, 0.92 * centre, 1.08 * centre, QUDIT_CODE, dimension)
+def qudits(dimension: int, noise: str, shots: dict[int, int], spread: float) -> Sweep:
+    low, high = usual_threshold(dimension, noise) * (1 + np.array([-spread, spread]))
+    return Sweep("rg", noise, shots, low, high, QUDIT_CODE, dimension)
 
 
 CUBES = {8: 20_000, 16: 20_000, 32: 10_000, 64: 2_000}
 SLOW_CUBES = {8: 10_000, 16: 4_000, 32: 1_200}
 SQUARES = {16: 10_000, 32: 10_000, 64: 4_000}
+SUBSYSTEMS = {4: 1500, 8: 500, 12: 200}
 SWEEPS = {
     "phenomenological": [
         Sweep("rg", "phenomenological", CUBES, 0.0175, 0.0205),
@@ -63,33 +65,17 @@ SWEEPS = {
         for name in ("rg-tensor", "rg-ensemble")
     ],
     "qudits": [
-        *(
-            qudits(
-                d,
-                "code_capacity",
-                {16: 4000, 32: 3000, 64: 1500},
-                usual_threshold(d, "code_capacity"),
-            )
-            for d in range(2, 8)
-        ),
-        *(
-            qudits(
-                d,
-                "phenomenological",
-                {8: 4000, 16: 2000, 32: 600},
-                usual_threshold(d, "phenomenological"),
-            )
-            for d in (3, 5)
-        ),
+        *(qudits(d, "code_capacity", {16: 3000, 32: 2000, 64: 1000}, 0.08) for d in range(2, 8)),
+        *(qudits(d, "phenomenological", {8: 3000, 16: 1500, 32: 400}, 0.15) for d in (3, 5)),
     ],
     "subsystem": [
         Sweep(
             "rg-ensemble",
             "code_capacity_depolarizing",
-            {4: 2000, 8: 1000, 12: 400},
+            SUBSYSTEMS,
             0.025,
-            0.045,
-            "subsystem_color_code",
+            0.055,
+            SUBSYSTEM_CODES[0],
         )
     ],
     "depolarizing": [

@@ -21,7 +21,7 @@ _CENTRES = {
 }
 _COLOUR_CENTRES = {"code_capacity": 0.1, "phenomenological": 0.028}
 _SPREAD = {"circuit": 0.3}
-_SUBSYSTEM = 0.035, 0.3
+_SUBSYSTEM = 0.04, 0.25
 """The centre and the spread."""
 
 
