@@ -39,6 +39,7 @@ CASES = [
         (Workload("surface", "circuit", d, 0.007), n)
         for d, n in ((5, 40), (7, 30), (11, 16), (15, 12))
     ),
+    (Workload("surface", "circuit", 7, 0.001), 10_000),
     *(
         (Workload("surface", "circuit", d, 0.002), n)
         for d, n in ((5, 400), (7, 500), (11, 150), (15, 16))

@@ -13,7 +13,7 @@ import time
 import numpy as np
 import sinter
 import stim
-from harness import Results, arguments, compile_decoder, judge, time_ratio, use_one_core
+from harness import CORRELATED, Results, arguments, compile_decoder, judge, time_ratio, use_one_core
 from matplotlib.figure import Figure
 from other_codes import triangular_colour_code
 
@@ -51,11 +51,12 @@ BATCHES = {
     "surface_d11_p002": 200,
 }
 TIMED = {
-    "superdense_d7_p002": {TESSERACT: 48, "bposd": 320, "chromobius": 8192, CHEAP: 8192},
-    "bicycle_72_p002": {TESSERACT: 16, "bposd": 320, CHEAP: 8192},
+    "surface_d7_p002": {TESSERACT: 512, CORRELATED: 65536, CHEAP: 65536},
+    "superdense_d7_p002": {TESSERACT: 32, "bposd": 64, "chromobius": 8192, CHEAP: 8192},
+    "bicycle_72_p002": {TESSERACT: 16, "bposd": 64, CHEAP: 8192},
     "superdense_d9_p002": {TESSERACT: 16},
-    "superdense_d7_p001": {"chromobius": 65536},
-    "superdense_d9_p001": {"chromobius": 32768},
+    "superdense_d7_p001": {"chromobius": 32768},
+    "superdense_d9_p001": {"chromobius": 16384},
 }
 """Each peer's shots. Ours are timed on the same ones."""
 
@@ -94,7 +95,9 @@ def accuracy(results: Results, circuits: dict, published: dict, small: bool) -> 
 
 
 def peers() -> dict[str, sinter.Decoder | str]:
-    found: dict[str, sinter.Decoder | str] = {"chromobius": "chromobius", CHEAP: CHEAP}
+    found: dict[str, sinter.Decoder | str] = {
+        name: name for name in ("chromobius", CORRELATED, CHEAP)
+    }
     if importlib.util.find_spec("tesseract_decoder") and importlib.util.find_spec("stimbposd"):
         import stimbposd
         import tesseract_decoder
@@ -112,7 +115,7 @@ def speed(results: Results, circuits: dict, small: bool) -> None:
             continue
         dem, turns, mistakes = model_of(circuits[name]), [], np.zeros(2, int)
         decoders = [compile_decoder(each, dem) for each in (OURS, known[peer])]
-        size = min(max(shots // 8, 16), 1024)
+        size = min(max(shots // 8, 8), 1024)
         for events, actual in batches_of(dem, shots // size, size):
             turns.append([])
             for k, decode in enumerate(decoders):
@@ -135,7 +138,7 @@ def speed(results: Results, circuits: dict, small: bool) -> None:
 def plot(accuracies: Results, speeds: Results, published: dict) -> Figure:
     """Tesseract's rates are its published ones, since it is too slow to sample here."""
     names = [row["circuit"] for row in speeds.rows if row["peer"] == CHEAP]
-    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    figure = Figure(figsize=(11, 3.4), layout="constrained")
     for name, axes in zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True):
         rows = {row["peer"]: row for row in speeds.rows if row["circuit"] == name}
         (own,) = (row for row in accuracies.rows if row["circuit"] == name)

@@ -1,4 +1,4 @@
-"""Renormalization-group decoders for toric and surface codes, as a Stim and sinter plugin.
+"""Fast and accurate decoders for any detector error model, as a Stim and sinter plugin.
 
 The names in `__all__` are the public surface. Every submodule is private.
 """
@@ -15,14 +15,16 @@ if TYPE_CHECKING:
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
     from stim_rg.decoders.qudits import QuditToricDecoder
     from stim_rg.estimation.estimate import estimate_failure_rate
+    from stim_rg.model.matrices import dem_from_matrices
     from stim_rg.model.readout import readout_errors
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CompiledRGDecoder",
     "QuditToricDecoder",
     "RGDecoder",
     "collect_on_cluster",
+    "dem_from_matrices",
     "estimate_failure_rate",
     "readout_errors",
     "sinter_decoders",
@@ -35,6 +37,7 @@ _HOMES = {
     "QuditToricDecoder": "decoders.qudits",
     "RGDecoder": "decoders.presets",
     "collect_on_cluster": "collection.cluster",
+    "dem_from_matrices": "model.matrices",
     "estimate_failure_rate": "estimation.estimate",
     "readout_errors": "model.readout",
     "sinter_decoders": "decoders.presets",

@@ -98,7 +98,7 @@ class CheckNetwork:
 
 
 class ErrorBeliefPlan(Beliefs):
-    name = "error BP"
+    name = "BP on the errors"
 
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)

@@ -16,7 +16,7 @@ from stim_rg.simd.workspace import Workspace
 
 
 class BeliefPlan(Beliefs):
-    name = "wire BP"
+    name = "BP on the edges"
 
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)

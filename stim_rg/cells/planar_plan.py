@@ -97,7 +97,7 @@ class PlanarPlan:
                 [*next(widths)[:2], np.ones(2, int)],
                 work.masks[2 * sites + [0, 1]] & 1 == 1,
                 currents,
-                ["first sector", "second sector"],
+                ["first basis", "second basis"],
             )
 
     def _flow(self, charges: np.ndarray, work: Workspace) -> Iterator[Grid]:

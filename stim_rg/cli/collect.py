@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 from typing import TYPE_CHECKING, Any
 
 from stim_rg.cli import flags
@@ -63,13 +64,26 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         parser.error(f"--{name} does not apply to --scheduler: set it up where the workers start")
 
     to_stdout = args.also_print_results_to_stdout or args.save_resume_filepath is None
-    sampling.sample(
+    statistics = sampling.sample(
         [_task(path, args) for path in args.circuits],
         scheduler=own.scheduler,
         processes=args.processes,
         on_progress=sampling.ProgressPrinter(status=not args.quiet, rows=to_stdout),
         **options,
     )
+    if not args.quiet:
+        _conclude(statistics, args.save_resume_filepath)
+
+
+def _conclude(statistics: list[sinter.TaskStats], path: str | None) -> None:
+    from stim_rg.statistics.summary import summary_lines
+
+    flags.note("\n".join(["", *summary_lines(statistics)]))
+    where = f"The rows are in {path}." if path else "The rows went to standard output."
+    has_axes = all(isinstance(s.json_metadata, dict) and "p" in s.json_metadata for s in statistics)
+    axes = " --x_func m.p --group_func \"f'{decoder} d={m.d}'\"" * has_axes
+    file = shlex.quote(str(path or "FILE"))
+    flags.note(f"{where} To plot them:\n    sinter plot --in {file}{axes} --out rates.png")
 
 
 def _task(path: str, args: Any) -> sinter.Task:

@@ -63,30 +63,32 @@ def _report(engine: Engine, is_summed: bool) -> Iterator[str]:
     is_correlated = bool(first and first.effort.beliefs.is_correlated)
     summed = [stage.plan for stage in engine.stages_of(Sums)]
     for plan in summed:
-        sides = "two sides" if plan.has_two_sides else "one side"
-        yield f"sums: errors on {sides}, observables {_names(plan.observables)}"
+        sides = "two bases" if plan.has_two_sides else "one basis"
+        yield f"beam search: errors in {sides}, observables {_names(plan.observables)}"
     if not summed:
-        yield f"sectors: {len(sectors)}" + ", with correlated wires" * is_correlated
+        yield f"graphs: {len(sectors)}" + ", with correlated edges" * is_correlated
     placed = {id(entry.sector): entry for stage in rgs for entry in stage.placed}
     growths = {plan: reason for stage in grown for plan, reason in stage.plans.items()}
     reasons = {id(plan.sector): reason for plan, reason in growths.items()}
     for number, sector in enumerate(sectors):
         exits = int((sector.ends[:, 1] < 0).sum())
         yield (
-            f"sector {number}: {len(sector.detectors)} detectors from D{sector.detectors[0]}, "
-            f"{len(sector.wires)} wires, {exits} of them to a boundary"
+            f"graph {number}: {len(sector.detectors)} detectors from D{sector.detectors[0]}, "
+            f"{len(sector.wires)} edges, {exits} of them to a boundary"
         )
         if entry := placed.get(id(sector)):
             placement, misfit = entry.placement, entry.misfit()
-            way = f"the RG, though {misfit}" if misfit else "the RG, since it fits a lattice"
-            yield "  goes to " + ("the sums, since its lattice is narrow" if is_summed else way)
-            yield f"  placed from the {placement.source}, mean wire length {placement.length:.2f}"
+            way = f"the RG, though {misfit}" if misfit else "the RG, since it is a 3D lattice"
+            yield "  goes to " + (
+                "a beam search, since it is a narrow lattice" if is_summed else way
+            )
+            yield f"  placed from the {placement.source}, mean edge length {placement.length:.2f}"
             for layout in entry.layouts:
                 yield from _layout_lines(layout)
         elif reason := reasons.get(id(sector)):
-            yield f"  goes to cluster growth, since it fits no lattice: {reason}"
+            yield f"  goes to union-find, since it is no 3D lattice: {reason}"
         else:
-            yield "  flips no observable, so it only informs the other sectors"
+            yield "  flips no observable, so it only informs the other graphs"
     for table in tables:
         flips = _names(table.observables)
         yield f"exact table: {len(table.detectors)} detectors, observables {flips}"
@@ -136,9 +138,7 @@ def _layout_lines(layout: Layout) -> Iterator[str]:
     yield f"    boundaries: {', '.join(kinds)}"
     for observable, cut in layout.cuts.items():
         walls = " + ".join(name for name, bit in zip("xyt", (4, 2, 1), strict=True) if cut & bit)
-        yield f"    L{observable}: " + (
-            f"the current along {walls}" if cut else "a sum of detectors"
-        )
+        yield f"    L{observable}: " + (f"the flow along {walls}" if cut else "a sum of detectors")
 
 
 def _names(observables: Iterable[int]) -> str:

@@ -21,8 +21,8 @@ COMMANDS = {
     "estimate": "Estimate failure rates that are too low to sample, for any sinter decoder.",
     "predict": "Predict observable flips from a file or pipe of detection events.",
     "count_mistakes": "Count the shots whose observables are predicted wrongly.",
-    "inspect": "Report how a circuit or model is laid out, or why it is refused.",
-    "show": "Draw the RG flow of one shot, or its correction.",
+    "inspect": "Report how a circuit or model is decoded, or why it is refused.",
+    "show": "Draw how one shot is decoded.",
 }
 
 
@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="stim-rg",
-        description="Renormalization-group decoders for toric and surface codes.",
+        description="Fast and accurate decoders for any detector error model.",
         epilog="`stim-rg COMMAND --help` lists a command's flags.",
     )
     parser.add_argument("--version", action="version", version=f"stim-rg {__version__}")

@@ -11,12 +11,12 @@ import stim
 from stim_rg.cli import decoding, flags, shot_files
 from stim_rg.model.files import read_model
 from stim_rg.model.output import whole_file
-from stim_rg.stages.choices import HARD, SOFT
+from stim_rg.stages.choices import HARD, PRESETS, SOFT
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     flags.add_source(parser, "--circuit", "--dem")
-    flags.add_decoder(parser, "rg")
+    parser.add_argument("--decoder", choices=PRESETS, help="default: rg, or else rg-ensemble")
     parser.add_argument("--out", default="flow.png", help="PNG or SVG; default: flow.png")
     origin = parser.add_mutually_exclusive_group()
     origin.add_argument("--seed", type=int, help="sample the shot with this seed")
@@ -34,30 +34,47 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         parser.error("--shot counts from 0, and needs --in")
     from stim_rg.model.heralds import UNKNOWN_RATES
     from stim_rg.plots.correction import plot_correction
+    from stim_rg.plots.errors import plot_errors
     from stim_rg.plots.flow import plot_flow
+    from stim_rg.stages.copies import Copies
     from stim_rg.stages.flow import trace_flow
+    from stim_rg.stages.renormalization import Renormalization
+    from stim_rg.stages.sums import Sums
 
     path = args.file or args.source
     dem = read_model(path)
-    decoder = flags.compile_decoder(args.decoder, dem)
+    try:
+        decoder = flags.compile_decoder(args.decoder or "rg", dem)
+    except ValueError:
+        if args.decoder:
+            raise
+        decoder = flags.compile_decoder("rg-ensemble", dem)
     if decoder._engine.model.heralds and args.shots is None and args.detectors is None:
         raise ValueError(f"{UNKNOWN_RATES} Give --in or --detectors.")
     fired, actual = _chosen_shot(args, dem)
-    tolerance = HARD if args.correction else SOFT
+    engine, name = decoder._with_lattices(decoder._engine), pathlib.Path(path).name
+    has_flow = bool(engine.stages_of(Renormalization) or args.observable is not None)
+    tolerance = SOFT if has_flow and not args.correction else HARD
     verdict = decoder._judge(
         fired[None], bit_packed=False, tolerance=tolerance, first_shot=args.shot
     )
-    title = f"{args.decoder} on {pathlib.Path(path).name}"
-    if args.correction:
-        correction, prediction = decoder._correction, verdict.flips[0]
+    prediction, title = verdict.flips[0], f"{decoder._settings.preset} on {name}"
+    if tolerance == SOFT:
+        figure = plot_flow(trace_flow(engine, fired, prediction, args.observable), title, actual)
+    elif args.correction and not (engine.stages_of(Sums) or engine.stages_of(Copies)):
+        correction = decoder._correction
         figure = plot_correction(
             correction.graph, fired, correction.wires(fired, prediction), title
         )
+    elif not dem.num_detectors:
+        raise ValueError("The model has no detectors, so there is nothing to draw.")
     else:
-        flow = trace_flow(
-            decoder._with_lattices(decoder._engine), fired, verdict.flips[0], args.observable
+        if not args.correction:
+            flags.note("This model does not go to the RG, so this is the shot and its correction.")
+        found = decoder._explanation
+        figure = plot_errors(
+            found.coordinates, fired, found.targets[found.errors(fired, prediction)], title
         )
-        figure = plot_flow(flow, title, actual)
     with whole_file(args.out) as out:
         figure.savefig(out, format=pathlib.Path(args.out).suffix[1:], dpi=100)
     flags.note(f"Wrote {args.out}")

@@ -27,6 +27,7 @@ from stim_rg.stages.choices import HARD, SOFT
 from stim_rg.stages.copies import Copies
 from stim_rg.stages.correction import Correction
 from stim_rg.stages.engine import Engine
+from stim_rg.stages.explanation import Explanation
 from stim_rg.stages.parity import NO_EXPLANATION, ParityCheck, why_impossible
 from stim_rg.stages.single import SingleShots
 from stim_rg.stages.sums import Sums
@@ -156,18 +157,35 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         return DecodingStream((int(shots), self.num_detectors), progress, conclude)
 
     def decode_to_edges_array(self, z: ArrayLike) -> np.ndarray:
-        """Wires that explain one shot, and whose observables are the prediction of `decode`.
+        """Edges that explain one shot, and whose observables are the prediction of `decode`.
 
         Each row is two detectors, or one and -1 for the boundary.
         """
         correction, prediction = self._correction, self.decode(z)
         return correction.graph.ends[correction.wires(np.asarray(z).astype(bool), prediction)]
 
+    def decode_to_errors(self, z: ArrayLike) -> np.ndarray:
+        """Errors that explain one shot, and whose observables are the prediction of `decode`.
+
+        They are indices, in order, that count the `error` instructions of `dem.flattened()`.
+        """
+        prediction = self.decode(z)
+        return self._explanation.errors(np.asarray(z).astype(bool), prediction)
+
+    def __reduce__(self) -> tuple:
+        """A copy makes its own tables."""
+        return type(self), (self._dem, self._settings)
+
+    @functools.cached_property
+    def _explanation(self) -> Explanation:
+        return Explanation(self._dem)
+
     @functools.cached_property
     def _correction(self) -> Correction:
         if self._engine.stages_of(Copies):
             raise ValueError(
-                "A colour code's errors flip three detectors, so no wires make up its correction."
+                "A colour code's errors flip three detectors, so no edges make up its correction. "
+                "Use decode_to_errors."
             )
         return Correction(self._dem)
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class RGDecoder(sinter.Decoder):
-    """A renormalization-group decoder for toric, surface and repetition codes.
+    """A decoder for sinter. "rg-ensemble" is the preset to use, and the default is the paper's.
 
     Args:
         preset: "rg", "rg-2x1x1", "rg-2x2x2" or "rg-2d" for the cells of arXiv:1304.6100, and

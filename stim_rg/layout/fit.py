@@ -30,20 +30,20 @@ def graph_misfit(sector: Sector) -> str | None:
     """A reason that is plain without placing the sector."""
     degrees = np.bincount(sector.ends[sector.ends >= 0])
     if degrees.max() > _MOST_WIRES:
-        return f"D{sector.detectors[degrees.argmax()]} has {degrees.max()} wires"
+        return f"D{sector.detectors[degrees.argmax()]} has {degrees.max()} edges"
     return None
 
 
 def layout_misfit(sector: Sector, layout: Layout) -> str | None:
     span = np.average(abs(layout.steps).sum(axis=1), weights=sector.probability)
     if span > _LONGEST_SPAN:
-        return f"its wires span {span:.1f} bonds on average"
+        return f"its edges span {span:.1f} bonds on average"
     is_detour = ((2 * abs(layout.steps) > layout.shape) & (abs(layout.steps) > 1)).any(axis=1)
     if np.average(is_detour, weights=sector.probability) > _MOST_DETOURS:
-        return "some of its wires must go the long way round, to cross an observable's cut"
+        return "some of its edges must go the long way round, to cross an observable's cut"
     share = trespassing(sector, layout)
     if share > _MOST_TRESPASSING:
-        return f"its wires pass {share:.2f} sites on average that belong to distant detectors"
+        return f"its edges pass {share:.2f} sites on average that belong to distant detectors"
     return None
 
 

@@ -49,7 +49,7 @@ class Pairer:
 
 def check_degrees(ends: np.ndarray) -> None:
     if not 0 < np.bincount(ends[ends >= 0]).max(initial=0) <= _MOST_WIRES:
-        raise Unpairable(f"a detector has over {_MOST_WIRES} wires")
+        raise Unpairable(f"a detector has over {_MOST_WIRES} edges")
 
 
 class PairingPlan(Pairer):
@@ -65,7 +65,7 @@ class PairingPlan(Pairer):
         """`informed_odds` has an entry for each of the sector's wires."""
         flipping = sector.flips_by_observable()
         if len(flipping) > MOST_OBSERVABLES:
-            raise Unpairable(f"a sector has over {MOST_OBSERVABLES} observables")
+            raise Unpairable(f"a graph has over {MOST_OBSERVABLES} observables")
         check_degrees(sector.ends)
         self.observables = np.array(list(flipping))
         self._sector = sector

@@ -23,7 +23,7 @@ def plot_correction(graph: Graph, fired: np.ndarray, flipped: np.ndarray, title:
         axes = figure.add_subplot(1, len(shown), number, projection="3d")
         _draw(axes, sector, fired[sector.detectors], flipped[sector.wires])
     hidden = int(flipped.sum()) - sum(int(flipped[sector.wires].sum()) for sector in shown)
-    figure.suptitle(literal(title) + f" ({hidden} wires of other sectors not shown)" * (hidden > 0))
+    figure.suptitle(literal(title) + f" ({hidden} edges of other graphs not shown)" * (hidden > 0))
     if shown:
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
@@ -35,7 +35,7 @@ def _draw(axes: Any, sector: Sector, fired: np.ndarray, flipped: np.ndarray) -> 
     axes.scatter(*sites[fired].T, color="#d6202a", depthshade=False, label="fired detector")
     is_inner, flips = sector.ends[:, 1] >= 0, sector.observables != 0
     for chosen, colour, label in (
-        (~flips, "#0b3d91", "wire"),
+        (~flips, "#0b3d91", "edge"),
         (flips, "#f59f00", "flips an observable"),
     ):
         starts, ends = sites[sector.ends[flipped & chosen & is_inner].T]
@@ -46,7 +46,7 @@ def _draw(axes: Any, sector: Sector, fired: np.ndarray, flipped: np.ndarray) -> 
         )
         axes.plot(*halves.reshape(-1, 3).T, color=colour, linewidth=2, label=label)
         exits = sites[sector.ends[flipped & chosen & ~is_inner, 0]]
-        label = "wire to the boundary" if chosen is flips else "_"
+        label = "edge to the boundary" if chosen is flips else "_"
         axes.scatter(
             *exits.T,
             s=130,
@@ -59,5 +59,5 @@ def _draw(axes: Any, sector: Sector, fired: np.ndarray, flipped: np.ndarray) -> 
     low = sites.min(axis=0) - 0.5
     limits = {f"{name}lim": span for name, *span in zip("xyz", low, low + size, strict=True)}
     axes.set(
-        xlabel="x", ylabel="y", zlabel="t", title=f"the sector of D{sector.detectors[0]}", **limits
+        xlabel="x", ylabel="y", zlabel="t", title=f"the graph of D{sector.detectors[0]}", **limits
     )

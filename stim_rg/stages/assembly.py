@@ -97,7 +97,7 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
         rank = detector_ranks(mechanisms.detectors)
         rungs = GRAPH_RUNGS if graph.num_detectors > _TINY_GRAPH else TINY_GRAPH_RUNGS
         crew = _add_sums(route, model, mechanisms, rank, choices, rungs, sectors)
-        route.notes.append("effort: quiet and narrow, so sums take the place of the RG")
+        route.notes.append("effort: quiet and narrow, so a beam search takes the place of the RG")
     else:
         rg, stages = graph_stages(graph, placed, growths, choices)
         crew, route.stages = rg.crew, [Copies(), *stages] if is_colour else stages
@@ -111,7 +111,7 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
             pairing = Pairing(graph, placed, crew, len(model.fixed_observables), is_hasty)
             route.stages.insert(0, pairing)
         except Unpairable as reason:
-            route.notes.append(f"no pairing, since {reason}")
+            route.notes.append(f"no matching, since {reason}")
 
     # Pairing knows neither a shot's own probabilities, nor wires that only ever flip together.
     route.jobs += [add_pairing] * (not (choices.is_papers or model.varying or is_colour))

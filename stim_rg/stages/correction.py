@@ -32,7 +32,9 @@ class Correction:
         try:
             view = view_as_graph(read_mechanisms(tokens, likely), keeps_all_wires=True)
         except NoGraph as reason:
-            raise ValueError(f"No wires can explain a shot of this model: {reason}") from None
+            raise ValueError(
+                f"No edges can explain its shots: {reason} Use decode_to_errors."
+            ) from None
         graph = view.graph
         self.graph, self._usual = graph, np.zeros(len(graph.ends), bool)
         if graph.varying:

@@ -37,7 +37,11 @@ class Row(NamedTuple):
 _QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 1.2, 8: 2, 16: 4, 64: 16}
 _PLANAR_SHARE = (5, 8, 16), (0.3, 0.55, 1)
 """By width, of a noisy row's evidence. A torus, or a code with heralds, needs all of it."""
-_SUMS, _CLASSES, _HASTE = "class views and sums", "class views", "half of the evidence"
+_SUMS, _CLASSES, _HASTE = (
+    "BP in both classes and a beam search",
+    "BP in both classes",
+    "half of the evidence",
+)
 """A sum over a near tie's explanations does more than layouts beyond three. Near the threshold so
 many shots are in doubt that a wide code with class views would be slower than matching."""
 _LAYOUTS_BEFORE_SUMS = 3

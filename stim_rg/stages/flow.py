@@ -37,15 +37,9 @@ def trace_flow(
         if observable is None or observable in part.observables
     ]
     if not found:
-        subject = (
-            "The model has no lattice"
-            if observable is None
-            else f"No lattice carries L{observable}"
-        )
         raise ValueError(
-            f"{subject}, so there is no RG flow to draw. Tiny models are decoded from an exact "
-            "table, and those that fit no lattice by cluster growth or by sums over their errors: "
-            "see `stim-rg inspect`."
+            f"The RG does not predict L{observable}, so there is no RG flow to draw for it. Leave "
+            "out --observable, or see `stim-rg inspect`."
         )
     stage, part = found[0]
     batch = engine.start(np.packbits(fired, bitorder="little")[None], SOFT, None)

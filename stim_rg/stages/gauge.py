@@ -13,7 +13,7 @@ class GaugeFixing:
     def __init__(self, gauge: Gauge, detectors: int) -> None:
         sums = gauge.substitution[:detectors].T.tocsr()
         self._sums, self._detectors = ParitySums(sums.indptr, sums.indices), detectors
-        self.name = f"gauge: merges detectors along {len(gauge.wires)} wires of probability 1/2"
+        self.name = f"gauge: merges detectors along {len(gauge.wires)} edges of probability 1/2"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         targets = self._sums.of(into_lanes(batch.packed[shots]))

@@ -87,7 +87,7 @@ def sort_sectors(
             continue
         if reason:
             warnings.warn(
-                f"The sector of D{sector.detectors[0]} fits no 3D lattice: {reason}. Expect "
+                f"The graph of D{sector.detectors[0]} is no 3D lattice: {reason}. Expect "
                 f"{choices.preset} to make more mistakes than matching, and use rg-ensemble.",
                 stacklevel=2,
             )

@@ -35,7 +35,7 @@ class Growth:
 
     @property
     def name(self) -> str:
-        return f"{self.effort.beliefs.name}, cluster growth"
+        return f"{self.effort.beliefs.name}, union-find"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         charges, plans = into_lanes(batch.packed[shots]), self.plans

@@ -24,7 +24,7 @@ _TRUST, _MOST_CHANGE = 0.9, 8
 
 
 class NearTies:
-    name = "sums for near ties"
+    name = "a beam search for near ties"
 
     def __init__(self, rg: Renormalization) -> None:
         self._views, self._crew = rg.effort.rival_views, rg.crew

@@ -49,7 +49,7 @@ class Pairing:
         self._doubt = np.zeros(observables)
         for plan in self.plans:
             self._doubt[plan.observables] += assured_doubt(plan.margin)
-        self.name = f"pairing, with a margin of {min(plan.margin for plan in self.plans):.1f}"
+        self.name = f"matching, with a margin of {min(plan.margin for plan in self.plans):.1f}"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         if (is_open := self._cannot_assure(batch, shots)).all():

@@ -35,4 +35,7 @@ def why_impossible(checks: list[ParityCheck], fired: np.ndarray) -> str:
     detectors = odd[0].indices
     if len(detectors) == 1:
         return f"D{detectors[0]} has a value that no error gives it"
-    return f"the sector of D{detectors.min()} has no boundary, but an odd charge"
+    return (
+        f"the {len(detectors)} detectors that go with D{detectors.min()} have no boundary, but an "
+        "odd number of them fired"
+    )

@@ -41,7 +41,7 @@ class Renormalization:
     @property
     def name(self) -> str:
         count, bound = len(self.effort.votes), "up to " * (self.effort.enough_evidence < np.inf)
-        layouts = f"{bound}{count} layouts" if count > 1 else "one layout"
+        layouts = f"{bound}{count} grids" if count > 1 else "one grid"
         return f"{self.effort.beliefs.name}, " * bool(self.views) + f"the RG on {layouts}"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:

@@ -72,7 +72,7 @@ class Sums:
     plan: SumPlan
     rungs: tuple[Rung, ...]
     crew: Crew
-    name = "damped BP, and sums over the errors that it suspects"
+    name = "damped BP, and a beam search that sums the explanations"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         found = self._climb(batch, shots)

@@ -41,7 +41,7 @@ def plan_seams(atoms: Atoms, schedule: Schedule, threads: int) -> Seams:
 
 
 class _Paired:
-    name = "pairing"
+    name = "matching"
 
     def __init__(self, atoms: Atoms, start: int, end: int, overlap: slice, crew: Crew) -> None:
         first, last = atoms.extremes
@@ -64,7 +64,7 @@ class _Paired:
 
 
 class _Summed:
-    name = "sums over suspects"
+    name = "a beam search"
 
     def __init__(self, atoms: Atoms, start: int, end: int, overlap: slice, crew: Crew) -> None:
         model = atoms.seam(start, end, overlap)

@@ -48,9 +48,9 @@ def test_error_bp_equals_its_naive_twin():
 
 
 def test_only_likely_joint_errors_get_error_bp_and_never_the_papers_presets():
-    assert weighing(compiled(erasure(3, 0.2, 0.01))).effort.beliefs.name == "error BP"
-    assert weighing(compiled(erasure(3, 0.2, 0.01), "rg")).effort.beliefs.name == "wire BP"
-    assert weighing(compiled(generated(5, 0.01))).effort.beliefs.name == "wire BP"
+    assert weighing(compiled(erasure(3, 0.2, 0.01))).effort.beliefs.name == "BP on the errors"
+    assert weighing(compiled(erasure(3, 0.2, 0.01), "rg")).effort.beliefs.name == "BP on the edges"
+    assert weighing(compiled(generated(5, 0.01))).effort.beliefs.name == "BP on the edges"
 
 
 def test_scaling_rows_changes_only_the_chosen_lanes():

@@ -125,7 +125,7 @@ def test_a_truncated_file_leaves_the_old_output(cli, form):
         ("inspect m.dem --decoder rg-2d", "noisy measurements"),
         ("gen --distance 1", "at least 2"),
         ("show m.dem --out flow.jpg", ".svg"),
-        ("show m.dem --detectors 0", "odd charge"),
+        ("show m.dem --detectors 0", "odd number"),
         ("show m.dem --detectors 999", "0 to 127"),
         ("show m.dem --in good --shot 320", "only 320"),
     ],
@@ -163,7 +163,7 @@ def test_gen_and_inspect(cli):
     )
     report = cli("inspect", "c.stim")[1]
     for fact in (
-        "sectors: 2",
+        "graphs: 2",
         "5 x 5 x 4",
         "x periodic, y periodic, t closed",
         "L1: the current",

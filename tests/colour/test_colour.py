@@ -212,7 +212,7 @@ def test_a_model_that_does_not_fit_its_marks_goes_to_the_sums(dem):
 
 def test_what_cannot_be_given_is_refused():
     dem = torus(6, 0.05)
-    with pytest.raises(ValueError, match="no wires make up"):
+    with pytest.raises(ValueError, match="no edges make up"):
         compiled(dem).decode_to_edges_array([0] * 36)
     with pytest.raises(ValueError, match="rg cannot decode a colour code"):
         compiled(dem, "rg")

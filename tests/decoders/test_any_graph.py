@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import compiled, mistakes, random_graph_model, sample
 
-pytestmark = pytest.mark.filterwarnings("ignore:The sector of")
+pytestmark = pytest.mark.filterwarnings("ignore:The graph of")
 PRESETS = st.sampled_from(["rg", "rg-2x1x1", "rg-2x2x2", "rg-ensemble"])
 
 

@@ -55,7 +55,7 @@ def assert_wires_add_up(dem):
         assert ((counts[1:] % 2 == 1).tobytes(), np.bitwise_xor.reduce(masks[wires])) in errors
 
 
-@pytest.mark.filterwarnings("ignore:The sector of")
+@pytest.mark.filterwarnings("ignore:The graph of")
 @pytest.mark.parametrize("task", TASKS)
 @pytest.mark.parametrize("distance", [2, 3, 4, 5])
 def test_no_circuit_of_stims_is_refused(task, distance):
@@ -70,7 +70,7 @@ def test_no_circuit_of_stims_is_refused(task, distance):
         assert mistakes(decoder, *sample(dem, 32)) <= 3
 
 
-@pytest.mark.filterwarnings("ignore:The sector of", "ignore:.*makes up a boundary")
+@pytest.mark.filterwarnings("ignore:The graph of", "ignore:.*makes up a boundary")
 @pytest.mark.parametrize("seed", range(40))
 def test_no_decomposed_model_is_refused(seed):
     rng = np.random.default_rng(seed)
@@ -112,10 +112,10 @@ def test_no_more_mistakes_than_matching(name):
 @pytest.mark.parametrize("name", ["joined", "seam", "twist", "yoke"])
 def test_the_papers_presets_warn_and_inspect_says_why(name, cli):
     dem = HARD[name]()
-    with pytest.warns(UserWarning, match="fits no 3D lattice.*use rg-ensemble"):
+    with pytest.warns(UserWarning, match="is no 3D lattice.*use rg-ensemble"):
         compiled(dem, "rg")
     dem.to_file("model.dem")
-    assert "goes to cluster growth, since it fits no lattice: " in cli("inspect", "model.dem")[1]
+    assert "goes to union-find, since it is no 3D lattice: " in cli("inspect", "model.dem")[1]
 
 
 def test_merging_gauge_detectors_keeps_the_posterior():
@@ -147,5 +147,5 @@ def test_the_tensor_presets_decode_a_transversal_gate_better_than_plain_matching
     dem = read_model(CASES / "transversal_cnot.stim")
     decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 8000)
     assert 0 < mistakes(decoder, shots, actual) < 0.5 * matching_mistakes(dem, shots, actual)
-    with pytest.raises(ValueError, match=r"No wires can explain.*flips 3 detectors"):
+    with pytest.raises(ValueError, match=r"No edges can explain.*flips 3 detectors"):
         decoder.decode_to_edges_array(shots[0])

@@ -106,7 +106,9 @@ def test_bad_shots_are_named(shots, packed, message):
 def test_impossible_shots_are_named(preset):
     shots = np.zeros((5000, 54), bool)
     shots[4321, 5] = True
-    with pytest.raises(ValueError, match=r"shot 4321: the sector of D0 .* odd charge"):
+    with pytest.raises(
+        ValueError, match=r"shot 4321: the .* D0 have no boundary, but an odd number"
+    ):
         compiled(toric(3), preset).decode_batch(shots)
     with pytest.raises(ValueError, match=r"shot 0: D54 has a value"):
         compiled(f"{toric(3).flattened()}\ndetector D54", preset).decode([0] * 54 + [1])

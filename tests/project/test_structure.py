@@ -67,6 +67,7 @@ def test_no_decoder_calls_matching():
         "estimation.estimate",
         "model.readout",
         "decoders.qudits",
+        "model.matrices",
     ],
 )
 def test_docstring_examples(module):

@@ -32,7 +32,7 @@ def edges_of(dem):
 
 @pytest.mark.parametrize("preset", ["rg", "rg-ensemble"])
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.filterwarnings("ignore:The sector of")
+@pytest.mark.filterwarnings("ignore:The graph of")
 def test_the_wires_explain_the_shot_in_the_predicted_class(name, preset):
     dem = MODELS[name]()
     decoder, known = compiled(dem, preset), edges_of(dem)
@@ -71,7 +71,7 @@ def test_every_class_can_be_reached():
 
 def test_a_model_without_wires():
     assert compiled("error(0.1) L0\ndetector D0").decode_to_edges_array([0]).shape == (0, 2)
-    with pytest.raises(ValueError, match="No wires can explain"):
+    with pytest.raises(ValueError, match="No edges can explain"):
         compiled("error(0.1) D0 D1 D2 L0").decode_to_edges_array([1, 1, 1])
 
 

@@ -7,7 +7,7 @@ from support import compiled, errors_of, matching_mistakes, mistakes, sample, st
 
 from stim_rg.stages.likeliest import Likeliest
 
-pytestmark = pytest.mark.filterwarnings("ignore:The sector of")
+pytestmark = pytest.mark.filterwarnings("ignore:The graph of")
 PRESETS = ["rg", "rg-2x1x1", "rg-tensor", "rg-ensemble"]
 
 

@@ -104,7 +104,7 @@ def test_inspect_lists_the_stages(cli):
     generated(5, 0.002).to_file("m.dem")
     lines = cli("inspect", "m.dem")[1].splitlines()
     shares = {line.split()[1]: float(line.split("%")[0]) for line in lines if "%" in line}
-    assert shares["pairing,"] > 90 and sum(shares.values()) == pytest.approx(100, abs=0.1)
+    assert shares["matching,"] > 90 and sum(shares.values()) == pytest.approx(100, abs=0.1)
 
 
 def test_a_shot_with_every_detector_fired_gets_one_layout(monkeypatch):

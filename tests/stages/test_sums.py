@@ -176,7 +176,7 @@ def test_a_hint_that_makes_up_a_boundary_is_not_believed(cli):
     dem = stim.DetectorErrorModel("\n".join(lines))
     dem.to_file("model.dem")
     assert "makes up a boundary" in cli("inspect", "model.dem")[1]
-    with pytest.warns(UserWarning, match="makes up a boundary|fits no 3D lattice"):
+    with pytest.warns(UserWarning, match="makes up a boundary|is no 3D lattice"):
         compiled(dem, "rg")
 
 

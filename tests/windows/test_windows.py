@@ -1,4 +1,3 @@
-import copy
 import tracemalloc
 
 import numpy as np
@@ -34,8 +33,8 @@ LONG = {
 
 
 def whole(decoder):
-    other = copy.copy(decoder)
-    other._windows = None
+    other = object.__new__(type(decoder))
+    vars(other).update(vars(decoder), _windows=None)
     return other
 
 
