@@ -91,7 +91,7 @@ def hard_models(results: Results, small: bool) -> None:
         dem, batches = make(d), 1 if small else 40 if d == 5 else 12
         sampler = dem.compile_sampler(seed=SEED)
         shots = (sampler.sample(BATCH, bit_packed=True)[:2] for _ in range(batches))
-        wrong, seconds = judge([PLAIN, CORRELATED, "rg-ensemble"], dem, shots)
+        wrong, _ = judge([PLAIN, CORRELATED, "rg-ensemble"], dem, shots)
         peer = min(wrong[PLAIN], wrong[CORRELATED], key=np.sum)
         results.add(
             experiment=name,
@@ -100,7 +100,6 @@ def hard_models(results: Results, small: bool) -> None:
             **{decoder: int(flags.sum()) for decoder, flags in wrong.items()},
             **{
                 "mistakes / best matching": paired_ratio(wrong["rg-ensemble"], peer),
-                "time / correlated": f"{seconds['rg-ensemble'] / seconds[CORRELATED]:.2g}",
             },
         )
 

@@ -32,14 +32,13 @@ def sampled(results: Results, files: list[pathlib.Path], small: bool) -> None:
             sampler.sample(BATCH, bit_packed=True, separate_observables=True)
             for _ in range(batches)
         )
-        wrong, seconds = judge([PEER, OURS], model_of(circuit), shots)
+        wrong, _ = judge([PEER, OURS], model_of(circuit), shots)
         results.add(
             circuit=name,
             shots=BATCH * batches,
             chromobius=int(wrong[PEER].sum()),
             ours=int(wrong[OURS].sum()),
             mistakes=paired_ratio(wrong[OURS], wrong[PEER]),
-            time=f"{seconds[OURS] / seconds[PEER]:.2g}",
         )
 
 

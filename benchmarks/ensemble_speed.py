@@ -5,12 +5,10 @@ Ratios are of total times, so that the rare shots which need the RG count. Use a
 
 from __future__ import annotations
 
-import resource
 import time
 
 import numpy as np
 import pymatching
-import sinter
 from harness import (
     CORRELATED,
     PLAIN,
@@ -74,28 +72,8 @@ def single_shots(results: Results, small: bool) -> None:
         results.add(workload=workload, microseconds=microseconds, plain=time_ratio(*times[1:].T))
 
 
-def whole_collect(results: Results, small: bool) -> None:
-    """CPU time of sinter's worker, with its start, its sampling and the decoder's planning."""
-    workload, shots = (surface(3, 0.001), 100) if small else (surface(11, 0.001), 3_000_000)
-    task = sinter.Task(circuit=workload.circuit())
-    if results.has(workload=workload):
-        return
-    seconds = np.zeros((1 if small else 3, 2))
-    for turn, k in np.ndindex(seconds.shape):
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        sinter.collect(
-            num_workers=1,
-            tasks=[task],
-            decoders=[(OURS, PLAIN)[k]],
-            custom_decoders=stim_rg.sinter_decoders(),
-            max_shots=shots,
-        )
-        seconds[turn, k] = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before + 1e-9
-    results.add(workload=workload, shots=shots, peer=PLAIN, speedup=time_ratio(*seconds.T))
-
-
 def main() -> None:
-    parts = {"grid": grid, "single": single_shots, "collect": whole_collect}
+    parts = {"grid": grid, "single": single_shots}
     args = arguments(__doc__, parts=list(parts))
     use_one_core()
     for part in args.parts:

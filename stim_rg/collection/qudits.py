@@ -18,7 +18,7 @@ def usual_threshold(dimension: int, noise: str) -> float:
         return special.entr(1 - p) - p * np.log(p / (dimension - 1)) - np.log(dimension) / 2
 
     bound = optimize.brentq(excess, 1e-6, 0.5)
-    return bound * (0.82 if noise == "code_capacity" else 0.14 + 0.006 * min(dimension, 8))
+    return bound * (0.82 if noise == "code_capacity" else 0.12 + 0.017 * min(dimension, 7))
 
 
 class QuditSampler(sinter.Sampler):

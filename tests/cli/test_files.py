@@ -166,7 +166,7 @@ def test_gen_and_inspect(cli):
         "graphs: 2",
         "5 x 5 x 4",
         "x periodic, y periodic, t closed",
-        "L1: the current",
+        "L1: the flow",
         "MiB",
     ):
         assert fact in report
