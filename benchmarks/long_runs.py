@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 
 import numpy as np
-from harness import CORRELATED, PLAIN, Results, Workload, arguments, compile_decoder, paired_ratio
+from harness import (
+    CORRELATED,
+    PLAIN,
+    Results,
+    Workload,
+    arguments,
+    compile_decoder,
+    paired_ratio,
+    take_turns,
+)
 from other_codes import floquet_code, triangular_colour_code
 
 import stim_rg
@@ -16,7 +24,7 @@ OURS, SEED = "rg-ensemble", 90_001
 ROUNDS_IN_ALL = 100_000
 LONGEST_FOR_MATCHING = 10_000
 """It unrolls the model, which at d=7 takes about 0.1 GB for each thousand rounds."""
-LENGTHS = [(0.001, r) for r in (7, 21, 100, 1000, 10_000, 100_000, 1_000_000)]
+LENGTHS = [(0.001, r) for r in (7, 10, 21, 1000, 10_000, 100_000, 1_000_000)]
 LENGTHS += [(0.005, r) for r in (7, 21, 1000, 100_000)]
 
 
@@ -24,20 +32,15 @@ def surface(d: int, p: float, rounds: int) -> Workload:
     return Workload("surface", "circuit", d, p, rounds)
 
 
-def seconds(job: Callable, *args: object, turns: int = 1) -> float:
-    times = []
-    for _ in range(turns):
+def last_wait(decoder: stim_rg.CompiledRGDecoder, packed: np.ndarray) -> float:
+    """For the last `feed`, of 100 rounds, and `finish`."""
+    stream = decoder.open_stream()
+    events = np.unpackbits(packed[None], axis=1, count=decoder.num_detectors, bitorder="little")
+    for first in range(0, decoder.num_detectors, 4800):
         start = time.perf_counter()
-        job(*args)
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
-
-
-def wait_in_finish(decoder: stim_rg.CompiledRGDecoder, packed: np.ndarray) -> float:
-    stream, events = decoder.open_stream(), np.unpackbits(packed[:1], axis=1, bitorder="little")
-    for start in range(0, decoder.num_detectors, 4800):
-        stream.feed(events[:, start : min(start + 4800, decoder.num_detectors)])
-    return seconds(stream.finish)
+        stream.feed(events[:, first : first + 4800])
+    stream.finish()
+    return time.perf_counter() - start
 
 
 def speed(results: Results, small: bool) -> None:
@@ -47,20 +50,19 @@ def speed(results: Results, small: bool) -> None:
             continue
         circuit = surface(3 if small else 7, p, rounds).circuit()
         dem, count = model_of(circuit), 1 if small else max(ROUNDS_IN_ALL // rounds, 1)
-        shots = circuit.compile_detector_sampler(seed=SEED).sample(count, bit_packed=True)
         ours = [stim_rg.RGDecoder(OURS, threads=k).compile_decoder_for_dem(dem=dem) for k in (1, 2)]
         jobs = [lambda s, d=d: d.decode_batch(s, bit_packed_shots=True) for d in ours]
         if rounds <= LONGEST_FOR_MATCHING:
             jobs += [compile_decoder(name, dem) for name in (PLAIN, CORRELATED)]
-        for job in jobs:
-            job(shots[:1])
-        times = [seconds(job, shots, turns=5 if p < 0.002 else 1) for job in jobs]
-        cells = [f"{1e6 * each / count / rounds:.3g}" for each in times] + ["", ""]
+        times = take_turns(jobs, circuit, count, 0 if small else 2).mean(axis=0)
+        cells = [f"{1e6 * each / rounds:.3g}" for each in times] + ["", ""]
+        shots = circuit.compile_detector_sampler(seed=SEED).sample(5, bit_packed=True)
+        wait = np.median([last_wait(ours[0], shot) for shot in shots])
         results.add(
             p=p,
             rounds=rounds,
             **dict(zip([OURS, "two threads", PLAIN, CORRELATED], cells, strict=False)),
-            **{"finish (ms)": f"{1e3 * wait_in_finish(ours[0], shots):.2g}"},
+            **{"last wait (ms)": f"{1e3 * wait:.2g}"},
         )
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+import os
 import queue
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from stim_rg.simd.workspace import Workspace, WorkspaceSize, run_here
 
 _ITEMS_WORTH_A_THREAD = 1024
 _SHARES_PER_THREAD = 4
+_MOST_HELPERS = 1024
 
 
 class Crew:
@@ -41,15 +44,9 @@ class Crew:
 
         if self.threads == 1:
             return work_through(run_here)
-        with ThreadPoolExecutor(self.threads - 1) as pool:
-            if self.splits_cells(blocks):
-                return work_through(lambda *args: self._split_passes(pool, *args))
-            helpers = [
-                pool.submit(work_through, run_here) for _ in range(min(blocks, self.threads) - 1)
-            ]
-            work_through(run_here)
-            for helper in helpers:
-                helper.result()
+        if self.splits_cells(blocks):
+            return work_through(self._split_passes)
+        _together([functools.partial(work_through, run_here)] * min(blocks, self.threads))
 
     def for_each_share(self, count: int, job: Callable[[slice, Workspace], None]) -> None:
         """For items that take no lanes."""
@@ -58,15 +55,28 @@ class Crew:
             shares, lambda k, work: job(slice(count * k // shares, count * (k + 1) // shares), work)
         )
 
-    def _split_passes(
-        self, pool: ThreadPoolExecutor, kernel: Callable[..., None], passes: np.ndarray, *args: Any
-    ) -> None:
+    def _split_passes(self, kernel: Callable[..., None], passes: np.ndarray, *args: Any) -> None:
         for row in passes:
             count = int(np.clip((row[END] - row[FIRST]) // _ITEMS_WORTH_A_THREAD, 1, self.threads))
             bounds = np.linspace(row[FIRST], row[END], count + 1).round()
             shares = np.tile(row, (count, 1, 1))
             shares[:, 0, FIRST], shares[:, 0, END] = bounds[:-1], bounds[1:]
-            helpers = [pool.submit(kernel, share, *args) for share in shares[1:]]
-            kernel(shares[0], *args)
-            for helper in helpers:
-                helper.result()
+            _together([functools.partial(kernel, share, *args) for share in shares])
+
+
+def _together(jobs: list[Callable[[], None]]) -> None:
+    """The first job runs in this thread."""
+    helpers = [_pool(os.getpid()).submit(job) for job in jobs[1:]]
+    try:
+        for job in jobs[:1]:
+            job()
+    finally:
+        wait(helpers)
+    for helper in helpers:
+        helper.result()
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads are kept, since starting one costs as much as a small job. A fork inherits none."""
+    return ThreadPoolExecutor(_MOST_HELPERS, "stim-rg")

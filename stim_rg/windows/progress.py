@@ -126,11 +126,13 @@ def _cut(packed: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
     span = np.zeros((len(packed), starts[-1] // 8 - low + size + 1), np.uint8)
     found = packed[:, low : low + span.shape[1]]
     span[:, : found.shape[1]] = found
-    rows = sliding_window_view(span, size + 1, axis=1).swapaxes(0, 1)[starts // 8 - low]
+    stretches, places = sliding_window_view(span, size, axis=1).swapaxes(0, 1), starts // 8 - low
+    rows = np.ascontiguousarray(stretches[places])
     if (phases := (starts % 8).astype(np.uint8)[:, None, None]).any():
-        rows[..., :-1] = rows[..., :-1] >> phases | rows[..., 1:] << 8 - phases
-    rows[..., -2] &= 255 >> -count % 8
-    return np.ascontiguousarray(rows[..., :-1])
+        rows >>= phases
+        rows |= stretches[places + 1] << 8 - phases
+    rows[..., -1] &= 255 >> -count % 8
+    return rows
 
 
 def _toggle(events: np.ndarray, start: int, toggles: np.ndarray) -> None:
