@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import csv
 import importlib.util
-import pathlib
 import time
 
 import numpy as np
@@ -162,7 +161,7 @@ def plot(accuracies: Results, speeds: Results, published: dict) -> Figure:
 def main() -> None:
     args = arguments(__doc__, parts=["accuracy", "speed"], paths="circuits")
     circuits, published = {}, {}
-    for folder in map(pathlib.Path, args.circuits):
+    for folder in [] if args.small else args.circuits:
         circuits |= {name: stim.Circuit.from_file(folder / f"{name}.stim") for name in BATCHES}
         rows = csv.DictReader((folder / "published.csv").read_text().splitlines())
         published |= {r["file"][:-5]: r for r in rows if r["decoder"] in (TESSERACT, "relay-bp")}

@@ -30,13 +30,14 @@ class Row(NamedTuple):
     """By width, the log odds that end the layouts. More costs time, and less costs mistakes."""
     views: str
     """What correlations add."""
+    planar_share: dict[int, float]
+    """By width, of the evidence. A torus, or a code with heralds, needs all of it."""
     plain_vote: float = 1
     """Beside the 1 of a class view. Deep below the threshold, wire BP is the worse judge."""
 
 
 _QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 1.2, 8: 2, 16: 4, 64: 16}
-_PLANAR_SHARE = (5, 8, 16), (0.3, 0.55, 1)
-"""By width, of a noisy row's evidence. A torus, or a code with heralds, needs all of it."""
+_ALL, _LESS_IF_WIDE, _LESS_IF_NARROW = {0: 1.0}, {7: 1, 10: 0.6}, {5: 0.3, 8: 0.55, 16: 1}
 _SUMS, _CLASSES, _HASTE = (
     "BP in both classes and a beam search",
     "BP in both classes",
@@ -48,13 +49,14 @@ _LAYOUTS_BEFORE_SUMS = 3
 _QUIET_NOISE, _NARROW = 0.06, 42
 """The second counts the detectors in a lattice's smallest cross-section."""
 _ROWS = (
-    Row("very quiet and very wide", 0.03, 14, 7, _QUIET, _SUMS, 0.25),
-    Row("very quiet and wide", 0.03, 10, 5, _QUIET, _SUMS, 0.25),
-    Row("quiet and very wide", _QUIET_NOISE, 14, 7, _QUIET, _SUMS),
-    Row("quiet", _QUIET_NOISE, 0, 5, _QUIET, _SUMS),
-    Row("noisy", 0.126, 0, 4, _NOISY, _CLASSES),
-    Row("loud and wide", math.inf, 10, 4, _NOISY, _HASTE),
-    Row("loud", math.inf, 0, 4, _NOISY, _CLASSES),
+    Row("very quiet and very wide", 0.03, 14, 7, _QUIET, _SUMS, _ALL, 0.25),
+    Row("very quiet and wide", 0.03, 10, 5, _QUIET, _SUMS, _ALL, 0.25),
+    Row("quiet and very wide", _QUIET_NOISE, 14, 7, _QUIET, _SUMS, _ALL),
+    Row("quiet", 0.04, 0, 5, _QUIET, _SUMS, _ALL),
+    Row("fairly quiet", _QUIET_NOISE, 0, 5, _QUIET, _SUMS, _LESS_IF_WIDE),
+    Row("noisy", 0.126, 0, 4, _NOISY, _CLASSES, _LESS_IF_NARROW),
+    Row("loud and wide", math.inf, 10, 4, _NOISY, _HASTE, _LESS_IF_NARROW),
+    Row("loud", math.inf, 0, 4, _NOISY, _CLASSES, _LESS_IF_NARROW),
 )
 """The first that fits holds."""
 
@@ -87,10 +89,8 @@ def choose_effort(
     sums, count, evidence = adds == _SUMS and choices.is_ensemble, 1, math.inf
     if choices.is_ensemble:
         count = _LAYOUTS_BEFORE_SUMS if sums else row.layouts
-        evidence = float(np.interp(width, list(row.evidence), list(row.evidence.values())))
-        evidence /= 1 + (adds == _HASTE)
-        if row.evidence is _NOISY and graph.is_plain_planar:
-            evidence *= float(np.interp(width, *_PLANAR_SHARE))
+        evidence = _at(width, row.evidence) / (1 + (adds == _HASTE))
+        evidence *= _at(width, row.planar_share) if graph.is_plain_planar else 1
     count = (choices.layouts or count) if placed else 1
 
     views: list[View] = [plain] * count
@@ -114,6 +114,10 @@ def choose_effort(
     summary = f"effort: {row.name}, at width {width} and noise {noise:.2g}"
     summary += f", with {adds}" * (bool(adds) and choices.is_ensemble and count > 2)
     return Effort(summary, plain.beliefs, views, votes, users, evidence, rivals)
+
+
+def _at(width: int, table: dict[int, float]) -> float:
+    return float(np.interp(width, list(table), list(table.values())))
 
 
 def sums_suffice(graph: Graph, placed: list[PlacedSector], choices: Choices) -> bool:
