@@ -40,6 +40,6 @@ def memory_circuit(
     if any(strengths.values()):
         raise ValueError("The colour code has no gates to be noisy. Give a named noise and p.")
     if code in SUBSYSTEM_CODES:
-        default = "code_capacity_depolarizing"
-        return subsystem_colour_circuit(**shared | {"noise": noise or default})
+        shared["noise"] = noise or "code_capacity_depolarizing"
+        return subsystem_colour_circuit(**shared)
     return colour_memory_circuit(**shared)

@@ -61,7 +61,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     prediction, title = verdict.flips[0], f"{decoder._settings.preset} on {name}"
     if tolerance == SOFT:
         figure = plot_flow(trace_flow(engine, fired, prediction, args.observable), title, actual)
-    elif args.correction and not (engine.stages_of(Sums) or engine.stages_of(Copies)):
+    elif args.correction and not any(isinstance(s, Sums | Copies) for s in engine.stages):
         correction = decoder._correction
         figure = plot_correction(
             correction.graph, fired, correction.wires(fired, prediction), title

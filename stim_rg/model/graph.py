@@ -75,7 +75,7 @@ class Graph:
     @property
     def has_heralds(self) -> bool:
         """Each is a sector of its own. They make the noise look louder than it is."""
-        return len(self.sectors) > 2 * sum(sector.observables.any() for sector in self.sectors)
+        return len(self.sectors) > 2 * sum(bool(each.observables.any()) for each in self.sectors)
 
     def varied_rows(self) -> tuple[np.ndarray, np.ndarray]:
         return varied_rows(self.varying, self.mechanism_numbers)

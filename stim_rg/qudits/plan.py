@@ -27,7 +27,8 @@ class QuditPlan:
     def __init__(self, d: int, shape: tuple[int, int, int]) -> None:
         self.sizes = sizes = (d if shape[0] > 1 else 1, d, d)
         self._constants = _constants(sizes)
-        self.first_row, self._passes = len(self._constants), []
+        self.first_row = len(self._constants)
+        self._passes: list[tuple] = []
         self._end = self.first_row + math.prod(shape) * sum(sizes)
         starts = self.first_row + sum(sizes) * np.arange(math.prod(shape)).reshape(*shape, 1)
         sites = starts + np.cumsum([0, *sizes[:2]])
@@ -102,7 +103,8 @@ def _constants(sizes: tuple[int, int, int]) -> np.ndarray:
     """A site that stands in lets any current pass along one axis, and none along the others."""
     values, d = np.indices(sizes), sizes[1]
     sites = [~np.delete(values, axis, 0).any(axis=0) for axis in range(3)]
-    return np.concatenate([np.ones(d), np.arange(d) == 0, *map(np.ravel, sites)]) + FLOOR
+    rows: list[np.ndarray] = [np.ones(d), np.arange(d) == 0, *map(np.ravel, sites)]
+    return np.concatenate(rows) + FLOOR
 
 
 @functools.lru_cache(maxsize=64)
