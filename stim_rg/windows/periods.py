@@ -105,7 +105,8 @@ def _periodic(tokens: Tokens, start: int, end: int, multiple: int = 0) -> Period
             first = breaks[breaks < start].max(initial=-1) + 1
             last = breaks[breaks >= start].min(initial=len(prints) - period)
             whole = Periodic(tokens, int(first), int(last) + period, period, 0)
-            hidden = max((whole.end - whole.start) // period - _FEWEST_PERIODS, 0) * period
+            # What the errors before the run reach must stay: on a torus, that is its far end.
+            hidden = max((whole.end - whole.bounds()[0]) // period - _FEWEST_PERIODS, 0) * period
             return Periodic(whole.resized(hidden), whole.start, whole.end - hidden, period, hidden)
     return None
 

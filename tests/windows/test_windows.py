@@ -129,16 +129,27 @@ def test_a_flat_model_gets_the_same_plans(name):
     assert (flat.flip_probabilities(shots) == folded.flip_probabilities(shots)).all()
 
 
+def listed_errors(tokens):
+    rows = map(tuple, tokens.rows()[0].tolil().rows)
+    return sorted(zip(rows, tokens.probability.round(9), strict=True))
+
+
 @pytest.mark.parametrize("name", LONG)
 def test_the_period_unrolls_to_the_model(name):
-    def errors(tokens):
-        rows = map(tuple, tokens.rows()[0].tolil().rows)
-        return sorted(zip(rows, tokens.probability.round(9), strict=True))
-
     dem = LONG[name]()
     unrolled, expected = read_periodic(dem)[0].resized(0), read_tokens(dem)
-    assert errors(unrolled) == errors(expected)
+    assert listed_errors(unrolled) == listed_errors(expected)
     np.testing.assert_array_equal(unrolled.coordinates, expected.coordinates)
+
+
+@pytest.mark.parametrize("is_flat", [False, True])
+@pytest.mark.parametrize("far", [20, 29, 30, 100, 250, 449])
+def test_an_early_error_may_reach_far_into_the_rounds(far, is_flat):
+    dem = stim.DetectorErrorModel(f"error(0.1) D1 D{far} L0")
+    dem += generated(6, 0.01, "repetition_code:memory", rounds=89)
+    dem = dem.flattened() if is_flat else dem
+    assert listed_errors(read_periodic(dem)[0].resized(0)) == listed_errors(read_tokens(dem))
+    assert compiled(dem).decode(np.isin(np.arange(dem.num_detectors), [1, far])) == 1
 
 
 def test_drifting_and_stability_experiments_are_decoded_whole():
