@@ -65,12 +65,14 @@ class Atoms:
         )
 
 
-def find_atoms(model: Model, even_sets: sparse.csr_array) -> Atoms:
-    """Mechanisms without a detector have none."""
+def find_atoms(model: Model, even_sets: sparse.csr_array, alike: np.ndarray) -> Atoms:
+    """Mechanisms without a detector have none. `alike` is two rows of detectors, a step apart."""
     detectors, masks, uses = _wires(model) or _parts(model.mechanisms)
     piece = pieces_of(detectors)
     own = piece[detectors.indices[detectors.indptr[:-1]]]
-    is_held = np.isin(own, own[masks != 0]) | np.isin(own, piece[even_sets.indices])
+    held = np.union1d(own[masks != 0], piece[even_sets.indices])
+    # Pieces can trade places from one window to the next, though all middle ones share a plan.
+    is_held = np.isin(own, held) | (not np.array_equal(*np.isin(piece[alike], held)))
     observables = bit_matrix(masks)
     observables.resize(len(masks), len(model.fixed_observables))
     return Atoms(model, detectors, observables, uses, is_held)

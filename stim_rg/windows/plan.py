@@ -69,7 +69,8 @@ def plan_windows(periodic: Periodic, choices: Choices) -> Windows | None:
         return None
     model = read_mechanisms(periodic.resized(plan.hidden))
     whole, second = _span(model), plan.first + plan.step
-    atoms = find_atoms(model, whole.even_sets)
+    overlaps = np.add.outer([plan.first, second], np.arange(plan.overlap))
+    atoms = find_atoms(model, whole.even_sets, overlaps)
     starts = 0, plan.first, second, plan.first
     ends = plan.first + plan.overlap, second + plan.overlap, len(model.coordinates)
     models = [atoms.window(*each) for each in zip(starts, (*ends, ends[0]), strict=True)]

@@ -152,6 +152,15 @@ def test_an_early_error_may_reach_far_into_the_rounds(far, is_flat):
     assert compiled(dem).decode(np.isin(np.arange(dem.num_detectors), [1, far])) == 1
 
 
+@pytest.mark.parametrize("rounds", range(112, 120))
+def test_pieces_may_trade_places_from_round_to_round(rounds):
+    # Two chains, of which one ends at a boundary.
+    dem = stim.DetectorErrorModel("error(0.02) D0 D3\nerror(0.02) D0 D4\nshift_detectors 2")
+    dem = dem * rounds + stim.DetectorErrorModel("error(0.02) D1")
+    decoder, (shots, _) = compiled(dem), sample(dem, 400)
+    assert decoder._windows and decoder.decode_batch(shots).shape == (400, 0)
+
+
 def test_drifting_and_stability_experiments_are_decoded_whole():
     dem = generated(3, 0.002, rounds=80)
     p = errors_of(dem)[0]
