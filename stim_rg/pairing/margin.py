@@ -10,9 +10,10 @@ _LEAST_MARGIN = 6.3
 _BASE, _PER_LENGTH, _PER_KNOWLEDGE = 2.3, 0.08, 1.05
 """The RG's lead over matching grows with the shortest logical path, so the margin must too.
 Set so that under a tenth of the failures are settled shots: see benchmarks/low_noise.py."""
-_RELIEF, _SMALL_MARGINS = ((0.06, 0.072, 0.115), (1, 0.7, 0.57)), (7.5, 10)
+_RELIEF = (0.06, 0.072, 0.115, 0.145, 0.16), (1, 0.7, 0.57, 0.57, 0.8)
+_SMALL_MARGINS = 7.5, 10
 """A small and noisy code fails so often that a narrower margin adds little. This is the factor by
-the noise, and the margins between which it fades."""
+the noise, and the margins between which it fades. At the threshold, a narrow one saves less."""
 
 
 def margin_for(distance: float, knowledge: float, noise: float) -> float:

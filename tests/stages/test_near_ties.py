@@ -48,7 +48,7 @@ def test_near_ties_come_closer_to_the_exact_probabilities():
 
 @pytest.mark.parametrize(
     "dem",
-    [generated(7, 0.003), toric(4, 0.002), patches(generated(3, 0.002), generated(5, 0.002))],
+    [generated(7, 0.002), toric(4, 0.002), patches(generated(3, 0.002), generated(5, 0.002))],
     ids=["surface", "torus", "two patches"],
 )
 def test_sums_predict_better_and_alike_in_any_batch(dem):

@@ -77,11 +77,11 @@ def test_answers_depend_on_neither_batch_nor_threads(dem):
 
 def test_min_confidence_uses_pairing_only_if_the_margin_assures_it():
     dem = generated(7, 0.003)
-    shots, _ = sample(dem, 6000, seed=1)
+    shots, _ = sample(dem, 20_000, seed=1)
     p = compiled(dem, "rg-ensemble").flip_probabilities(shots)[:, 0]
     for confidence, uses_pairing in (0.9, True), (0.99999, False):
         decoder = compiled(dem, "rg-ensemble", min_confidence=confidence)
-        assert (reaching(decoder, shots, Pairing, 1 - confidence)[1] < 6000) == uses_pairing
+        assert (reaching(decoder, shots, Pairing, 1 - confidence)[1] < len(shots)) == uses_pairing
         answer = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
         is_unsure = np.maximum(p, 1 - p) < confidence
         assert is_unsure.sum() > 3 and (answer[:, 1] != is_unsure).sum() <= 1
