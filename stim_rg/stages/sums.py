@@ -44,9 +44,9 @@ ALL_RUNGS = (
 )
 GRAPH_RUNGS = (
     _FIRST_RUNGS[0],
-    Rung(_FIRST_RUNGS[1].step, gap=4, slack=3.5),
+    Rung(_FIRST_RUNGS[1].step, gap=3, slack=3.5),
     Rung(ALL_RUNGS[2].step, slack=2),
-    Rung(Step(least=-14, most=512, depth=11, is_joint=True), gap=2.2),
+    Rung(Step(least=-14, most=256, depth=11, is_joint=True), gap=2.2),
 )
 """A graph's rivals are easier to find, and its users expect the speed of matching."""
 TINY_GRAPH_RUNGS = (
