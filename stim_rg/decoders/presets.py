@@ -21,11 +21,11 @@ class RGDecoder(sinter.Decoder):
     Args:
         preset: "rg", "rg-2x1x1", "rg-2x2x2" or "rg-2d" for the cells of arXiv:1304.6100, and
             "rg-tensor" or "rg-ensemble" for the tensor RG.
-        layouts: How many layouts "rg-tensor" averages (by default 1), or the most that
+        layouts: How many shifted grids "rg-tensor" averages (by default 1), or the most that
             "rg-ensemble" gives a shot in doubt (by default 3 to 7, by the model).
         axis_order: The order in which the paper's 3D cells halve the axes. The default is
-            "xyt", or "txy" where wire BP runs, as under circuit noise.
-        bp_sweeps: Sweeps of belief propagation over the wires, before the RG.
+            "xyt", or "txy" under circuit noise.
+        bp_sweeps: Sweeps of belief propagation over the edges, before the RG.
         min_confidence: Have sinter discard a shot if the prediction of any observable is right
             with less than this probability.
         threads: How many cores one call uses. The answers do not depend on it.
