@@ -137,6 +137,7 @@ def speed(results: Results, circuits: dict, small: bool) -> None:
 def plot(accuracies: Results, speeds: Results, published: dict) -> Figure:
     """Tesseract's rates are its published ones, since it is too slow to sample here."""
     names = [row["circuit"] for row in speeds.rows if row["peer"] == CHEAP]
+    decoders = list(dict.fromkeys([OURS, *(row["peer"] for row in speeds.rows)]))
     figure = Figure(figsize=(11, 3.4), layout="constrained")
     for name, axes in zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True):
         rows = {row["peer"]: row for row in speeds.rows if row["circuit"] == name}
@@ -151,7 +152,8 @@ def plot(accuracies: Results, speeds: Results, published: dict) -> Figure:
                 num_shots=int(shots), num_hits=int(mistakes), max_likelihood_factor=10
             )
             bars = [[fit.best - fit.low], [fit.high - fit.best]]
-            axes.errorbar(float(microseconds), fit.best, bars, fmt="o", label=label)
+            style = f"oC{decoders.index(label)}"
+            axes.errorbar(float(microseconds), fit.best, bars, fmt=style, label=label)
         axes.set(xscale="log", yscale="log", xlabel="microseconds per shot", title=name)
         axes.set(ylabel="failures per shot")
         axes.legend(fontsize="small")
