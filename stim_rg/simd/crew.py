@@ -50,7 +50,7 @@ class Crew:
 
     def for_each_share(self, count: int, job: Callable[[slice, Workspace], None]) -> None:
         """For items that take no lanes."""
-        shares = 1 if self.threads == 1 else _SHARES_PER_THREAD * self.threads
+        shares = 1 if self.threads == 1 else min(_SHARES_PER_THREAD * self.threads, count)
         self.for_each_block(
             shares, lambda k, work: job(slice(count * k // shares, count * (k + 1) // shares), work)
         )
