@@ -93,6 +93,31 @@ def test_a_tiny_model_is_exact_with_errors_that_merge_or_never_happened():
             np.testing.assert_allclose(found[0], expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_table_with_any_share_of_varied_errors_matches_brute_force(seed):
+    rng, targets = np.random.default_rng(seed), [f"D{k}" for k in range(7)] + ["L0", "L1", "L2"]
+    errors = [rng.choice(targets, rng.integers(1, 5), replace=False) for _ in range(12)]
+    dem = stim.DetectorErrorModel("\n".join(f"error(0.1) {' '.join(each)}" for each in errors))
+    indices = rng.permutation(12)[: seed + 1].tolist()
+    rows = rng.random((3, len(indices))) * (rng.random((3, len(indices))) < 0.8)
+    shots, given, expected = [], [], []
+    for row in rows:
+        for shot, classes in brute_force(with_probabilities(dem, indices, row)).items():
+            shots.append(shot)
+            given.append(row)
+            expected.append(np.average(list(classes), axis=0, weights=list(classes.values())))
+    found = compiled(dem).flip_probabilities(
+        shots, error_indices=indices, error_probabilities=given
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_a_shot_stays_possible_though_its_weight_underflows():
+    dem = stim.DetectorErrorModel("\n".join(f"error(0.1) D{k} L0" for k in range(5)))
+    found = compiled(dem).decode([1] * 5, error_indices=range(5), error_probabilities=[1e-99] * 5)
+    assert found.tolist() == [1]
+
+
 @pytest.mark.parametrize(
     ("indices", "rows", "message"),
     [
