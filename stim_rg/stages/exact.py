@@ -60,10 +60,8 @@ class ExactTable:
                 int((1 << places).sum()) << len(basis) | _in_basis(piece.observables[row], basis)
             )
         varied, columns = varied_rows(varying, piece.numbers)
-        steady, outcomes = (
-            np.delete(np.arange(len(piece)), varied),
-            1 << len(self.detectors) + len(basis),
-        )
+        steady = np.delete(np.arange(len(piece)), varied)
+        outcomes = 1 << len(self.detectors) + len(basis)
         self._weights = _tabulate(
             outcomes, [flips[row] for row in steady], piece.probability[steady]
         )
@@ -79,14 +77,15 @@ class ExactTable:
             weights = self._weights.reshape(-1, classes)[syndromes]
         else:
             weights, spare = np.empty((len(shots), classes)), np.empty((2, len(self._varied.span)))
-            chances = np.ascontiguousarray(batch.chances[shots])
+            chances = batch.chances[shots]
             weigh_varied(self._weights, self._varied, syndromes * classes, chances, spare, weights)
         batch.verdict.impossible[shots] |= ~weights.any(axis=1)
         batch.verdict.add(shots, self.observables, *likeliest(weights, self._class_flips))
         return shots
 
     def warm_up(self, batch: Batch) -> None:
-        self.judge(batch, np.arange(1))
+        if self._varied is not None:
+            self.judge(batch, np.arange(1))
 
     @property
     def shots_at_once(self) -> int:
