@@ -64,11 +64,29 @@ def _cleaning_up_on_sigterm() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    before = signal.signal(signal.SIGTERM, _terminate)
     try:
         yield
+    except Exception as error:
+        # Making a class or loading an extension wraps whatever is raised meanwhile.
+        if isinstance(error.__cause__, _Terminated):
+            raise error.__cause__ from None
+        raise
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def _terminate(number: int, _: object) -> None:
+    raise _Terminated(128 + number)
+
+
+class _Terminated(SystemExit):
+    """Finalizers and some imports swallow what a handler raises. Then the signal comes again."""
+
+    def __del__(self) -> None:
+        if signal.getsignal(signal.SIGTERM) is _terminate:
+            # From here, it would be swallowed too.
+            threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
 
 
 def _cause(error: BaseException) -> str:

@@ -82,6 +82,27 @@ def test_sigterm_leaves_no_partial_file(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["m.dem"]
 
 
+@pytest.mark.parametrize("hook", ["__del__", "__set_name__"])
+def test_sigterm_ends_a_command_though_its_exit_is_swallowed_or_wrapped(hook):
+    script = f"""
+import signal, time
+from stim_rg.cli import gen, main
+
+class Hooked:
+    def {hook}(*_):
+        signal.raise_signal(signal.SIGTERM)
+
+def run(*_):
+    type("Owner", (), dict(member=Hooked())).member = None
+    time.sleep(30)
+
+gen.run = run
+main.main(["gen"])
+"""
+    with running("-c", script) as process:
+        assert process.wait(timeout=120) == 143
+
+
 @pytest.mark.parametrize("command", ["collect", "estimate"])
 @pytest.mark.parametrize("cut_request", [None, "gather", "ncores"])
 def test_a_lost_scheduler_gives_one_message(command, cut_request, tmp_path):
