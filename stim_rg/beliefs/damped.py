@@ -25,6 +25,8 @@ class Memory(NamedTuple):
     state: np.ndarray
     messages: np.ndarray
     shares: np.ndarray
+    charges: np.ndarray
+    """Of the block that the state is for."""
 
 
 class DampedBeliefs:
@@ -40,10 +42,13 @@ class DampedBeliefs:
     ) -> None:
         """`sweeps` counts those of one side."""
         self._sweeps = _SWEEPS if sweeps is None else int(sweeps)
+        self.mechanisms, self.sides, self.rank = mechanisms, sides, rank
         parts, p = sides.parts, mechanisms.probability
         typical = np.average(-np.log(parts.probability), weights=parts.probability)
         self.power = _HEAVIEST_TYPICAL / max(float(typical), _HEAVIEST_TYPICAL)
-        varied, self._columns = varied_rows(varying, mechanisms.numbers)
+        varied, self.columns = varied_rows(varying, mechanisms.numbers)
+        self.varied = varied
+        """The mechanisms whose probabilities come with the shot, in these `columns` of it."""
         self._steady, kind = np.unique(np.append(p, 0), return_inverse=True)
         kind[varied] = len(self._steady) + np.arange(len(varied))
         self.zero_row = PLANES * len(parts)
@@ -71,14 +76,19 @@ class DampedBeliefs:
         """The state, until the next call."""
         memory = work.own(self._allocate)
         # Rows of odds are positive once they are filled.
-        has_new_odds = bool(len(self._columns) or not memory.state[self.zero_row - 1, 0])
-        if len(self._columns):
-            self._set_odds(memory.state, len(self._steady), work.chances[self._columns])
-        minsum.propagate(self._network, has_new_odds, self._sweeps, charges, *memory)
+        has_new_odds = bool(len(self.columns) or not memory.state[self.zero_row - 1, 0])
+        if len(self.columns):
+            self._set_odds(memory.state, len(self._steady), work.chances[self.columns])
+        own = charges[: len(memory.charges)]
+        # A lone shot in doubt comes back for each wider sum.
+        if has_new_odds or own.tobytes() != memory.charges.tobytes():
+            memory.charges[:] = own
+            minsum.propagate(self._network, has_new_odds, self._sweeps, charges, *memory[:-1])
         return memory.state
 
     def _allocate(self) -> Memory:
-        memory = Memory(*(lane_rows(size, np.float32) for size in self._sizes))
+        rows = (lane_rows(size, np.float32) for size in self._sizes)
+        memory = Memory._make([*rows, np.zeros(len(self.rank), np.uint16)])
         self._set_odds(memory.state, 0, self._steady[:, None])
         return memory
 

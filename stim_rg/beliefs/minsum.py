@@ -112,9 +112,9 @@ def _hear_detector(
     for k in range(first, end if is_first else first):
         store(messages, k, splat(0.0))
     for k in range(first, end):
-        least, second, sign = _collect(state, parts[k], messages, k, least, second, sign)
+        least, second, sign = collect(state, parts[k], messages, k, least, second, sign)
     for k in range(first, end):
-        _answer(state, parts[k], messages, k, least, second, sign)
+        answer(state, parts[k], messages, k, least, second, sign)
 
 
 @traced(1)
@@ -123,17 +123,17 @@ def _signs(fired: Mask, sign: Lanes) -> Lanes:
 
 
 @traced(3)
-def _collect(
+def collect(
     state: Memory, part: Index, messages: Memory, k: Index, least: Lanes, second: Lanes, sign: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Until `_answer`, the message's row holds the opposite message."""
+    """Until `answer`, the message's row holds the opposite message."""
     messages[k] = heard = state[part] - messages[k]
     size = abs(heard)
     return least.at_most(size), second.at_most(least.at_least(size)), sign.times_sign(heard)
 
 
 @traced()
-def _answer(
+def answer(
     state: Memory, part: Index, messages: Memory, k: Index, least: Lanes, second: Lanes, sign: Lanes
 ) -> None:
     heard = messages[k]

@@ -10,7 +10,7 @@ import numpy as np
 
 from stim_rg.cli import flags
 from stim_rg.model.files import read_model
-from stim_rg.model.sets import parity_matrix
+from stim_rg.model.mechanisms import sample_events
 from stim_rg.stages.choices import HARD
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 def _report(engine: Engine, is_summed: bool) -> Iterator[str]:
     from stim_rg.stages.exact import ExactTable
     from stim_rg.stages.growth import Growth
+    from stim_rg.stages.mending import Mending
     from stim_rg.stages.renormalization import Renormalization
     from stim_rg.stages.sums import Sums
 
@@ -61,10 +62,11 @@ def _report(engine: Engine, is_summed: bool) -> Iterator[str]:
     first = next(iter(rgs), None) or next(iter(grown), None)
     sectors = first.graph.sectors if first else []
     is_correlated = bool(first and first.effort.beliefs.is_correlated)
-    summed = [stage.plan for stage in engine.stages_of(Sums)]
+    summed = [stage.plan for stage in engine.stages if isinstance(stage, Sums | Mending)][:1]
     for plan in summed:
-        sides = "two bases" if plan.has_two_sides else "one basis"
-        yield f"beam search: errors in {sides}, observables {_names(plan.observables)}"
+        method = "beam search" if engine.stages_of(Sums) else "mending"
+        sides = "two bases" if plan.beliefs.sides.are_linked else "one basis"
+        yield f"{method}: errors in {sides}, observables {_names(plan.observables)}"
     if not summed:
         yield f"graphs: {len(sectors)}" + ", with correlated edges" * is_correlated
     placed = {id(entry.sector): entry for stage in rgs for entry in stage.placed}
@@ -108,25 +110,14 @@ def _stage_lines(engine: Engine) -> Iterator[str]:
     count = int(
         np.clip(_SAMPLED_BITS // max(len(engine.model.coordinates), 1), 16, engine.batch_size)
     )
-    packed = _sample(engine, count)
+    fired = sample_events(engine.model.mechanisms, count) ^ engine.model.fixed_detectors
+    packed = np.packbits(fired, axis=1, bitorder="little")
     reached = engine.judge(packed, HARD).reached
     reached += [0] * (len(engine.stages) - len(reached))
     yield f"stages, and the share of {count} sampled shots that each settles:"
     for stage, settled in zip(engine.stages, -np.diff([*reached, 0]), strict=True):
         yield f"  {settled / count:7.2%}  {stage.name}"
     yield from (f"  {note}" for note in engine.notes)
-
-
-def _sample(engine: Engine, count: int) -> np.ndarray:
-    """From the engine's own errors, since a window has no model of Stim's."""
-    rng, errors = np.random.default_rng(0), engine.model.mechanisms
-    error = np.repeat(
-        np.arange(len(errors)),
-        rng.poisson(-count * np.log1p(-2 * errors.probability.clip(max=0.499)) / 2),
-    )
-    happened = parity_matrix(rng.integers(count, size=len(error)), error, count, len(errors))
-    fired = (happened @ errors.detectors).toarray() & 1 ^ engine.model.fixed_detectors
-    return np.packbits(fired, axis=1, bitorder="little")
 
 
 def _layout_lines(layout: Layout) -> Iterator[str]:

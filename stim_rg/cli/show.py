@@ -38,6 +38,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     from stim_rg.plots.flow import plot_flow
     from stim_rg.stages.copies import Copies
     from stim_rg.stages.flow import trace_flow
+    from stim_rg.stages.mending import Mending
     from stim_rg.stages.renormalization import Renormalization
     from stim_rg.stages.sums import Sums
 
@@ -61,7 +62,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     prediction, title = verdict.flips[0], f"{decoder._settings.preset} on {name}"
     if tolerance == SOFT:
         figure = plot_flow(trace_flow(engine, fired, prediction, args.observable), title, actual)
-    elif args.correction and not any(isinstance(s, Sums | Copies) for s in engine.stages):
+    elif args.correction and not any(isinstance(s, Sums | Mending | Copies) for s in engine.stages):
         correction = decoder._correction
         figure = plot_correction(
             correction.graph, fired, correction.wires(fired, prediction), title

@@ -10,6 +10,7 @@ import sinter
 import stim
 from numpy.typing import ArrayLike
 
+from stim_rg.decoders.corrections import EdgeCorrections, ErrorCorrections
 from stim_rg.decoders.notice import announce_if_asked
 from stim_rg.decoders.settings import Settings, check_count
 from stim_rg.decoders.shots import (
@@ -25,9 +26,7 @@ from stim_rg.model.tokens import read_tokens
 from stim_rg.stages.assembly import build_engine
 from stim_rg.stages.choices import HARD, SOFT
 from stim_rg.stages.copies import Copies
-from stim_rg.stages.correction import Correction
 from stim_rg.stages.engine import Engine
-from stim_rg.stages.explanation import Explanation
 from stim_rg.stages.parity import NO_EXPLANATION, ParityCheck, why_impossible
 from stim_rg.stages.single import SingleShots
 from stim_rg.stages.sums import Sums
@@ -69,7 +68,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
 
     def _with_lattices(self, engine: Engine) -> Engine:
         """The engine, or one with the RG where sums have taken its place."""
-        if not (engine.stages_of(Sums) and self._settings.is_ensemble):
+        if not any(stage.reach is None for stage in engine.stages_of(Sums)):
             return engine
         return build_engine(engine.model, dataclasses.replace(self._settings, layouts=3))
 
@@ -177,17 +176,17 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         return type(self), (self._dem, self._settings)
 
     @functools.cached_property
-    def _explanation(self) -> Explanation:
-        return Explanation(self._dem)
+    def _explanation(self) -> ErrorCorrections:
+        return ErrorCorrections(self._dem)
 
     @functools.cached_property
-    def _correction(self) -> Correction:
+    def _correction(self) -> EdgeCorrections:
         if self._engine.stages_of(Copies):
             raise ValueError(
                 "A colour code's errors flip three detectors, so no edges make up its correction. "
                 "Use decode_to_errors."
             )
-        return Correction(self._dem)
+        return EdgeCorrections(self._dem)
 
     def _judge(
         self,

@@ -14,11 +14,15 @@ import numpy as np
 from stim_rg.frontier.states import (
     DEAD,
     GHOST,
+    LIGHTEST,
     NO_DOUBT,
     PLACES_PER_STATE,
+    RESULT,
+    ROWS_USED,
     Errors,
     States,
     copy_state,
+    extend_line,
     flip_class,
     merge_states,
 )
@@ -54,6 +58,11 @@ class Limits(NamedTuple):
     """States, a power of two from 16 on."""
     depth: float
     """How far a state may trail the best."""
+
+    @staticmethod
+    def untempered(least: float, most: int, depth: float, power: float) -> Limits:
+        """From log odds that are `power` times the true ones, as BP's are."""
+        return Limits(max(least / power, 2 * LIGHTEST), most, min(depth / power, -2 * LIGHTEST))
 
 
 @bundle
@@ -152,6 +161,7 @@ def sum_explanations(
             last = state
     for k in range(len(doubts)):
         doubts[k] = states.doubts[last, k]
+    states.lines[RESULT] = states.lines[last]
     return total + states.scores[last] - top, states.slacks[last]
 
 
@@ -195,6 +205,7 @@ def _start(
         states.doubts[0, k] = NO_DOUBT
     store(entries(states.scores), 0, splat(DEAD))
     states.scores[0], states.slacks[0], states.prints[0] = 0, -DEAD, 0
+    states.lines[0], states.lines[ROWS_USED] = -1, 0
     total, first_ghost = 0.0, len(errors.prints) - len(frontier.slots)
     for detector in scope:
         if fired[detector]:
@@ -285,6 +296,8 @@ def _branch(
             for k in range(size):
                 keys[LANES * ends[np.uint32(k)].row + child] ^= ends[np.uint32(k)].bit
             flip_class(states, child, errors, error)
+            if len(states.history):
+                extend_line(states, state, child, error)
             born[count] = child
             count += 1
 

@@ -11,9 +11,7 @@ from stim_rg.frontier.frontier import Frontier, Limits
 from stim_rg.frontier.order import by_piece, error_order
 from stim_rg.frontier.states import Errors, States
 from stim_rg.frontier.suspects import Lists, sum_block
-from stim_rg.model.mechanisms import Mechanisms, Varying, bit_matrix
-from stim_rg.model.sets import pieces_of
-from stim_rg.model.sides import split_into_sides
+from stim_rg.model.mechanisms import Mechanisms, bit_matrix
 from stim_rg.model.span import span_of
 from stim_rg.simd.tables import table
 from stim_rg.simd.values import LANES
@@ -44,20 +42,16 @@ class _Summands(NamedTuple):
 
 class SumPlan:
     def __init__(
-        self,
-        mechanisms: Mechanisms,
-        rank: np.ndarray,
-        varying: Varying | None,
-        sweeps: int | None,
-        most: int,
-        sectors: np.ndarray | None = None,
+        self, beliefs: DampedBeliefs, is_major: np.ndarray, most: int, *, is_graph: bool = False
     ) -> None:
-        """Each mechanism has a detector. No step keeps over `most` states."""
+        """`is_major` has the parts to explain. No step keeps over `most` states.
+
+        A ghost gets a possible class only if the model `is_graph`, where that is cheap to plan.
+        """
+        self.beliefs, self._is_graph = beliefs, is_graph
+        mechanisms, sides, rank = beliefs.mechanisms, beliefs.sides, beliefs.rank
         self.observables = np.unique(bit_matrix(mechanisms.observables).indices)
-        self.sides = sides = split_into_sides(mechanisms, sectors)
-        self.beliefs = beliefs = DampedBeliefs(mechanisms, sides, rank, varying, sweeps)
-        parts, piece = sides.parts, pieces_of(sides.parts.detectors)[sides.parts.firsts]
-        is_major = np.isin(piece, piece[parts.observables != 0])
+        parts = sides.parts
         major = np.flatnonzero(is_major)
         self._apart = self._summands(
             parts[is_major], rank, table(beliefs.prior_rows[major], major, beliefs.zero_row, 0)
@@ -66,8 +60,7 @@ class SumPlan:
         supports = np.where(has_part, sides.parts_of, beliefs.zero_row)
         is_minor = ~(is_major[sides.parts_of] & has_part).any(axis=1)
         self._joint = self._summands(mechanisms, rank, table(beliefs.log_rows, supports, is_minor))
-        self._is_graph = sectors is not None
-        self.has_two_sides = bool(has_part.all(axis=1).any())
+        self.has_two_sides = sides.are_linked
         self._sizes = max(len(mechanisms), len(parts)), len(rank), mechanisms.detectors.nnz, most
 
     @property
@@ -79,7 +72,8 @@ class SumPlan:
         rank = by_piece(errors.detectors, rank)
         order = error_order(errors.detectors, errors.probability, rank)
         errors, rows = errors[order], table(np.arange(len(order)), rows[order])
-        flips = bit_matrix(np.concatenate([errors.observables, span_of(errors, rank).potentials]))
+        ghosts = span_of(errors, rank).potentials if self._is_graph else np.zeros(len(rank), object)
+        flips = bit_matrix(np.concatenate([errors.observables, ghosts]))
         flips.indices = np.searchsorted(self.observables, flips.indices)
         return _Summands(
             Errors.of(errors.detectors, flips),
@@ -91,10 +85,11 @@ class SumPlan:
         """Fill a row of `results` for each of the block's first shots."""
         state, memory = self.beliefs.propagate(charges, work), work.own(self._allocate)
         errors, candidates, scope = self._joint if step.is_joint else self._apart
-        limits, bound = Limits(float(step.least), step.most, float(step.depth)), float(step.least)
+        bound, most, depth = float(step.least), step.most, float(step.depth)
         if (count := len(candidates[0])) <= _FEW_ERRORS and not self._is_graph:
             most = min(max(step.most, _SMALL_WORK >> count.bit_length()), self._sizes[-1])
-            limits, bound = Limits(bound, most, 2 * limits.depth), -np.inf
+            bound, depth = -np.inf, 2 * depth
+        limits = Limits.untempered(step.least, most, depth, self.beliefs.power)
         tables = errors, candidates[step.is_backward], scope
         sum_block(*tables, bound, limits, self.beliefs.power, charges, state, *memory, results)
 

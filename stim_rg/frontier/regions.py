@@ -9,16 +9,14 @@ from scipy.sparse import csgraph
 from stim_rg.frontier.frontier import Frontier, Limits, Suspects, sum_explanations
 from stim_rg.frontier.states import LIGHTEST, Errors, States
 from stim_rg.model.graph import Graph, Sector
-from stim_rg.model.sets import modulo_two, parity_matrix
+from stim_rg.model.sets import modulo_two
 from stim_rg.simd.workspace import Workspace
 
 _LIMITS = Limits(least=2 * LIGHTEST, most=512, depth=16.0)
 
 
 def mechanism_detectors(graph: Graph) -> sparse.csr_array:
-    wire, side = np.nonzero(graph.ends >= 0)
-    ends = parity_matrix(wire, graph.ends[wire, side], len(graph.ends), graph.num_detectors)
-    return modulo_two(graph.mechanism_wires.astype(np.uint8) @ ends).astype(bool)
+    return modulo_two(graph.mechanism_wires.astype(np.uint8) @ graph.wire_detectors()).astype(bool)
 
 
 def mechanism_flips(graph: Graph, sector: Sector, observables: np.ndarray) -> sparse.csr_array:

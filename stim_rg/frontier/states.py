@@ -26,6 +26,8 @@ DEAD = -1e30
 NO_DOUBT = 1e-30
 """Not zero, so that it has a sign."""
 PLACES_PER_STATE = 16
+ROWS_USED, RESULT = -2, -1
+"""The last entries of `States.lines`."""
 _TICKS, _WIDEST = 16, 48
 """The tables for merging have so many entries for each unit of log odds, and so many units."""
 _GAPS = np.arange(_TICKS * _WIDEST + 2) / _TICKS
@@ -70,9 +72,15 @@ class States(NamedTuple):
     born: np.ndarray
     masks: np.ndarray
     """[branches or is in use, group of 64 states]"""
+    lines: np.ndarray
+    """For each state, the last row in `history` of an explanation of its leading class, or -1.
+    Then follow the number of rows in use, and the line of the result."""
+    history: np.ndarray
+    """Rows (row before, error). If there are none, the sum keeps no explanations."""
 
     @staticmethod
-    def allocate(most: int, detectors: int, observables: int) -> States:
+    def allocate(most: int, detectors: int, observables: int, suspects: int = 0) -> States:
+        """It keeps explanations if it is told the most `suspects`."""
         # The spare block also keeps a state's words from competing for one set of the cache.
         size, rows = most + LANES, -(-observables // LANES)
         scores, branches, slacks = lane_rows(3 * size // LANES, np.float32).reshape(3, size)
@@ -86,6 +94,8 @@ class States(NamedTuple):
             np.zeros(PLACES_PER_STATE * most, np.int16),
             np.zeros(size, np.int32),
             np.zeros((2, most // 64 + 2), np.int64),
+            np.zeros(size + 2, np.int32),
+            np.zeros((suspects * most, 2), np.int32),
         )
 
 
@@ -99,6 +109,14 @@ def copy_state(states: States, source: int, target: int, words: int) -> None:
         store(doubts, target * rows + row, load(doubts, source * rows + row))
     slacks, prints = entries(states.slacks), entries(states.prints)
     slacks[target], prints[target] = slacks[source], prints[source]
+
+
+@inlined
+def extend_line(states: States, source: int, target: int, error: int) -> None:
+    lines, history = entries(states.lines), entries(states.history)
+    row = states.lines[ROWS_USED]
+    history[2 * row], history[2 * row + 1] = lines[source], error
+    lines[target], states.lines[ROWS_USED] = row, row + 1
 
 
 @inlined
@@ -121,10 +139,11 @@ def merge_states(states: States, source: int, target: int) -> None:
     for row in range(rows):
         differences |= _signs_differ(doubts, heavy * rows + row, light * rows + row)
     if differences:
-        _merge_rivals(states.doubts, heavy, light, share, target)
-        return
-    for row in range(rows):
-        _blend(doubts, heavy * rows + row, light * rows + row, share, target * rows + row)
+        heavy = _merge_rivals(states.doubts, heavy, light, share, target)
+    else:
+        for row in range(rows):
+            _blend(doubts, heavy * rows + row, light * rows + row, share, target * rows + row)
+    entries(states.lines)[target] = entries(states.lines)[heavy]
 
 
 @inlined
@@ -135,8 +154,8 @@ def _looked_up(table: np.ndarray, ticks: np.float32) -> np.float32:
 
 
 @inlined
-def _merge_rivals(doubts: np.ndarray, heavy: int, light: int, share: np.float32, out: int) -> None:
-    """One of the two classes leads, since a mixture of them may be impossible."""
+def _merge_rivals(doubts: np.ndarray, heavy: int, light: int, share: np.float32, out: int) -> int:
+    """Returns the state whose class leads, since a mixture of the two may be impossible."""
     values, width, one = entries(doubts), doubts.shape[1], np.float32(1)
     if (one - share) * _lead(doubts, heavy, light) < share * _lead(doubts, light, heavy):
         heavy, light, share = light, heavy, one - share
@@ -145,6 +164,7 @@ def _merge_rivals(doubts: np.ndarray, heavy: int, light: int, share: np.float32,
         against = abs(b) if (a < 0) == (b < 0) else one - abs(b)
         doubt = (one - share) * abs(a) + share * against
         values[out * width + k] = -doubt if a < 0 else doubt
+    return heavy
 
 
 @inlined

@@ -49,9 +49,7 @@ def sum_block(
     states: States,
     results: np.ndarray,
 ) -> None:
-    """A suspect has over the `least` log odds. Those of BP and of the arguments are `power` times
-    the true ones.
-    """
+    """A suspect has over the `least` log odds. Those, and BP's, are `power` times the true ones."""
     mode, count, rows = flush_denormals(), 0, entries(candidates)
     chosen, masks = entries(lists.candidates), entries(lists.masks)
     for k in range(len(candidates)):
@@ -78,11 +76,7 @@ def sum_block(
             Suspects(lists.errors[:size], lists.weights, lists.beliefs),
             scope,
             lists.fired,
-            Limits(
-                max(limits.least / power, 2 * LIGHTEST),
-                limits.most,
-                min(limits.depth / power, -2 * LIGHTEST),
-            ),
+            limits,
             frontier,
             states,
             results[lane, DOUBTS:],

@@ -4,6 +4,9 @@ Toggling a wire costs its length, or gains it if the wire is flipped. The gap is
 a ring, or a path between boundaries, that flips an observable. BP's messages move cost from one end
 of a wire to the other, which changes no ring. It leaves next to no turn from one wire into another
 with a gain, so Dijkstra's method works on the turns. However hard BP has settled, a tie costs zero.
+
+Close rings in different places add up, as in a long experiment. They are told apart by the wire on
+which they flip an observable.
 """
 
 from __future__ import annotations
@@ -35,6 +38,8 @@ class Walks(NamedTuple):
     the arc `before` and what it `flips`. `half` is the cost from there on to the detector."""
     nodes: np.ndarray
     """The `arc` by which each detector is reached most cheaply."""
+    closest: np.ndarray
+    """For each wire, the `cost` and the `flips` of the best close ring that flips there."""
     heap: np.ndarray
     counts: np.ndarray
 
@@ -44,8 +49,9 @@ class Walks(NamedTuple):
         return Walks(
             np.zeros(arcs, integer_record("search half before distance flips is_odd")),
             np.zeros(len(wiring.starts) - 1, integer_record("search arc")),
+            np.zeros(len(wiring.wires), integer_record("cost flips")),
             np.zeros(3 * arcs, np.int64),
-            np.zeros(1, integer_record("search heap widest", np.int64)),
+            np.zeros(1, integer_record("search heap widest close", np.int64)),
         )
 
 
@@ -56,12 +62,17 @@ def find_gaps(
     beliefs: np.ndarray,
     flips: np.ndarray,
     sources: np.ndarray,
+    close: int,
+    unit: float,
     walks: Walks,
     gaps: np.ndarray,
+    biases: np.ndarray,
 ) -> None:
     """Lower `gaps` [lane, k] to twice the cost of the best ring whose `masks` add up to bit k.
 
-    Rings are sought from the boundary, and from each wire in the lanes of its `sources`.
+    Rings are sought from the boundary, and from each wire in the lanes of its `sources`. Those
+    within the `close` gap are also sought from each wire with a mask. Each of them multiplies
+    `biases` [lane, k] by 1 - 2q, where q is its chance if a gap of 1 is `unit` in log odds.
     """
     arcs, counts, boundary = walks.arcs, walks.counts[0], len(walks.nodes) - 1
     for lane in range(LANES):
@@ -70,17 +81,25 @@ def find_gaps(
             cost = sign * length_of(beliefs, row + ODDS, lane)
             moved = length_of(beliefs, row + FROM_V, lane) - length_of(beliefs, row + FROM_U, lane)
             arcs[2 * wire].half, arcs[2 * wire + 1].half = cost + sign * moved, cost - sign * moved
-        counts.widest = gaps[lane, 0]
+            walks.closest[wire].cost = close
+        counts.widest, counts.close = gaps[lane, 0], close
         _start(walks)
         for wire in wiring.incident[wiring.starts[boundary] :]:
             _reach(walks, 2 * wire, NONE, max(arcs[2 * wire + 1].half, 0), masks[wire])
         _search(wiring, masks, walks, gaps[lane])
-        for wire in range(len(sources)):
-            if sources[wire] >> lane & 1:
-                _start(walks)
-                _reach(walks, 2 * wire, _NO_WIRE, 0, 0)
-                _reach(walks, 2 * wire + 1, NONE, 0, masks[wire])
-                _search(wiring, masks, walks, gaps[lane])
+        for is_far in True, False:
+            for wire in range(len(sources)):
+                is_source = sources[wire] >> lane & 1 == 1
+                if is_source if is_far else masks[wire] and not is_source:
+                    counts.widest = counts.widest if is_far else close
+                    _start(walks)
+                    _reach(walks, 2 * wire, _NO_WIRE, 0, 0)
+                    _reach(walks, 2 * wire + 1, NONE, 0, masks[wire])
+                    _search(wiring, masks, walks, gaps[lane])
+        for ring in walks.closest:
+            for k in range(biases.shape[1] * (ring.cost < close)):
+                if ring.flips >> k & 1:
+                    biases[lane, k] *= np.tanh(max(ring.cost, 0) * unit / 2)
 
 
 @inlined
@@ -113,8 +132,12 @@ def _search(wiring: Wiring, masks: np.ndarray, walks: Walks, gaps: np.ndarray) -
         if node.search == counts.search:
             best = arcs[node.arc]
             if arc.flips != best.flips:
-                cost = _ring_cost(arcs, number, np.int64(node.arc))
-                counts.widest = _lower(gaps, arc.flips ^ best.flips, cost)
+                flips = arc.flips ^ best.flips
+                cost, wire = _ring_cost(arcs, masks, number, np.int64(node.arc))
+                widest = max(_lower(gaps, flips, cost), counts.close)
+                counts.widest = min(counts.widest, widest)
+                if cost < walks.closest[wire].cost:
+                    walks.closest[wire].cost, walks.closest[wire].flips = cost, flips
             if arc.distance + arc.half >= best.distance + best.half:
                 # The best walk has been everywhere, except back along its own wire.
                 _turn(masks, walks, number, node.arc)
@@ -133,9 +156,9 @@ def _turn(masks: np.ndarray, walks: Walks, number: int, against: int) -> None:
 
 
 @inlined
-def _ring_cost(arcs: np.ndarray, a: int, b: int) -> int:
-    """Of the wires that just one of two walks takes."""
-    total = 0
+def _ring_cost(arcs: np.ndarray, masks: np.ndarray, a: int, b: int) -> tuple[int, int]:
+    """Of the wires that just one of two walks takes. Also returns the last of them with a mask."""
+    total, flipping = 0, 0
     for is_counting in False, True:
         for end in a, b:
             number = np.int64(end)
@@ -143,9 +166,10 @@ def _ring_cost(arcs: np.ndarray, a: int, b: int) -> int:
                 first = arcs[number & ~1]
                 if is_counting and first.is_odd:
                     total += first.half + arcs[number | 1].half
+                    flipping = max(flipping, (number >> 1) * (masks[number >> 1] != 0))
                 first.is_odd = not (is_counting or first.is_odd)
                 number = arcs[number].before
-    return total
+    return total, flipping
 
 
 @inlined

@@ -16,9 +16,8 @@ from stim_rg.simd.tables import offsets, table
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 
-_WIDEST_GAP, _LONGEST_RING = 26, 48
-"""The searches go no further, which keeps them local."""
-_ANY_RING = 2**22
+_LONGEST_RING = 48
+"""The search goes no further, which keeps it local."""
 _OBSERVABLES_AT_ONCE = 31
 _ANCHORS = 4
 """A ring without a flipped wire matters only if it is very likely. It is sought from so many."""
@@ -41,6 +40,9 @@ class GrowthPlan:
         self._flipping = list(flipping.values())
         self._sums = ParitySums.over([np.flatnonzero(flips) for flips in self._flipping])
         self._all_masks, inner = _masks(self._flipping), sector.ends[:, 1] >= 0
+        starts = range(0, len(flipping), _OBSERVABLES_AT_ONCE)
+        groups = [self._flipping[first : first + _OBSERVABLES_AT_ONCE] for first in starts]
+        self._mask_groups = [(_masks(group), len(group)) for group in groups]
         self._has_rings = any(_has_ring(ends[inner], f[inner], count) for f in self._flipping)
         self._anchors = np.zeros(len(ends), np.uint16)
         likeliest = np.lexsort([-sector.probability, sector.observables == 0])[:_ANCHORS]
@@ -57,38 +59,30 @@ class GrowthPlan:
         """For each of `observables`, the lanes in which an explanation flips it."""
         return self._sums.of(flips[None])[0]
 
-    def gaps(self, flips: np.ndarray, work: Workspace) -> np.ndarray:
-        """[lane, observable]: an explanation's log odds over its best rival, by BP's priors."""
-        found, walks = [], work.own(self._allocate_walks)
-        sources = (flips | self._anchors) * self._has_rings
-        for first in range(0, len(self._flipping), _OBSERVABLES_AT_ONCE):
-            chosen = self._flipping[first : first + _OBSERVABLES_AT_ONCE]
-            gaps, masks = (
-                np.full((LANES, len(chosen)), int(2 * UNITS * _WIDEST_GAP)),
-                _masks(chosen),
-            )
-            find_gaps(self._wiring, masks, work.beliefs, flips, sources, walks, gaps)
-            found.append(gaps)
-        return np.hstack(found) / (2 * UNITS)
+    def gaps(
+        self, flips: np.ndarray, work: Workspace, widest: float, close: float, power: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Both are [lane, observable], by BP's priors, which are `power` times the true ones.
+
+        The first is an explanation's log odds over its best rival, up to the `widest`. The second
+        is the chance that it is wrong, from just the rivals within the `close` gap.
+        """
+        walks, sources = work.own(self._allocate_walks), (flips | self._anchors) * self._has_rings
+        all_gaps, all_biases, unit = [], [], 1 / (2 * UNITS * power)
+        for masks, count in self._mask_groups:
+            gaps, biases = np.full((LANES, count), int(2 * UNITS * widest)), np.ones((LANES, count))
+            tables = self._wiring, masks, work.beliefs, flips, sources
+            find_gaps(*tables, int(2 * UNITS * close), unit, walks, gaps, biases)
+            all_gaps.append(gaps)
+            all_biases.append(biases)
+        return np.hstack(all_gaps) * unit, (1 - np.hstack(all_biases)) / 2
 
     def explain_otherwise(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
         """As `explain`, but in the nearest other class, if that is within the longest ring."""
-        return self._with_ring(self._all_masks, charges, work, _LONGEST_RING)
-
-    def ring(self, flipping: np.ndarray, charges: np.ndarray, work: Workspace) -> np.ndarray:
-        """For each wire, the lanes in which it is on a short ring that has an odd number of the
-        `flipping` wires, however long that is. No wire, if there is no such ring."""
-        before = self.explain(charges, work).copy()
-        return before ^ self._with_ring(flipping.astype(np.int32), charges, work, _ANY_RING)
-
-    def _with_ring(
-        self, masks: np.ndarray, charges: np.ndarray, work: Workspace, longest: int
-    ) -> np.ndarray:
         flips, left = self._decide(charges, work)
         sources = np.append(charges[self.sector.detectors] * self._has_rings, ~np.uint16(0))
-        sources[0] |= sources[-1] * (longest == _ANY_RING)
         memory = work.arena, left, sources, work.own(self._allocate), flips
-        add_rings(self._wiring, masks, *memory, int(longest * UNITS))
+        add_rings(self._wiring, self._all_masks, *memory, int(_LONGEST_RING * UNITS))
         return flips
 
     def _decide(self, charges: np.ndarray, work: Workspace) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from stim_rg.model.mechanisms import (
 )
 from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sectors import find_sectors
-from stim_rg.model.sets import components, group_by
+from stim_rg.model.sets import components, group_by, parity_matrix
 from stim_rg.model.wires import split_into_wires
 
 
@@ -79,6 +79,10 @@ class Graph:
 
     def varied_rows(self) -> tuple[np.ndarray, np.ndarray]:
         return varied_rows(self.varying, self.mechanism_numbers)
+
+    def wire_detectors(self) -> sparse.csr_array:
+        wire, side = np.nonzero(self.ends >= 0)
+        return parity_matrix(wire, self.ends[wire, side], len(self.ends), self.num_detectors)
 
     def wire_observables(self) -> np.ndarray:
         masks = np.zeros(len(self.ends), object)

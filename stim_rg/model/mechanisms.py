@@ -163,6 +163,9 @@ def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
     chosen[mechanism_of[is_split]] = np.flatnonzero(is_split)
     owner = mechanism_of[tokens.error_of]
     parts = (chosen[owner] == tokens.error_of) & (owner >= 0) & is_hint
+    varying = None
+    if len(varied):
+        varying = varying_of(varied, varied_targets, mechanism_of, p, heralds)
     return Model(
         mechanisms=mechanisms,
         hints=hints,
@@ -172,11 +175,11 @@ def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
         fixed_detectors=fixed[:detectors],
         fixed_observables=fixed[detectors:],
         coordinates=tokens.coordinates,
-        varying=_varying(varied, varied_targets, mechanism_of, p, heralds) if len(varied) else None,
+        varying=varying,
     )
 
 
-def _varying(
+def varying_of(
     varied: np.ndarray,
     targets: sparse.csr_array,
     mechanism_of: np.ndarray,
@@ -198,6 +201,15 @@ def odd_probability(groups: np.ndarray, probability: np.ndarray, count: int) -> 
     with np.errstate(divide="ignore"):
         log_bias = np.bincount(groups, np.log1p(-2 * probability), minlength=count)
     return -np.expm1(log_bias) / 2
+
+
+def sample_events(mechanisms: Mechanisms, shots: int) -> np.ndarray:
+    """Seeded detection events [shot, detector], for a model that Stim does not have."""
+    rng = np.random.default_rng(0)
+    means = -shots * np.log1p(-2 * mechanisms.probability.clip(max=0.499)) / 2
+    error = np.repeat(np.arange(len(mechanisms)), rng.poisson(means))
+    happened = parity_matrix(rng.integers(shots, size=len(error)), error, shots, len(mechanisms))
+    return (happened @ mechanisms.detectors).toarray() & 1
 
 
 def set_bits(mask: int) -> list[int]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from stim_rg.model.limits import TABLE_BITS
-from stim_rg.model.mechanisms import Mechanisms
+from stim_rg.model.mechanisms import Mechanisms, set_bits
 from stim_rg.model.sets import group_by, pieces_of
 
 
@@ -26,6 +26,27 @@ def remainder(mask: int, basis: list[int]) -> int:
     for member in basis:
         mask = min(mask, mask ^ member)
     return mask
+
+
+def earliest_solution(masks: Iterable[int], wanted: int) -> list[int] | None:
+    """The places of masks that add up to `wanted`, with later ones only where earlier ones fail."""
+    by_last_bit: dict[int, tuple[int, int]] = {}
+    """A sum of the masks, and a bit for each of its members."""
+
+    def reduced(mask: int, members: int) -> tuple[int, int]:
+        while known := by_last_bit.get(mask.bit_length()):
+            mask, members = mask ^ known[0], members ^ known[1]
+        return mask, members
+
+    chosen = 0
+    for place, mask in enumerate(masks):
+        if not wanted:
+            break
+        mask, members = reduced(mask, 1 << place)
+        if mask:
+            by_last_bit[mask.bit_length()] = mask, members
+        wanted, chosen = reduced(wanted, chosen)
+    return None if wanted else set_bits(chosen)
 
 
 def split_pieces(mechanisms: Mechanisms) -> tuple[list[Mechanisms], np.ndarray, np.ndarray]:

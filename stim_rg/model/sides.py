@@ -24,6 +24,11 @@ class Sides:
     parts_of: np.ndarray
     """[mechanism, side], with -1 for none."""
 
+    @property
+    def are_linked(self) -> bool:
+        """Whether any mechanism has a part on both."""
+        return bool((self.parts_of >= 0).all(axis=1).any())
+
 
 def split_into_sides(mechanisms: Mechanisms, sectors: np.ndarray | None = None) -> Sides:
     """Any sides are correct, and good ones make BP better.

@@ -7,6 +7,7 @@ products with the constants 0 and 1 vanish, and straight-line SIMD code is left.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -160,12 +161,19 @@ class Lanes:
 
     def across(self) -> Any:
         """The largest lane, as a scalar."""
-        best, width = self, self.target.width
+        return self._reduced(Lanes.at_least)
+
+    def total(self) -> Any:
+        """The sum of the lanes, as a scalar."""
+        return self._reduced(Lanes.__add__)
+
+    def _reduced(self, join: Callable[[Lanes, Lanes], Lanes]) -> Any:
+        joined, width = self, self.target.width
         while width := width // 2:
             picks = [lane ^ width for lane in range(self.target.width)]
-            moved = Lanes(self.target, self.target.shuffle(best.value, best.value, picks))
-            best = best.at_least(moved)
-        return self.target.builder.extract_element(best.value, _INT32(0))
+            moved = Lanes(self.target, self.target.shuffle(joined.value, joined.value, picks))
+            joined = join(joined, moved)
+        return self.target.builder.extract_element(joined.value, _INT32(0))
 
     def _words(self, constant: int) -> tuple[Any, Any]:
         """The lanes' bits as integers, and the constant in each lane."""

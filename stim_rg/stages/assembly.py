@@ -10,14 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.colour.graph import ColourGraph, looks_like_colour_code, view_as_lattices
-from stim_rg.frontier.order import detector_ranks
-from stim_rg.frontier.plan import SumPlan
 from stim_rg.model.graph import GraphView, view_as_graph
+from stim_rg.model.grounding import flipped_detectors
 from stim_rg.model.limits import check_workspace
 from stim_rg.model.mechanisms import Mechanisms, Model
 from stim_rg.model.pieces import split_pieces
-from stim_rg.model.sets import components
-from stim_rg.model.span import span_of
 from stim_rg.model.strain import find_strain
 from stim_rg.model.wires import NoGraph
 from stim_rg.pairing.plan import Unpairable
@@ -32,13 +29,11 @@ from stim_rg.stages.engine import Engine, Stage
 from stim_rg.stages.exact import ExactTable
 from stim_rg.stages.gauge import GaugeFixing
 from stim_rg.stages.graphs import graph_stages, sort_sectors
+from stim_rg.stages.hypergraphs import CHEAP_LADDER, THOROUGH_LADDER, graph_sums, hypergraph_stages
 from stim_rg.stages.pairing import Pairing
 from stim_rg.stages.parity import ParityCheck
 from stim_rg.stages.recall import FAULTS_WITH_REPEATS, Recall
-from stim_rg.stages.sums import ALL_RUNGS, CHEAP_RUNGS, GRAPH_RUNGS, TINY_GRAPH_RUNGS, Rung, Sums
 
-_TINY_GRAPH = 32
-"""In detectors."""
 _BATCH_SHOTS, _BATCH_BYTES = 16384, 2**24
 
 
@@ -92,11 +87,9 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
         return route
     is_colour, (placed, growths) = isinstance(graph, ColourGraph), sort_sectors(graph, choices)
     if not (growths or is_colour) and sums_suffice(graph, placed, choices):
-        mechanisms = model.mechanisms[graph.mechanism_numbers]
-        sectors = components(graph.ends[graph.ends[:, 1] >= 0], graph.num_detectors)
-        rank = detector_ranks(mechanisms.detectors)
-        rungs = GRAPH_RUNGS if graph.num_detectors > _TINY_GRAPH else TINY_GRAPH_RUNGS
-        crew = _add_sums(route, model, mechanisms, rank, choices, rungs, sectors)
+        crew = Crew(choices.threads, WorkspaceSize(0, 0, 0, 0))
+        sums = graph_sums(model, graph, crew)
+        route.stages, route.memory = [sums], sums.plan.bytes * choices.threads
         route.notes.append("effort: quiet and narrow, so a beam search takes the place of the RG")
     else:
         rg, stages = graph_stages(graph, placed, growths, choices)
@@ -135,31 +128,15 @@ def _view(model: Model, choices: Choices) -> GraphView:
 
 
 def _sum_route(model: Model, choices: Choices, reason: str) -> _Route:
-    tiny_pieces, remains, matters = split_pieces(model.mechanisms)
-    mechanisms = model.mechanisms[remains]
-    rank = detector_ranks(mechanisms.detectors)
-    sets = span_of(mechanisms, rank).even_sets
-    tabulated = np.zeros(len(rank), bool)
-    for piece in tiny_pieces:
-        tabulated[piece.detectors.indices] = True
-    route = _Route(tiny_pieces, sets[sets @ tabulated == 0], notes=[f"no graph: {reason}"])
-    if len(mechanisms := mechanisms[matters[mechanisms.firsts]]):
-        rungs = ALL_RUNGS if choices.is_ensemble else CHEAP_RUNGS
-        _add_sums(route, model, mechanisms, rank, choices, rungs)
+    tiny_pieces, remains, _ = split_pieces(model.mechanisms)
+    idle = ~flipped_detectors(model.mechanisms.detectors)
+    idle_sets = sparse.eye_array(len(idle), dtype=np.uint8, format="csr")[idle]
+    route = _Route(tiny_pieces, idle_sets, notes=[f"no graph: {reason}"])
+    if len(remains):
+        ladder = THOROUGH_LADDER if choices.is_ensemble else CHEAP_LADDER
+        crew = Crew(choices.threads, WorkspaceSize(0, 0, 0, 0))
+        mechanisms = model.mechanisms[remains]
+        found = hypergraph_stages(mechanisms, model.varying, ladder, choices.bp_sweeps, crew)
+        route.stages, route.memory = found.stages, found.bytes * choices.threads
+        route.notes.append(found.note)
     return route
-
-
-def _add_sums(
-    route: _Route,
-    model: Model,
-    mechanisms: Mechanisms,
-    rank: np.ndarray,
-    choices: Choices,
-    rungs: tuple[Rung, ...],
-    sectors: np.ndarray | None = None,
-) -> Crew:
-    most = max(rung.step.most for rung in rungs)
-    plan = SumPlan(mechanisms, rank, model.varying, choices.bp_sweeps, most, sectors)
-    crew = Crew(choices.threads, WorkspaceSize(0, 0, 0, 0))
-    route.stages, route.memory = [Sums(plan, rungs, crew)], plan.bytes * choices.threads
-    return crew

@@ -19,6 +19,7 @@ from stim_rg.simd.workspace import WorkspaceSize
 from stim_rg.stages.choices import PLANAR_PRESET, Choices
 from stim_rg.stages.effort import choose_effort
 from stim_rg.stages.engine import Stage
+from stim_rg.stages.graph_ties import GraphTies
 from stim_rg.stages.growth import Growth
 from stim_rg.stages.likeliest import Likeliest
 from stim_rg.stages.near_ties import NearTies
@@ -49,7 +50,11 @@ def graph_stages(
     crew = Crew(choices.threads, WorkspaceSize.for_all(users, effort.beliefs.rows * needs_beliefs))
     views = effort.views * needs_beliefs
     rg = Renormalization(graph, placed, effort, views, parts, split_parts, crew)
-    stages: list[Stage] = [Growth(graph, growths, effort, crew)] if growths else []
+    stages: list[Stage] = []
+    if growths:
+        sectors = [plan.sector for plan in growths]
+        ties = GraphTies(graph, sectors) if choices.is_ensemble else None
+        stages.append(Growth(graph, growths, effort, crew, ties))
     if parts:
         stages += [rg, NearTies(rg), Likeliest(rg)] if effort.rival_views else [rg, Likeliest(rg)]
     return rg, stages

@@ -16,8 +16,13 @@ from stim_rg.simd.workspace import Workspace
 from stim_rg.stages.choices import HARD
 from stim_rg.stages.effort import Effort
 from stim_rg.stages.engine import Batch
+from stim_rg.stages.graph_ties import GraphTies
 
 _SWEEPS = 7
+_WIDEST_GAP, _CLOSE_GAP = 26, 9
+"""The best rival is sought so far, and those within the second are added up."""
+_NEAR_TIE, _TIE_SEARCH = 3.0, 10.0
+"""A closer rival gets a sum. A wider gap overturns hardly any more predictions."""
 _LINES = (0.72, 0.7), (0.58, 1.85)
 """The slope and offset from a gap to log odds, with and without correlations. The lower odds hold:
 where another sector has the same ring, both can flip it, and neither is evidence for the other."""
@@ -32,45 +37,78 @@ class Growth:
     """Each with the reason why its sector fits no lattice."""
     effort: Effort
     crew: Crew
+    ties: GraphTies | None
+    """What weighs the near ties again."""
 
     @property
     def name(self) -> str:
-        return f"{self.effort.beliefs.name}, union-find"
+        ties = ", and a beam search around close rivals" if self.ties else ""
+        return f"{self.effort.beliefs.name}, union-find{ties}"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         charges, plans = into_lanes(batch.packed[shots]), self.plans
         chances = None if batch.chances is None else batch.chances[shots]
-        flips = [np.zeros((len(charges), len(plan.observables)), np.uint16) for plan in plans]
-        doubts = [np.zeros((len(charges), LANES, len(plan.observables))) for plan in plans]
+        observables = np.unique(np.concatenate([plan.observables for plan in plans]))
+        columns = [np.searchsorted(observables, plan.observables) for plan in plans]
+        flips = np.zeros((len(charges), LANES, len(observables)), bool)
+        doubts = np.zeros(flips.shape)
 
         def grow(block: int, work: Workspace) -> None:
             work.take_chances(chances, block)
             self.effort.views[0].prepare(charges[block], work)
             found = [plan.explain(charges[block], work).copy() for plan in plans]
-            for plan, wires, out in zip(plans, found, flips, strict=True):
-                out[block] = plan.classes(wires)
+            for plan, wires, own in zip(plans, found, columns, strict=True):
+                flips[block][:, own] ^= out_of_lanes(plan.classes(wires)[None], LANES)
+            lanes = self._near_ties(found, work)[: len(shots) - LANES * block].nonzero()[0]
+            others = [p.explain_otherwise(charges[block], work).copy() for p in plans if len(lanes)]
             if batch.tolerance < HARD:
-                self._raise_doubts(found, charges[block], work, [each[block] for each in doubts])
+                own_doubts = self._doubts(found, charges[block], work)
+                for own, doubt in zip(columns, own_doubts, strict=True):
+                    doubts[block][:, own] += doubt * (1 - 2 * doubts[block][:, own])
+            if self.ties and len(lanes):
+                both = np.concatenate(found), np.concatenate(others)
+                self.ties.weigh(charges[block], lanes, both, work, flips[block], doubts[block])
 
         self.crew.for_each_block(len(charges), grow)
-        for plan, masks, each in zip(plans, flips, doubts, strict=True):
-            doubt = np.concatenate(each)[: len(shots)]
-            batch.verdict.add(shots, plan.observables, out_of_lanes(masks, len(shots)), doubt)
+        rows = (each.reshape(-1, len(observables))[: len(shots)] for each in (flips, doubts))
+        batch.verdict.add(shots, observables, *rows)
         return shots
 
     def warm_up(self, batch: Batch) -> None:
         batch.packed = np.zeros((1, self.graph.num_detectors // 8 + 1), np.uint8)
         self.judge(batch, np.arange(1))
+        if self.ties:
+            self.crew.for_each_block(1, lambda _, work: self._warm_up_ties(batch, work))
 
-    def _raise_doubts(
-        self, found: list[np.ndarray], charges: np.ndarray, work: Workspace, out: list[np.ndarray]
-    ) -> None:
+    def _warm_up_ties(self, batch: Batch, work: Workspace) -> None:
+        assert self.ties
+        charges = into_lanes(batch.packed)[0]
+        work.take_chances(batch.chances, 0)
+        self.effort.views[0].prepare(charges, work)
+        next(iter(self.plans)).explain_otherwise(charges, work)
+        self.ties.warm_up(charges, work)
+
+    def _near_ties(self, found: list[np.ndarray], work: Workspace) -> np.ndarray:
+        """For each lane."""
+        is_near, power = np.zeros(LANES, bool), self.effort.beliefs.power
+        for plan, wires in zip(self.plans, found if self.ties else [], strict=False):
+            gaps, _ = plan.gaps(wires, work, _TIE_SEARCH * power, 0, power)
+            is_near |= (gaps < _NEAR_TIE).any(axis=1)
+        return is_near
+
+    def _doubts(
+        self, found: list[np.ndarray], charges: np.ndarray, work: Workspace
+    ) -> list[np.ndarray]:
+        """For each plan, [lane, observable]."""
+        out = [np.zeros((LANES, len(plan.observables))) for plan in self.plans]
         beliefs = self.effort.beliefs
         schedules = beliefs.wary_schedules(_SWEEPS) if beliefs.is_correlated else []
         for k, (slope, offset) in enumerate(_LINES[: len(schedules) or 1]):
             if schedules:
                 beliefs.propagate(schedules[k], charges, work)
             for plan, wires, doubts in zip(self.plans, found, out, strict=True):
-                gaps = plan.gaps(wires, work).clip(min=0) / beliefs.power
+                gaps, least = plan.gaps(wires, work, _WIDEST_GAP, _CLOSE_GAP, beliefs.power)
+                gaps = gaps.clip(min=0)
                 log_odds = np.minimum(slope * gaps + offset, np.polyval(_WIDE_GAPS, gaps))
-                np.maximum(doubts, special.expit(-log_odds), out=doubts)
+                np.maximum(doubts, np.maximum(special.expit(-log_odds), least), out=doubts)
+        return out

@@ -9,7 +9,7 @@ import numpy as np
 
 from stim_rg.layout.placed import PlacedSector
 from stim_rg.model.mechanisms import set_bits
-from stim_rg.model.pieces import independent_masks, remainder
+from stim_rg.model.pieces import earliest_solution, independent_masks, remainder
 from stim_rg.simd.lanes import ParitySums, into_lanes, out_of_lanes
 
 
@@ -42,13 +42,5 @@ class Relations:
         for row in np.flatnonzero(is_broken.any(axis=1)):
             order = np.argsort(-doubt[row], kind="stable")
             broken = self._bits[is_broken[row]].sum()
-            change[row, order] = _earliest_solution(self._remainders[order], broken)
+            change[row, order[earliest_solution(self._remainders[order], broken)]] = True
         return change
-
-
-def _earliest_solution(masks: np.ndarray, wanted: int) -> list[int]:
-    """Which masks add up to `wanted`, using later ones only where earlier ones cannot serve."""
-    count = len(masks)
-    labelled = (mask << count | 1 << k for k, mask in enumerate(masks))
-    chosen = remainder(wanted << count, independent_masks(labelled, count))
-    return [chosen >> k & 1 for k in range(count)]

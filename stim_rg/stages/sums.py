@@ -15,6 +15,7 @@ from stim_rg.simd.lanes import into_lanes
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 from stim_rg.stages.engine import Batch
+from stim_rg.stages.reach import Reach
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,6 @@ EXPLAINING_RUNGS = (CHEAP_RUNGS[0], *(Rung(rung.step, slack=1) for rung in CHEAP
 ALL_RUNGS = (
     *_FIRST_RUNGS,
     Rung(Step(least=-18, most=1024, depth=18, is_backward=True), slack=5),
-    Rung(Step(least=-24, most=8192, depth=32), slack=2),
     Rung(Step(least=-14, most=1024, depth=15, is_joint=True), gap=4.5),
 )
 GRAPH_RUNGS = (
@@ -72,10 +72,24 @@ class Sums:
     plan: SumPlan
     rungs: tuple[Rung, ...]
     crew: Crew
+    reach: Reach | None = None
+    """Without one, it settles every shot."""
+    least_slack: float = -np.inf
+    """A shot with less stays open."""
     name = "damped BP, and a beam search that sums the explanations"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        found = self._climb(batch, shots)
+        is_taken = self.reach.takes(batch, shots) if self.reach else np.ones(len(shots), bool)
+        found = self._climb(batch, shots[is_taken])
+        is_settled = self._is_settled(found)
+        is_taken[is_taken] = is_settled
+        self._add_verdict(batch, shots[is_taken], found[is_settled])
+        return shots[~is_taken]
+
+    def _is_settled(self, found: np.ndarray) -> np.ndarray:
+        return found[:, SLACK] * self.plan.beliefs.power >= self.least_slack
+
+    def _add_verdict(self, batch: Batch, shots: np.ndarray, found: np.ndarray) -> None:
         slack, doubts = found[:, SLACK, None], found[:, DOUBTS:]
         doubt = abs(doubts)
         if self.plan.has_two_sides and not self.rungs[0].step.is_joint:
@@ -84,13 +98,15 @@ class Sums:
         batch.verdict.add(
             shots, self.plan.observables, doubts < 0, doubt + unseen * (1 - 2 * doubt)
         )
-        return shots[:0]
 
     def _climb(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         first, *others = self.rungs[batch.tolerance < _NARROW_DOUBT :]
         found, power = self._weigh(first.step, batch, shots), self.plan.beliefs.power
         for rung in others:
-            is_near = abs(found[:, DOUBTS:]).max(axis=1) > special.expit(-rung.gap / power)
+            doubt = abs(found[:, DOUBTS:]).max(axis=1, initial=0)
+            is_near = doubt > special.expit(-rung.gap / power)
+            if rung.step.is_joint:
+                is_near &= self._is_settled(found)
             if len(rows := np.flatnonzero(is_near | (found[:, SLACK] * power < rung.slack))):
                 # With one side, a joint sum is one more sum over the same errors.
                 join = _mean if rung.step.is_joint and self.plan.has_two_sides else _heavier

@@ -82,10 +82,10 @@ def _wires(model: Model) -> tuple[sparse.csr_array, np.ndarray, sparse.csr_array
     with contextlib.suppress(NoGraph):
         graph = view_as_graph(model, keeps_all_wires=True).graph
         if not find_strain(graph, model.mechanisms):
-            (wire, side), uses = np.nonzero(graph.ends >= 0), graph.mechanism_wires.tocoo()
+            uses = graph.mechanism_wires.tocoo()
             count, rows = len(graph.ends), graph.mechanism_numbers[uses.row]
             return (
-                parity_matrix(wire, graph.ends[wire, side], count, graph.num_detectors),
+                graph.wire_detectors(),
                 graph.wire_observables(),
                 parity_matrix(rows, uses.col, len(model.mechanisms), count),
             )

@@ -10,15 +10,13 @@ from typing import Protocol
 
 import numpy as np
 
-from stim_rg.frontier.order import detector_ranks
-from stim_rg.frontier.plan import SumPlan
 from stim_rg.pairing.crossings import CrossingPlan
 from stim_rg.pairing.plan import Unpairable
 from stim_rg.simd.crew import Crew
 from stim_rg.simd.workspace import Workspace, WorkspaceSize
 from stim_rg.stages.choices import HARD
 from stim_rg.stages.engine import Engine
-from stim_rg.stages.sums import EXPLAINING_RUNGS, Sums
+from stim_rg.stages.hypergraphs import EXPLAINING_LADDER, hypergraph_stages
 from stim_rg.windows.cutting import Atoms
 from stim_rg.windows.schedule import Schedule
 
@@ -68,11 +66,10 @@ class _Summed:
 
     def __init__(self, atoms: Atoms, start: int, end: int, overlap: slice, crew: Crew) -> None:
         model = atoms.seam(start, end, overlap)
-        mechanisms, most = model.mechanisms, EXPLAINING_RUNGS[-1].step.most
         self._engine = Engine(model, [], 0, 0, [])
-        if mechanisms.observables.any():
-            plan = SumPlan(mechanisms, detector_ranks(mechanisms.detectors), None, None, most)
-            self._engine.stages.append(Sums(plan, EXPLAINING_RUNGS, crew))
+        if model.mechanisms.observables.any():
+            found = hypergraph_stages(model.mechanisms, None, EXPLAINING_LADDER, None, crew)
+            self._engine.stages.extend(found.stages)
 
     def toggles(self, packed: np.ndarray) -> np.ndarray:
         flips = self._engine.judge(packed, HARD).verdict.flips

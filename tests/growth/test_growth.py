@@ -100,7 +100,7 @@ def test_gaps_are_those_of_the_lightest_explanations(dem):
     (plan,) = stage_of(decoder, Growth).plans
     sector, (charges, work, beliefs) = plan.sector, beliefs_of(decoder, shots)
     flips = plan.explain(charges, work).copy()
-    gaps, errors = plan.gaps(flips, work), []
+    gaps, errors = plan.gaps(flips, work, widest=26, close=0, power=1)[0], []
     for lane in np.flatnonzero(shots[:, sector.detectors].any(axis=1)):
         lengths, own = -np.log(beliefs[sector.wires, 0, lane]), flips >> lane & 1
         for gap, each in zip(gaps[lane], sector.flips_by_observable().values(), strict=True):

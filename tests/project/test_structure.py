@@ -13,6 +13,7 @@ FLOORS = [
     ["layout", "beliefs"],
     ["colour"],
     FAMILIES,
+    ["mending"],
     ["stages"],
     ["windows"],
     ["decoders", "circuits", "statistics"],

@@ -1,0 +1,185 @@
+"""Errors or edges that explain a shot within a given class, by mending."""
+
+from __future__ import annotations
+
+import numpy as np
+import stim
+from scipy import sparse
+
+from stim_rg.beliefs.damped import DampedBeliefs
+from stim_rg.mending.elimination import Impossible
+from stim_rg.mending.evidence import gather_evidence
+from stim_rg.mending.plan import CORRECTING, MendingPlan
+from stim_rg.mending.shots import Mender
+from stim_rg.model.gauge import NEARLY_HALF
+from stim_rg.model.graph import view_as_graph
+from stim_rg.model.heralds import split_off_heralds
+from stim_rg.model.mechanisms import (
+    NO_ERRORS,
+    bit_matrix,
+    merge,
+    read_mechanisms,
+    varying_of,
+)
+from stim_rg.model.sets import parity_matrix
+from stim_rg.model.sides import split_into_sides
+from stim_rg.model.tokens import read_tokens
+from stim_rg.model.wires import NoGraph
+from stim_rg.simd.crew import Crew
+from stim_rg.simd.workspace import Workspace, WorkspaceSize
+
+_LIKELIEST = 0.3
+"""So that errors of probability 1/2 cost something, and a correction has no rings of them."""
+_SWEEPS = 4
+_NO_CORRECTION = (
+    "No set of the model's errors gives these detection events and the predicted observables. "
+    "Check that the shot comes from this model."
+)
+
+
+class ErrorCorrections:
+    """In terms of the `error` instructions of the flattened model."""
+
+    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+        tokens, self._heralds = split_off_heralds(read_tokens(dem))
+        self.coordinates, self.targets = tokens.coordinates, tokens.rows()[0]
+        self._is_usual = tokens.probability > 0.5
+        self._usual_targets = (1 * self._is_usual) @ self.targets % 2 == 1
+        chances = np.minimum(tokens.probability, 1 - tokens.probability)
+        varied = self._heralds.errors if self._heralds else NO_ERRORS
+        self._solver = _Solver(self.targets, chances, len(self.coordinates), varied)
+
+    def errors(self, fired: np.ndarray, prediction: np.ndarray) -> np.ndarray:
+        wanted, chances = np.append(fired, prediction == 1) ^ self._usual_targets, np.zeros(0)
+        if heralds := self._heralds:
+            chances = np.minimum(heralds.probability, 0.5) * fired[heralds.herald_of]
+            wanted[heralds.detectors] = False
+        errors, is_in_class = self._solver.solve(wanted, chances)
+        if not is_in_class:
+            raise ValueError(_NO_CORRECTION)
+        chosen = self._is_usual.copy()
+        chosen[errors] ^= True
+        return np.flatnonzero(chosen)
+
+
+class EdgeCorrections:
+    """In terms of the wires of the model's graph."""
+
+    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+        # Taken as varying, likely errors keep their wires, and none of them is fixed.
+        tokens, self._heralds = split_off_heralds(read_tokens(dem))
+        tokens = tokens.apart()
+        likely = np.flatnonzero(tokens.probability >= NEARLY_HALF)
+        try:
+            graph = view_as_graph(read_mechanisms(tokens, likely), keeps_all_wires=True).graph
+        except NoGraph as reason:
+            raise ValueError(
+                f"No edges can explain its shots: {reason} Use decode_to_errors."
+            ) from None
+        self.graph, self._is_usual = graph, np.zeros(len(graph.ends), bool)
+        if graph.varying:
+            rows, columns = graph.varied_rows()
+            counts = ((tokens.probability[likely] > 0.5) @ graph.varying.members)[columns]
+            self._is_usual = counts @ graph.mechanism_wires[rows] % 2 == 1
+        flips = bit_matrix(graph.wire_observables())
+        flips.resize(len(graph.ends), tokens.observables)
+        targets = sparse.hstack([graph.wire_detectors(), flips], format="csr")
+        self._usual_targets = (1 * self._is_usual) @ targets % 2 == 1
+        chances = np.zeros(len(graph.ends))
+        for sector in graph.sectors:
+            chances[sector.wires] = sector.probability
+        self._solver = _Solver(targets, chances, graph.num_detectors, NO_ERRORS)
+
+    def wires(self, fired: np.ndarray, prediction: np.ndarray) -> np.ndarray:
+        """Whether each is flipped. What only errors without detectors flip stays missing."""
+        wanted = np.append(fired, prediction == 1) ^ self._usual_targets
+        if self._heralds:
+            wanted[self._heralds.detectors] = False
+        flipped = self._is_usual.copy()
+        flipped[self._solver.solve(wanted, np.zeros(0))[0]] ^= True
+        return flipped
+
+
+class _Solver:
+    """Finds likely rows that add up to given targets: detectors, and then observables."""
+
+    def __init__(
+        self, targets: sparse.csr_array, chances: np.ndarray, detectors: int, varied: np.ndarray
+    ) -> None:
+        """The chances of the `varied` rows come with each shot."""
+        self._rows, self._detectors, self._varied = len(chances), detectors, varied
+        targets, chances, count = _with_detectors(targets, chances, detectors)
+        mechanisms, self._mechanism_of = merge(targets, chances, count)
+        self._plan, self._crew = None, Crew(1, WorkspaceSize(0, 0, 0, 0))
+        self._varying = varying_of(varied, targets[varied], self._mechanism_of, chances, None)
+        if len(mechanisms):
+            np.minimum(mechanisms.probability, _LIKELIEST, out=mechanisms.probability)
+            sides = split_into_sides(mechanisms)
+            beliefs = DampedBeliefs(mechanisms, sides, np.arange(count), self._varying, _SWEEPS)
+            self._plan = MendingPlan(beliefs, np.ones(len(sides.parts), bool))
+        self._steady = chances.copy()
+        self._steady[varied] = 0
+        self._likeliest = np.zeros(len(mechanisms) + 1, np.int64)
+        """Each mechanism's row. Later assignments win, and the last entry is for none."""
+        order = np.argsort(self._steady, kind="stable")
+        self._likeliest[self._mechanism_of[order]] = order
+
+    def solve(self, wanted: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Rows that give the wanted detectors, and whether they could give the observables too."""
+        fired, flips = wanted[: self._detectors], wanted[self._detectors :]
+        plan = self._plan
+        if not wanted.any() or (plan is None and not fired.any()):
+            return NO_ERRORS, not flips.any()
+        if plan is None or (fired & ~plan.is_used[: len(fired)]).any():
+            raise ValueError(_NO_CORRECTION)
+        charges = np.zeros(len(plan.is_used), np.uint16)
+        charges[: len(fired)] = fired
+        found = []
+
+        def correct(_: int, work: Workspace) -> None:
+            if len(chances):
+                work.take_chances(self._varying.chances(chances[None]), 0)
+            (evidence,) = gather_evidence(plan, charges, [0], work)
+            mender = work.own(self._allocate)
+            found.append(mender.correct(evidence, CORRECTING, flips[plan.observables]))
+
+        try:
+            self._crew.for_each_block(1, correct)
+        except Impossible:
+            raise ValueError(_NO_CORRECTION) from None
+        mechanisms, is_in_class = found[0]
+        rows = self._likeliest_rows(chances)[mechanisms]
+        is_out_of_reach = flips.sum() > flips[plan.observables].sum()
+        return rows[rows < self._rows], is_in_class and not is_out_of_reach
+
+    def _likeliest_rows(self, chances: np.ndarray) -> np.ndarray:
+        if not len(chances):
+            return self._likeliest
+        order = np.argsort(chances, kind="stable")
+        rows, likeliest = self._varied[order], self._likeliest.copy()
+        rows = rows[chances[order] > self._steady[likeliest[self._mechanism_of[rows]]]]
+        likeliest[self._mechanism_of[rows]] = rows
+        return likeliest
+
+    def _allocate(self) -> Mender:
+        assert self._plan
+        return Mender(self._plan)
+
+
+def _with_detectors(
+    targets: sparse.csr_array, chances: np.ndarray, detectors: int
+) -> tuple[sparse.csr_array, np.ndarray, int]:
+    """Give each row that has only observables a new detector, which a new row flips for free.
+
+    Returns the new targets, chances and number of detectors.
+    """
+    seen, flips = targets[:, :detectors], targets[:, detectors:]
+    unseen = np.flatnonzero((np.diff(seen.indptr) == 0) & (np.diff(flips.indptr) > 0))
+    count = len(unseen)
+    rows = np.append(unseen, len(chances) + np.arange(count))
+    height = len(chances) + count
+    new = parity_matrix(rows, np.tile(np.arange(count), 2), height, count)
+    seen.resize(height, detectors)
+    flips.resize(height, flips.shape[1])
+    targets = sparse.hstack([seen, new, flips], format="csr")
+    return targets, np.append(chances, np.full(count, 0.5)), detectors + count

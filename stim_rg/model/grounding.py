@@ -1,0 +1,49 @@
+"""Which of a model's parts a prediction must explain."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.model.sets import pieces_of
+from stim_rg.model.sides import Sides
+
+
+def parts_near_observables(sides: Sides) -> np.ndarray:
+    """Whether each part lies in a piece that flips an observable."""
+    piece = pieces_of(sides.parts.detectors)[sides.parts.firsts]
+    return np.isin(piece, piece[sides.parts.observables != 0])
+
+
+def observed_parts(sides: Sides) -> np.ndarray:
+    """Whether each part must be explained: its piece flips an observable, or can be impossible."""
+    parts, is_observed = sides.parts, parts_near_observables(sides)
+    others, piece = parts.detectors[~is_observed], pieces_of(parts.detectors)
+    is_bound = flipped_detectors(others) & ~can_flip_alone(others)
+    return is_observed | np.isin(piece[parts.firsts], piece[is_bound])
+
+
+def flipped_detectors(rows: sparse.csr_array) -> np.ndarray:
+    return np.bincount(rows.indices, minlength=rows.shape[1]) > 0
+
+
+def can_flip_alone(rows: sparse.csr_array) -> np.ndarray:
+    """A detector can if some row flips it, and besides only detectors that can."""
+    columns = rows.T.tocsr()
+    starts, members = columns.indptr.tolist(), columns.indices.tolist()
+    sizes = np.diff(rows.indptr)
+    # When one detector of a row is left, the sum of those left is that detector.
+    sums = (rows.astype(np.int64) @ np.arange(rows.shape[1])).tolist()
+    left, is_free = sizes.tolist(), [False] * rows.shape[1]
+    waiting = [sums[row] for row in np.flatnonzero(sizes == 1)]
+    while waiting:
+        detector = waiting.pop()
+        if is_free[detector]:
+            continue
+        is_free[detector] = True
+        for row in members[starts[detector] : starts[detector + 1]]:
+            left[row] -= 1
+            sums[row] -= detector
+            if left[row] == 1:
+                waiting.append(sums[row])
+    return np.array(is_free, bool)
