@@ -8,7 +8,7 @@ from stim_rg.growth.clusters import grow_block
 from stim_rg.growth.decisions import decide
 from stim_rg.growth.gaps import Walks, find_gaps
 from stim_rg.growth.records import UNITS, Clusters, Wiring
-from stim_rg.growth.rings import add_rings
+from stim_rg.growth.rings import find_rings
 from stim_rg.model.graph import Sector
 from stim_rg.model.sets import components
 from stim_rg.simd.lanes import ParitySums
@@ -79,11 +79,29 @@ class GrowthPlan:
 
     def explain_otherwise(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
         """As `explain`, but in the nearest other class, if that is within the longest ring."""
+        flips, rings, _ = self._with_ring(charges, work, _LONGEST_RING, self._has_rings)
+        return flips ^ rings
+
+    def explain_with_ring(
+        self, charges: np.ndarray, work: Workspace, longest: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `explain`, with a ring to another class, and how much of it the clusters leave open.
+
+        A lane has no ring if that would be the `longest` or more. Where there is a boundary, only
+        paths from there are sought, which takes a small part of the time.
+        """
+        return self._with_ring(charges, work, longest, bool((self.sector.ends >= 0).all()))
+
+    def _with_ring(
+        self, charges: np.ndarray, work: Workspace, longest: float, is_from_clusters: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         flips, left = self._decide(charges, work)
-        sources = np.append(charges[self.sector.detectors] * self._has_rings, ~np.uint16(0))
-        memory = work.arena, left, sources, work.own(self._allocate), flips
-        add_rings(self._wiring, self._all_masks, *memory, int(_LONGEST_RING * UNITS))
-        return flips
+        rings = np.zeros_like(flips)
+        sources = np.append(charges[self.sector.detectors] * is_from_clusters, ~np.uint16(0))
+        memory = work.arena, left, sources, work.own(self._allocate), flips, rings
+        gaps = np.full(LANES, int(longest * UNITS))
+        find_rings(self._wiring, self._all_masks, *memory, gaps)
+        return flips.copy(), rings, gaps / UNITS
 
     def _decide(self, charges: np.ndarray, work: Workspace) -> tuple[np.ndarray, np.ndarray]:
         """The wires that BP flips, and the charges that those leave."""

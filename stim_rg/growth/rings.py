@@ -22,7 +22,7 @@ _COVERED_SHIFT = 3
 
 
 @kernel
-def add_rings(
+def find_rings(
     wiring: Wiring,
     masks: np.ndarray,
     odds: np.ndarray,
@@ -30,23 +30,26 @@ def add_rings(
     sources: np.ndarray,
     clusters: Clusters,
     flips: np.ndarray,
-    longest: int,
+    rings: np.ndarray,
+    gaps: np.ndarray,
 ) -> None:
-    """Explain the `charges` in `flips`, and add the shortest ring whose `masks` do not cancel.
+    """Explain the `charges` in `flips`, and put into `rings` the shortest whose `masks` count.
 
-    `sources` has the lanes in which to search from each detector.
+    `sources` has the lanes in which to search from each detector. A lane's entry of `gaps` is the
+    longest ring to seek, and becomes the length of the one that is found.
     """
     nodes, counts, boundary = clusters.nodes, clusters.counts[0], len(charges) - 1
     for lane in range(LANES):
         grow(wiring, odds, lane, charges, clusters)
         peel(wiring.wires, lane, charges, clusters, flips)
-        counts.ring, counts.gap = 0, longest
+        counts.ring, counts.gap = 0, gaps[lane]
         for source in range(boundary, -1, -1):
             if sources[source] >> lane & 1 and not nodes[root_of(clusters, source)].is_tried:
                 nodes[root_of(clusters, source)].is_tried = True
                 _rings_through(wiring, masks, odds, lane, clusters, source)
+        gaps[lane] = counts.gap
         for wire in clusters.ring[: counts.ring]:
-            flips[wire] ^= 1 << lane
+            rings[wire] ^= 1 << lane
 
 
 @helper

@@ -24,11 +24,9 @@ _ALL_LANES = 2**LANES - 1
 _SUREST_VOTE = 1e-6
 _SWEEPS = 12
 """Of a leg. With 8, bicycle codes make a fifth more mistakes, and 24 gain less than more legs."""
-_LEAST, _WIDENING = -7.0, 1.0
+_LEAST, _WIDENING = -7.0, 0.6
 """The least belief of the first zone's errors, and how far that falls with each leg."""
-_HOPS, _LEGS_PER_HOP = 2, 8
-"""How far the first zone reaches from its seeds, and after how many legs that grows by one."""
-_LARGE_IN_A_LANE, _CLOSE = 4, 60.0
+_LARGE_IN_A_LANE, _CLOSE = 5, 55.0
 """A lane's piece of so many errors, with no more than two ghosts, may be most of a rival."""
 _LARGE_IN_CONSENSUS = 7
 """Where the consensus differs by so many errors, BP has not settled, however many legs have run."""
@@ -89,9 +87,7 @@ def run_legs(
     for detector in range(len(pieces.due)):
         pieces.due[detector] = 0
     while count and leg < schedule.most_legs:
-        build_zone(
-            table, reference, count, _HOPS + leg // _LEGS_PER_HOP, _LEAST - leg * _WIDENING, zone
-        )
+        build_zone(table, reference, count, _LEAST - leg * _WIDENING, zone)
         start_leg(reference, zone, leg, guesses)
         for step in range(_SWEEPS):
             sweep(reference, zone, step % 2 == 1, guesses)

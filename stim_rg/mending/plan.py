@@ -16,6 +16,8 @@ from stim_rg.model.grounding import flipped_detectors
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix
 from stim_rg.simd.values import LANES
 
+LARGEST_REGION = 320
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -24,12 +26,15 @@ class Effort:
     """The log of the chance that BP is wrong about an error, from which legs start there."""
     gap: float
     """A closer rival gets a sum over its region."""
+    region: int = 160
+    """Its detectors. More hold more of a rival's variants, but the sum loses track of them sooner,
+    unless the model is a graph."""
 
 
 THOROUGH = Effort(Schedule(legs=4, most_legs=32), unsure=-4.0, gap=5.0)
 DOUBTING = Effort(Schedule(legs=6, most_legs=32), unsure=-6.0, gap=7.0)
 QUICK = Effort(Schedule(legs=1, most_legs=8), unsure=-3.0, gap=-np.inf)
-TIE_BREAKING = Effort(Schedule(legs=2, most_legs=2), unsure=-2.0, gap=5.0)
+TIE_BREAKING = Effort(Schedule(legs=2, most_legs=2), unsure=-2.0, gap=5.0, region=LARGEST_REGION)
 CORRECTING = Effort(Schedule(legs=1, most_legs=4), unsure=-1.0, gap=-np.inf)
 
 

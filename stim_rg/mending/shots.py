@@ -33,7 +33,7 @@ class Mender:
         plan, search = self._plan, self._search
         search.start(evidence, effort.unsure)
         search.explain(plan.is_used if needs_proof else plan.is_observed, effort.schedule)
-        self._sums = self._region_sums.weigh(search, evidence, effort.gap)
+        self._sums = self._region_sums.weigh(search, evidence, effort)
         reference = self._as_whole_errors(evidence) if needs_proof else search.reference
         return reference.is_odd[len(evidence.fired) :] == 1
 
@@ -46,7 +46,7 @@ class Mender:
         for parts in explanations:
             search.consider(parts)
         search.explain(self._plan.is_observed, effort.schedule)
-        sums = self._region_sums.weigh(search, evidence, effort.gap)
+        sums = self._region_sums.weigh(search, evidence, effort)
         return search.flips.copy(), summed_doubts(sums, len(search.flips))
 
     def doubts(self, flips: np.ndarray, usual_share: float) -> np.ndarray:

@@ -10,7 +10,7 @@ from stim_rg.frontier.frontier import Frontier, Limits, sum_explanations
 from stim_rg.frontier.states import RESULT, States
 from stim_rg.mending.evidence import Evidence
 from stim_rg.mending.legs import Schedule
-from stim_rg.mending.plan import MendingPlan
+from stim_rg.mending.plan import LARGEST_REGION, Effort, MendingPlan
 from stim_rg.mending.regions import Spread, grow_region
 from stim_rg.mending.rivals import measure_gaps
 from stim_rg.mending.search import Search
@@ -26,10 +26,7 @@ from stim_rg.mending.terms import (
 from stim_rg.simd.rows import lane_rows
 from stim_rg.simd.values import LANES
 
-_DETECTORS, _STATES = 160, 512
-"""Of a region and of its sum. A larger region holds more of a rival's variants, but needs more
-states to keep them."""
-_LEAST, _DEPTH = -13.0, 14.0
+_LEAST, _STATES, _DEPTH = -13.0, 1024, 14.0
 """As in `Limits`."""
 _LEAD = 1.0
 """By so many log odds, a sum must outweigh the reference alone to replace it. If it trails by as
@@ -41,11 +38,8 @@ _OTHER_SIDE = Schedule(legs=1, most_legs=2)
 class Region(NamedTuple):
     detectors: np.ndarray
     """In the order of the sum."""
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether it has all that is linked to its rival."""
-        return len(self.detectors) < _DETECTORS
+    is_whole: bool
+    """Whether it has all that is linked to its rival."""
 
 
 class Sum(NamedTuple):
@@ -63,50 +57,50 @@ class RegionSums:
     def __init__(self, plan: MendingPlan) -> None:
         self._plan = plan
         self._spread = Spread.allocate(plan.parts)
-        self._terms = Terms.allocate(plan.parts, _DETECTORS)
-        self._errors, self._suspects = allocate_summands(_DETECTORS)
-        self._frontier = Frontier.allocate(_DETECTORS, MOST_TARGETS)
-        self._states = States.allocate(_STATES, _DETECTORS, 1, MOST_TERMS)
-        self._scope = np.arange(_DETECTORS, dtype=np.int32)
+        self._terms = Terms.allocate(plan.parts, LARGEST_REGION)
+        self._errors, self._suspects = allocate_summands(LARGEST_REGION)
+        self._frontier = Frontier.allocate(LARGEST_REGION, MOST_TARGETS)
+        self._states = States.allocate(_STATES, LARGEST_REGION, 1, MOST_TERMS)
+        self._scope = np.arange(LARGEST_REGION, dtype=np.int32)
 
-    def weigh(self, search: Search, evidence: Evidence, widest_gap: float) -> list[Sum]:
+    def weigh(self, search: Search, evidence: Evidence, effort: Effort) -> list[Sum]:
         """Sum around the close rivals. Returns the sums that can be trusted."""
-        regions = self._regions(search, evidence, widest_gap)
+        regions = self._regions(search, evidence, effort)
         if not regions:
             return []
         is_inside = np.zeros_like(self._plan.is_observed)
         for region in regions:
             is_inside[region.detectors] = True
         search.mend(is_inside, _OTHER_SIDE)
-        sums = [self._sum(search, evidence, region, widest_gap) for region in regions]
+        sums = [self._sum(search, evidence, region, effort.gap) for region in regions]
         return [each for each in sums if each]
 
     def warm_up(self, search: Search, evidence: Evidence) -> None:
-        region = self._grow(search, evidence, np.zeros(1, np.int32))
+        region = self._grow(search, evidence, np.zeros(1, np.int32), 1)
         self._sum(search, evidence, region, 0)
         adopt(self._plan.parts, search.reference, self._terms, self._states.history, -1)
 
-    def _regions(self, search: Search, evidence: Evidence, widest: float) -> list[Region]:
+    def _regions(self, search: Search, evidence: Evidence, effort: Effort) -> list[Region]:
         """The closest rivals come first. One that lies inside an earlier region gets none."""
         plan, rivals, spread = self._plan, search.rivals, self._spread
         gaps = rivals.found["gap"][: measure_gaps(search.reference, rivals)]
-        close = np.flatnonzero(gaps < widest)
+        close = np.flatnonzero(gaps < effort.gap)
         regions: dict[int, Region] = {}
         for rival in close[np.argsort(gaps[close], kind="stable")].tolist():
             parts = rivals.errors_of(rival)
             own = plan.parts.detectors_of(parts)
             marks = spread.detector_marks[own]
             is_covered = marks[0] in regions and (marks == marks[0]).all()
-            if not is_covered and len(own) <= 2 * _DETECTORS:
-                region = self._grow(search, evidence, parts)
+            if not is_covered and len(own) <= 2 * effort.region:
+                region = self._grow(search, evidence, parts, effort.region)
                 regions[spread.counts["number"][0]] = region
         return list(regions.values())
 
-    def _grow(self, search: Search, evidence: Evidence, parts: np.ndarray) -> Region:
-        plan, detectors = self._plan, np.empty(_DETECTORS, np.int32)
+    def _grow(self, search: Search, evidence: Evidence, parts: np.ndarray, most: int) -> Region:
+        plan, detectors = self._plan, np.empty(most, np.int32)
         model = plan.parts, plan.links, search.reference, evidence.weights
         size = grow_region(*model, parts, _LEAST, self._spread, detectors)
-        return Region(detectors[np.argsort(plan.beliefs.rank[detectors[:size]])])
+        return Region(detectors[np.argsort(plan.beliefs.rank[detectors[:size]])], size < most)
 
     def _sum(
         self, search: Search, evidence: Evidence, region: Region, widest_gap: float

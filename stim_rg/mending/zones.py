@@ -11,12 +11,15 @@ from stim_rg.simd.compilers import bundle
 from stim_rg.simd.jit import entries, helper, inlined
 from stim_rg.simd.tables import integer_record
 
+HOPS = 2
+"""How far a zone reaches from its seeds. With 1, bicycle codes make half as many mistakes again."""
+
 
 @bundle
 class Zone(NamedTuple):
     errors: np.ndarray
     detectors: np.ndarray
-    """All of those errors', in the order in which they were reached."""
+    """All of those errors'."""
     starts: np.ndarray
     members: np.ndarray
     """The zone's errors of each of its detectors."""
@@ -45,10 +48,8 @@ class Zone(NamedTuple):
 
 
 @helper
-def build_zone(
-    table: Table, reference: Reference, seeds: int, hops: int, least: float, zone: Zone
-) -> None:
-    """Take the errors within so many `hops` of the first `seeds` of `zone.detectors`.
+def build_zone(table: Table, reference: Reference, seeds: int, least: float, zone: Zone) -> None:
+    """Take the errors near the first `seeds` of `zone.detectors`.
 
     An error counts if it is in the reference, or its belief is over the `least`.
     """
@@ -62,7 +63,7 @@ def build_zone(
     for k in range(seeds):
         detector_marks[detectors[k]] = number
     error_count, detector_count, expanded = 0, seeds, 0
-    for _ in range(hops):
+    for _ in range(HOPS):
         first_new = error_count
         for place in range(expanded, detector_count):
             detector = detectors[place]
@@ -78,6 +79,11 @@ def build_zone(
                 detectors[detector_count] = targets[k]
                 detector_count += detector_marks[targets[k]] != number
                 detector_marks[targets[k]] = number
+    # In the model's order, a sweep stays in the cache however large the zone is.
+    detector_count = 0
+    for detector in range(table.detector_count):
+        detectors[detector_count] = detector
+        detector_count += detector_marks[detector] == number
     counts.errors, counts.detectors = error_count, detector_count
     _list_members(table, reference, zone)
 

@@ -23,6 +23,7 @@ from stim_rg.model.grounding import parts_near_observables
 from stim_rg.model.mechanisms import Mechanisms
 from stim_rg.model.sets import components, fingerprints
 from stim_rg.model.sides import split_into_sides
+from stim_rg.simd.lanes import out_of_lanes
 from stim_rg.simd.workspace import Workspace
 
 _OWN_SAY = 0.5
@@ -36,7 +37,7 @@ class GraphTies:
         masks = np.zeros(len(graph.ends), object)
         masks[wires] = graph.wire_observables()[wires]
         uses = graph.mechanism_wires
-        mechanisms = Mechanisms(
+        self.mechanisms = mechanisms = Mechanisms(
             graph.mechanism_probability,
             sparse.csr_array(mechanism_detectors(graph), dtype=np.uint8),
             np.bitwise_xor.reduceat(masks[uses.indices], uses.indptr[:-1]),
@@ -61,20 +62,23 @@ class GraphTies:
     def weigh(
         self,
         charges: np.ndarray,
-        lanes: np.ndarray,
-        explanations: tuple[np.ndarray, np.ndarray],
+        wires: np.ndarray,
+        rings: np.ndarray,
         work: Workspace,
         flips: np.ndarray,
         doubts: np.ndarray,
     ) -> None:
-        """Change these `lanes` of `flips` and `doubts`, each [lane, observable of the sectors].
+        """In the lanes that have a ring, change `flips` and `doubts` [lane, observable].
 
-        An explanation has, for each wire of the sectors, the lanes in which it is flipped.
+        For each wire of the sectors, `wires` has the lanes in which it is flipped.
         """
+        is_tied = out_of_lanes(np.bitwise_or.reduce(rings)[None], len(flips))
+        if not (lanes := np.flatnonzero(is_tied).tolist()):
+            return
         mender, columns = work.own(self._allocate), self._columns
-        found = gather_evidence(self._plan, charges, lanes.tolist(), work)
-        for lane, evidence in zip(lanes.tolist(), found, strict=True):
-            parts = [self._part_of[wires >> lane & 1 == 1] for wires in explanations]
+        found = gather_evidence(self._plan, charges, lanes, work)
+        for lane, evidence in zip(lanes, found, strict=True):
+            parts = [self._part_of[each >> lane & 1 == 1] for each in (wires, wires ^ rings)]
             parts = [each[each >= 0] for each in parts]
             # Wires can explain a shot that the errors cannot. Growth's answer then stands.
             with contextlib.suppress(Impossible):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import special
 
 from stim_rg.growth.plan import GrowthPlan
 from stim_rg.model.graph import Graph
+from stim_rg.model.mechanisms import sample_events
 from stim_rg.simd.crew import Crew
 from stim_rg.simd.lanes import into_lanes, out_of_lanes
 from stim_rg.simd.values import LANES
@@ -21,8 +23,10 @@ from stim_rg.stages.graph_ties import GraphTies
 _SWEEPS = 7
 _WIDEST_GAP, _CLOSE_GAP = 26, 9
 """The best rival is sought so far, and those within the second are added up."""
-_NEAR_TIE, _TIE_SEARCH = 3.0, 10.0
-"""A closer rival gets a sum. A wider gap overturns hardly any more predictions."""
+_SHARE_OF_TIES, _LONGEST_TIE = 0.04, 16.0
+"""A shot is weighed again if its clusters leave less of a ring open than those of all but this
+share of the model's shots, and than the second. Weighing costs about 20 times what growth does."""
+_TRIAL_DETECTORS, _MOST_TRIAL_BLOCKS = 2**20, 32
 _LINES = (0.72, 0.7), (0.58, 1.85)
 """The slope and offset from a gap to log odds, with and without correlations. The lower odds hold:
 where another sector has the same ring, both can flip it, and neither is evidence for the other."""
@@ -56,18 +60,19 @@ class Growth:
         def grow(block: int, work: Workspace) -> None:
             work.take_chances(chances, block)
             self.effort.views[0].prepare(charges[block], work)
-            found = [plan.explain(charges[block], work).copy() for plan in plans]
+            explained = [self._explain(plan, charges[block], work) for plan in plans]
+            found = [wires for wires, _ in explained]
             for plan, wires, own in zip(plans, found, columns, strict=True):
                 flips[block][:, own] ^= out_of_lanes(plan.classes(wires)[None], LANES)
-            lanes = self._near_ties(found, work)[: len(shots) - LANES * block].nonzero()[0]
-            others = [p.explain_otherwise(charges[block], work).copy() for p in plans if len(lanes)]
             if batch.tolerance < HARD:
                 own_doubts = self._doubts(found, charges[block], work)
                 for own, doubt in zip(columns, own_doubts, strict=True):
                     doubts[block][:, own] += doubt * (1 - 2 * doubts[block][:, own])
-            if self.ties and len(lanes):
-                both = np.concatenate(found), np.concatenate(others)
-                self.ties.weigh(charges[block], lanes, both, work, flips[block], doubts[block])
+            if self.ties:
+                count = min(LANES, len(shots) - LANES * block)
+                answers = flips[block, :count], doubts[block, :count]
+                wires, rings = np.concatenate(explained, axis=1)
+                self.ties.weigh(charges[block], wires, rings, work, *answers)
 
         self.crew.for_each_block(len(charges), grow)
         rows = (each.reshape(-1, len(observables))[: len(shots)] for each in (flips, doubts))
@@ -82,19 +87,40 @@ class Growth:
 
     def _warm_up_ties(self, batch: Batch, work: Workspace) -> None:
         assert self.ties
-        charges = into_lanes(batch.packed)[0]
         work.take_chances(batch.chances, 0)
-        self.effort.views[0].prepare(charges, work)
-        next(iter(self.plans)).explain_otherwise(charges, work)
-        self.ties.warm_up(charges, work)
+        self.ties.warm_up(into_lanes(batch.packed)[0], work)
 
-    def _near_ties(self, found: list[np.ndarray], work: Workspace) -> np.ndarray:
-        """For each lane."""
-        is_near, power = np.zeros(LANES, bool), self.effort.beliefs.power
-        for plan, wires in zip(self.plans, found if self.ties else [], strict=False):
-            gaps, _ = plan.gaps(wires, work, _TIE_SEARCH * power, 0, power)
-            is_near |= (gaps < _NEAR_TIE).any(axis=1)
-        return is_near
+    def _explain(
+        self, plan: GrowthPlan, charges: np.ndarray, work: Workspace
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The flipped wires, and the ring of each near tie that is to be weighed again."""
+        if self.ties:
+            return plan.explain_with_ring(charges, work, self._tie_lengths[plan])[:2]
+        flips = plan.explain(charges, work).copy()
+        return flips, np.zeros_like(flips)
+
+    @functools.cached_property
+    def _tie_lengths(self) -> dict[GrowthPlan, float]:
+        """From seeded trial shots, with the stand-ins for any probabilities that vary."""
+        assert self.ties
+        graph, longest = self.graph, _LONGEST_TIE * self.effort.beliefs.power
+        blocks = np.clip(_TRIAL_DETECTORS // (LANES * graph.num_detectors), 2, _MOST_TRIAL_BLOCKS)
+        fired = sample_events(self.ties.mechanisms, LANES * blocks)
+        charges = into_lanes(np.packbits(fired, axis=1, bitorder="little"))
+        rows, columns = graph.varied_rows()
+        chances = np.zeros((1, len(graph.varying.mechanisms) if graph.varying else 0))
+        chances[0, columns] = graph.mechanism_probability[rows]
+        gaps = np.zeros((len(self.plans), blocks, LANES))
+
+        def try_block(block: int, work: Workspace) -> None:
+            work.take_chances(chances, 0)
+            self.effort.views[0].prepare(charges[block], work)
+            for plan, out in zip(self.plans, gaps, strict=True):
+                out[block] = plan.explain_with_ring(charges[block], work, longest)[2]
+
+        self.crew.for_each_block(blocks, try_block)
+        lengths = np.quantile(gaps, _SHARE_OF_TIES / len(self.plans), axis=(1, 2))
+        return dict(zip(self.plans, lengths.tolist(), strict=True))
 
     def _doubts(
         self, found: list[np.ndarray], charges: np.ndarray, work: Workspace
