@@ -15,12 +15,14 @@ class Code(NamedTuple):
 
     checks: np.ndarray
     logicals: np.ndarray
+    other_checks: np.ndarray | None = None
+    """Those that see phase flips."""
 
     @property
     def qubits(self) -> int:
         return self.checks.shape[1]
 
-    def bit_flips(self, p: float | np.ndarray) -> stim.DetectorErrorModel:
+    def model(self, p: float | np.ndarray) -> stim.DetectorErrorModel:
         return stim_rg.dem_from_matrices(self.checks, self.logicals, p)
 
     def sample(self, p: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -42,7 +44,7 @@ def css_code(z_checks: np.ndarray, x_checks: np.ndarray) -> Code:
         rest = _extend(columns, _mask(x_checks[:, qubit]) << count | 1 << qubit, count)
         if not rest >> count and _extend(stabilizers, rest, 0):
             logicals.append([rest >> k & 1 for k in range(count)])
-    return Code(z_checks.astype(np.uint8), np.array(logicals, np.uint8))
+    return Code(z_checks.astype(np.uint8), np.array(logicals, np.uint8), x_checks.astype(np.uint8))
 
 
 def _mask(bits: np.ndarray) -> int:
@@ -121,6 +123,13 @@ def heralded_erasure(code: Code) -> Code:
     heralds = np.eye(code.qubits, dtype=np.uint8)
     checks = np.block([[code.checks, 0 * code.checks], [heralds, heralds]])
     return Code(checks, np.hstack([code.logicals, 0 * code.logicals]))
+
+
+def all_paulis(code: Code) -> Code:
+    """With a column for each X, Z and Y error, and the checks and logicals of both bases."""
+    dual = css_code(code.other_checks, code.checks)
+    pairs = (code.checks, dual.checks), (code.logicals, dual.logicals)
+    return Code(*(np.block([[x, 0 * x, x], [0 * z, z, z]]) for x, z in pairs))
 
 
 def gkp_probabilities(shape: tuple[int, int], sigma: float, rng: np.random.Generator) -> np.ndarray:

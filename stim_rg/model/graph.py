@@ -80,6 +80,10 @@ class Graph:
     def varied_rows(self) -> tuple[np.ndarray, np.ndarray]:
         return varied_rows(self.varying, self.mechanism_numbers)
 
+    def sector_labels(self) -> np.ndarray:
+        """For each detector."""
+        return components(self.ends[self.ends[:, 1] >= 0], self.num_detectors)
+
     def wire_detectors(self) -> sparse.csr_array:
         wire, side = np.nonzero(self.ends >= 0)
         return parity_matrix(wire, self.ends[wire, side], len(self.ends), self.num_detectors)

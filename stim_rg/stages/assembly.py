@@ -29,10 +29,18 @@ from stim_rg.stages.engine import Engine, Stage
 from stim_rg.stages.exact import ExactTable
 from stim_rg.stages.gauge import GaugeFixing
 from stim_rg.stages.graphs import graph_stages, sort_sectors
-from stim_rg.stages.hypergraphs import CHEAP_LADDER, THOROUGH_LADDER, graph_sums, hypergraph_stages
+from stim_rg.stages.hypergraphs import (
+    CHEAP_LADDER,
+    THOROUGH_LADDER,
+    graph_sums,
+    hypergraph_stages,
+    tie_sums,
+)
+from stim_rg.stages.likeliest import Likeliest
 from stim_rg.stages.pairing import Pairing
 from stim_rg.stages.parity import ParityCheck
 from stim_rg.stages.recall import FAULTS_WITH_REPEATS, Recall
+from stim_rg.stages.summed_ties import SummedTies
 
 _BATCH_SHOTS, _BATCH_BYTES = 16384, 2**24
 
@@ -94,6 +102,10 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
     else:
         rg, stages = graph_stages(graph, placed, growths, choices)
         crew, route.stages = rg.crew, [Copies(), *stages] if is_colour else stages
+        if rg.effort.summed_doubt and graph.is_plain_planar and not (growths or model.varying):
+            route.stages[-1] = SummedTies(
+                Likeliest(rg), tie_sums(model, graph, crew), rg.effort.summed_doubt
+            )
         route.memory = crew.size.bytes * choices.threads
         route.notes += [rg.effort.summary] * bool(rg.parts)
 

@@ -34,10 +34,14 @@ class Row(NamedTuple):
     """By width, of the evidence. A torus, or a code with heralds, needs all of it."""
     plain_vote: float = 1
     """Beside the 1 of a class view. Deep below the threshold, wire BP is the worse judge."""
+    summed_doubt: dict[int, float] | None = None
+    """By width, the doubt over which the beam search takes a shot. With more noise, so many shots
+    are near ties that this would take longer than all else."""
 
 
 _QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 1.2, 8: 2, 16: 4, 64: 16}
 _ALL, _LESS_IF_WIDE, _LESS_IF_NARROW = {0: 1.0}, {7: 1, 10: 0.6}, {5: 0.3, 8: 0.55, 16: 1}
+_TIES, _WIDEST_SUMMED = {6: 0.22, 10: 0.05}, 15
 _SUMS, _CLASSES, _HASTE = (
     "BP in both classes and a beam search",
     "BP in both classes",
@@ -54,6 +58,7 @@ _ROWS = (
     Row("quiet and very wide", _QUIET_NOISE, 14, 7, _QUIET, _SUMS, _ALL),
     Row("quiet", 0.04, 0, 5, _QUIET, _SUMS, _ALL),
     Row("fairly quiet", _QUIET_NOISE, 0, 5, _QUIET, _SUMS, _LESS_IF_WIDE),
+    Row("fairly noisy", 0.076, 6, 4, _NOISY, _CLASSES, _LESS_IF_NARROW, summed_doubt=_TIES),
     Row("noisy", 0.126, 0, 4, _NOISY, _CLASSES, _LESS_IF_NARROW),
     Row("loud and wide", math.inf, 10, 4, _NOISY, _HASTE, _LESS_IF_NARROW),
     Row("loud", math.inf, 0, 4, _NOISY, _CLASSES, _LESS_IF_NARROW),
@@ -74,6 +79,8 @@ class Effort:
     """A shot gets no further layout once their log odds for its class add up to this."""
     rival_views: list[ClassView]
     """One from each class, if near ties are summed."""
+    summed_doubt: float | None
+    """If the RG leaves more, the beam search takes the shot."""
 
 
 def choose_effort(
@@ -113,7 +120,11 @@ def choose_effort(
     rivals = [view for view in views if sums and isinstance(view, ClassView)][:2]
     summary = f"effort: {row.name}, at width {width} and noise {noise:.2g}"
     summary += f", with {adds}" * (bool(adds) and choices.is_ensemble and count > 2)
-    return Effort(summary, plain.beliefs, views, votes, users, evidence, rivals)
+    summed_doubt = None
+    may_sum = adds and choices.is_ensemble and choices.layouts is None and width <= _WIDEST_SUMMED
+    if row.summed_doubt and may_sum:
+        summed_doubt = _at(width, row.summed_doubt)
+    return Effort(summary, plain.beliefs, views, votes, users, evidence, rivals, summed_doubt)
 
 
 def _at(width: int, table: dict[int, float]) -> float:

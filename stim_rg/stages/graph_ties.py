@@ -21,7 +21,7 @@ from stim_rg.mending.shots import Mender
 from stim_rg.model.graph import Graph, Sector
 from stim_rg.model.grounding import parts_near_observables
 from stim_rg.model.mechanisms import Mechanisms
-from stim_rg.model.sets import components, fingerprints
+from stim_rg.model.sets import fingerprints
 from stim_rg.model.sides import split_into_sides
 from stim_rg.simd.lanes import out_of_lanes
 from stim_rg.simd.workspace import Workspace
@@ -43,8 +43,7 @@ class GraphTies:
             np.bitwise_xor.reduceat(masks[uses.indices], uses.indptr[:-1]),
             graph.mechanism_numbers,
         )
-        labels = components(graph.ends[graph.ends[:, 1] >= 0], graph.num_detectors)
-        sides = split_into_sides(mechanisms, labels)
+        sides = split_into_sides(mechanisms, graph.sector_labels())
         rank = detector_ranks(mechanisms.detectors)
         beliefs = DampedBeliefs(mechanisms, sides, rank, graph.varying, None)
         self._plan = MendingPlan(beliefs, parts_near_observables(sides))

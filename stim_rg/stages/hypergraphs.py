@@ -11,7 +11,6 @@ from stim_rg.mending.plan import DOUBTING, QUICK, THOROUGH, Effort, MendingPlan
 from stim_rg.model.graph import Graph
 from stim_rg.model.grounding import observed_parts, parts_near_observables
 from stim_rg.model.mechanisms import Mechanisms, Model, Varying
-from stim_rg.model.sets import components
 from stim_rg.model.sides import split_into_sides
 from stim_rg.simd.crew import Crew
 from stim_rg.stages.engine import Stage
@@ -71,13 +70,23 @@ def hypergraph_stages(
 
 def graph_sums(model: Model, graph: Graph, crew: Crew) -> Sums:
     """The beam search alone, for a narrow and quiet graph."""
-    mechanisms = model.mechanisms[graph.mechanism_numbers]
-    sectors = components(graph.ends[graph.ends[:, 1] >= 0], graph.num_detectors)
-    sides = split_into_sides(mechanisms, sectors)
-    beliefs = DampedBeliefs(mechanisms, sides, detector_ranks(mechanisms.detectors), None, None)
     rungs = GRAPH_RUNGS if graph.num_detectors > _TINY_GRAPH else TINY_GRAPH_RUNGS
-    plan = SumPlan(beliefs, parts_near_observables(sides), _most_states(rungs), is_graph=True)
-    return Sums(plan, rungs, crew)
+    beliefs = _graph_beliefs(model, graph)
+    is_major = parts_near_observables(beliefs.sides)
+    return Sums(SumPlan(beliefs, is_major, _most_states(rungs), is_graph=True), rungs, crew)
+
+
+def tie_sums(model: Model, graph: Graph, crew: Crew) -> Sums:
+    """The beam search for shots that are known to be near ties. It leaves some open."""
+    beliefs = _graph_beliefs(model, graph)
+    plan = SumPlan(beliefs, parts_near_observables(beliefs.sides), _most_states(ALL_RUNGS))
+    return Sums(plan, ALL_RUNGS, crew, least_slack=THOROUGH_LADDER.least_slack)
+
+
+def _graph_beliefs(model: Model, graph: Graph) -> DampedBeliefs:
+    mechanisms = model.mechanisms[graph.mechanism_numbers]
+    sides = split_into_sides(mechanisms, graph.sector_labels())
+    return DampedBeliefs(mechanisms, sides, detector_ranks(mechanisms.detectors), None, None)
 
 
 def _most_states(rungs: tuple[Rung, ...]) -> int:
