@@ -151,6 +151,16 @@ def brute_force(dem):
     return table
 
 
+def exact_law(dem):
+    """[detection events..., observables...]"""
+    p, fired, flips = errors_of(dem)
+    rows = np.hstack([fired, flips])
+    outcomes, law = np.arange(2 ** rows.shape[1]), np.eye(1, 2 ** rows.shape[1])[0]
+    for chance, row in zip(p, rows @ (1 << np.arange(rows.shape[1])), strict=True):
+        law = (1 - chance) * law + chance * law[outcomes ^ row]
+    return law.reshape(-1, 2**dem.num_detectors)
+
+
 def with_coordinates(dem, change):
     """`change` maps a detector's number and coordinates to new ones, or to nothing."""
     lines = [line for line in str(dem.flattened()).splitlines() if not line.startswith("detector")]

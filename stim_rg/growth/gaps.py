@@ -5,8 +5,8 @@ a ring, or a path between boundaries, that flips an observable. BP's messages mo
 of a wire to the other, which changes no ring. It leaves next to no turn from one wire into another
 with a gain, so Dijkstra's method works on the turns. However hard BP has settled, a tie costs zero.
 
-Close rings in different places add up, as in a long experiment. They are told apart by the wire on
-which they flip an observable.
+Close rings in different places add up, as in a long experiment. They are told apart by a flipped
+wire, or else by one on which they flip an observable.
 """
 
 from __future__ import annotations
@@ -25,6 +25,8 @@ from stim_rg.simd.tables import integer_record
 from stim_rg.simd.values import LANES
 
 _DISTANCE_SHIFT = 32
+_LEAST_ODDS = 2.0
+"""In logs, of one close ring. A closer one is mostly the best rival, which has its own rule."""
 _NO_WIRE = -2
 """Before one of the two arcs that start from a wire, so that a ring counts the wire once."""
 
@@ -39,7 +41,7 @@ class Walks(NamedTuple):
     nodes: np.ndarray
     """The `arc` by which each detector is reached most cheaply."""
     closest: np.ndarray
-    """For each wire, the `cost` and the `flips` of the best close ring that flips there."""
+    """For each wire, the `cost` and the `flips` of the best close ring that it stands for."""
     heap: np.ndarray
     counts: np.ndarray
 
@@ -49,7 +51,7 @@ class Walks(NamedTuple):
         return Walks(
             np.zeros(arcs, integer_record("search half before distance flips is_odd")),
             np.zeros(len(wiring.starts) - 1, integer_record("search arc")),
-            np.zeros(len(wiring.wires), integer_record("cost flips")),
+            np.zeros(len(wiring.wires), integer_record("cost flips priority")),
             np.zeros(3 * arcs, np.int64),
             np.zeros(1, integer_record("search heap widest close", np.int64)),
         )
@@ -62,6 +64,7 @@ def find_gaps(
     beliefs: np.ndarray,
     flips: np.ndarray,
     sources: np.ndarray,
+    has_rings: bool,
     close: int,
     unit: float,
     walks: Walks,
@@ -70,9 +73,10 @@ def find_gaps(
 ) -> None:
     """Lower `gaps` [lane, k] to twice the cost of the best ring whose `masks` add up to bit k.
 
-    Rings are sought from the boundary, and from each wire in the lanes of its `sources`. Those
-    within the `close` gap are also sought from each wire with a mask. Each of them multiplies
-    `biases` [lane, k] by 1 - 2q, where q is its chance if a gap of 1 is `unit` in log odds.
+    Rings are sought from the boundary, and from each wire in the lanes of its `sources`. If the
+    sector `has_rings`, those within the `close` gap are also sought from each wire with a mask.
+    Each close ring multiplies `biases` [lane, k] by 1 - 2q, where q is its chance if a gap of 1 is
+    `unit` in log odds.
     """
     arcs, counts, boundary = walks.arcs, walks.counts[0], len(walks.nodes) - 1
     for lane in range(LANES):
@@ -82,6 +86,7 @@ def find_gaps(
             moved = length_of(beliefs, row + FROM_V, lane) - length_of(beliefs, row + FROM_U, lane)
             arcs[2 * wire].half, arcs[2 * wire + 1].half = cost + sign * moved, cost - sign * moved
             walks.closest[wire].cost = close
+            walks.closest[wire].priority = 2 if sign > 0 else masks[wire] != 0
         counts.widest, counts.close = gaps[lane, 0], close
         _start(walks)
         for wire in wiring.incident[wiring.starts[boundary] :]:
@@ -90,7 +95,7 @@ def find_gaps(
         for is_far in True, False:
             for wire in range(len(sources)):
                 is_source = sources[wire] >> lane & 1 == 1
-                if is_source if is_far else masks[wire] and not is_source:
+                if is_source if is_far else has_rings and masks[wire] and not is_source:
                     counts.widest = counts.widest if is_far else close
                     _start(walks)
                     _reach(walks, 2 * wire, _NO_WIRE, 0, 0)
@@ -99,7 +104,7 @@ def find_gaps(
         for ring in walks.closest:
             for k in range(biases.shape[1] * (ring.cost < close)):
                 if ring.flips >> k & 1:
-                    biases[lane, k] *= np.tanh(max(ring.cost, 0) * unit / 2)
+                    biases[lane, k] *= np.tanh(max(ring.cost * unit, _LEAST_ODDS) / 2)
 
 
 @inlined
@@ -133,7 +138,7 @@ def _search(wiring: Wiring, masks: np.ndarray, walks: Walks, gaps: np.ndarray) -
             best = arcs[node.arc]
             if arc.flips != best.flips:
                 flips = arc.flips ^ best.flips
-                cost, wire = _ring_cost(arcs, masks, number, np.int64(node.arc))
+                cost, wire = _ring_cost(walks, number, np.int64(node.arc))
                 widest = max(_lower(gaps, flips, cost), counts.close)
                 counts.widest = min(counts.widest, widest)
                 if cost < walks.closest[wire].cost:
@@ -156,9 +161,9 @@ def _turn(masks: np.ndarray, walks: Walks, number: int, against: int) -> None:
 
 
 @inlined
-def _ring_cost(arcs: np.ndarray, masks: np.ndarray, a: int, b: int) -> tuple[int, int]:
-    """Of the wires that just one of two walks takes. Also returns the last of them with a mask."""
-    total, flipping = 0, 0
+def _ring_cost(walks: Walks, a: int, b: int) -> tuple[int, int]:
+    """Of the wires that just one of two walks takes. Also returns the one that stands for them."""
+    arcs, total, best = walks.arcs, 0, 0
     for is_counting in False, True:
         for end in a, b:
             number = np.int64(end)
@@ -166,10 +171,12 @@ def _ring_cost(arcs: np.ndarray, masks: np.ndarray, a: int, b: int) -> tuple[int
                 first = arcs[number & ~1]
                 if is_counting and first.is_odd:
                     total += first.half + arcs[number | 1].half
-                    flipping = max(flipping, (number >> 1) * (masks[number >> 1] != 0))
+                    best = max(
+                        best, np.int64(walks.closest[number >> 1].priority) << 32 | number >> 1
+                    )
                 first.is_odd = not (is_counting or first.is_odd)
                 number = arcs[number].before
-    return total, flipping
+    return total, best & 0xFFFFFFFF
 
 
 @inlined

@@ -71,7 +71,7 @@ class GrowthPlan:
         all_gaps, all_biases, unit = [], [], 1 / (2 * UNITS * power)
         for masks, count in self._mask_groups:
             gaps, biases = np.full((LANES, count), int(2 * UNITS * widest)), np.ones((LANES, count))
-            tables = self._wiring, masks, work.beliefs, flips, sources
+            tables = self._wiring, masks, work.beliefs, flips, sources, self._has_rings
             find_gaps(*tables, int(2 * UNITS * close), unit, walks, gaps, biases)
             all_gaps.append(gaps)
             all_biases.append(biases)

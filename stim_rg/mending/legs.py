@@ -17,7 +17,15 @@ from stim_rg.mending.reference import Reference, Table, toggle
 from stim_rg.mending.rivals import Rivals
 from stim_rg.mending.zones import Zone, build_zone
 from stim_rg.simd.compilers import bundle
-from stim_rg.simd.jit import entries, flush_denormals, inlined, kernel, restore_denormals, word_at
+from stim_rg.simd.jit import (
+    bit_count,
+    entries,
+    flush_denormals,
+    inlined,
+    kernel,
+    restore_denormals,
+    word_at,
+)
 from stim_rg.simd.values import LANES
 
 _ALL_LANES = 2**LANES - 1
@@ -30,6 +38,8 @@ _LARGE_IN_A_LANE, _CLOSE = 5, 55.0
 """A lane's piece of so many errors, with no more than two ghosts, may be most of a rival."""
 _LARGE_IN_CONSENSUS = 7
 """Where the consensus differs by so many errors, BP has not settled, however many legs have run."""
+_WITNESSES = 2
+"""Nor has it where fewer lanes have an error of the reference."""
 
 
 class Schedule(NamedTuple):
@@ -103,6 +113,7 @@ def run_legs(
         size = _list_unequal(reference.is_on, trial.is_on, pieces.differing)
         revisits = Revisits(leg, soon, leg, _LARGE_IN_CONSENSUS, np.inf)
         mend_by_guess(table, reference, size, revisits, pieces, rivals)
+        _doubt_the_unconfirmed(table, reference, zone, guesses, pieces.due, leg)
         count = _list_due(reference, zone, pieces.due, leg)
     restore_denormals(mode)
     return leg
@@ -163,6 +174,17 @@ def _list_unequal(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> int
                 out[count] = error
                 count += first[error] != second[error]
     return count
+
+
+@inlined
+def _doubt_the_unconfirmed(
+    table: Table, reference: Reference, zone: Zone, guesses: Guesses, due: np.ndarray, leg: int
+) -> None:
+    """Elimination explains any ghost. Where hardly a lane shares its errors, it may be far off."""
+    for error in zone.errors[: zone.counts[0].errors]:
+        if reference.is_on[error] and bit_count(guessed(guesses.posteriors, error)) < _WITNESSES:
+            for detector in table.targets[table.starts[error] : table.splits[error]]:
+                due[detector] = leg
 
 
 @inlined

@@ -26,7 +26,7 @@ from stim_rg.model.sides import split_into_sides
 from stim_rg.simd.lanes import out_of_lanes
 from stim_rg.simd.workspace import Workspace
 
-_OWN_SAY = 0.5
+_OWN_SAY = 0.3
 """The share of its doubt that growth keeps, for the rivals beyond the regions."""
 
 
@@ -82,10 +82,7 @@ class GraphTies:
             # Wires can explain a shot that the errors cannot. Growth's answer then stands.
             with contextlib.suppress(Impossible):
                 flips[lane, columns], summed = mender.weigh_two(evidence, TIE_BREAKING, parts)
-                own = doubts[lane, columns]
-                doubts[lane, columns] = np.where(
-                    summed > 0, np.maximum(summed, _OWN_SAY * own), own
-                )
+                doubts[lane, columns] = np.maximum(summed, _OWN_SAY * doubts[lane, columns])
 
     def warm_up(self, charges: np.ndarray, work: Workspace) -> None:
         (evidence,) = gather_evidence(self._plan, charges, [0], work)

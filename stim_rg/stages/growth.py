@@ -23,9 +23,10 @@ from stim_rg.stages.graph_ties import GraphTies
 _SWEEPS = 7
 _WIDEST_GAP, _CLOSE_GAP = 26, 9
 """The best rival is sought so far, and those within the second are added up."""
-_SHARE_OF_TIES, _LONGEST_TIE = 0.04, 16.0
-"""A shot is weighed again if its clusters leave less of a ring open than those of all but this
-share of the model's shots, and than the second. Weighing costs about 20 times what growth does."""
+_SHARES_OF_TIES, _LONGEST_TIE = (0.04, 0.25), 16.0
+"""A shot is weighed again if its clusters leave less of a ring open than those of all but a share
+of the model's shots, and than the longest. That costs about 20 times what growth does. The second
+share is for probabilities."""
 _TRIAL_DETECTORS, _MOST_TRIAL_BLOCKS = 2**20, 32
 _LINES = (0.72, 0.7), (0.58, 1.85)
 """The slope and offset from a gap to log odds, with and without correlations. The lower odds hold:
@@ -55,16 +56,16 @@ class Growth:
         observables = np.unique(np.concatenate([plan.observables for plan in plans]))
         columns = [np.searchsorted(observables, plan.observables) for plan in plans]
         flips = np.zeros((len(charges), LANES, len(observables)), bool)
-        doubts = np.zeros(flips.shape)
+        doubts, needs_doubts = np.zeros(flips.shape), batch.tolerance < HARD
 
         def grow(block: int, work: Workspace) -> None:
             work.take_chances(chances, block)
             self.effort.views[0].prepare(charges[block], work)
-            explained = [self._explain(plan, charges[block], work) for plan in plans]
+            explained = [self._explain(plan, charges[block], work, needs_doubts) for plan in plans]
             found = [wires for wires, _ in explained]
             for plan, wires, own in zip(plans, found, columns, strict=True):
                 flips[block][:, own] ^= out_of_lanes(plan.classes(wires)[None], LANES)
-            if batch.tolerance < HARD:
+            if needs_doubts:
                 own_doubts = self._doubts(found, charges[block], work)
                 for own, doubt in zip(columns, own_doubts, strict=True):
                     doubts[block][:, own] += doubt * (1 - 2 * doubts[block][:, own])
@@ -91,16 +92,16 @@ class Growth:
         self.ties.warm_up(into_lanes(batch.packed)[0], work)
 
     def _explain(
-        self, plan: GrowthPlan, charges: np.ndarray, work: Workspace
+        self, plan: GrowthPlan, charges: np.ndarray, work: Workspace, needs_doubts: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         """The flipped wires, and the ring of each near tie that is to be weighed again."""
         if self.ties:
-            return plan.explain_with_ring(charges, work, self._tie_lengths[plan])[:2]
+            return plan.explain_with_ring(charges, work, self._tie_lengths[plan][needs_doubts])[:2]
         flips = plan.explain(charges, work).copy()
         return flips, np.zeros_like(flips)
 
     @functools.cached_property
-    def _tie_lengths(self) -> dict[GrowthPlan, float]:
+    def _tie_lengths(self) -> dict[GrowthPlan, list[float]]:
         """From seeded trial shots, with the stand-ins for any probabilities that vary."""
         assert self.ties
         graph, longest = self.graph, _LONGEST_TIE * self.effort.beliefs.power
@@ -119,22 +120,24 @@ class Growth:
                 out[block] = plan.explain_with_ring(charges[block], work, longest)[2]
 
         self.crew.for_each_block(blocks, try_block)
-        lengths = np.quantile(gaps, _SHARE_OF_TIES / len(self.plans), axis=(1, 2))
+        lengths = np.quantile(gaps, np.divide(_SHARES_OF_TIES, len(self.plans)), axis=(1, 2)).T
         return dict(zip(self.plans, lengths.tolist(), strict=True))
 
     def _doubts(
         self, found: list[np.ndarray], charges: np.ndarray, work: Workspace
     ) -> list[np.ndarray]:
         """For each plan, [lane, observable]."""
-        out = [np.zeros((LANES, len(plan.observables))) for plan in self.plans]
         beliefs = self.effort.beliefs
         schedules = beliefs.wary_schedules(_SWEEPS) if beliefs.is_correlated else []
+        of_best = [np.zeros((LANES, len(plan.observables))) for plan in self.plans]
+        of_close = [np.ones_like(each) for each in of_best]
         for k, (slope, offset) in enumerate(_LINES[: len(schedules) or 1]):
             if schedules:
                 beliefs.propagate(schedules[k], charges, work)
-            for plan, wires, doubts in zip(self.plans, found, out, strict=True):
-                gaps, least = plan.gaps(wires, work, _WIDEST_GAP, _CLOSE_GAP, beliefs.power)
+            for plan, wires, best, close in zip(self.plans, found, of_best, of_close, strict=True):
+                gaps, summed = plan.gaps(wires, work, _WIDEST_GAP, _CLOSE_GAP, beliefs.power)
                 gaps = gaps.clip(min=0)
                 log_odds = np.minimum(slope * gaps + offset, np.polyval(_WIDE_GAPS, gaps))
-                np.maximum(doubts, np.maximum(special.expit(-log_odds), least), out=doubts)
-        return out
+                np.maximum(best, special.expit(-log_odds), out=best)
+                np.minimum(close, summed, out=close)
+        return list(map(np.maximum, of_best, of_close))

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from stim_rg.frontier.frontier import BELIEF, Frontier, Limits, Suspects, sum_explanations
-from stim_rg.frontier.states import GHOST, Errors, States
+from stim_rg.frontier.states import GHOST, RESULT, Errors, States
 
 
 def random_region(seed, detectors=9, errors=24, observables=3):
@@ -38,10 +38,19 @@ def summed(rows, flips, odds, fired, most=1024, depth=60.0, ghosts=None, beliefs
     beliefs = weights if beliefs is None else beliefs.astype(np.float32)
     suspects = Suspects(np.arange(len(odds), dtype=np.int32), weights, beliefs)
     frontier, doubts = Frontier.allocate(count, rows.nnz), np.zeros(flips.shape[1])
-    scope, states = np.arange(count, dtype=np.int32), States.allocate(most, count, len(doubts))
+    scope, states = (
+        np.arange(count, dtype=np.int32),
+        States.allocate(most, count, len(doubts), len(odds)),
+    )
     limits, fired = Limits(-200.0, most, depth), np.asarray(fired, np.uint8)
     found = sum_explanations(errors, suspects, scope, fired, limits, frontier, states, doubts)
     assert (frontier.outlooks == GHOST).all() and (frontier.slots < 0).all()
+    line, happened = states.lines[RESULT], np.zeros(len(odds), int)
+    while line >= 0:
+        line, error = states.history[line]
+        happened[error] = 1
+    if found[1] >= 0:  # Without a ghost, the line explains the shot in the leading class.
+        assert (happened @ rows % 2 == fired).all() and (happened @ flips % 2 == (doubts < 0)).all()
     return *found, doubts, frontier
 
 

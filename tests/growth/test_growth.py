@@ -3,7 +3,18 @@ import pytest
 from hard_models import joined_sectors, twin_graphs, twist, yoked_patches
 from scipy import optimize
 from scipy.sparse import csgraph
-from support import beliefs_of, compiled, generated, pack, sample, stage_of, toric, weighing
+from support import (
+    beliefs_of,
+    compiled,
+    generated,
+    matching_mistakes,
+    mistakes,
+    pack,
+    sample,
+    stage_of,
+    toric,
+    weighing,
+)
 
 from stim_rg.growth.decisions import EVIDENCE_POWER
 from stim_rg.growth.records import UNITS
@@ -133,3 +144,21 @@ def test_the_other_explanation_fits_the_shot_and_has_another_class(dem):
         ring = change >> lane & 1 == 1
         assert not (np.bincount(plan.sector.ends[ring].ravel() + 1)[1:] % 2).any()
         assert np.bitwise_xor.reduce(plan.sector.observables[ring])
+
+
+@pytest.mark.parametrize("edges", [16, 60])
+def test_close_rivals_in_different_places_add_up(edges):
+    lines = (f"error(0.1) D{k} D{k + 1}\nerror(0.05) D{k} D{k + 1} L0" for k in range(edges))
+    both = 0.1 * 0.05 / (0.1 * 0.05 + 0.9 * 0.95)
+    found = compiled("\n".join(lines), "rg-ensemble").flip_probabilities([[0] * (edges + 1)])
+    assert found[0, 0] == pytest.approx((1 - (1 - 2 * both) ** edges) / 2, rel=0.15)
+
+
+def test_sums_around_near_ties_beat_growth_and_matching():
+    dem = yoked_patches(3, 5, 0.02, rounds=6)
+    shots, actual = sample(dem, 12_000, seed=9)
+    others = (
+        mistakes(compiled(dem, "rg-tensor"), shots, actual),
+        matching_mistakes(dem, shots, actual),
+    )
+    assert 50 < mistakes(compiled(dem, "rg-ensemble"), shots, actual) < 0.92 * min(others)

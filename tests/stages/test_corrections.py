@@ -5,7 +5,7 @@ import pymatching
 import pytest
 import stim
 from hard_models import bacon_shor, twist, yoked_patches
-from support import compiled, generated, patches, sample, toric
+from support import compiled, errors_of, generated, patches, sample, toric
 
 MODELS = {
     "surface": lambda: generated(5, 0.005),
@@ -67,6 +67,15 @@ def test_every_class_can_be_reached():
                 np.bitwise_xor.reduce(correction.graph.wire_observables()[wires], initial=0)
                 == wanted
             )
+
+
+def test_a_long_experiment_is_corrected_in_any_class():
+    dem = generated(3, 0.003, rounds=400)
+    corrections, (_, fired, flips) = compiled(dem, "rg-ensemble")._explanation, errors_of(dem)
+    for shot, wanted in zip(sample(dem, 4)[0], np.array([[0], [1]] * 2), strict=True):
+        errors = corrections.errors(shot, wanted)
+        assert (fired[errors].sum(axis=0) % 2 == shot).all() and len(errors) < shot.sum()
+        assert flips[errors].sum(axis=0) % 2 == wanted
 
 
 def test_a_model_without_wires():

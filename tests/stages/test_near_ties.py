@@ -5,6 +5,7 @@ from support import (
     errors_of,
     generated,
     generated_circuit,
+    pack,
     patches,
     sample,
     toric,
@@ -12,6 +13,7 @@ from support import (
 )
 
 from stim_rg.stages.near_ties import NearTies
+from stim_rg.stages.summed_ties import SummedTies
 from stim_rg.stages.sums import Sums
 
 
@@ -96,3 +98,15 @@ def test_only_the_ensemble_sums_and_only_at_low_noise():
     assert compiled(generated(5), "rg-ensemble", layouts=6)._engine.stages_of(NearTies)
     assert not compiled(generated(5), "rg-tensor", layouts=4)._engine.stages_of(NearTies)
     assert not compiled(generated(5, 0.007), "rg-ensemble")._engine.stages_of(NearTies)
+
+
+def test_the_beam_search_takes_just_the_rare_near_ties_of_the_rg():
+    dem = generated(7, 0.0045)
+    decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 30_000)
+    (stage,) = decoder._engine.stages_of(SummedTies)
+    summed = decoder._engine.judge(pack(shots), 1.0).verdict
+    decoder._engine.stages[-1] = stage.likeliest
+    plain = decoder._engine.judge(pack(shots), 1.0).verdict
+    is_changed = (summed.flips != plain.flips)[:, 0]
+    assert is_changed.sum() > 10 and plain.doubt[is_changed].min() > stage.least_doubt
+    assert (summed.flips != actual).sum() <= (plain.flips != actual).sum()

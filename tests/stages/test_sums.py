@@ -10,6 +10,7 @@ from support import (
     BEYOND,
     compiled,
     errors_of,
+    exact_law,
     generated,
     mistakes,
     patches,
@@ -28,16 +29,6 @@ TENSOR_PRESETS = ["rg-tensor", "rg-ensemble"]
 
 def triangle(d, p, rounds=None, **options):
     return triangular_colour_code(d, p, rounds).detector_error_model(**options)
-
-
-def exact_law(dem):
-    """[detection events..., observables...]"""
-    p, fired, flips = errors_of(dem)
-    rows = np.hstack([fired, flips])
-    outcomes, law = np.arange(2 ** rows.shape[1]), np.eye(1, 2 ** rows.shape[1])[0]
-    for chance, row in zip(p, rows @ (1 << np.arange(rows.shape[1])), strict=True):
-        law = (1 - chance) * law + chance * law[outcomes ^ row]
-    return law.reshape(-1, 2**dem.num_detectors)
 
 
 @pytest.mark.parametrize("seed", range(12))
