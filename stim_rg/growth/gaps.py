@@ -171,9 +171,8 @@ def _ring_cost(walks: Walks, a: int, b: int) -> tuple[int, int]:
                 first = arcs[number & ~1]
                 if is_counting and first.is_odd:
                     total += first.half + arcs[number | 1].half
-                    best = max(
-                        best, np.int64(walks.closest[number >> 1].priority) << 32 | number >> 1
-                    )
+                    priority = walks.closest[number >> 1].priority
+                    best = max(best, int(priority << 32 | number >> 1))
                 first.is_odd = not (is_counting or first.is_odd)
                 number = arcs[number].before
     return total, best & 0xFFFFFFFF
