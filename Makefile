@@ -2,15 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: test test-oldest lint reproduce circuits
+.PHONY: test test-bounds test-oldest lint reproduce circuits
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[cluster,dev]"
+	# Apart, since it would replace the `stim` command. Its tests skip where it has no wheel.
+	-$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: --upgrade \
+		--target .venv/deltakit deltakit-stim
 	touch $@
 
 test: $(READY)
 	$(BIN)/python -m pytest --numprocesses 2 --quiet
+
+# A quick and broad part of the tests, with every access of the kernels checked.
+test-bounds: $(READY)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --numprocesses 2 --quiet tests/project/test_every_way.py \
+		tests/frontier tests/mending tests/pairing tests/beliefs tests/simd/test_bits.py
 
 # A quick part of the tests, with every dependency at its declared lower bound.
 OLDEST := .venv-oldest

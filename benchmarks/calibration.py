@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ldpc_codes as codes
 import numpy as np
 import sinter
+from block_circuits import joined_blocks, surface
 from hard_models import joined_sectors, twin_graphs, twist, yoked_patches
 from harness import Results, Workload, arguments, model, sample
 from matplotlib.figure import Figure
@@ -61,6 +63,14 @@ def other_ways(results: Results, count: int) -> None:
     models = {f"growth on {name}": dem for name, dem in models.items()} | {
         "sums on colour code, 0.4%, d=7": triangular_colour_code(7, 0.004).detector_error_model(),
         "sums on colour code, 7% bit flips, d=21": flat_triangle(21, 1, 0.07),
+        "sums on surface code, 0.3%, d=5": model(Workload("surface", "circuit", 5, 0.003)),
+        "the RG on surface code, 0.7%, d=9": model(Workload("surface", "circuit", 9, 0.007)),
+        "mending on 12 blocks of surface 5, 0.4%": joined_blocks(
+            surface(5), 12, 5, 0.004
+        ).detector_error_model(),
+        "mending on 400-qubit hypergraph product, 7% depolarizing": codes.all_paulis(
+            codes.hypergraph_product(16, seed=3)
+        ).model(0.07 / 3),
     }
     for name, dem in models.items():
         shots, actual, _ = dem.compile_sampler(seed=40_001).sample(count)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import functools
 import time
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -76,20 +75,17 @@ class ShotStream:
                 raise self._unequal(given)
             rows = given.take(len(bits)) if given else None
             start = time.perf_counter()
-            judge = functools.partial(
-                self.decoder._judge,
+            verdict = self.decoder._judge(
                 bits,
                 self._indices,
                 rows,
                 bit_packed=True,
+                tolerance=SOFT if soft else HARD,
                 first_shot=self.shots,
             )
-            # Each on its own, so that asking for probabilities changes no prediction.
-            predicted = judge(tolerance=HARD).flips
-            probabilities = judge(tolerance=SOFT).probabilities() if soft else None
             self.seconds += time.perf_counter() - start
             self.shots += len(bits)
-            yield Answers(predicted, probabilities, flips)
+            yield Answers(verdict.flips, verdict.probabilities() if soft else None, flips)
 
     def _unequal(self, given: RowFile) -> ValueError:
         return ValueError(

@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         f"stim-rg {command}", description=COMMANDS[command], allow_abbrev=False
     )
     try:
-        with _cleaning_up_on_sigterm(), one_notice():
+        with _stopping_on_signals(), one_notice():
             importlib.import_module(f"stim_rg.cli.{command}").run(own, words[1:])
     except KeyboardInterrupt:
         print(f"\n{own.prog}: interrupted", file=sys.stderr)
@@ -59,34 +59,48 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 @contextlib.contextmanager
-def _cleaning_up_on_sigterm() -> Iterator[None]:
-    """By default it would end the process at once, and leave partial files and workers."""
+def _stopping_on_signals() -> Iterator[None]:
+    """By default SIGTERM would end the process at once, and leave partial files and workers."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGTERM, _terminate)
+    numbers = [signal.SIGTERM]
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        numbers.append(signal.SIGINT)
+    before = {number: signal.signal(number, _stop) for number in numbers}
     try:
         yield
     except Exception as error:
         # Making a class or loading an extension wraps whatever is raised meanwhile.
-        if isinstance(error.__cause__, _Terminated):
+        if isinstance(error.__cause__, _Stop):
             raise error.__cause__ from None
         raise
     finally:
-        signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
-def _terminate(number: int, _: object) -> None:
-    raise _Terminated(128 + number)
+def _stop(number: int, _: object) -> None:
+    raise _Terminated(128 + number) if number == signal.SIGTERM else _Interrupted
 
 
-class _Terminated(SystemExit):
+class _Stop(BaseException):
     """Finalizers and some imports swallow what a handler raises. Then the signal comes again."""
 
+    number: int
+
     def __del__(self) -> None:
-        if signal.getsignal(signal.SIGTERM) is _terminate:
+        if signal.getsignal(self.number) is _stop:
             # From here, it would be swallowed too.
-            threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
+            threading.Timer(0.1, os.kill, (os.getpid(), self.number)).start()
+
+
+class _Terminated(_Stop, SystemExit):
+    number = signal.SIGTERM
+
+
+class _Interrupted(_Stop, KeyboardInterrupt):
+    number = signal.SIGINT
 
 
 def _cause(error: BaseException) -> str:

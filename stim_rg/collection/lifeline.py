@@ -52,10 +52,13 @@ def _tie_later() -> None:
 @contextlib.contextmanager
 def failing_with_workers() -> Iterator[None]:
     """Interrupts the block if a child process dies, for which sinter would wait for ever."""
-    if threading.current_thread() is not threading.main_thread() or os.name != "posix":
+    if threading.current_thread() is not threading.main_thread():
         yield
         return
-    is_over, others = threading.Event(), set(multiprocessing.active_children())
+    is_over, is_lost = threading.Event(), threading.Event()
+    others = set(multiprocessing.active_children())
+    # On Windows, only Ctrl-C's signal ends a wait.
+    number = getattr(signal, "SIGUSR1", signal.SIGINT)
 
     def watch() -> None:
         workers: set[Any] = set()
@@ -63,18 +66,26 @@ def failing_with_workers() -> Iterator[None]:
             alive = set(multiprocessing.active_children()) - others
             # At its own end sinter kills its workers too, and then returns at once.
             if workers - alive and not is_over.wait(_GRACE_SECONDS):
-                signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGUSR1)
+                is_lost.set()
+                _signal_main_thread(number)
                 return
             workers |= alive
 
     def interrupt(*_: object) -> None:
-        raise ChildProcessError(WORKER_LOST)
+        raise ChildProcessError(WORKER_LOST) if is_lost.is_set() else KeyboardInterrupt
 
-    before, watcher = signal.signal(signal.SIGUSR1, interrupt), threading.Thread(target=watch)
+    before, watcher = signal.signal(number, interrupt), threading.Thread(target=watch)
     watcher.start()
     try:
         yield
     finally:
         is_over.set()
         watcher.join()
-        signal.signal(signal.SIGUSR1, before)
+        signal.signal(number, before)
+
+
+def _signal_main_thread(number: int) -> None:
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(threading.main_thread().ident or 0, number)
+    else:
+        signal.raise_signal(number)

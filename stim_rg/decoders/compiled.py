@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
+from typing import Any
 
 import numpy as np
 import sinter
@@ -21,8 +21,10 @@ from stim_rg.decoders.shots import (
     probabilities_copy,
 )
 from stim_rg.decoders.stream import DecodingStream
+from stim_rg.model.limits import check_stream_size
 from stim_rg.model.mechanisms import errors_from, read_errors
 from stim_rg.model.tokens import read_tokens
+from stim_rg.simd.forks import lazy
 from stim_rg.stages.assembly import build_engine
 from stim_rg.stages.choices import HARD, SOFT
 from stim_rg.stages.copies import Copies
@@ -61,7 +63,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         self._shape = dem.num_detectors, dem.num_observables
         self._varying_engines: dict[bytes, Engine] = {}
 
-    @functools.cached_property
+    @lazy
     def _engine(self) -> Engine:
         """Of the whole experiment."""
         return build_engine(read_errors(self._dem), self._settings)
@@ -118,11 +120,21 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         bit_packed_predictions: bool = False,
         error_indices: ArrayLike | None = None,
         error_probabilities: ArrayLike | None = None,
-    ) -> np.ndarray:
-        """The predicted flips as uint8, with a row for each shot."""
-        varied = error_indices, error_probabilities
-        flips = self._judge(shots, *varied, bit_packed=bit_packed_shots, tolerance=HARD).flips
-        return _pack(flips) if bit_packed_predictions else flips.view(np.uint8)
+        return_confidence: bool = False,
+    ) -> Any:
+        """The predicted flips as uint8, with a row for each shot.
+
+        With `return_confidence`, a pair: the predictions, and for each shot the probability that
+        all of its prediction is right. They take the time of `flip_probabilities`, and agree with
+        its answers.
+        """
+        varied, tolerance = (
+            (error_indices, error_probabilities),
+            SOFT if return_confidence else HARD,
+        )
+        verdict = self._judge(shots, *varied, bit_packed=bit_packed_shots, tolerance=tolerance)
+        flips = _pack(verdict.flips) if bit_packed_predictions else verdict.flips.view(np.uint8)
+        return (flips, verdict.confidences()) if return_confidence else flips
 
     def flip_probabilities(
         self,
@@ -144,6 +156,8 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         Its `finish` returns their predictions, or else their `probabilities`.
         """
         check_count("shots", shots, least=1)
+        held = self._windows.last.detectors if self._windows else self.num_detectors
+        check_stream_size(int(shots), held, self.num_observables)
         tolerance = SOFT if probabilities else HARD
 
         def conclude(found: np.ndarray | Verdict) -> np.ndarray:
@@ -175,15 +189,15 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         """A copy makes its own tables."""
         return type(self), (self._dem, self._settings)
 
-    @functools.cached_property
+    @lazy
     def _explanation(self) -> ErrorCorrections:
         return ErrorCorrections(self._dem)
 
-    @functools.cached_property
+    @lazy
     def _correction(self) -> EdgeCorrections:
         if self._engine.stages_of(Copies):
             raise ValueError(
-                "A colour code's errors flip three detectors, so no edges make up its correction. "
+                "The model's errors flip three detectors, so no edges make up its correction. "
                 "Use decode_to_errors."
             )
         return EdgeCorrections(self._dem)
@@ -223,7 +237,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             whole.put(batch, _possible(verdict, first, way, packed))
         return whole
 
-    @functools.cached_property
+    @lazy
     def _error_count(self) -> int:
         return self._dem.num_errors
 

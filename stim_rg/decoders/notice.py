@@ -20,7 +20,9 @@ def one_notice() -> Iterator[None]:
     """For this process, and all that it starts meanwhile."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
-            os.environ[_VARIABLE] = stack.enter_context(tempfile.NamedTemporaryFile()).name
+            # Windows lets nobody else open a temporary file.
+            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            os.environ[_VARIABLE] = os.path.join(folder, "kernels")
             stack.callback(os.environ.pop, _VARIABLE, None)
         yield
 
@@ -51,11 +53,11 @@ def _listen() -> None:
 
 
 def _announce(path: str) -> None:
-    with open(os.open(path, os.O_WRONLY | os.O_APPEND), "wb", buffering=0) as tally:
+    with open(path, "ab", buffering=0) as tally:
         tally.write(b".")
         count = tally.tell()
     if count == 1:
         message = "stim-rg: compiling the kernels for this CPU, which happens only once..."
         print(message, file=sys.stderr, flush=True)
     elif count % _KERNELS_PER_LINE == 0:
-        print(f"    kernel {count}, of up to about 20", file=sys.stderr, flush=True)
+        print(f"    kernel {count}, of up to about 30", file=sys.stderr, flush=True)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import sinter
 import stim
 
 from stim_rg.decoders.settings import Settings
+from stim_rg.model.files import as_stims
 from stim_rg.stages.choices import PRESETS
 
 if TYPE_CHECKING:
@@ -27,7 +29,8 @@ class RGDecoder(sinter.Decoder):
             "xyt", or "txy" under circuit noise.
         bp_sweeps: Sweeps of belief propagation over the edges, before the RG.
         min_confidence: Have sinter discard a shot if the prediction of any observable is right
-            with less than this probability.
+            with less than this probability. `sinter.predict_observables` cannot discard, and
+            ignores it.
         threads: How many cores one call uses. The answers do not depend on it.
 
     >>> import stim_rg
@@ -54,12 +57,19 @@ class RGDecoder(sinter.Decoder):
         # Imported here because sinter's main process only lists the decoders, and numba is slow.
         from stim_rg.decoders.compiled import CompiledRGDecoder
 
+        dem = as_stims(dem)
         if not isinstance(dem, stim.DetectorErrorModel):
             raise TypeError(
                 f"dem must be a stim.DetectorErrorModel, not {type(dem).__name__}. "
                 "For a circuit, pass circuit.detector_error_model()."
             )
         return CompiledRGDecoder(dem, self._settings)
+
+    def decode_via_files(self, **arguments: Any) -> None:
+        """For sinter's `predict_observables` and its kin, which have no way to discard a shot."""
+        plain = copy.copy(self)
+        plain._settings = dataclasses.replace(self._settings, min_confidence=None)
+        sinter.Decoder.decode_via_files(plain, **arguments)
 
     def __repr__(self) -> str:
         given = dataclasses.asdict(self._settings).items()

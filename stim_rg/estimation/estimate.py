@@ -16,7 +16,7 @@ from stim_rg.estimation.jobs import Task, forget_decoder
 from stim_rg.estimation.pools import this_thread
 from stim_rg.estimation.progress import FailureRate, Progress
 from stim_rg.estimation.running import Goal, run_estimates
-from stim_rg.model.files import as_model
+from stim_rg.model.files import as_model, as_stims
 
 
 def estimate_failure_rate(
@@ -35,7 +35,8 @@ def estimate_failure_rate(
         decoder: Any sinter decoder, or the name of one of sinter's or ours.
         seed: Makes the result repeatable, unless the time runs out.
         precision: Stop once `high` exceeds `rate` by no more than this share.
-        max_seconds: Stop after so long, with a warning and `converged` False.
+        max_seconds: Stop after so long, with a warning and `converged` False. Reading the model
+            and compiling the decoder come before that.
         population: The failing shots that one repeat carries. More make it slower and steadier.
 
     >>> import stim
@@ -63,6 +64,7 @@ def estimate_failure_rate(
 
 def make_task(model: Any, decoder: Any, label: object = None) -> Task:
     """`label` tells apart the tasks of one model, and must be JSON."""
+    model = as_stims(model)
     if not isinstance(model, stim.Circuit | stim.DetectorErrorModel):
         raise TypeError(
             f"model must be a stim.Circuit or stim.DetectorErrorModel, not {type(model).__name__}."

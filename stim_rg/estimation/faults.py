@@ -11,8 +11,10 @@ import numpy as np
 import stim
 
 from stim_rg.model.heralds import UNKNOWN_RATES, split_off_heralds
+from stim_rg.model.limits import check_model_size
 from stim_rg.model.sets import parity_matrix
-from stim_rg.model.tokens import read_tokens
+from stim_rg.model.tokens import Tokens, read_tokens
+from stim_rg.windows.periods import read_periodic
 
 _HIGHEST_RATE = 9
 """Stands in for p = 1/2, to eight digits."""
@@ -58,7 +60,7 @@ class Shots:
 
 class Faults:
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        tokens, detectors = read_tokens(dem), dem.num_detectors
+        tokens, detectors = _unrolled(dem), dem.num_detectors
         if split_off_heralds(tokens)[1]:
             raise ValueError(UNKNOWN_RATES)
         self.detector_bytes = (detectors + 7) // 8
@@ -96,6 +98,13 @@ class Faults:
             np.concatenate([shots.owner[~is_gone], owner]),
             np.concatenate([shots.error[~is_gone], error]),
         )
+
+
+def _unrolled(dem: stim.DetectorErrorModel) -> Tokens:
+    """Copying a period is many times quicker than reading it again and again."""
+    check_model_size(dem)
+    periodic, tokens = read_periodic(dem)
+    return tokens or (periodic.resized(0) if periodic else read_tokens(dem))
 
 
 def _spans(starts: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from stim_rg.estimation.jobs import Repeat, Survey
+from stim_rg.estimation.jobs import Repeat, Survey, Unfinished
 from stim_rg.estimation.progress import FailureRate, Progress
 from stim_rg.model.files import read_text
 from stim_rg.model.output import back_up, locked, whole_file
@@ -85,6 +85,7 @@ def as_csv(entries: Iterable[Entry], precision: float) -> str:
 def _merge(own: Progress, before: Progress, found: Progress) -> None:
     """Adds what another command has saved since `before`."""
     own.survey, own.started = own.survey or found.survey, max(own.started, found.started)
+    own.unfinished = own.unfinished or found.unfinished
     own.seconds += max(found.seconds - before.seconds, 0)
     # Two commands with one seed make the same repeats, which must not count twice.
     own.repeats += [repeat for repeat in found.repeats if repeat not in own.repeats]
@@ -94,16 +95,20 @@ def _progress_of(row: _Row) -> Progress:
     state = json.loads(row["state"])
     survey = state["survey"] and Survey(*state["survey"])
     repeats = [Repeat(*each) for each in state["repeats"]]
-    return Progress(survey, repeats, int(state["started"]), float(state["seconds"]))
+    unfinished = state.get("unfinished") and Unfinished(*state["unfinished"])
+    return Progress(survey, repeats, int(state["started"]), float(state["seconds"]), unfinished)
 
 
 def _row_of(entry: Entry, precision: float) -> _Row:
     result = dataclasses.asdict(entry.progress.result(precision))
+    state = dict(vars(entry.progress))
+    if entry.progress.repeats or not entry.progress.unfinished:
+        del state["unfinished"]
     row = {name: f"{v:.4g}" if isinstance(v, float) else v for name, v in result.items()} | {
         "decoder": entry.decoder,
         "json_metadata": json.dumps(entry.metadata, separators=(",", ":"), sort_keys=True),
         "key": entry.key,
-        "state": json.dumps(vars(entry.progress), separators=(",", ":")),
+        "state": json.dumps(state, separators=(",", ":")),
         "format": FORMAT,
     }
     return {name: row[name] for name in _COLUMNS}

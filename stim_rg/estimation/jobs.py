@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
@@ -15,15 +14,18 @@ import stim
 from stim_rg.estimation.floors import COMMON
 from stim_rg.estimation.judge import Judge, OutOfTime
 from stim_rg.estimation.noise import Noise
-from stim_rg.estimation.splitting import descend
+from stim_rg.estimation.splitting import descend, shots_of_descent
 
 _Result = TypeVar("_Result")
+FEWEST_REPEATS = 8
+"""Of splitting. With fewer, a run would stop too often on a spread that is small by chance."""
 _SURVEY_SHOTS, _ENOUGH_TO_SAMPLE = 2**15, 4
-"""With so many failures in so many shots, sampling is the cheaper."""
+"""The survey takes at least so many shots, unless so many fail. Then sampling is the cheaper."""
+_USUAL_START = 4.0
 _SAMPLED_FAILURES = 30
 """In a repeat."""
 _FAULTS_AT_ONCE = 2**20
-_PROBE_SHOTS = 512
+_FIRST_SHOTS, _PROBE_SHOTS = 64, 512
 _SCALE_STEP = 1.3
 _local = threading.local()
 
@@ -53,35 +55,72 @@ class Repeat(NamedTuple):
     """Counts, if it sampled."""
 
 
+class Unfinished(NamedTuple):
+    """What a job knew when the time ran out."""
+
+    kept: int
+    failures: int
+    """Counts at the model's own noise."""
+    seconds_needed: float
+    """About how long a whole estimate takes."""
+
+
 def run_job(
     job: Callable[..., _Result], task: Task, seed: list[int], seconds: float
-) -> tuple[_Result | None, float]:
-    """The job's result, or None if it ran out of time, and its seconds."""
+) -> tuple[_Result, float]:
+    """The job's result, and its seconds. Compiling the decoder does not count."""
     if getattr(_local, "key", None) != task.key:
         _local.judge, _local.key = Judge(task.decoder, task.dem), task.key
-    start = time.monotonic()
-    _local.judge.deadline = start + seconds
-    try:
-        result = job(_local.judge, np.random.default_rng(seed))
-    except OutOfTime:
-        result = None
-    return result, time.monotonic() - start
+    _local.judge.start_clock(seconds)
+    return job(_local.judge, np.random.default_rng(seed)), _local.judge.seconds
 
 
 def forget_decoder() -> None:
     vars(_local).clear()
 
 
-def survey(judge: Judge, rng: np.random.Generator) -> Survey:
-    shots = kept = failures = 0
-    while shots < _SURVEY_SHOTS and failures < _ENOUGH_TO_SAMPLE:
-        more = max(shots, _PROBE_SHOTS)
-        counts = _sample(judge, rng, 1, more)
-        shots, kept, failures = shots + more, kept + counts[0], failures + counts[1]
-    if not kept:
-        raise ValueError(f"The decoder discards all of {shots} shots, so it has no failure rate.")
-    start = 1 if failures >= _ENOUGH_TO_SAMPLE else find_start(judge, rng)
-    return Survey(start or min(failures, 1), shots, kept, failures)
+def survey(judge: Judge, rng: np.random.Generator, population: int) -> Survey | Unfinished:
+    """Sample for as long as one repeat of splitting would take, and split if too few shots fail.
+
+    Either way then takes about a dozen times as long at the rate where the choice turns.
+    """
+    counts, start = _Counts(), None
+    try:
+        counts.sample(judge, rng, _SURVEY_SHOTS)
+        if not counts.kept:
+            raise ValueError(
+                f"The decoder discards all of {counts.shots} shots, so it has no failure rate."
+            )
+        if counts.failures < _ENOUGH_TO_SAMPLE and (start := find_start(judge, rng)):
+            counts.sample(judge, rng, shots_of_descent(judge.faults, start, population)[1])
+    except OutOfTime:
+        needed = _seconds_to_split(judge, start or _USUAL_START, population, weighed=True)
+        return Unfinished(counts.kept, counts.failures, needed)
+    if counts.failures >= _ENOUGH_TO_SAMPLE:
+        start = 1
+    return Survey(start or min(counts.failures, 1), counts.shots, counts.kept, counts.failures)
+
+
+@dataclass
+class _Counts:
+    shots: int = 0
+    kept: int = 0
+    failures: int = 0
+
+    def sample(self, judge: Judge, rng: np.random.Generator, most: float) -> None:
+        """At the model's own noise, until enough have failed."""
+        while self.shots < most and self.failures < _ENOUGH_TO_SAMPLE:
+            more = min(max(self.shots // 2, _FIRST_SHOTS), _SURVEY_SHOTS)
+            kept, failures = _sample(judge, rng, 1, more)
+            self.shots += more
+            self.kept += kept
+            self.failures += failures
+
+
+def _seconds_to_split(judge: Judge, start: float, population: int, *, weighed: bool) -> float:
+    """At this job's pace. Shots are `weighed` by their noise if that was the model's own."""
+    shots = shots_of_descent(judge.faults, start, population)[weighed]
+    return (FEWEST_REPEATS + 1) * shots * judge.seconds / judge.decoded
 
 
 def find_start(judge: Judge, rng: np.random.Generator) -> float:
@@ -97,11 +136,21 @@ def find_start(judge: Judge, rng: np.random.Generator) -> float:
     return best
 
 
-def repeat(judge: Judge, rng: np.random.Generator, found: Survey, population: int) -> Repeat:
+def repeat(
+    judge: Judge, rng: np.random.Generator, found: Survey, population: int
+) -> Repeat | Unfinished:
     if found.start > 1:
-        return Repeat(descend(judge.faults, judge.fails, found.start, population, rng)[0], 0, 0)
+        try:
+            rate = descend(judge.faults, judge.fails, found.start, population, rng)[0]
+        except OutOfTime:
+            needed = _seconds_to_split(judge, found.start, population, weighed=False)
+            return Unfinished(found.kept, found.failures, needed)
+        return Repeat(rate, 0, 0)
     shots = max(_SAMPLED_FAILURES * found.shots // found.failures, _PROBE_SHOTS)
-    kept, failures = _sample(judge, rng, 1, shots)
+    try:
+        kept, failures = _sample(judge, rng, 1, shots)
+    except OutOfTime:
+        return Unfinished(found.kept, found.failures, 2 * shots * judge.seconds / judge.decoded)
     return Repeat(failures / shots, kept, failures)
 
 

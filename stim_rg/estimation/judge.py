@@ -13,6 +13,9 @@ import stim
 
 from stim_rg.estimation.faults import Faults, Shots
 
+_SECONDS_AT_ONCE, _FEWEST_AT_ONCE, _MOST_AT_ONCE = 0.25, 16, 2**14
+"""A call of the decoder cannot be stopped, so each gets about this much work."""
+
 
 class OutOfTime(Exception):
     pass
@@ -22,7 +25,8 @@ class Judge:
     def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
         if not dem.num_observables:
             raise ValueError("The model has no observable, so no shot can fail.")
-        self.faults, self.deadline = Faults(dem), math.inf
+        self.faults, self._at_once = Faults(dem), _FEWEST_AT_ONCE
+        self.start_clock(math.inf)
         try:
             self._compiled = decoder.compile_decoder_for_dem(dem=dem)
         except (NotImplementedError, AttributeError) as error:
@@ -35,11 +39,34 @@ class Judge:
                 ) from error
             self._compiled = _ThroughFiles(decoder, dem)
 
+    def start_clock(self, seconds: float) -> None:
+        """After so long, asking for outcomes raises `OutOfTime`."""
+        self._started, self.decoded = time.monotonic(), 0
+        self._deadline = self._started + seconds
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
     def outcomes(self, shots: Shots) -> tuple[np.ndarray, np.ndarray]:
         """Which shots the decoder keeps and gets wrong, and which it keeps."""
-        if time.monotonic() > self.deadline:
-            raise OutOfTime
         fired, actual = np.split(shots.packed, [self.faults.detector_bytes], axis=1)
+        is_wrong, is_kept = np.zeros((2, len(shots)), bool)
+        done = 0
+        while done < len(shots):
+            start, rows = time.monotonic(), slice(done, done + self._at_once)
+            if start > self._deadline and self.decoded:
+                raise OutOfTime
+            is_wrong[rows], is_kept[rows] = self._decode(fired[rows], actual[rows])
+            count = len(fired[rows])
+            done, self.decoded = done + count, self.decoded + count
+            fitting = _SECONDS_AT_ONCE * count / (time.monotonic() - start + 1e-6)
+            if count == self._at_once or fitting < count:
+                most = min(4 * count, _MOST_AT_ONCE)
+                self._at_once = max(int(min(fitting, most)), _FEWEST_AT_ONCE)
+        return is_wrong, is_kept
+
+    def _decode(self, fired: np.ndarray, actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         answers = self._compiled.decode_shots_bit_packed(
             bit_packed_detection_event_data=np.ascontiguousarray(fired)
         )

@@ -8,10 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import stats
 
-from stim_rg.estimation.jobs import Repeat, Survey
+from stim_rg.estimation.jobs import FEWEST_REPEATS, Repeat, Survey, Unfinished
 
-_FEWEST_REPEATS = 8
-"""With fewer, a run would stop too often on a spread that is small by chance."""
 _CONFIDENCE = 0.95
 _WIDEST = 700
 """A larger exponent would overflow."""
@@ -44,33 +42,49 @@ class Progress:
     started: int = 0
     """How many jobs have been given a seed."""
     seconds: float = 0
+    unfinished: Unfinished | None = None
+    """The last job that ran out of time."""
 
     def result(self, precision: float) -> FailureRate:
         found, count = self.survey, len(self.repeats)
         method = "splitting" if found and found.start > 1 else "sampling"
         note = "the time ran out before the interval was narrow enough"
         if found is None or (method == "splitting" and count == 0):
-            values, note = (math.nan, 0.0, 1.0), "the time ran out before one repeat was done"
+            known = found or self.unfinished
+            bounds = _binomial_interval(known.failures, known.kept) if known else (0.0, 1.0)
+            values, note = (math.nan, *bounds), self._note_without_repeats()
         elif method == "splitting":
             values = _mean_interval([each.rate * found.shots / found.kept for each in self.repeats])
-            if count < _FEWEST_REPEATS:
-                note = f"the time ran out after {count} of the {_FEWEST_REPEATS} repeats it needs"
+            if count < FEWEST_REPEATS:
+                note = f"the time ran out after {count} of the {FEWEST_REPEATS} repeats it needs"
         else:
             # The survey stopped because of its failures, so it counts only until there is more.
             counted = [(each.failures, each.kept) for each in self.repeats]
             failures, kept = map(int, np.sum(counted or [(found.failures, found.kept)], axis=0))
-            interval = stats.binomtest(failures, max(kept, 1)).proportion_ci(_CONFIDENCE)
-            values = failures / max(kept, 1), interval.low, interval.high
+            values = failures / max(kept, 1), *_binomial_interval(failures, kept)
             if found.start == 0:
                 note = "no shot failed at any strength of the noise, so this is only a bound"
             elif count == 0:
-                note = "the time ran out before one repeat was done"
+                note = self._note_without_repeats()
         rate, low, high = map(float, values)
-        is_enough = count >= (_FEWEST_REPEATS if method == "splitting" else 1)
+        is_enough = count >= (FEWEST_REPEATS if method == "splitting" else 1)
         converged = is_enough and high <= rate * (1 + precision)
         return FailureRate(
             rate, low, high, converged, method, count, self.seconds, note * (not converged)
         )
+
+    def _note_without_repeats(self) -> str:
+        note = "the time ran out before one repeat was done, so the interval is from sampling alone"
+        if not self.unfinished:
+            return note
+        needed = float(f"{max(self.unfinished.seconds_needed, 2 * self.seconds):.1g}")
+        return f"{note}. An estimate needs roughly {needed:,.10g} seconds"
+
+
+def _binomial_interval(failures: int, shots: int) -> tuple[float, float]:
+    if not shots:
+        return 0.0, 1.0
+    return tuple(stats.binomtest(failures, shots).proportion_ci(_CONFIDENCE))
 
 
 def _mean_interval(rates: list[float]) -> tuple[float, float, float]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stim_rg.estimation.jobs import Survey, Task, repeat, run_job, survey
+from stim_rg.estimation.jobs import Survey, Task, Unfinished, repeat, run_job, survey
 from stim_rg.estimation.pools import Pool
 from stim_rg.estimation.progress import Progress
 
@@ -61,9 +61,8 @@ def run_estimates(
                     break
                 seed = [entropy, int(task.key[:8], 16), progress.started]
                 seconds, found = goal.max_seconds - progress.seconds, progress.survey
-                job: Any = (
-                    partial(repeat, found=found, population=goal.population) if found else survey
-                )
+                job: Any = partial(repeat, found=found) if found else survey
+                job = partial(job, population=goal.population)
                 future = pool.submit(run_job, job, task, seed, seconds)
                 running[future], progress.started = number, progress.started + 1
         done = pool.finished(running, 1)
@@ -79,7 +78,9 @@ def run_estimates(
             progress.seconds += seconds
             if isinstance(result, Survey):
                 progress.survey = result
-            elif result is not None:
+            elif isinstance(result, Unfinished):
+                progress.unfinished = result
+            else:
                 progress.repeats.append(result)
             is_open[number] = number not in refused and not goal.is_met(progress)
             yield number, None

@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from stim_rg.estimation.faults import Faults, Shots
-from stim_rg.estimation.floors import Fails, starting_rates
+from stim_rg.estimation.floors import COMMON, Fails, starting_rates
 from stim_rg.estimation.noise import Noise
 
 _THINNINGS = 4
@@ -24,6 +24,8 @@ _REDRAWN, _NUDGED = 0.4, 1.2
 _MOST_TRIES = 40
 _FIRST_GUESS = 6
 _BATCH = 1024
+_USUAL_FAULTS, _NEAR_FAILURE = 3, 3
+"""For the cost: those that a failure needs, and how much longer than others its shots take."""
 
 
 def descend(
@@ -52,6 +54,15 @@ def descend(
         )
         scale, noise = lower, weaker
     return rate, shots
+
+
+def shots_of_descent(faults: Faults, start: float, count: int) -> tuple[float, float]:
+    """About how many shots it decodes, and how many of the model's own would cost as much."""
+    alone, at_start = faults.flips.shape[0], count / COMMON + 2 * _BATCH
+    levels = _USUAL_FAULTS * np.log(start) / -np.log(_SURVIVAL) + 1
+    carried = levels * count * (2 * _THINNINGS + _STEPS)
+    louder = (1 + faults.rates(start).sum()) / (1 + faults.rates(1).sum())
+    return alone + at_start + carried, alone + louder * (at_start + _NEAR_FAILURE * carried)
 
 
 def stir(shots: Shots, noise: Noise, fails: Fails, needed: float, steps: int) -> Shots:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from stim_rg.beliefs.damped import DampedBeliefs
 from stim_rg.frontier.frontier import Frontier, Limits
@@ -12,6 +13,7 @@ from stim_rg.frontier.order import by_piece, error_order
 from stim_rg.frontier.states import Errors, States
 from stim_rg.frontier.suspects import Lists, sum_block
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix
+from stim_rg.model.sets import group_by, pieces_of
 from stim_rg.model.span import span_of
 from stim_rg.simd.tables import table
 from stim_rg.simd.values import LANES
@@ -52,6 +54,11 @@ class SumPlan:
         mechanisms, sides, rank = beliefs.mechanisms, beliefs.sides, beliefs.rank
         self.observables = np.unique(bit_matrix(mechanisms.observables).indices)
         parts = sides.parts
+        flips = bit_matrix(parts.observables)[:, self.observables]
+        piece = pieces_of(sparse.hstack([flips, parts.detectors], format="csr"))
+        labels = np.unique(piece[: len(self.observables)], return_inverse=True)[1]
+        self.observables_by_piece = group_by(labels, labels.max(initial=-1) + 1)
+        """As places among `observables`."""
         major = np.flatnonzero(is_major)
         self._apart = self._summands(
             parts[is_major], rank, table(beliefs.prior_rows[major], major, beliefs.zero_row, 0)

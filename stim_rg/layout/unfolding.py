@@ -7,7 +7,6 @@ adding the wires' vectors along a tree gives the positions.
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Iterator
 
@@ -17,6 +16,7 @@ from scipy.sparse import csgraph
 
 from stim_rg.layout.tree import spanning_tree
 from stim_rg.model.sets import link_matrix
+from stim_rg.simd.forks import lazy
 
 _MAX_DEGREE = 20
 _ATTEMPTS = 3
@@ -64,7 +64,7 @@ class _Arcs:
             rows.append(self.starts[:-1][self.degree > j, None] + [i, j])
         return np.concatenate(rows)
 
-    @functools.cached_property
+    @lazy
     def triangles(self) -> np.ndarray:
         """Rows of three arcs that form a loop."""
         corners = self.corners()

@@ -7,7 +7,8 @@ doubts multiply. Here each doubt is judged where it lies. From damped BP's belie
 2. `guesses` runs 16 variants of BP, in the `zones` where anything is still in doubt.
 3. `pieces` splits each guess's difference from the reference, and keeps every piece that helps.
 4. `elimination` explains the ghosts that are left, or proves that nothing can.
-5. `regions` sums the explanations around each of the `rivals`, the pieces that change the class.
+5. `sums` adds up the explanations around each of the `rivals`, the pieces that change the class.
 
-The result is a correction, its class, and a doubt for each observable.
+`legs` repeats steps 2 to 4, and `shots` has the whole way. The result is a correction, its class,
+and a doubt for each observable.
 """

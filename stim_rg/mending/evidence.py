@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from stim_rg.mending.plan import MendingPlan
 from stim_rg.mending.reference import NEVER
+from stim_rg.simd.forks import lazy
 from stim_rg.simd.jit import kernel
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
@@ -32,18 +32,18 @@ class Evidence:
     excluded: np.ndarray
     """The mechanisms that have probability zero in this shot."""
 
-    @functools.cached_property
+    @lazy
     def weights(self) -> np.ndarray:
         """The mechanisms' distinct log odds."""
         return self.state[self.plan.first_weight :].copy()
 
-    @functools.cached_property
+    @lazy
     def whole_costs(self) -> np.ndarray:
         costs = -self.weights[self.plan.weight_rows]
         costs[self.excluded] = NEVER
         return costs
 
-    @functools.cached_property
+    @lazy
     def whole_lengths(self) -> np.ndarray:
         """For elimination: how unlikely BP finds each mechanism."""
         supports = np.append(self.state[: len(self.costs)], np.float32(0))

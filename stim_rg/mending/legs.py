@@ -31,7 +31,7 @@ from stim_rg.simd.values import LANES
 _ALL_LANES = 2**LANES - 1
 _SUREST_VOTE = 1e-6
 _SWEEPS = 12
-"""Of a leg. With 8, bicycle codes make a fifth more mistakes, and 24 gain less than more legs."""
+"""Of a leg. Fewer cost mistakes on LDPC codes, and more gain less than further legs do."""
 _LEAST, _WIDENING = -7.0, 0.6
 """The least belief of the first zone's errors, and how far that falls with each leg."""
 _LARGE_IN_A_LANE, _CLOSE = 5, 55.0
@@ -130,11 +130,8 @@ def _mend_by_lanes(
     pieces: Pieces,
     rivals: Rivals,
 ) -> None:
-    errors, lanes, is_on = (
-        entries(disputes.errors),
-        entries(disputes.lanes),
-        entries(reference.is_on),
-    )
+    errors, lanes = entries(disputes.errors), entries(disputes.lanes)
+    is_on = entries(reference.is_on)
     disputed = 0
     for error in zone.errors[: zone.counts[0].errors]:
         errors[disputed], lanes[disputed] = error, guessed(guesses.posteriors, error)

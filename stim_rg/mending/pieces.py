@@ -74,11 +74,8 @@ def mend_by_guess(
 ) -> None:
     """Apply each piece of the first `count` of `pieces.differing` that lowers the cost."""
     starts, splits, targets = entries(table.starts), entries(table.splits), entries(table.targets)
-    heads, links, is_waiting = (
-        entries(pieces.heads),
-        entries(pieces.links),
-        entries(pieces.is_waiting),
-    )
+    heads, links = entries(pieces.heads), entries(pieces.links)
+    is_waiting = entries(pieces.is_waiting)
     due, used = entries(pieces.due), 0
     for error in pieces.differing[:count]:
         is_waiting[error] = 1
@@ -112,11 +109,8 @@ def _collect_piece(
 ) -> tuple[int, float, int, bool]:
     """Its size, what it adds to the cost, its observables' print, and if it flips no detector."""
     starts, splits, targets = entries(table.starts), entries(table.splits), entries(table.targets)
-    heads, links, is_waiting = (
-        entries(pieces.heads),
-        entries(pieces.links),
-        entries(pieces.is_waiting),
-    )
+    heads, links = entries(pieces.heads), entries(pieces.links)
+    is_waiting = entries(pieces.is_waiting)
     piece = entries(pieces.piece)
     piece[0], is_waiting[first] = first, 0
     size, done, cost, print_, flipped, cured = 1, 0, 0.0, 0, 0, 0

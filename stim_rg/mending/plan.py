@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ from stim_rg.mending.links import Links
 from stim_rg.mending.reference import Table
 from stim_rg.model.grounding import flipped_detectors
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix
+from stim_rg.simd.forks import lazy
 from stim_rg.simd.values import LANES
 
 LARGEST_REGION = 320
@@ -53,6 +53,13 @@ class MendingPlan:
         self.weight_rows = beliefs.log_rows - self.first_weight
         self.links = Links.of(beliefs.sides, self.weight_rows)
 
+    @property
+    def bytes(self) -> int:
+        """Of a thread's memory, which is mostly rows of lanes: BP's, and the guesses'."""
+        return (
+            4 * LANES * (self.beliefs.rows + 4 * len(self.parts.splits) + len(self.parts.targets))
+        )
+
     def parts_without(self, excluded: np.ndarray) -> np.ndarray:
         """The parts that no other mechanisms have."""
         parts = self.beliefs.sides.parts_of[excluded]
@@ -63,7 +70,7 @@ class MendingPlan:
         """[costs or beliefs, lane, part]"""
         return np.zeros((2, LANES, len(self.parts.splits)), np.float32)
 
-    @functools.cached_property
+    @lazy
     def wholes(self) -> Table:
         return self._table(self.beliefs.mechanisms)
 

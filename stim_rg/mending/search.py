@@ -32,7 +32,7 @@ class Search:
         self._pieces = Pieces.allocate(table)
         self._is_due = np.zeros(len(self.reference.is_odd), np.uint8)
         self.is_unsettled = np.zeros(table.detector_count, bool)
-        """The detectors at which the legs ran out, or left ghosts."""
+        """The detectors at which the legs ran out."""
 
     @property
     def ghosts(self) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 
 import numpy as np
 
@@ -13,8 +12,10 @@ from stim_rg.mending.evidence import Evidence
 from stim_rg.mending.links import join_parts
 from stim_rg.mending.plan import Effort, MendingPlan
 from stim_rg.mending.reference import Reference
+from stim_rg.mending.rivals import measure_gaps
 from stim_rg.mending.search import Search
 from stim_rg.mending.sums import RegionSums, Sum
+from stim_rg.simd.forks import lazy
 
 
 class Mender:
@@ -54,6 +55,14 @@ class Mender:
         self._search.find_ties()
         doubts = doubts_of(self._search, self._sums, self._plan.beliefs.power, usual_share)
         return np.where(flips == self._search.flips, doubts, 0.5)
+
+    def observables_per_rival(self) -> float:
+        """How many the last shot's closest rival flips. Without one, a guess between 1 and all."""
+        search = self._search
+        if not (count := measure_gaps(search.reference, search.rivals)):
+            return max(len(search.flips), 1) ** 0.5
+        closest = search.rivals.errors_of(int(np.argmin(search.rivals.found["gap"][:count])))
+        return (np.bincount(search.table.observables_of(closest)) % 2).sum()
 
     def share_with_rivals(self) -> float:
         """Of the observables that were last predicted."""
@@ -96,10 +105,10 @@ class Mender:
         self._eliminator.rivals.clear()
         self._eliminator.clear(wholes, lengths, seeds)
 
-    @functools.cached_property
+    @lazy
     def _eliminator(self) -> Eliminator:
         return Eliminator(self._plan.wholes)
 
-    @functools.cached_property
+    @lazy
     def _region_sums(self) -> RegionSums:
         return RegionSums(self._plan)

@@ -12,7 +12,7 @@ from stim_rg.simd.jit import entries, helper, inlined
 from stim_rg.simd.tables import integer_record
 
 HOPS = 2
-"""How far a zone reaches from its seeds. With 1, bicycle codes make half as many mistakes again."""
+"""How far a zone reaches from its seeds. With less, the legs cannot leave a wrong explanation."""
 
 
 @bundle

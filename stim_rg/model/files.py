@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import os
 import pathlib
 import re
+from typing import Any
 
 import stim
 
@@ -58,21 +60,53 @@ def read_circuit_or_model(path: str | os.PathLike[str]) -> stim.Circuit | stim.D
     kinds = [stim.Circuit, stim.DetectorErrorModel]
     if _MODEL_LINE.search(text) or os.fspath(path).endswith(".dem"):
         kinds.reverse()
-    complaints = []
     for kind in kinds:
         try:
             source = kind(text)
-        except (ValueError, IndexError) as error:
-            complaints.append(str(error))
+        except (ValueError, IndexError):
             continue
         if isinstance(source, stim.Circuit):
             if not len(source):
                 raise ValueError(f"{path} is empty: it has no instruction.")
             check_foldable_size(source)
         return source
-    raise ValueError(
-        f"{path} is neither a Stim circuit nor a detector error model: {complaints[0]}"
-    )
+    whole_lines = text[: text.rfind("\n") + 1]
+    complaint = _complaint(kinds[0], whole_lines)
+    if whole_lines.strip() and (not complaint or "Unterminated block" in complaint):
+        line = text.rstrip("\n").count("\n") + 1
+        reason = _complaint(kinds[0], text + "\n")
+        raise ValueError(f"{path} ends early, in line {line}. Was it cut off? Stim says: {reason}")
+    complaint = _complaint(kinds[0], text + "\n")
+    raise ValueError(f"{path} is neither a Stim circuit nor a detector error model: {complaint}")
+
+
+def _complaint(kind: type, text: str) -> str:
+    """Stim's about the text, if it has one."""
+    try:
+        kind(text)
+    except UnicodeDecodeError as error:  # It has quoted one byte of a longer character.
+        return error.object.decode(errors="replace")
+    except (ValueError, IndexError) as error:
+        return str(error).replace("'\n'", "the end of the line")
+    return ""
+
+
+def as_stims(source: Any) -> Any:
+    """Stim's own kind of a circuit or model of deltakit-stim. Anything else stays as it is.
+
+    A circuit that leaks has no such kind, and becomes its model.
+    """
+    if not type(source).__module__.startswith("deltakit_stim"):
+        return source
+    if type(source).__name__ == "Circuit":
+        with contextlib.suppress(ValueError):
+            return stim.Circuit(str(source))
+        source = source.detector_error_model(
+            decompose_errors=True, approximate_disjoint_errors=True
+        )
+    if type(source).__name__ == "DetectorErrorModel":
+        return stim.DetectorErrorModel(str(source))
+    return source
 
 
 def read_model(path: str | os.PathLike[str]) -> stim.DetectorErrorModel:

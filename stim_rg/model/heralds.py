@@ -10,13 +10,19 @@ import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from stim_rg.model.gauge import NEARLY_HALF
+from stim_rg.model.sets import fingerprints
 from stim_rg.model.tokens import Tokens
 
 UNKNOWN_RATES = "The model does not say how often its leakage heralds fire, so it gives no shots."
 _STAND_IN_RATE = 0.01
 """Of a herald, for planning."""
+_LIKELY = 0.06
+"""A leaked qubit gives its partners in a gate errors of at least this probability."""
+_FALSE_ALARMS = 0.1
+"""The most that a herald fires alone, beside the errors that wait for it. Stim's do so for 1/3."""
 
 
 @dataclass(frozen=True)
@@ -35,35 +41,28 @@ class Heralds:
 def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
     """The errors without their heralds, and those.
 
-    A herald is only ever an error's last component, all by itself, and leaves something wholly
-    random. A gauge detector has other errors. The herald of one of Stim's erasures leaves nothing
-    at 1/2, unless it also fires alone that often.
+    A herald is only ever an error's last component, all by itself. It leaves something wholly
+    random, or else likely errors of more kinds than one qubit has. A gauge detector has other
+    errors. The herald of one of Stim's erasures belongs to one qubit, and often fires alone.
     """
-    p, count = tokens.probability, len(tokens.coordinates)
+    p = tokens.probability
+    if not (p >= _LIKELY).any():
+        return tokens, None
+    uses = _Uses(tokens)
+    error, target, is_alone = uses.error, tokens.target, uses.is_alone
+    if not uses.is_only_tail.any():
+        return tokens, None
     is_half = abs(p - 0.5) <= 0.5 - NEARLY_HALF
-    if not is_half.any():
+    is_herald = uses.named_by(is_half[error]) | (uses.is_leaky & uses.has_many_kinds())
+    if not (is_herald & uses.is_only_tail).any():
         return tokens, None
-    error, target = tokens.error_of[tokens.component], tokens.target
-    is_last = np.diff(tokens.error_of, append=len(p)) > 0
-    is_tail = (is_last & (np.bincount(tokens.component, minlength=len(is_last)) == 1))[
-        tokens.component
-    ]
-    is_alone = np.bincount(error, minlength=len(p))[error] == 1
-
-    def named_by(is_chosen: np.ndarray) -> np.ndarray:
-        return np.bincount(target[is_chosen], minlength=count)[:count] > 0
-
-    is_possible = ~named_by(~is_tail | (is_alone & (p >= NEARLY_HALF)[error]))
-    is_herald = is_possible & named_by(is_half[error])
-    if not is_herald.any():
-        return tokens, None
-    # Beside those, one that no error fires alone is a herald, even if nothing waits for it.
-    is_herald |= is_possible & ~named_by(is_alone)
+    # Beside those, one that hardly fires alone is a herald, even if nothing waits for it.
+    is_herald = (is_herald | uses.is_hardly_alone) & uses.is_only_tail
     is_gone = np.isin(target, np.flatnonzero(is_herald))
     waits = is_gone & ~is_alone
     heralds = Heralds(np.flatnonzero(is_herald), error[waits], target[waits], p[error[waits]])
 
-    p, is_kept = p.copy(), np.ones(len(is_last), bool)
+    p, is_kept = p.copy(), np.ones(len(tokens.error_of), bool)
     p[heralds.errors] *= _STAND_IN_RATE
     is_kept[tokens.component[waits]] = False
     rest = dataclasses.replace(
@@ -74,3 +73,73 @@ def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
         target=target[~is_gone],
     )
     return rest, heralds
+
+
+def doubt_about_heralds(tokens: Tokens) -> str:
+    """Names a detector that may be a herald, but is not read as one. Empty if there is none."""
+    if not (tokens.probability >= _LIKELY).any():
+        return ""
+    uses = _Uses(tokens)
+    is_leaky = uses.is_leaky & uses.named_by(tokens.probability[uses.error] >= _LIKELY)
+    if len(found := np.flatnonzero(is_leaky & uses.is_only_tail)):
+        return (
+            f"D{found[0]} may be a leakage herald of deltakit-stim, since it only ever ends a "
+            "likely error. But a heralded channel of Stim's looks the same, so it is read as a "
+            "detector. If it heralds leakage, expect many more mistakes."
+        )
+    if len(found := np.flatnonzero(is_leaky & uses.makes_errors_likely())):
+        return (
+            f"D{found[0]} looks like a leakage herald of deltakit-stim, since errors are far "
+            "likelier with it than without. It is read as a detector, because no ^ sets it apart. "
+            "If it is a herald, make the model with decompose_errors=True."
+        )
+    return ""
+
+
+class _Uses:
+    """How errors name detectors. `error` and `is_alone` are for each target of the tokens."""
+
+    def __init__(self, tokens: Tokens) -> None:
+        self._tokens, p = tokens, tokens.probability
+        self.error = tokens.error_of[tokens.component]
+        self.is_alone = np.bincount(self.error, minlength=len(p))[self.error] == 1
+        is_last = np.diff(tokens.error_of, append=len(p)) > 0
+        is_tail = is_last & (np.bincount(tokens.component, minlength=len(is_last)) == 1)
+        is_gauge = self.is_alone & (p >= NEARLY_HALF)[self.error]
+        self.is_only_tail = ~self.named_by(~is_tail[tokens.component] | is_gauge)
+        self._waiting = self._total(p[self.error] * ~self.is_alone)
+        alone = self._total(p[self.error] * self.is_alone)
+        self.is_hardly_alone = alone <= _FALSE_ALARMS * self._waiting
+        self.is_leaky = self.is_hardly_alone & (self._waiting >= 2 * _LIKELY)
+
+    def named_by(self, is_chosen: np.ndarray) -> np.ndarray:
+        return self._total(is_chosen) > 0
+
+    def has_many_kinds(self) -> np.ndarray:
+        """Whether a detector's errors are more than the X, Z and Y of one qubit."""
+        target, count = self._tokens.target, len(self._tokens.coordinates)
+        chosen = np.flatnonzero(np.isin(target, np.flatnonzero(self.is_only_tail)) & ~self.is_alone)
+        pairs = np.column_stack([target[chosen], self._prints()[1][chosen]])
+        detectors, rests = np.unique(pairs, axis=0).T
+        kinds, sums = np.bincount(detectors, minlength=count), np.zeros(count, np.int64)
+        np.bitwise_xor.at(sums, detectors, rests)
+        return (kinds > 3) | ((kinds == 3) & (sums != 0))
+
+    def makes_errors_likely(self) -> np.ndarray:
+        """Whether most of a detector's probability is in errors that are far rarer without it."""
+        (prints, rests), p = self._prints(), self._tokens.probability
+        known, kind = np.unique(prints, return_inverse=True)
+        place = np.searchsorted(known, rests).clip(max=len(known) - 1)
+        without = np.bincount(kind, p)[place] * (known[place] == rests)
+        is_rarer = (without > 0) & (without < _FALSE_ALARMS * p[self.error]) & ~self.is_alone
+        return self._total(p[self.error] * is_rarer) > 0.9 * self._waiting
+
+    def _prints(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of each error, and for each target of the tokens, of the rest of its error."""
+        errors = self._tokens.rows()[0]
+        prints, words = map(fingerprints, (errors, sparse.eye_array(errors.shape[1], format="csr")))
+        return prints, prints[self.error] ^ words[self._tokens.target]
+
+    def _total(self, values: np.ndarray) -> np.ndarray:
+        count = len(self._tokens.coordinates)
+        return np.bincount(self._tokens.target, values, minlength=count)[:count]

@@ -76,6 +76,17 @@ def check_workspace(size: int) -> None:
         )
 
 
+def check_stream_size(shots: int, detectors: int, observables: int) -> None:
+    """The stream holds so many `detectors` of each shot at once."""
+    size = shots * (detectors + 32 * (observables + 1))
+    if size > MAX_WORKSPACE_BYTES:
+        raise ValueError(
+            f"A stream of {shots:,} shots needs {size / 2**30:,.0f} GiB, and stim-rg's limit is "
+            f"{MAX_WORKSPACE_BYTES // 2**30} GiB. `shots` counts those that arrive side by side, "
+            "so open one stream after another."
+        )
+
+
 def _check(subject: str, count: int, limit: int, what: str) -> None:
     if count > limit:
         raise ValueError(

@@ -10,7 +10,7 @@ import stim
 from scipy import sparse
 
 from stim_rg.model.gauge import Gauge, find_gauge, unprotected_observables
-from stim_rg.model.heralds import Heralds, split_off_heralds
+from stim_rg.model.heralds import Heralds, doubt_about_heralds, split_off_heralds
 from stim_rg.model.sets import ends_of, parity_matrix
 from stim_rg.model.tokens import Tokens, read_tokens
 
@@ -121,7 +121,12 @@ def read_errors(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) ->
 
 
 def errors_from(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
-    if not len(varied) and len(lost := unprotected_observables(split_off_heralds(tokens)[0])):
+    if len(varied):  # The model has been read before.
+        return read_mechanisms(tokens, varied)
+    plain = split_off_heralds(tokens)[0]
+    if doubt := doubt_about_heralds(plain):
+        warnings.warn(doubt, stacklevel=2)
+    if len(lost := unprotected_observables(plain)):
         warnings.warn(
             f"The model's errors of probability 1/2 leave L{lost[0]} unprotected: with them, one "
             "error flips it unseen. If they wait for leakage heralds, pass the decomposed model.",

@@ -11,6 +11,8 @@ import sys
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from filelock import FileLock
+
 
 @contextlib.contextmanager
 def whole_file(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
@@ -55,19 +57,11 @@ def back_up(path: str | os.PathLike[str], reason: str) -> None:
 @contextlib.contextmanager
 def locked(path: str | os.PathLike[str]) -> Iterator[None]:
     """Keeps other processes' blocks for this file waiting. A missing file is made, empty."""
-    pathlib.Path(path).resolve().parent.mkdir(parents=True, exist_ok=True)
-    if sys.platform == "win32":
-        pathlib.Path(path).touch()
+    file = pathlib.Path(path).resolve()
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        # Some network file systems have no locks.
+        with contextlib.suppress(NotImplementedError):
+            stack.enter_context(FileLock(file.with_name(f".{file.name}.lock")))
+        file.touch()
         yield
-        return
-    import fcntl
-
-    while True:
-        with open(path, "ab") as file:
-            # Some network file systems have no locks.
-            with contextlib.suppress(OSError):
-                fcntl.flock(file, fcntl.LOCK_EX)
-            # The last holder may have put another file in its place.
-            if os.path.samestat(os.fstat(file.fileno()), os.stat(path)):
-                yield
-                return

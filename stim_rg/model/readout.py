@@ -26,6 +26,8 @@ def readout_errors(circuit: stim.Circuit) -> tuple[stim.DetectorErrorModel, np.n
     >>> dem[indices[0]].args_copy()
     [0.02]
     """
+    if type(circuit).__name__ == "Circuit" and not isinstance(circuit, stim.Circuit):
+        circuit = stim.Circuit(str(circuit))  # deltakit-stim's. Stim names any gate that leaks.
     if not isinstance(circuit, stim.Circuit):
         raise TypeError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
     check_circuit_size(circuit)

@@ -19,7 +19,7 @@ _MAX_COORDINATES = 6
 # numbers instead, with these markers. Observable k becomes -10 - k.
 _ERROR, _SEPARATOR = -1, -2
 _OTHER_LINES = re.compile(r"\n[^e].*")
-_DETECTOR_LINES = re.compile(r"\ndetector\((.*)\) D(\d+)")
+_DETECTOR_LINES = re.compile(r"\ndetector(?:\((.*)\))? D(\d+)")
 _OBSERVABLE = re.compile(r"L(\d+)")
 
 
@@ -55,12 +55,15 @@ def read_tokens(dem: stim.DetectorErrorModel) -> Tokens:
     check_model_size(dem)
     flat = dem.without_tags().flattened()
     coordinates = np.full((dem.num_detectors, _MAX_COORDINATES), np.nan)
-    chunks = [np.zeros(0)]
+    chunks, is_declared = [np.zeros(0)], bytearray(dem.num_detectors)
     for start in range(0, len(flat), _INSTRUCTIONS_PER_CHUNK):
         text = f"\n{flat[start : start + _INSTRUCTIONS_PER_CHUNK]}"
         for values, detector in _DETECTOR_LINES.findall(text):
-            row = [float(value) for value in values.split(",")[:_MAX_COORDINATES]]
-            coordinates[int(detector), : len(row)] = row
+            # As in Stim, the first declaration holds.
+            if values and not is_declared[int(detector)]:
+                row = [float(value) for value in values.split(",")[:_MAX_COORDINATES]]
+                coordinates[int(detector), : len(row)] = row
+            is_declared[int(detector)] = True
         chunks.append(_number_stream(_OTHER_LINES.sub("", text)))
     stream = np.concatenate(chunks)
 

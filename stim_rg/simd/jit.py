@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import inspect
 from collections.abc import Callable
@@ -10,23 +9,17 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from stim_rg.simd.cache import ForgivingCache, cpu_digest
-from stim_rg.simd.compilers import HELPER_COMPILER, KERNEL_COMPILER, widen_integers
+from stim_rg.simd.bounds import IS_CHECKED, CheckedPointer, Extent
+from stim_rg.simd.compilers import compile_helper, compile_kernel
+from stim_rg.simd.cpu import IS_X86, cpu_digest, cpu_features
 from stim_rg.simd.sources import source_digest
 from stim_rg.simd.values import LANES, NARROW_VECTOR, VECTOR, Index, Lanes, Mask, Memory, Target
 
 _FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR register.
-# Kernels allocate nothing, so reference counting (_nrt) would be pure overhead.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-    "no_rewrites": True,
-}
 
 
 class _LanesType(types.Type):
@@ -61,7 +54,7 @@ def traced(
 
     def decorate(function: Callable[..., Any]) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            target = _target(context, builder)
+            target = Target(builder, cpu_features())
             pairs = list(zip(signature.args, args, strict=True))
             if is_long and "+avx512f" not in target.features:
                 with cgutils.for_range(builder, ir.IntType(64)(2)) as loop:
@@ -102,11 +95,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     function.__qualname__ = "_".join(
         [function.__name__, *variant, source_digest(function.__module__), cpu_digest()]
     )
-    compiled = numba.njit(pipeline_class=KERNEL_COMPILER, **_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # No folder is writable.
-        compiled._cache = ForgivingCache(function)
-        compiled.compile = compiled._cache.shared(compiled.compile)
-    return compiled
+    return compile_kernel(function)
 
 
 def bound(compiled: Any, *args: Any) -> Callable[[], Any]:
@@ -116,10 +105,7 @@ def bound(compiled: Any, *args: Any) -> Callable[[], Any]:
 
 def helper(function: Callable[..., Any], forceinline: bool = False) -> Any:
     """Scalar code that only kernels call, and that is cached as part of them."""
-    options = {"pipeline_class": HELPER_COMPILER, "no_cpython_wrapper": True, **_OPTIONS}
-    compiled = numba.njit(forceinline=forceinline, **options)(function)
-    widen_integers(compiled)
-    return compiled
+    return compile_helper(function, forceinline)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -150,9 +136,15 @@ def entries(typing_context: Any, array: Any) -> Any:
     """A flat pointer, whose indices are not tested for being negative. It is traced as rows."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.make_array(array)(context, builder, args[0]).data
+        found = context.make_array(array)(context, builder, args[0])
+        return (
+            result.pack(builder, found.data, Extent.of(builder, found))
+            if IS_CHECKED
+            else found.data
+        )
 
-    return types.CPointer(array.dtype)(array), emit
+    result = CheckedPointer(array.dtype) if IS_CHECKED else types.CPointer(array.dtype)
+    return result(array), emit
 
 
 @intrinsic
@@ -160,8 +152,10 @@ def word_at(typing_context: Any, row: Any, byte: Any) -> Any:
     """Eight bytes of a row as one little-endian integer, wherever they start."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(row)(context, builder, args[0]).data
-        address = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(64).as_pointer())
+        found = context.make_array(row)(context, builder, args[0])
+        address = builder.bitcast(builder.gep(found.data, [args[1]]), ir.IntType(64).as_pointer())
+        if IS_CHECKED:
+            Extent.of(builder, found).check(builder, address)
         return builder.load(address, align=1)
 
     return types.int64(row, types.int64), emit
@@ -172,9 +166,16 @@ def stack_rows(typing_context: Any, rows: Any) -> Any:
     """A pointer to a constant number of rows on the stack, which no other thread touches."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.alloca_once(builder, VECTOR, size=rows.literal_value)
+        pointer = cgutils.alloca_once(builder, VECTOR, size=rows.literal_value)
+        if not IS_CHECKED:
+            return pointer
+        ends = pointer, builder.gep(pointer, [ir.IntType(64)(rows.literal_value)])
+        return result.pack(
+            builder, pointer, Extent(*(builder.ptrtoint(p, ir.IntType(64)) for p in ends))
+        )
 
-    return types.CPointer(_LANES_TYPE)(rows), emit
+    result = CheckedPointer(_LANES_TYPE) if IS_CHECKED else types.CPointer(_LANES_TYPE)
+    return result(rows), emit
 
 
 @intrinsic
@@ -200,15 +201,10 @@ def restore_denormals(typing_context: Any, mode: Any) -> Any:
 
 def _exchange_mode(context: Any, builder: Any, instruction: str, mode: Any) -> Any:
     slot = cgutils.alloca_once_value(builder, mode)
-    if context.codegen().magic_tuple()[0].startswith("x86_64"):
+    if IS_X86:
         address = builder.bitcast(slot, ir.IntType(8).as_pointer())
-        _target(context, builder).call(f"llvm.x86.sse.{instruction}", ir.VoidType(), address)
+        Target(builder, cpu_features()).call(f"llvm.x86.sse.{instruction}", ir.VoidType(), address)
     return builder.load(slot)
-
-
-def _target(context: Any, builder: Any) -> Target:
-    _, _, features = context.codegen().magic_tuple()
-    return Target(builder, frozenset(features.split(",")))
 
 
 def _wrap(context: Any, target: Target, numba_type: Any, value: Any) -> Any:
@@ -222,11 +218,15 @@ def _wrap(context: Any, target: Target, numba_type: Any, value: Any) -> Any:
         return tuple(_wrap(context, target, *member) for member in members)
     if isinstance(numba_type, types.CPointer):
         return Memory(target, builder.bitcast(value, VECTOR.as_pointer()), VECTOR)
+    if isinstance(numba_type, CheckedPointer):
+        pointer, extent = numba_type.unpack(builder, value)
+        return Memory(target, builder.bitcast(pointer, VECTOR.as_pointer()), VECTOR, extent)
     if isinstance(numba_type, types.Array):
-        pointer = context.make_array(numba_type)(context, builder, value).data
+        array = context.make_array(numba_type)(context, builder, value)
         rows = {types.float32: VECTOR, types.uint16: NARROW_VECTOR} if numba_type.ndim == 2 else {}
         element = rows.get(numba_type.dtype) or context.get_data_type(numba_type.dtype)
-        return Memory(target, builder.bitcast(pointer, element.as_pointer()), element)
+        pointer = builder.bitcast(array.data, element.as_pointer())
+        return Memory(target, pointer, element, Extent.of(builder, array) if IS_CHECKED else None)
     if numba_type == types.uint16:
         return Mask.from_bits(target, value)
     if isinstance(numba_type, types.Float):

@@ -9,7 +9,7 @@ import re
 
 _ROOT = pathlib.Path(__file__).parents[2]
 # A pattern, since every start pays for this and parsing is slow.
-_IMPORT = re.compile(r"^from (stim_rg[\w.]*) import (\([^)]*\)|.*)", re.M)
+_IMPORT = re.compile(r"^ *from (stim_rg[\w.]*) import (\([^)]*\)|.*)", re.M)
 
 
 def source_digest(module: str) -> str:

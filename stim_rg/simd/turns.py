@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
-import sys
-import time
 from collections.abc import Callable, Iterable, Iterator
+
+from filelock import BaseFileLock, FileLock, Timeout
 
 _LONGEST_WAIT, _PAUSE = 120, 0.05
 """In seconds. A process that dies frees its locks, but one that is suspended does not."""
@@ -36,21 +36,18 @@ def in_any_order(jobs: Iterable[Callable[[], object]]) -> None:
 def own_turn(path: str) -> Iterator[None]:
     """Hold the lock of this name, if the system has locks and the folder can be written."""
     with contextlib.ExitStack() as stack:
-        if sys.platform != "win32":
-            with contextlib.suppress(OSError):
-                _lock(stack.enter_context(open(path, "a")).fileno())
+        with contextlib.suppress(OSError, NotImplementedError):
+            stack.enter_context(_acquired(FileLock(path)))
         # A kernel that another one calls is compiled in the middle of it, which cannot start again.
         stack.callback(_may_wait.reset, _may_wait.set(True))
         yield
 
 
-def _lock(file: int) -> None:
-    import fcntl
-
-    deadline = time.monotonic() + _LONGEST_WAIT
-    while time.monotonic() < deadline:
-        with contextlib.suppress(BlockingIOError):
-            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        if not _may_wait.get():
-            raise _Busy
-        time.sleep(_PAUSE)
+def _acquired(lock: BaseFileLock) -> contextlib.AbstractContextManager:
+    may_wait = _may_wait.get()
+    try:
+        return lock.acquire(_LONGEST_WAIT if may_wait else 0, _PAUSE)
+    except Timeout:
+        if not may_wait:
+            raise _Busy from None
+        return contextlib.nullcontext()

@@ -16,6 +16,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numpy.polynomial import Chebyshev, Polynomial
 
+from stim_rg.simd.bounds import Extent
+
 LANES = 16
 VECTOR = ir.VectorType(ir.FloatType(), LANES)
 NARROW_VECTOR = ir.VectorType(ir.IntType(16), LANES)
@@ -261,10 +263,12 @@ class Memory:
     target: Target
     pointer: Any
     element: Any
+    extent: Extent | None = None
+    """If accesses are to be checked."""
 
     def __add__(self, offset: Index | int) -> Memory:
         moved = self.target.builder.gep(self.pointer, [_integer(offset)])
-        return Memory(self.target, moved, self.element)
+        return Memory(self.target, moved, self.element, self.extent)
 
     def __getitem__(self, index: Index | int) -> Any:
         builder = self.target.builder
@@ -292,6 +296,8 @@ class Memory:
 
     def _address(self, index: Index | int) -> Any:
         pointer, target = (self + index).pointer, self.target
+        if self.extent:
+            self.extent.check(target.builder, pointer)
         if target.part is None or not isinstance(self.element, ir.VectorType):
             return pointer
         run = ir.VectorType(self.element.element, target.width)

@@ -64,11 +64,9 @@ def build_engine(model: Model, choices: Choices) -> Engine:
         route = _graph_route(model, choices)
     except NoGraph as reason:
         if choices.is_papers:
-            subject = (
-                "a colour code" if looks_like_colour_code(model) else "a model that is no graph"
-            )
             raise ValueError(
-                f"{choices.preset} cannot decode {subject}: {reason} Use rg-ensemble."
+                f"{choices.preset} cannot decode a model that is no graph: {reason} "
+                "Use rg-ensemble."
             ) from None
         route = _sum_route(model, choices, str(reason))
     check_workspace(route.memory)

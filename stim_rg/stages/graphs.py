@@ -86,7 +86,10 @@ def sort_sectors(
             entry = place_sector(sector)
             reason = entry.misfit()
         if reason and isinstance(graph, ColourGraph):
-            raise NoGraph(f"It is a colour code, and no torus: {reason}.")
+            raise NoGraph(
+                "Its errors flip three or more detectors of one basis, and the graphs that its "
+                f"fourth coordinates restrict it to are no lattices: {reason}."
+            )
         if reason and not choices.is_papers:
             growths[GrowthPlan(sector)] = reason
             continue

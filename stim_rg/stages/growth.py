@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ from stim_rg.growth.plan import GrowthPlan
 from stim_rg.model.graph import Graph
 from stim_rg.model.mechanisms import sample_events
 from stim_rg.simd.crew import Crew
+from stim_rg.simd.forks import lazy
 from stim_rg.simd.lanes import into_lanes, out_of_lanes
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
@@ -100,7 +100,7 @@ class Growth:
         flips = plan.explain(charges, work).copy()
         return flips, np.zeros_like(flips)
 
-    @functools.cached_property
+    @lazy
     def _tie_lengths(self) -> dict[GrowthPlan, list[float]]:
         """From seeded trial shots, with the stand-ins for any probabilities that vary."""
         assert self.ties

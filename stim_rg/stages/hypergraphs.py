@@ -65,7 +65,7 @@ def hypergraph_stages(
         sums = SumPlan(beliefs, is_observed, _most_states(ladder.rungs))
         stages.insert(0, Sums(sums, ladder.rungs, crew, reach, ladder.least_slack))
     note = f"width: {reach.open_faults:.2g} faults cross a mean cut of the model"
-    return HypergraphStages(stages, beliefs.rows * 64, note)
+    return HypergraphStages(stages, plan.bytes, note)
 
 
 def graph_sums(model: Model, graph: Graph, crew: Crew) -> Sums:

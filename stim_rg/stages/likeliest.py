@@ -25,13 +25,14 @@ class Likeliest:
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         found, said = batch.weights, []
         for part, offsets, logs in zip(self._parts, found.offsets, found.logs, strict=True):
-            flips, doubt = likeliest(relative_weights(logs / self._power), part.class_flips)
+            weights = relative_weights(logs / self._power)
+            flips, doubt, all_right = likeliest(weights, part.class_flips)
             said.append((part.observables, flips ^ offsets, doubt))
-            batch.verdict.add(shots, *said[-1])
+            batch.verdict.add(shots, *said[-1], all_right)
         for relations, own in self.relations:
             names, flips, doubt = map(np.hstack, zip(*(said[k] for k in own), strict=True))
             order = np.argsort(names)
             change = relations.changes(batch.packed[shots], flips[:, order], doubt[:, order])
             # A flip with a doubt of 1 leaves the observable's probability as it is.
-            batch.verdict.add(shots, relations.observables, change, change * 1.0)
+            batch.verdict.add(shots, relations.observables, change, change * 1.0, all_right=1)
         return shots[:0]

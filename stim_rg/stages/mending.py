@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -13,12 +12,14 @@ from stim_rg.mending.plan import Effort, MendingPlan
 from stim_rg.mending.shots import Mender
 from stim_rg.model.mechanisms import sample_events
 from stim_rg.simd.crew import Crew
+from stim_rg.simd.forks import lazy
 from stim_rg.simd.lanes import into_lanes
 from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 from stim_rg.stages.choices import HARD
 from stim_rg.stages.engine import Batch
 from stim_rg.stages.reach import Reach
+from stim_rg.stages.verdict import chance_all_right
 
 _TRIAL_DETECTORS, _MOST_TRIALS = 2**20, 256
 """The volume of the seeded shots that tell how often rivals are found, and their most."""
@@ -39,7 +40,7 @@ class Mending:
         effort = self._efforts[needs_doubts]
         usual_shares = self._usual_shares(batch, shots) if needs_doubts else None
         flips = np.zeros((len(shots), len(self.plan.observables)), bool)
-        doubts = np.zeros(flips.shape)
+        doubts, together = np.zeros(flips.shape), np.ones(len(shots))
 
         def settle(row: int, mender: Mender, evidence: Evidence) -> None:
             try:
@@ -49,10 +50,12 @@ class Mending:
                 return
             if usual_shares is not None:
                 doubts[row] = mender.doubts(flips[row], usual_shares[row])
+                together[row] = mender.observables_per_rival()
 
         chances = None if batch.chances is None else batch.chances[shots]
         self._for_each_shot(batch.packed[shots], chances, settle)
-        batch.verdict.add(shots, self.plan.observables, flips, doubts)
+        all_right = chance_all_right(doubts, together)
+        batch.verdict.add(shots, self.plan.observables, flips, doubts, all_right)
         return shots[:0]
 
     def warm_up(self, batch: Batch) -> None:
@@ -69,7 +72,7 @@ class Mending:
             shares[:] = self._share_in_trials
         return shares
 
-    @functools.cached_property
+    @lazy
     def _share_in_trials(self) -> float:
         blocks = np.clip(_TRIAL_DETECTORS // len(self.plan.is_used), LANES, _MOST_TRIALS) // LANES
         fired = sample_events(self.plan.beliefs.mechanisms, LANES * blocks)

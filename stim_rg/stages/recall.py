@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stim_rg.simd.forks import reset_after_fork
 from stim_rg.simd.jit import inlined, kernel
 from stim_rg.stages.engine import Batch
+from stim_rg.stages.verdict import Verdict
 
 FAULTS_WITH_REPEATS = 4
 """With more faults than this in a mean shot, too few shots come again."""
@@ -23,6 +25,7 @@ class Answers(NamedTuple):
     shots: np.ndarray
     flips: np.ndarray
     doubt: np.ndarray
+    all_right: np.ndarray
 
 
 class Recall:
@@ -31,6 +34,10 @@ class Recall:
     name = "recall: a shot that came before gets the same answer"
 
     def __init__(self) -> None:
+        self.reset()
+        reset_after_fork(self)
+
+    def reset(self) -> None:
         self._answers: dict[float, Answers] = {}
         self._lock = threading.Lock()
 
@@ -38,44 +45,48 @@ class Recall:
         verdict, places, missed = batch.verdict, np.empty_like(shots), np.empty_like(shots)
         with self._lock:
             answers = self._answers.get(batch.tolerance) or self._allocate(batch)
-            count = recall(answers, batch.packed, verdict.flips, verdict.doubt, missed, places)
+            count = recall(answers, batch.packed, _said(verdict), missed, places)
         missed, places = missed[:count], places[:count]
         packed = batch.packed[missed]
 
         def remember() -> None:
             if not verdict.impossible.any():
                 with self._lock:
-                    store(answers, places, packed, missed, verdict.flips, verdict.doubt)
+                    store(answers, places, packed, missed, _said(verdict))
 
         batch.afterwards += [remember] * bool(count)
         return missed
 
     def warm_up(self, batch: Batch) -> None:
         answers, none, verdict = self._allocate(batch), np.arange(0), batch.verdict
-        recall(answers, batch.packed[:0], verdict.flips, verdict.doubt, none, none)
-        store(answers, none, batch.packed, none, verdict.flips, verdict.doubt)
+        recall(answers, batch.packed[:0], _said(verdict), none, none)
+        store(answers, none, batch.packed, none, _said(verdict))
 
     def _allocate(self, batch: Batch) -> Answers:
         size, observables = batch.packed.shape[1], batch.verdict.flips.shape[1]
-        rows = min(1 << (_MOST_BYTES // (size + 9 * observables + 1) >> 1).bit_length(), _MOST_ROWS)
+        rows = min(1 << (_MOST_BYTES // (size + 9 * observables + 9) >> 1).bit_length(), _MOST_ROWS)
         columns = (size, np.uint8), (observables, bool), (observables, float)
-        answers = Answers(np.zeros(rows, bool), *(np.zeros((rows, k), kind) for k, kind in columns))
+        arrays = [np.zeros((rows, k), kind) for k, kind in columns]
+        answers = Answers._make([np.zeros(rows, bool), *arrays, np.zeros(rows)])
         kept = [*self._answers.items()][1 - _MOST_TOLERANCES :]
         self._answers = dict([*kept, (batch.tolerance, answers)])
         return answers
+
+
+def _said(verdict: Verdict) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return verdict.flips, verdict.doubt, verdict.all_right
 
 
 @kernel
 def recall(
     answers: Answers,
     packed: np.ndarray,
-    flips: np.ndarray,
-    doubt: np.ndarray,
+    said: tuple[np.ndarray, np.ndarray, np.ndarray],
     missed: np.ndarray,
     places: np.ndarray,
 ) -> int:
     """Answer the known shots. List the others with their rows, and count them."""
-    count = 0
+    (flips, doubt, all_right), count = said, 0
     for shot in range(len(packed)):
         mixed = 0
         for byte in packed[shot]:
@@ -87,6 +98,7 @@ def recall(
         if is_known:
             _copy(answers.flips[place], flips[shot])
             _copy(answers.doubt[place], doubt[shot])
+            all_right[shot] = answers.all_right[place]
         missed[count], places[count] = shot, place
         count += not is_known
     return count
@@ -98,10 +110,11 @@ def store(
     places: np.ndarray,
     packed: np.ndarray,
     shots: np.ndarray,
-    flips: np.ndarray,
-    doubt: np.ndarray,
+    said: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
+    flips, doubt, all_right = said
     for k in range(len(shots)):
+        answers.all_right[places[k]] = all_right[shots[k]]
         answers.is_used[places[k]] = True
         _copy(packed[k], answers.shots[places[k]])
         _copy(flips[shots[k]], answers.flips[places[k]])

@@ -31,8 +31,10 @@ class SummedTies:
             summed = np.setdiff1d(ties, self.sums.judge(of_sums, ties))
             verdict.flips[summed] = of_sums.verdict.flips[summed]
             verdict.doubt[summed] = of_sums.verdict.doubt[summed]
+            verdict.all_right[summed] = of_sums.verdict.all_right[summed]
         observables = np.arange(verdict.flips.shape[1])
-        batch.verdict.add(shots, observables, verdict.flips[shots], verdict.doubt[shots])
+        said = verdict.flips[shots], verdict.doubt[shots], verdict.all_right[shots]
+        batch.verdict.add(shots, observables, *said)
         return shots[:0]
 
     def warm_up(self, batch: Batch) -> None:

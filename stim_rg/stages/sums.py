@@ -16,6 +16,7 @@ from stim_rg.simd.values import LANES
 from stim_rg.simd.workspace import Workspace
 from stim_rg.stages.engine import Batch
 from stim_rg.stages.reach import Reach
+from stim_rg.stages.verdict import chance_all_right
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,9 @@ class Sums:
         if self.plan.has_two_sides and not self.rungs[0].step.is_joint:
             doubt = np.maximum(doubt, _APART[0] * (doubt / _APART[0]) ** _APART[1])
         unseen = np.where(slack < 0, _GHOST_DOUBT, _UNSEEN * np.exp(-_UNSEEN_DECAY * slack))
-        batch.verdict.add(
-            shots, self.plan.observables, doubts < 0, doubt + unseen * (1 - 2 * doubt)
-        )
+        doubt = doubt + unseen * (1 - 2 * doubt)
+        pieces = [chance_all_right(doubt[:, columns]) for columns in self.plan.observables_by_piece]
+        batch.verdict.add(shots, self.plan.observables, doubts < 0, doubt, np.prod(pieces, axis=0))
 
     def _climb(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         first, *others = self.rungs[batch.tolerance < _NARROW_DOUBT :]

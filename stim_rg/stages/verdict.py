@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+_SHARED = 0.7
+
 
 class Verdict:
     """For each shot and observable, a prediction and the probability that it is wrong."""
@@ -11,6 +13,8 @@ class Verdict:
     def __init__(self, shots: int, fixed_flips: np.ndarray) -> None:
         self.flips = np.repeat(fixed_flips[None], shots, axis=0)
         self.doubt = np.zeros(self.flips.shape)
+        self.all_right = np.ones(shots)
+        """The chance that no part is wrong about any of its observables."""
         self.impossible = np.zeros(shots, bool)
 
     def add(
@@ -18,8 +22,11 @@ class Verdict:
         shots: np.ndarray,
         observables: np.ndarray,
         flips: np.ndarray,
-        doubt: np.ndarray | float,
+        doubt: np.ndarray,
+        all_right: np.ndarray | float | None = None,
     ) -> None:
+        """Without the chance that it is `all_right`, that is judged from the doubts."""
+        self.all_right[shots] *= chance_all_right(doubt) if all_right is None else all_right
         where = shots[:, None], observables
         before = self.doubt[where]
         self.flips[where] ^= flips
@@ -28,16 +35,34 @@ class Verdict:
     def probabilities(self) -> np.ndarray:
         return np.where(self.flips, 1 - self.doubt, self.doubt).clip(0, 1)
 
+    def confidences(self) -> np.ndarray:
+        """That a shot's whole prediction is right. Two wrong parts can cancel, hence the bounds."""
+        least, most = 1 - self.doubt.sum(axis=1), 1 - self.doubt.max(axis=1, initial=0)
+        return self.all_right.clip(least, most).clip(0, 1)
+
     def put(self, shots: np.ndarray | slice, other: Verdict) -> None:
         self.flips[shots], self.doubt[shots] = other.flips, other.doubt
-        self.impossible[shots] = other.impossible
+        self.all_right[shots], self.impossible[shots] = other.all_right, other.impossible
 
 
-def likeliest(weights: np.ndarray, class_flips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The flips and doubts, from `weights` [shot, class] of `class_flips` [class, observable]."""
+def chance_all_right(doubt: np.ndarray, together: np.ndarray | None = None) -> np.ndarray:
+    """From doubts [shot, observable], if about so many observables go wrong `together`.
+
+    By default those are the ones that share the largest doubt, as the closest rival's do.
+    """
+    largest = doubt.max(axis=1, initial=0)
+    if doubt.shape[1] < 2:
+        return 1 - largest
+    if together is None:
+        together = (doubt >= _SHARED * largest[:, None]).sum(axis=1)
+    return np.minimum((1 - doubt).clip(min=0).prod(axis=1) ** (1 / together), 1 - largest)
+
+
+def likeliest(weights: np.ndarray, class_flips: np.ndarray) -> tuple[np.ndarray, ...]:
+    """What a verdict adds, from `weights` [shot, class] of `class_flips` [class, observable]."""
     chosen = class_flips[np.argmax(weights, axis=1)]
     weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
     # Summing the small side keeps a doubt of 1e-20 from rounding to zero. BLAS's rounding would
     # depend on a row's place in the batch.
     sums = (np.einsum("sc,co->so", weights, f.astype(float)) for f in (~class_flips, class_flips))
-    return chosen, np.where(chosen, *sums)
+    return chosen, np.where(chosen, *sums), weights.max(axis=1)

@@ -28,10 +28,13 @@ class Periodic:
     """How many more detectors the model has there than the tokens."""
 
     def bounds(self) -> tuple[int, int]:
-        """The first detector that only repeating errors flip, and how far those reach."""
+        """The first detector that has just the repeating errors, and how far those reach."""
         first, last = _extremes(self.tokens)
         repeats = (self.start <= first) & (first < self.end)
-        clear = max(last[first < self.start].max(initial=-1) + 1, self.start)
+        # What the period before the first would have reached lacks those errors.
+        lacking = last[repeats & (first < self.start + self.period)] - self.period
+        reached = np.append(last[first < self.start], lacking)
+        clear = max(reached.max(initial=-1) + 1, self.start)
         return int(clear), int((last - first)[repeats].max(initial=0)) + 1
 
     def resized(self, hidden: int) -> Tokens:

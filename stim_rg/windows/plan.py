@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stim_rg.model.gauge import NEARLY_HALF
-from stim_rg.model.mechanisms import Model, read_mechanisms
-from stim_rg.model.pieces import independent_masks
+from stim_rg.model.mechanisms import Model, errors_from
+from stim_rg.model.pieces import independent_masks, remainder
 from stim_rg.model.span import Span, span_of
 from stim_rg.stages.assembly import build_engine
 from stim_rg.stages.choices import Choices
@@ -67,7 +67,9 @@ def plan_windows(periodic: Periodic, choices: Choices) -> Windows | None:
     # Gauges, heralds and errors that nearly always happen are read from the model as a whole.
     if periodic.tokens.probability.max() >= NEARLY_HALF or not (plan := plan_schedule(periodic)):
         return None
-    model = read_mechanisms(periodic.resized(plan.hidden))
+    model = errors_from(periodic.resized(plan.hidden))
+    if model.heralds:
+        return None
     whole, second = _span(model), plan.first + plan.step
     overlaps = np.add.outer([plan.first, second], np.arange(plan.overlap))
     atoms = find_atoms(model, whole.even_sets, overlaps)
@@ -79,6 +81,15 @@ def plan_windows(periodic: Periodic, choices: Choices) -> Windows | None:
     held = [mask for span in spans for mask in span.logicals]
     if len(independent_masks(held, len(held))) < len(whole.logicals):
         return None
+    if spans[2].even_sets[:, : plan.overlap].nnz:
+        # A window's odd events are passed on, so a boundary that lies before it is out of reach.
+        size, earlier = len(models[2].coordinates), _span(atoms.window(0, ends[1]))
+        ensured = [*_sets_on_last(whole, size), *_sets_on_last(spans[3], plan.overlap)]
+        if not (
+            _follow_from(_sets_on_last(spans[2], size), ensured)
+            and _follow_from(*(_sets_on_last(s, plan.overlap) for s in (spans[1], earlier)))
+        ):
+            return None
     passed = plan.overlap, plan.overlap, 0, plan.overlap
     first, middle, last, overlap = (
         Stretch(build_engine(each, choices), Evenness(span.even_sets, size))
@@ -90,6 +101,17 @@ def plan_windows(periodic: Periodic, choices: Choices) -> Windows | None:
     windows = Windows(plan, first, middle, last, overlap, plan_seams(atoms, plan, choices.threads))
     windows.seams.toggles(np.zeros((1, (windows.seam_size + 7) // 8), np.uint8))
     return windows
+
+
+def _sets_on_last(span: Span, detectors: int) -> list[int]:
+    """What its even sets have of its last so many detectors, as masks."""
+    rows = span.even_sets[:, span.even_sets.shape[1] - detectors :].tolil().rows
+    return [sum(1 << k for k in row) for row in rows]
+
+
+def _follow_from(masks: list[int], others: list[int]) -> bool:
+    basis = independent_masks(others, len(others))
+    return not any(remainder(mask, basis) for mask in masks)
 
 
 def _span(model: Model) -> Span:

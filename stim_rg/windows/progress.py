@@ -26,9 +26,11 @@ class Progress:
         """Windows, each with the overlap at its end."""
         self._toggles = np.zeros((shots, (self._plan.overlap + 7) // 8), np.uint8)
         """For the start of the next window."""
-        self._last_overlap: np.ndarray = np.zeros_like(self._verdict.doubt)
-        self._fading: np.ndarray = np.zeros_like(self._verdict.doubt)
-        """Minus the log of the bias 1 - 2 doubt, which adds over independent stretches."""
+        observables = len(windows.middle.engine.model.fixed_observables)
+        self._fading: np.ndarray = np.zeros((shots, observables + 1))
+        """Minus the logs of each bias 1 - 2 doubt, and last of the chance that all are right. They
+        add over independent stretches."""
+        self._last_overlap: np.ndarray = np.zeros_like(self._fading)
 
     @property
     def needed_from(self) -> int:
@@ -52,7 +54,8 @@ class Progress:
                 self._decode(windows.middle, min(count, at_once, last - self._done), packed, origin)
 
     def verdict(self) -> Verdict:
-        self._verdict.doubt[:] = -np.expm1(-self._fading) / 2
+        self._verdict.doubt[:] = -np.expm1(-self._fading[:, :-1]) / 2
+        self._verdict.all_right[:] = np.exp(-self._fading[:, -1])
         return self._verdict
 
     def _start(self, window: int) -> int:
@@ -102,9 +105,10 @@ class Progress:
 
     def _judge(self, kind: Stretch, events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         verdict = kind.engine.judge(_rows(events), self._tolerance).verdict
-        fading = -np.log1p(-np.minimum(2 * verdict.doubt, 1 - _LEAST_BIAS))
-        shape = *events.shape[:2], fading.shape[1]
-        return verdict.flips.reshape(shape), fading.reshape(shape)
+        losses = np.column_stack([2 * verdict.doubt, 1 - verdict.all_right])
+        fading = -np.log1p(-np.minimum(losses, 1 - _LEAST_BIAS))
+        shape, count = events.shape[:2], verdict.flips.shape[1]
+        return verdict.flips.reshape(*shape, count), fading.reshape(*shape, count + 1)
 
     def _add(self, flips: np.ndarray, fading: np.ndarray, overlaps: np.ndarray) -> None:
         """An overlap takes off no more doubt than each of its two windows has added."""

@@ -52,7 +52,7 @@ def test_predict_reads_and_writes_every_format(cli, form):
     )
     np.testing.assert_array_equal(
         stim.read_shot_data_file(path="out", format=form, num_observables=2),
-        compiled(DEM, "rg-ensemble").decode_batch(SHOTS),
+        compiled(DEM, "rg-ensemble").decode_batch(SHOTS, return_confidence=True)[0],
     )
     np.testing.assert_allclose(
         np.loadtxt("p.csv", delimiter=","), compiled(DEM, "rg-ensemble").flip_probabilities(SHOTS)

@@ -83,24 +83,43 @@ def test_sigterm_leaves_no_partial_file(tmp_path):
 
 
 @pytest.mark.parametrize("hook", ["__del__", "__set_name__"])
-def test_sigterm_ends_a_command_though_its_exit_is_swallowed_or_wrapped(hook):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_ends_a_command_though_its_exit_is_swallowed_or_wrapped(hook, number):
     script = f"""
 import signal, time
 from stim_rg.cli import gen, main
 
 class Hooked:
     def {hook}(*_):
-        signal.raise_signal(signal.SIGTERM)
+        signal.raise_signal({int(number)})
 
 def run(*_):
     type("Owner", (), dict(member=Hooked())).member = None
     time.sleep(30)
 
 gen.run = run
-main.main(["gen"])
+signal.signal(signal.SIGINT, signal.default_int_handler)
+raise SystemExit(main.main(["gen"]))
 """
     with running("-c", script) as process:
-        assert process.wait(timeout=120) == 143
+        assert process.wait(timeout=120) == 128 + number
+
+
+def test_a_killed_worker_ends_the_wait_without_posix_signals():
+    script = """
+import multiprocessing, signal, time
+from stim_rg.collection.lifeline import failing_with_workers
+del signal.SIGUSR1, signal.pthread_kill
+try:
+    with failing_with_workers():
+        multiprocessing.Process(target=time.sleep, args=[0.5]).start()
+        for _ in range(600):
+            time.sleep(0.05)
+except ChildProcessError:
+    raise SystemExit(7)
+"""
+    with running("-c", script) as process:
+        assert process.wait(timeout=120) == 7
 
 
 @pytest.mark.parametrize("command", ["collect", "estimate"])

@@ -214,7 +214,7 @@ def test_what_cannot_be_given_is_refused():
     dem = torus(6, 0.05)
     with pytest.raises(ValueError, match="no edges make up"):
         compiled(dem).decode_to_edges_array([0] * 36)
-    with pytest.raises(ValueError, match="rg cannot decode a colour code"):
+    with pytest.raises(ValueError, match="rg cannot decode a model that is no graph"):
         compiled(dem, "rg")
     with pytest.raises(ValueError, match="cannot produce shot 0"):
         compiled(dem).decode([1] + [0] * 35)

@@ -2,19 +2,28 @@
 
 import numpy as np
 import pytest
+import sinter
 import stim
+from block_circuits import bicycle, joined_blocks, surface
 from hard_models import twin_graphs, yoked_patches
+from other_codes import flat_triangle
 from scipy import stats
 from support import (
     BEYOND,
+    brute_force,
     compiled,
     errors_of,
+    generated,
     pack,
+    patches,
     random_graph_model,
+    random_hypergraph,
     sample,
+    toric,
     weighing,
 )
 
+from stim_rg import RGDecoder
 from stim_rg.model.files import read_model
 from stim_rg.simd.lanes import into_lanes
 
@@ -97,3 +106,59 @@ def test_no_decade_of_doubt_is_three_times_too_sure(make, count):
     for band in (decade == k for k in np.unique(decade)):
         assert stats.poisson.sf(wrong[band].sum() - 1, 3 * doubt[band].sum()) > 0.01
     assert doubt.sum() < 5 * wrong.sum()
+
+
+CONFIDENT = {
+    "surface": (lambda: generated(5, 0.008), 4000),
+    "torus": (lambda: toric(4, 0.008), 2000),
+    "small torus": (lambda: toric(3, 0.002), 20_000),
+    "windows": (lambda: toric(4, 0.005, rounds=40), 1000),
+    "yoke": (lambda: yoked_patches(4, 5, 0.02, rounds=5), 4000),
+    "patches": (lambda: patches(*[flat_triangle(7, 1, 0.04)] * 12), 2000),
+    "bicycle": (lambda: joined_blocks(bicycle(72), 1, 3, 0.006).detector_error_model(), 2000),
+    "wide": (lambda: joined_blocks(surface(5), 12, 4, 0.005).detector_error_model(), 800),
+}
+
+
+@pytest.mark.parametrize("name", CONFIDENT)
+def test_confidence_is_the_chance_that_the_whole_prediction_is_right(name):
+    dem, count = CONFIDENT[name][0](), CONFIDENT[name][1]
+    decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, count)
+    predicted, confidence = decoder.decode_batch(shots, return_confidence=True)
+    wrong = (predicted != actual).any(axis=1)
+    assert wrong.sum() > 25 and 0.5 < wrong.sum() / (1 - confidence).sum() < 2
+    p = decoder.flip_probabilities(shots[:200])
+    each = np.where(predicted[:200], p, 1 - p)
+    assert (confidence[:200] <= each.min(axis=1) + 1e-12).all()
+    if dem.num_observables == 1:
+        assert (each >= 0.5).all() and confidence[:200] == pytest.approx(each[:, 0])
+    packed, again = decoder.decode_batch(
+        shots[:50], bit_packed_predictions=True, return_confidence=True
+    )
+    assert (packed == pack(predicted[:50])).all() and (again == confidence[:50]).all()
+
+
+def test_the_confidence_of_a_table_is_exact():
+    dem = random_hypergraph(3, detectors=7, errors=11, observables=3)
+    table = brute_force(dem)
+    confidence = compiled(dem).decode_batch(list(table), return_confidence=True)[1]
+    assert confidence == pytest.approx([max(c.values()) / sum(c.values()) for c in table.values()])
+
+
+def test_the_commands_predictions_agree_with_its_probabilities(cli):
+    dem = generated(5, 0.012)
+    dem.to_file("m.dem")
+    pack(shots := sample(dem, 4000)[0]).tofile("shots.b8")
+    words = "--dem", "m.dem", "--in", "shots.b8", "--out", "out.01", "--probabilities_out", "p.csv"
+    assert cli("predict", *words)[0] == 0
+    predicted, p = np.loadtxt("out.01"), np.loadtxt("p.csv")
+    assert (predicted == (p > 0.5)).all()
+    # These shots do tell the two efforts apart.
+    assert (compiled(dem, "rg-ensemble").decode_batch(shots)[:, 0] != predicted).any()
+
+
+def test_sinter_can_predict_with_a_decoder_that_discards():
+    dem = generated(3, 0.02)
+    shots, picky = sample(dem, 200)[0], {"picky": RGDecoder("rg-ensemble", min_confidence=0.9)}
+    found = sinter.predict_observables(dem=dem, dets=shots, decoder="picky", custom_decoders=picky)
+    assert (found == compiled(dem, "rg-ensemble").decode_batch(shots)).all()

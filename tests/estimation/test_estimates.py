@@ -1,5 +1,6 @@
 import itertools
 import math
+import types
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from support import errors_of, generated, generated_circuit, pack, toric
 
 import stim_rg
 from stim_rg import estimate_failure_rate
+from stim_rg.estimation import judge
 from stim_rg.estimation.faults import Faults
 from stim_rg.estimation.jobs import Repeat, Survey, find_start
 from stim_rg.estimation.judge import Judge
@@ -103,7 +105,7 @@ def test_a_decoder_that_never_fails_gets_a_bound(text):
 def test_running_out_of_time_is_said():
     with pytest.warns(UserWarning, match="time ran out"):
         found = estimate_failure_rate(generated(9), "pymatching", max_seconds=0.05)
-    assert not found.converged and (found.low, found.high) == (0, 1)
+    assert not found.converged and 0 == found.low < found.high <= 1
 
 
 @pytest.mark.parametrize(
@@ -198,3 +200,32 @@ def test_a_floor_under_a_surface_code_is_found():
     dem = generated(7, 0.0001) + stim.DetectorErrorModel("error(1e-7) L0")
     found = estimate_failure_rate(dem, "pymatching", seed=1)
     assert found.converged and found.low < 1.02e-7 < found.high
+
+
+def test_a_rate_within_reach_of_sampling_is_sampled():
+    circuit = generated_circuit(5, 0.001)
+    found = estimate_failure_rate(circuit, "rg-ensemble", seed=3)
+    assert found.converged and found.method == "sampling" and 3e-5 < found.rate < 1.3e-4
+
+
+class SlowDecoder(sinter.Decoder, sinter.CompiledDecoder):
+    """Each shot moves a clock by a hundredth of a second."""
+
+    now = 0.0
+
+    def compile_decoder_for_dem(self, *, dem):
+        return self
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+        self.now += 0.01 * len(bit_packed_detection_event_data)
+        return np.zeros((len(bit_packed_detection_event_data), 1), np.uint8)
+
+
+@pytest.mark.parametrize("seconds", [5, 400])
+def test_a_run_that_is_cut_short_ends_in_time_with_its_bound_and_its_need(monkeypatch, seconds):
+    slow = SlowDecoder()
+    monkeypatch.setattr(judge, "time", types.SimpleNamespace(monotonic=lambda: slow.now))
+    with pytest.warns(UserWarning, match=r"needs roughly [\d,]+ seconds"):
+        found = estimate_failure_rate(generated_circuit(3, 1e-9), slow, seed=1, max_seconds=seconds)
+    assert seconds < slow.now < seconds + 0.5
+    assert np.isnan(found.rate) and found.low == 0 and 0.03 < found.high * seconds < 0.07

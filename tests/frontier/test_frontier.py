@@ -76,17 +76,22 @@ def test_outlooks_equal_their_naive_twin(seed):
         assert outlook == pytest.approx(max(shares, default=GHOST), rel=1e-5)
 
 
-def test_few_states_still_find_the_likely_class():
-    agreed = 0
-    for seed in range(20):
+def test_few_states_still_find_every_clear_class():
+    clear = cut = 0
+    for seed in range(40):
         rows, flips, odds, fired = random_region(seed, observables=1)
         order = np.argsort(rows.argmax(axis=1))
         rows, flips, odds = rows[order], flips[order], odds[order]
         weights = naive_weights(rows, flips, odds / 30, fired)
-        total, _, doubts, _ = summed(rows, flips, odds / 30, fired, most=16)
-        assert total < np.log(sum(weights.values())) + 0.01
-        agreed += tuple(doubts < 0) == max(weights, key=weights.get)
-    assert agreed >= 18
+        total, slack, doubts, _ = summed(rows, flips, odds / 30, fired, most=16)
+        lost = np.log(sum(weights.values())) - total
+        assert lost > -0.01
+        cut += lost > 0.02
+        # A sum that has come near to losing its best line says so, and is done again.
+        if max(weights.values()) > 0.75 * sum(weights.values()) and slack > 1:
+            clear += 1
+            assert tuple(doubts < 0) == max(weights, key=weights.get)
+    assert clear >= 20 and cut >= 10
 
 
 def test_a_long_chain_does_not_underflow():

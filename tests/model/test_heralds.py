@@ -1,14 +1,27 @@
 """Leakage heralds are read as meant, and nothing else is taken for one."""
 
+import pathlib
+import sys
 import warnings
 
 import numpy as np
 import pytest
 import stim
 from hard_models import bacon_shor, erasure
-from support import CASES, compiled, mistakes, pack
+from leaky_circuits import PLACEMENTS, leaky_surface_code
+from support import (
+    CASES,
+    compiled,
+    generated,
+    generated_circuit,
+    matching_mistakes,
+    mistakes,
+    pack,
+    toric,
+)
 
-from stim_rg import estimate_failure_rate
+from stim_rg import estimate_failure_rate, readout_errors
+from stim_rg.model.files import as_stims, model_of
 from stim_rg.model.mechanisms import read_errors
 
 
@@ -101,3 +114,80 @@ def test_gauges_that_leave_an_observable_unprotected_get_a_warning(d):
     with warnings.catch_warnings(action="error"):
         compiled("\n".join([*lines[:-2], f"error(0.01) {wires(d)[-2]}", last]))
         read_errors(bacon_shor(5, 0.01))
+
+
+@pytest.fixture
+def deltakit_stim(monkeypatch):
+    """The Makefile installs it apart, since it would replace the `stim` command."""
+    monkeypatch.syspath_prepend(pathlib.Path(sys.prefix, "deltakit"))
+    return pytest.importorskip("deltakit_stim")
+
+
+@pytest.mark.parametrize("placement", PLACEMENTS)
+@pytest.mark.filterwarnings("error")
+def test_heralds_are_found_wherever_they_stand_and_beat_matching(deltakit_stim, placement):
+    circuit = deltakit_stim.Circuit(leaky_surface_code(placement, d=5))
+    dem = circuit.detector_error_model(decompose_errors=True, approximate_disjoint_errors=True)
+    decoder = compiled(dem, "rg-ensemble")
+    heralds = [k for k, place in dem.get_detector_coordinates().items() if not place]
+    assert decoder._engine.model.heralds.detectors.tolist() == heralds
+    shots, actual = circuit.compile_detector_sampler(seed=1).sample(6000, separate_observables=True)
+    blind = shots & ~np.isin(np.arange(dem.num_detectors), heralds)
+    theirs = matching_mistakes(generated(5, 0.002), np.delete(blind, heralds, axis=1), actual)
+    assert theirs > 20 and mistakes(decoder, shots, actual) < 0.8 * theirs
+    with pytest.raises(ValueError, match="how often its leakage heralds fire"):
+        estimate_failure_rate(circuit, "rg-ensemble")
+
+
+@pytest.mark.parametrize("placement", PLACEMENTS)
+def test_an_undecomposed_model_gets_a_warning_that_names_the_cause(deltakit_stim, placement):
+    dem = deltakit_stim.Circuit(leaky_surface_code(placement)).detector_error_model()
+    with pytest.warns(UserWarning) as caught:
+        read_errors(as_stims(dem))
+    assert any("decompose_errors=True" in str(each.message) for each in caught)
+
+
+def test_a_long_leaky_experiment_keeps_its_heralds():
+    body = "error(0.01) D0 L0\nerror(0.01) D0 D1\nerror(0.01) D1\nerror(0.01) D0 D3\n"
+    body += "".join(f"error(0.2) {each} ^ D2\n" for each in ("D0 L0", "D0 D1", "D1", "D0 D3"))
+    decoder = compiled(f"repeat 100 {{\n{body}shift_detectors 3\n}}", "rg-ensemble")
+    assert not decoder._windows and len(decoder._engine.model.heralds.detectors) == 100
+
+
+def test_deltakits_circuits_without_leakage_are_stims(deltakit_stim):
+    circuit = generated_circuit(3, 0.02)
+    own = deltakit_stim.Circuit(str(circuit))
+    assert readout_errors(own)[0] == readout_errors(circuit)[0]
+    rates = [estimate_failure_rate(each, "pymatching", seed=1).rate for each in (own, circuit)]
+    assert rates[0] == rates[1]
+
+
+@pytest.mark.parametrize("chances", ["0, 0.1, 0.1, 0.1", "0, 0.3, 0, 0", "0.2, 0.2, 0.2, 0.2"])
+def test_stims_heralded_channels_are_no_leakage(chances):
+    circuit = stim.Circuit(f"""
+        MPP X0*X1 Z0*Z1
+        HERALDED_PAULI_CHANNEL_1({chances}) 0
+        DEPOLARIZE1(0.01) 0
+        MPP X0*X1 Z0*Z1
+        DETECTOR rec[-1] rec[-4]
+        DETECTOR rec[-2] rec[-5]
+        DETECTOR rec[-3]
+    """)
+    with warnings.catch_warnings(action="ignore"):
+        assert read_errors(model_of(circuit)).heralds is None
+
+
+def test_a_detector_that_may_be_a_herald_gets_a_warning():
+    lines = [*(f"error(0.01) {wire}" for wire in wires(5)), "error(0.25) D1 D2 ^ D4"]
+    with pytest.warns(UserWarning, match="D4 may be a leakage herald"):
+        assert read_errors(stim.DetectorErrorModel("\n".join(lines))).heralds is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_real_detectors_under_loud_noise_are_neither_heralds_nor_suspect():
+    for dem in (
+        generated(3, 0.15),
+        toric(4, 0.4, "code_capacity_depolarizing"),
+        erasure(3, 0.5, 0.01),
+    ):
+        assert read_errors(dem).heralds is None

@@ -9,7 +9,8 @@ import sys
 import numpy as np
 import pytest
 from llvmlite import binding
-from support import ROOT, run_command, run_python
+from scipy import special
+from support import ROOT, compiled, run_command, run_python, sample, toric
 
 import stim_rg
 
@@ -102,9 +103,44 @@ def test_kernels_give_the_same_answers_on_other_cpus(tmp_path, cpu, features):
         "NUMBA_CACHE_DIR": str(tmp_path),
     }
     check(sys.executable, "-c", DECODE, tmp_path / "other", env=environment)
-    np.testing.assert_allclose(
-        np.load(tmp_path / "other.npy"), np.load(tmp_path / "host.npy"), atol=0.05
-    )
+    assert_same_odds(np.load(tmp_path / "other.npy"), np.load(tmp_path / "host.npy"))
+
+
+def assert_same_odds(found, expected):
+    """Most probabilities are tiny, so only their logarithms can tell a wrong one."""
+    odds = [special.logit(each.clip(1e-12, 1 - 1e-12)) for each in (found, expected)]
+    assert np.ptp(odds[1]) > 10
+    np.testing.assert_allclose(*odds, atol=0.1, rtol=0.02)
+
+
+UNTESTED_NUMBA = """
+import sys, numba, numpy as np
+numba.__version__ = "9.99.0"
+from support import compiled, sample, toric
+dem = toric(4, 0.03, "phenomenological")
+np.save(sys.argv[1], compiled(dem, "rg").flip_probabilities(sample(dem, 64)[0]))
+dem = toric(3, 0.003)
+assert compiled(dem, "rg-ensemble").decode_batch(sample(dem, 4)[0]).shape == (4, 2)
+assert "stim_rg.simd.internals" not in sys.modules
+"""
+
+
+def test_an_untested_numba_gives_the_same_answers_without_its_private_parts(tmp_path):
+    environment = {
+        **os.environ,
+        "PYTHONPATH": str(ROOT / "tests"),
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    check(sys.executable, "-c", UNTESTED_NUMBA, tmp_path / "found", env=environment)
+    dem = toric(4, 0.03, "phenomenological")
+    expected = compiled(dem, "rg").flip_probabilities(sample(dem, 64)[0])
+    assert_same_odds(np.load(tmp_path / "found.npy"), expected)
+
+
+def test_a_disabled_compiler_is_named(tmp_path):
+    toric(3).to_file(tmp_path / "m.dem")
+    done = run_command("inspect", tmp_path / "m.dem", env={**os.environ, "NUMBA_DISABLE_JIT": "1"})
+    assert b"error: stim-rg cannot run with NUMBA_DISABLE_JIT" in done.stderr
 
 
 def test_sinters_own_decoder_tests_pass(tmp_path):

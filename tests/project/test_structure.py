@@ -1,6 +1,7 @@
 import ast
 import doctest
 import importlib
+import re
 
 import pytest
 from support import ROOT
@@ -52,6 +53,13 @@ def test_a_kernels_cache_depends_on_just_what_it_imports():
     assert {"stim_rg.tensor.sums", "stim_rg.beliefs.sweep", "stim_rg.simd.values"} <= modules
     assert {name.split(".")[1] for name in modules} == {"tensor", "beliefs", "simd"}
     assert "stim_rg.tensor.plan" not in modules
+
+
+def test_numbas_private_parts_stay_behind_the_gate():
+    private = re.compile(r"numba\.core(?! import (cgutils|event)\n)|\._cache\b|_nrt|codegen\(\)")
+    texts = {path.name: path.read_text() for path in ROOT.glob("stim_rg/*/*.py")}
+    assert [name for name, text in texts.items() if private.search(text)] == ["internals.py"]
+    assert [name for name, text in texts.items() if "import internals" in text] == ["compilers.py"]
 
 
 def test_no_decoder_calls_matching():

@@ -2,12 +2,9 @@ import os
 import subprocess
 import sys
 
-import pytest
-
 from stim_rg.decoders.notice import one_notice
 from stim_rg.simd.turns import in_any_order, own_turn
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
 HOLDER = """
 import sys, time
 from stim_rg.simd.turns import own_turn

@@ -241,3 +241,48 @@ def test_the_commands_take_a_long_shot_in_pieces(cli, monkeypatch):
         out = cli("count_mistakes", *flags, "--in_includes_appended_observables")[1]
         assert out == f"{expected} / 7\n"
     assert "windows: " in cli("inspect", "m.dem")[1]
+
+
+def random_periodic_model(seed):
+    """A few chains that may trade places, with or without boundaries at each end and between."""
+    rng = np.random.default_rng(seed)
+    width = rng.integers(1, 5)
+
+    def error(*detectors):
+        targets = " ".join(f"D{k}" for k in detectors) + " L0" * (rng.random() < 0.3)
+        return f"error({rng.choice([0.01, 0.04, 0.2], p=[0.5, 0.4, 0.1])}) {targets}"
+
+    def some_errors(mean):
+        sizes = rng.integers(1, min(width, 3) + 1, rng.poisson(mean))
+        return [error(*rng.choice(width, size, replace=False)) for size in sizes]
+
+    chains = [error(k, width + other) for k, other in enumerate(rng.permutation(width))]
+    body = [*chains, *some_errors(width / 3), f"shift_detectors {width}"]
+    loop = [f"repeat {rng.integers(60, 90)} {{", *body, "}"]
+    lines = ["logical_observable L0", *some_errors(1.5), *loop, *some_errors(0.7)]
+    return stim.DetectorErrorModel("\n".join(lines))
+
+
+def test_random_periodic_models_lose_no_shot_and_little_accuracy():
+    totals, windowed = np.zeros(2), 0
+    for seed in range(100):
+        dem = random_periodic_model(seed)
+        decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 300)
+        counts = [mistakes(decoder, shots, actual)]
+        if decoder._windows:
+            counts.append(mistakes(whole(decoder), shots, actual))
+            assert counts[0] <= 1.25 * counts[1] + 4 * counts[1] ** 0.5 + 4, seed
+            totals, windowed = totals + counts, windowed + 1
+    assert windowed > 30 and totals[0] < 1.1 * totals[1]
+
+
+@pytest.mark.parametrize("p", [0.1, 0.3])
+def test_a_chain_with_a_boundary_at_its_start_only_is_decoded_exactly(p):
+    text = f"error({p}) D0 L0\nrepeat 100 {{\nerror({p}) D0 D1\nshift_detectors 1\n}}"
+    dem = stim.DetectorErrorModel(text)
+    assert mistakes(compiled(dem, "rg-ensemble"), *sample(dem, 500)) == 0
+
+
+def test_a_stream_of_too_many_shots_is_refused():
+    with pytest.raises(ValueError, match="A stream of 1,000,000,000,000 shots needs"):
+        compiled(generated(3)).open_stream(10**12)

@@ -1,0 +1,59 @@
+"""A few shots down every way of decoding. `make test-bounds` runs these with bounds checks."""
+
+import ldpc_codes as codes
+import numpy as np
+import pytest
+from block_circuits import joined_blocks, surface
+from hard_models import bacon_shor, erasure, twin_graphs, yoked_patches
+from other_codes import triangular_colour_code
+from support import compiled, errors_of, generated, random_hypergraph, sample, toric
+
+from stim_rg import QuditToricDecoder
+
+WAYS = {
+    "2x1x1 cells": ("rg-2x1x1", lambda: toric(5, 0.01, "phenomenological")),
+    "2x2x1 cells": ("rg", lambda: generated(5, 0.003)),
+    "planar cells": ("rg-2d", lambda: toric(6, 0.03, "code_capacity_depolarizing")),
+    "table": ("rg-ensemble", lambda: random_hypergraph(0, 12, 14, 1)),
+    "narrow graph": ("rg-ensemble", lambda: generated(5, 0.003)),
+    "matching and near ties": ("rg-ensemble", lambda: generated(11, 0.003, rounds=11)),
+    "tensor RG": ("rg-ensemble", lambda: toric(7, 0.006)),
+    "error BP": ("rg-ensemble", lambda: erasure(5, 0.1, 0.002)),
+    "gauge": ("rg-ensemble", lambda: bacon_shor(5, 0.003)),
+    "union-find": ("rg-ensemble", lambda: yoked_patches(3, 5, 0.02, rounds=4)),
+    "rings": ("rg-ensemble", lambda: twin_graphs(1, 150, 3, 0.002, 0.004)),
+    "beam search": ("rg-ensemble", lambda: triangular_colour_code(5, 0.004).detector_error_model()),
+    "mending": (
+        "rg-ensemble",
+        lambda: joined_blocks(surface(5), 12, 4, 0.005).detector_error_model(),
+    ),
+    "elimination": ("rg-ensemble", lambda: codes.bicycle_288().model(0.06)),
+    "windows": ("rg-ensemble", lambda: generated(3, 0.001, rounds=50)),
+}
+
+
+@pytest.mark.parametrize("name", WAYS)
+def test_most_shots_come_out_right_and_the_wildest_are_explained(name):
+    preset, dem = WAYS[name][0], WAYS[name][1]()
+    decoder, (shots, actual) = compiled(dem, preset), sample(dem, 53)
+    for predicted in decoder.decode_batch(shots), decoder.flip_probabilities(shots) > 0.5:
+        assert (predicted != actual).any(axis=1).mean() < 0.2
+    p, fired, flips = errors_of(dem)
+    wild = (np.random.default_rng(0).random(len(p)) < 0.3) @ fired.astype(np.float32) % 2 == 1
+    errors = decoder.decode_to_errors(wild)
+    assert (fired[errors].sum(axis=0) % 2 == wild).all()
+    assert (flips[errors].sum(axis=0) % 2 == decoder.decode(wild)).all()
+
+
+@pytest.mark.parametrize("name", ["table", "tensor RG", "union-find", "elimination"])
+def test_the_models_own_probabilities_can_come_with_each_shot(name):
+    dem = WAYS[name][1]()
+    (shots, actual), p = sample(dem, 21), errors_of(dem)[0]
+    varied = {"error_indices": np.arange(len(p)), "error_probabilities": np.tile(p, (21, 1))}
+    predicted = compiled(dem, "rg-ensemble").decode_batch(shots, **varied)
+    assert (predicted != actual).any(axis=1).mean() < 0.25
+
+
+def test_qudits():
+    charges = np.zeros((3, 2, 4, 4), int)
+    assert not QuditToricDecoder((2, 4, 4), [0.9, 0.05, 0.05]).decode_batch(charges).any()
