@@ -21,6 +21,8 @@ _STAND_IN_RATE = 0.01
 """Of a herald, for planning."""
 _LIKELY = 0.06
 """A leaked qubit gives its partners in a gate errors of at least this probability."""
+_LOUDEST = 0.45
+"""A detector whose errors add up to more would fire in about a third of all shots."""
 _FALSE_ALARMS = 0.1
 """The most that a herald fires alone, beside the errors that wait for it. Stim's do so for 1/3."""
 
@@ -42,8 +44,10 @@ def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
     """The errors without their heralds, and those.
 
     A herald is only ever an error's last component, all by itself. It leaves something wholly
-    random, or else likely errors of more kinds than one qubit has. A gauge detector has other
-    errors. The herald of one of Stim's erasures belongs to one qubit, and often fires alone.
+    random, or else errors that are too likely for a detector's, and of more kinds than one qubit
+    has. A gauge detector has other errors.
+
+    The herald of one of Stim's erasures belongs to one qubit, and often fires alone.
     """
     p = tokens.probability
     if not (p >= _LIKELY).any():
@@ -53,7 +57,10 @@ def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
     if not uses.is_only_tail.any():
         return tokens, None
     is_half = abs(p - 0.5) <= 0.5 - NEARLY_HALF
-    is_herald = uses.named_by(is_half[error]) | (uses.is_leaky & uses.has_many_kinds())
+    is_too_loud = (uses.waiting > _LOUDEST) | uses.makes_errors_likely()
+    is_herald = uses.named_by(is_half[error]) | (
+        uses.is_leaky & is_too_loud & uses.has_many_kinds()
+    )
     if not (is_herald & uses.is_only_tail).any():
         return tokens, None
     # Beside those, one that hardly fires alone is a herald, even if nothing waits for it.
@@ -84,8 +91,8 @@ def doubt_about_heralds(tokens: Tokens) -> str:
     if len(found := np.flatnonzero(is_leaky & uses.is_only_tail)):
         return (
             f"D{found[0]} may be a leakage herald of deltakit-stim, since it only ever ends a "
-            "likely error. But a heralded channel of Stim's looks the same, so it is read as a "
-            "detector. If it heralds leakage, expect many more mistakes."
+            "likely error. But a detector, or a herald of Stim's, can look the same, so it is read "
+            "as one. If it heralds leakage, expect many more mistakes."
         )
     if len(found := np.flatnonzero(is_leaky & uses.makes_errors_likely())):
         return (
@@ -107,10 +114,10 @@ class _Uses:
         is_tail = is_last & (np.bincount(tokens.component, minlength=len(is_last)) == 1)
         is_gauge = self.is_alone & (p >= NEARLY_HALF)[self.error]
         self.is_only_tail = ~self.named_by(~is_tail[tokens.component] | is_gauge)
-        self._waiting = self._total(p[self.error] * ~self.is_alone)
+        self.waiting = self._total(p[self.error] * ~self.is_alone)
         alone = self._total(p[self.error] * self.is_alone)
-        self.is_hardly_alone = alone <= _FALSE_ALARMS * self._waiting
-        self.is_leaky = self.is_hardly_alone & (self._waiting >= 2 * _LIKELY)
+        self.is_hardly_alone = alone <= _FALSE_ALARMS * self.waiting
+        self.is_leaky = self.is_hardly_alone & (self.waiting >= 2 * _LIKELY)
 
     def named_by(self, is_chosen: np.ndarray) -> np.ndarray:
         return self._total(is_chosen) > 0
@@ -132,7 +139,7 @@ class _Uses:
         place = np.searchsorted(known, rests).clip(max=len(known) - 1)
         without = np.bincount(kind, p)[place] * (known[place] == rests)
         is_rarer = (without > 0) & (without < _FALSE_ALARMS * p[self.error]) & ~self.is_alone
-        return self._total(p[self.error] * is_rarer) > 0.9 * self._waiting
+        return self._total(p[self.error] * is_rarer) > 0.9 * self.waiting
 
     def _prints(self) -> tuple[np.ndarray, np.ndarray]:
         """Of each error, and for each target of the tokens, of the rest of its error."""

@@ -62,7 +62,8 @@ class Mending:
         def run_kernels(_: int, mender: Mender, evidence: Evidence) -> None:
             mender.warm_up(evidence, self._efforts[0])
 
-        self._for_each_shot(batch.packed, batch.chances, run_kernels)
+        # With errors that always happen, the shot without events may be impossible.
+        self._for_each_shot(np.zeros_like(batch.packed), batch.chances, run_kernels)
 
     def _usual_shares(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         """Of observables with a rival, in shots like each of these."""

@@ -230,3 +230,11 @@ def test_windows_of_a_wide_model_make_about_the_mistakes_of_whole_shots(forced):
 def test_independent_narrow_pieces_are_no_wide_model():
     dem = patches(*[flat_triangle(7, 2, 0.03)] * 30)
     assert compiled(dem, "rg-ensemble")._engine.stages_of(Sums)
+
+
+def test_a_model_whose_quiet_shot_is_impossible(forced):
+    dem = random_hypergraph(0, 24, 15, 2) + stim.DetectorErrorModel("error(1) D0 D1 D2 D3 L0")
+    decoder = mender(dem)
+    assert mistakes(decoder, *sample(dem, 50)) == 0
+    with pytest.raises(ValueError, match="cannot produce shot 0"):
+        decoder.decode([0] * 24)
