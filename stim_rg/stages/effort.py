@@ -41,7 +41,8 @@ class Row(NamedTuple):
 
 _QUIET, _NOISY = {5: 0.02, 7: 4, 11: 11, 64: 40}, {5: 1.2, 8: 2, 16: 4, 64: 16}
 _ALL, _LESS_IF_WIDE, _LESS_IF_NARROW = {0: 1.0}, {7: 1, 10: 0.6}, {5: 0.3, 8: 0.55, 16: 1}
-_TIES, _WIDEST_SUMMED = {6: 0.22, 10: 0.05}, 15
+_TIES, _WIDEST_SUMMED = {6: 0.27, 8: 0.135, 10: 0.05}, 15
+"""Chosen so that the beam search adds under half to the time. On wider codes it loses its way."""
 _SUMS, _CLASSES, _HASTE = (
     "BP in both classes and a beam search",
     "BP in both classes",
