@@ -58,9 +58,8 @@ def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
         return tokens, None
     is_half = abs(p - 0.5) <= 0.5 - NEARLY_HALF
     is_too_loud = (uses.waiting > _LOUDEST) | uses.makes_errors_likely()
-    is_herald = uses.named_by(is_half[error]) | (
-        uses.is_leaky & is_too_loud & uses.has_many_kinds()
-    )
+    is_no_detector = uses.is_leaky & is_too_loud & uses.has_many_kinds()
+    is_herald = uses.named_by(is_half[error]) | is_no_detector
     if not (is_herald & uses.is_only_tail).any():
         return tokens, None
     # Beside those, one that hardly fires alone is a herald, even if nothing waits for it.

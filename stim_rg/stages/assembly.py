@@ -101,9 +101,8 @@ def _graph_route(model: Model, choices: Choices) -> _Route:
         rg, stages = graph_stages(graph, placed, growths, choices)
         crew, route.stages = rg.crew, [Copies(), *stages] if is_colour else stages
         if rg.effort.summed_doubt and graph.is_plain_planar and not (growths or model.varying):
-            route.stages[-1] = SummedTies(
-                Likeliest(rg), tie_sums(model, graph, crew), rg.effort.summed_doubt
-            )
+            sums = tie_sums(model, graph, crew)
+            route.stages[-1] = SummedTies(Likeliest(rg), sums, rg.effort.summed_doubt)
         route.memory = crew.size.bytes * choices.threads
         route.notes += [rg.effort.summary] * bool(rg.parts)
 

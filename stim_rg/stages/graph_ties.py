@@ -26,7 +26,7 @@ from stim_rg.model.sides import split_into_sides
 from stim_rg.simd.lanes import out_of_lanes
 from stim_rg.simd.workspace import Workspace
 
-_OWN_SAY = 0.3
+_OWN_SAY = 0.5
 """The share of its doubt that growth keeps, for the rivals beyond the regions."""
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from stim_rg.frontier.frontier import HAUNTED
 from stim_rg.frontier.plan import Step, SumPlan
 from stim_rg.frontier.states import NO_DOUBT
 from stim_rg.frontier.suspects import DOUBTS, SLACK, TOTAL
@@ -109,10 +110,21 @@ class Sums:
             if rung.step.is_joint:
                 is_near &= self._is_settled(found)
             if len(rows := np.flatnonzero(is_near | (found[:, SLACK] * power < rung.slack))):
-                # With one side, a joint sum is one more sum over the same errors.
-                join = _mean if rung.step.is_joint and self.plan.has_two_sides else _heavier
-                found[rows] = join(found[rows], self._weigh(rung.step, batch, shots[rows]))
+                found[rows] = self._joined(
+                    rung.step, found[rows], self._weigh(rung.step, batch, shots[rows])
+                )
         return found
+
+    def _joined(self, step: Step, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        # With one side, a joint sum is one more sum over the same errors.
+        if not (step.is_joint and self.plan.has_two_sides):
+            return _heavier(old, new)
+        joined = _mean(old, new)
+        if np.isfinite(self.least_slack):
+            # A class that needs a ghost may be impossible, so such a shot stays open.
+            is_overturned = ((joined[:, DOUBTS:] < 0) != (old[:, DOUBTS:] < 0)).any(axis=1)
+            joined[is_overturned & (new[:, SLACK] < 0), SLACK] = HAUNTED
+        return joined
 
     def warm_up(self, batch: Batch) -> None:
         self.judge(batch, np.arange(1))

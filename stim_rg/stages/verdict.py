@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 _SHARED = 0.7
+"""Observables with this share of the largest doubt are taken to have it from the same rival."""
 
 
 class Verdict:

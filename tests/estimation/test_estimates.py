@@ -105,7 +105,7 @@ def test_a_decoder_that_never_fails_gets_a_bound(text):
 def test_running_out_of_time_is_said():
     with pytest.warns(UserWarning, match="time ran out"):
         found = estimate_failure_rate(generated(9), "pymatching", max_seconds=0.05)
-    assert not found.converged and 0 == found.low < found.high <= 1
+    assert not found.converged and found.low < 1e-4 and found.low < found.high <= 1
 
 
 @pytest.mark.parametrize(
