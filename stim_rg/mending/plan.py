@@ -11,8 +11,8 @@ from stim_rg.beliefs.damped import DampedBeliefs
 from stim_rg.mending.legs import Schedule
 from stim_rg.mending.links import Links
 from stim_rg.mending.reference import Table
-from stim_rg.model.grounding import flipped_detectors
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix
+from stim_rg.model.sets import flipped_detectors
 from stim_rg.simd.forks import lazy
 from stim_rg.simd.values import LANES
 

@@ -70,13 +70,14 @@ def read_circuit_or_model(path: str | os.PathLike[str]) -> stim.Circuit | stim.D
                 raise ValueError(f"{path} is empty: it has no instruction.")
             check_foldable_size(source)
         return source
-    whole_lines = text[: text.rfind("\n") + 1]
-    complaint = _complaint(kinds[0], whole_lines)
-    if whole_lines.strip() and (not complaint or "Unterminated block" in complaint):
-        line = text.rstrip("\n").count("\n") + 1
-        reason = _complaint(kinds[0], text + "\n")
-        raise ValueError(f"{path} ends early, in line {line}. Was it cut off? Stim says: {reason}")
     complaint = _complaint(kinds[0], text + "\n")
+    whole_lines = text[: text.rfind("\n") + 1]
+    earlier = _complaint(kinds[0], whole_lines)
+    if whole_lines.strip() and (not earlier or "Unterminated block" in earlier):
+        line = text.rstrip("\n").count("\n") + 1
+        raise ValueError(
+            f"{path} ends early, in line {line}. Was it cut off? Stim says: {complaint}"
+        )
     raise ValueError(f"{path} is neither a Stim circuit nor a detector error model: {complaint}")
 
 

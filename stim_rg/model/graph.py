@@ -19,7 +19,7 @@ from stim_rg.model.mechanisms import (
 )
 from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sectors import find_sectors
-from stim_rg.model.sets import components, group_by, parity_matrix
+from stim_rg.model.sets import components, flipped_detectors, group_by, parity_matrix
 from stim_rg.model.wires import split_into_wires
 
 
@@ -166,7 +166,7 @@ def wire_order(ends: np.ndarray, only_informs: np.ndarray) -> np.ndarray:
 
 def _is_within(hints: Mechanisms, mechanisms: Mechanisms) -> np.ndarray:
     """Hints can name detectors that cancel out of their error, and that nothing flips."""
-    flipped = np.bincount(mechanisms.detectors.indices, minlength=hints.detectors.shape[1]) > 0
+    flipped = flipped_detectors(mechanisms.detectors)
     return np.append(flipped, True)[hints.ends()].all(axis=1)
 
 

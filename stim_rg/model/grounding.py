@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from stim_rg.model.sets import pieces_of
+from stim_rg.model.sets import flipped_detectors, pieces_of
 from stim_rg.model.sides import Sides
 
 
@@ -21,10 +21,6 @@ def observed_parts(sides: Sides) -> np.ndarray:
     others, piece = parts.detectors[~is_observed], pieces_of(parts.detectors)
     is_bound = flipped_detectors(others) & ~can_flip_alone(others)
     return is_observed | np.isin(piece[parts.firsts], piece[is_bound])
-
-
-def flipped_detectors(rows: sparse.csr_array) -> np.ndarray:
-    return np.bincount(rows.indices, minlength=rows.shape[1]) > 0
 
 
 def can_flip_alone(rows: sparse.csr_array) -> np.ndarray:

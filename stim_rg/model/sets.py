@@ -42,6 +42,11 @@ def modulo_two(matrix: sparse.csr_array) -> sparse.csr_array:
     return matrix
 
 
+def flipped_detectors(rows: sparse.csr_array) -> np.ndarray:
+    """Whether any row has each column."""
+    return np.bincount(rows.indices, minlength=rows.shape[1]) > 0
+
+
 def pieces_of(rows: sparse.csr_array) -> np.ndarray:
     """Label the columns, such that all of a row's have one label."""
     sizes = np.diff(rows.indptr)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix
+from stim_rg.model.sets import flipped_detectors
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def span_of(mechanisms: Mechanisms, rank: np.ndarray) -> Span:
     steps = [
         *zip(settled.tolist(), settling.detectors.tolil().rows, settling.observables, strict=True)
     ]
-    is_used = np.bincount(rows.indices, minlength=count) > 0
+    is_used = flipped_detectors(rows)
     unknowns = np.setdiff1d(np.flatnonzero(is_used), settled)
     # A value has a bit for each observable, and above those one for each unknown.
     shift = int(max(mechanisms.observables, default=0)).bit_length()

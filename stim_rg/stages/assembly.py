@@ -11,10 +11,10 @@ from scipy import sparse
 
 from stim_rg.colour.graph import ColourGraph, looks_like_colour_code, view_as_lattices
 from stim_rg.model.graph import GraphView, view_as_graph
-from stim_rg.model.grounding import flipped_detectors
 from stim_rg.model.limits import check_workspace
 from stim_rg.model.mechanisms import Mechanisms, Model
 from stim_rg.model.pieces import split_pieces
+from stim_rg.model.sets import flipped_detectors
 from stim_rg.model.strain import find_strain
 from stim_rg.model.wires import NoGraph
 from stim_rg.pairing.plan import Unpairable
