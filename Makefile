@@ -18,7 +18,8 @@ test: $(READY)
 # A quick and broad part of the tests, with every access of the kernels checked.
 test-bounds: $(READY)
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --numprocesses 2 --quiet tests/project/test_every_way.py \
-		tests/frontier tests/mending tests/pairing tests/beliefs tests/simd/test_bits.py
+		tests/methods/beam_search/test_frontier.py tests/methods/mending/test_mending_kernels.py \
+		tests/methods/matching tests/bp tests/simd/test_bits.py
 
 # A quick part of the tests, with every dependency at its declared lower bound.
 OLDEST := .venv-oldest
@@ -31,7 +32,7 @@ $(OLDEST)/.ready: pyproject.toml
 
 test-oldest: $(OLDEST)/.ready
 	$(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet tests/model tests/statistics \
-		tests/cli/test_estimate.py tests/decoders/test_hard_models.py tests/stages/test_flow.py
+		tests/cli/test_estimate.py tests/decoders/test_hard_models.py tests/methods/rg/test_flow.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ from harness import (
 )
 from other_codes import subsystem_surface_code
 
-from stim_rg.model.files import model_of
+from stim_rg.model.conversion import model_of
 
 SEED = 20_001
 BATCH = 1024
@@ -71,7 +71,7 @@ def memories(results: Results, small: bool) -> None:
     for workload, batches in [(CASES[0][0], 1)] if small else CASES:
         if results.has(experiment=workload):
             continue
-        # Where no error joins two wires, correlated matching is plain matching.
+        # Where no error joins two edges, correlated matching is plain matching.
         names = [n for n in DECODERS if workload.noise == "circuit" or n != CORRELATED]
         wrong, _ = judge(names, model(workload), sample(workload, BATCH, batches, SEED))
         peer = wrong.get(CORRELATED, wrong[PLAIN])

@@ -16,7 +16,7 @@ from harness import CORRELATED, Results, arguments, compile_decoder, judge, time
 from matplotlib.figure import Figure
 from other_codes import triangular_colour_code
 
-from stim_rg.model.files import model_of
+from stim_rg.model.conversion import model_of
 
 OURS, CHEAP, TESSERACT, SEED, BATCH = (
     "rg-ensemble",

@@ -60,7 +60,7 @@ def other_ways(results: Results, count: int) -> None:
         "X and Z joined along a seam, 0.5%, d=9": joined_sectors(9, 0.005, seam=True),
         "two random graphs with shared errors": twin_graphs(11, 300, 4, 0.001, 0.006),
     }
-    models = {f"growth on {name}": dem for name, dem in models.items()} | {
+    models = {f"union-find on {name}": dem for name, dem in models.items()} | {
         "sums on colour code, 0.4%, d=7": triangular_colour_code(7, 0.004).detector_error_model(),
         "sums on colour code, 7% bit flips, d=21": flat_triangle(21, 1, 0.07),
         "sums on surface code, 0.3%, d=5": model(Workload("surface", "circuit", 5, 0.003)),

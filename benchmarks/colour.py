@@ -10,7 +10,7 @@ from harness import Results, arguments, judge, paired_ratio
 from other_codes import triangular_colour_code
 
 import stim_rg
-from stim_rg.model.files import model_of
+from stim_rg.model.conversion import model_of
 
 OURS, SEED, BATCH = "rg-ensemble", 70_001, 1024
 PEER = "chromobius"

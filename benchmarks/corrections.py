@@ -12,7 +12,7 @@ import stim
 from harness import Results, Workload, arguments, time_ratio, use_one_core
 
 import stim_rg
-from stim_rg.model.files import model_of
+from stim_rg.model.conversion import model_of
 
 NAMES = (
     "surface_d9_p002",

@@ -16,7 +16,7 @@ import sinter
 import stim
 from harness import CORRELATED, Results, arguments, compile_decoder, paired_ratio
 
-from stim_rg.model.files import read_model, read_text
+from stim_rg.io.model_files import read_model, read_text
 
 MODELS = "circuit_detector_error_model.dem", "circuit_noisy.stim", "circuit_noisy_si1000.stim"
 FITTED = "pij_from_odd_for_even.dem", "pij_from_even_for_odd.dem"

@@ -25,7 +25,11 @@ FIGURES = pathlib.Path(__file__).parent.parent / "docs" / "figures"
 
 
 def arguments(
-    description: str | None, parts: Sequence[str] = (), processes: bool = False, paths: str = ""
+    description: str | None,
+    parts: Sequence[str] = (),
+    processes: bool = False,
+    paths: str = "",
+    flags: dict[str, dict[str, Any]] | None = None,
 ) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     if parts:
@@ -34,6 +38,8 @@ def arguments(
         parser.add_argument(f"--{paths}", nargs="+", type=pathlib.Path, default=[])
     if processes:
         parser.add_argument("--processes", type=int, default=2)
+    for flag, options in (flags or {}).items():
+        parser.add_argument(flag, **options)
     parser.add_argument("--out", type=pathlib.Path, help="an empty folder measures afresh")
     parser.add_argument("--small", action="store_true", help="a trial of seconds; needs --out")
     args = parser.parse_args()

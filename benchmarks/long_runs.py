@@ -18,7 +18,7 @@ from harness import (
 from other_codes import floquet_code, triangular_colour_code
 
 import stim_rg
-from stim_rg.model.files import model_of
+from stim_rg.model.conversion import model_of
 
 OURS, SEED = "rg-ensemble", 90_001
 ROUNDS_IN_ALL = 100_000

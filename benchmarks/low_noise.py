@@ -17,17 +17,16 @@ from harness import CORRELATED, PLAIN, Results, Workload, arguments, markdown_ro
 from scipy import stats
 
 from stim_rg.collection.names import decoder_named
+from stim_rg.engine.batch import HARD, Batch
+from stim_rg.engine.verdict import Verdict
 from stim_rg.estimation.faults import Shots
 from stim_rg.estimation.jobs import find_start
 from stim_rg.estimation.judge import Judge
 from stim_rg.estimation.noise import Noise
 from stim_rg.estimation.progress import FailureRate
 from stim_rg.estimation.splitting import descend, resample, stir
+from stim_rg.methods.matching.stage import Matching
 from stim_rg.plots.estimates import Point, plot_estimates
-from stim_rg.stages.choices import HARD
-from stim_rg.stages.engine import Batch
-from stim_rg.stages.pairing import Pairing
-from stim_rg.stages.verdict import Verdict
 
 OURS, LONE, SEED = "rg-ensemble", "rg-tensor", 50_001
 CASES = [
@@ -55,7 +54,7 @@ def settled_share(judge: Any, shots: Shots) -> float:
     engine = judge._compiled._engine
     fired = shots.packed[:, : judge.faults.detector_bytes].copy()
     batch = Batch(fired, HARD, Verdict(len(shots), engine.model.fixed_observables))
-    return 1 - len(engine.stages_of(Pairing)[0].judge(batch, np.arange(len(shots)))) / len(shots)
+    return 1 - len(engine.stages_of(Matching)[0].judge(batch, np.arange(len(shots)))) / len(shots)
 
 
 def one_repeat(judges: dict[str, Judge], d: int, rng: np.random.Generator, shrink: int) -> dict:
@@ -94,7 +93,9 @@ def figures(rows: list[dict]) -> dict[str, np.ndarray]:
         for name, (peer, *_) in BRIDGES.items():
             rates[name] = rates[peer] * mean[f"{name} given peer"] / mean[f"peer given {name}"]
         ratios = {f"{name} / correlated": rates[name] / rates[CORRELATED] for name in (LONE, OURS)}
-        return rates | ratios | {"settled by pairing": mean["settled"] * rates[PLAIN] / rates[OURS]}
+        return (
+            rates | ratios | {"settled by matching": mean["settled"] * rates[PLAIN] / rates[OURS]}
+        )
 
     whole, count = values(rows), len(rows)
     parts = [values(rows[:k] + rows[k + 1 :]) for k in range(count)]

@@ -1,4 +1,4 @@
-"""`rg-ensemble` from another checkout of this package, in a process of its own."""
+"""A decoder from another checkout of this package, in a process of its own."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import pathlib
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+import time
+from typing import Any
 
 import numpy as np
 import stim
@@ -16,21 +17,38 @@ import stim
 import stim_rg
 
 
-@contextlib.contextmanager
-def decoder_of(checkout: pathlib.Path, dem: stim.DetectorErrorModel) -> Iterator[Callable]:
-    """Its `decode_batch`."""
-    environment = {**os.environ, "PYTHONPATH": str(checkout)}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, __file__], env=environment, **pipes) as process:
+class OtherDecoder:
+    """Call it as `decode_batch`, within a `with` block."""
 
-        def ask(question: object) -> np.ndarray:
-            pickle.dump(question, process.stdin)
-            process.stdin.flush()
-            return pickle.load(process.stdout)
-
-        if pathlib.Path(ask(dem)).resolve().parent.parent != checkout.resolve():
+    def __init__(
+        self, checkout: pathlib.Path, dem: stim.DetectorErrorModel, preset: str = "rg-ensemble"
+    ) -> None:
+        self.seconds = 0.0
+        """Of the last call, without the time in the pipes."""
+        self._process = subprocess.Popen(
+            [sys.executable, __file__],
+            env={**os.environ, "PYTHONPATH": str(checkout)},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        package = pathlib.Path(self._ask((dem, preset))).resolve().parent
+        if package.parent != checkout.resolve():
             raise SystemExit(f"{checkout} is no checkout of stim-rg.")
-        yield ask
+
+    def __enter__(self) -> OtherDecoder:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._process.__exit__(*error)
+
+    def __call__(self, shots: np.ndarray, **options: Any) -> np.ndarray:
+        predictions, self.seconds = self._ask((shots, options))
+        return predictions
+
+    def _ask(self, question: object) -> Any:
+        pickle.dump(question, self._process.stdin)
+        self._process.stdin.flush()
+        return pickle.load(self._process.stdout)
 
 
 def serve() -> None:
@@ -38,12 +56,15 @@ def serve() -> None:
         pickle.dump(answer, sys.stdout.buffer)
         sys.stdout.buffer.flush()
 
-    dem = pickle.load(sys.stdin.buffer)
-    decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
+    dem, preset = pickle.load(sys.stdin.buffer)
+    decoder = stim_rg.RGDecoder(preset).compile_decoder_for_dem(dem=dem)
     reply(stim_rg.__file__)
     with contextlib.suppress(EOFError):
         while True:
-            reply(decoder.decode_batch(pickle.load(sys.stdin.buffer)))
+            shots, options = pickle.load(sys.stdin.buffer)
+            start = time.perf_counter()
+            predictions = decoder.decode_batch(shots, **options)
+            reply((predictions, time.perf_counter() - start))
 
 
 if __name__ == "__main__":

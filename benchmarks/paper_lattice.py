@@ -11,7 +11,7 @@ from anisotropy import three_torus
 from harness import Results, arguments
 
 import stim_rg
-from stim_rg.cells import grids, plan
+from stim_rg.methods.cells import grids, plan
 from stim_rg.statistics.curves import fit_curves
 from stim_rg.statistics.fit import Point
 

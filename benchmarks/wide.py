@@ -17,7 +17,7 @@ import numpy as np
 import stim
 from block_circuits import bicycle, joined_blocks, surface
 from harness import Results, arguments, paired_ratio, time_ratio, use_one_core
-from other_release import decoder_of
+from other_release import OtherDecoder
 from scipy import sparse
 
 import stim_rg
@@ -175,7 +175,7 @@ def beside_release(results: Results, checkout: pathlib.Path) -> None:
         if results.has(model=name):
             continue
         trial = sampled(blocks_model(*shape), shots)
-        with decoder_of(checkout, trial.dem) as decode:
+        with OtherDecoder(checkout, trial.dem) as decode:
             decoders = ours(trial), lambda rows, shots=trial.shots: decode(shots[rows])
             results.add(model=name, **compare(trial, decoders))
 

@@ -1,5 +1,6 @@
 """Models and shortcuts that many tests use."""
 
+import dataclasses
 import functools
 import itertools
 import pathlib
@@ -12,12 +13,12 @@ import pymatching
 import stim
 
 import stim_rg
+from stim_rg.methods.rg.stage import Renormalization
+from stim_rg.methods.union_find.stage import UnionFind
 from stim_rg.model.graph import view_as_graph
 from stim_rg.model.mechanisms import read_errors
 from stim_rg.simd.lanes import into_lanes
 from stim_rg.simd.rows import widen
-from stim_rg.stages.growth import Growth
-from stim_rg.stages.renormalization import Renormalization
 
 ROOT = pathlib.Path(__file__).parent.parent
 SAMPLES = ROOT.parent / "shared" / "samples"
@@ -63,17 +64,17 @@ def lattice_model(shape, p, *, periodic_time=True, checkerboard=False):
     return stim.DetectorErrorModel("\n".join(lines))
 
 
-def random_graph_model(seed, extra_wires):
-    """A tree with at most one boundary wire, and then some more wires."""
+def random_graph_model(seed, extra_edges):
+    """A tree with at most one boundary edge, and then some more edges."""
     rng = np.random.default_rng(seed)
     count, reach = rng.integers(17, 40), rng.choice([1, 3, 40])
-    wires = [(k, rng.integers(max(k - reach, 0), k)) for k in range(1, count)] + [
+    edges = [(k, rng.integers(max(k - reach, 0), k)) for k in range(1, count)] + [
         (0,)
     ] * rng.integers(2)
-    wires += [rng.choice(count, rng.integers(1, 3), replace=False) for _ in range(extra_wires)]
+    edges += [rng.choice(count, rng.integers(1, 3), replace=False) for _ in range(extra_edges)]
     lines = []
-    for wire in wires:
-        targets = [f"D{k}" for k in wire] + [f"L{k}" for k in range(4) if rng.random() < 0.15]
+    for edge in edges:
+        targets = [f"D{k}" for k in edge] + [f"L{k}" for k in range(4) if rng.random() < 0.15]
         lines.append(f"error({rng.choice([0.001, 0.02, 0.1, 0.9])}) {' '.join(targets)}")
     for k in range(count * rng.integers(2)):
         lines.append(f"detector({', '.join(map(str, rng.integers(4, size=3)))}) D{k}")
@@ -102,8 +103,23 @@ def stage_of(decoder, kind):
 
 
 def weighing(decoder):
-    """The RG, or growth where there is none."""
-    return (decoder._engine.stages_of(Renormalization) or decoder._engine.stages_of(Growth))[0]
+    return stage_of(decoder, Renormalization).weigher
+
+
+def first_bp(decoder):
+    """What runs before the RG, or before union-find where there is none. And its crew."""
+    if decoder._engine.route.rg:
+        return weighing(decoder).bps[0], weighing(decoder).crew
+    return stage_of(decoder, UnionFind).plain, stage_of(decoder, UnionFind).crew
+
+
+def surveyed(decoder):
+    return decoder._engine.survey.graph
+
+
+def with_stages(decoder, stages):
+    decoder._engine = dataclasses.replace(decoder._engine, stages=tuple(stages))
+    return decoder
 
 
 def read_graph(dem):
@@ -203,10 +219,11 @@ def pack(bits):
 
 
 def beliefs_of(decoder, shots):
-    """The workspace after BP on one block, and its rows as [wire, odds or message, lane]."""
-    stage, charges = weighing(decoder), into_lanes(pack(shots))[0]
-    work = stage.crew.size.allocate()
-    stage.effort.views[0].prepare(charges, work)
+    """The workspace after BP on one block, and its rows as [edge, odds or message, lane]."""
+    plain, crew = first_bp(decoder)
+    charges = into_lanes(pack(shots))[0]
+    work = crew.size.allocate()
+    plain.prepare(charges, work)
     return charges, work, widen(work.beliefs).reshape(-1, 3, 16)[:-1]
 
 

@@ -11,7 +11,8 @@ from stim_rg.circuits.subsystem import subsystem_colour_circuit
 from stim_rg.circuits.toric import toric_memory_circuit
 from stim_rg.model.limits import check_code_size
 
-SUBSYSTEM_CODES, QUDIT_CODE = ("subsystem_color_code", "subsystem_colour_code"), "qudit_toric_code"
+SUBSYSTEM_CODES = ("subsystem_color_code", "subsystem_colour_code")
+QUDIT_CODE = "qudit_toric_code"
 CODES = "toric_code", "color_code", "colour_code", *SUBSYSTEM_CODES
 """Those that have a circuit."""
 

@@ -27,7 +27,8 @@ def colour_memory_circuit(
     rounds = (1 if noise == "code_capacity" else distance) if rounds is None else rounds
     if rounds < 1 or not 0 <= p <= 1:
         raise ValueError(f"rounds must be at least 1 and p a probability, not {rounds} and {p}.")
-    places, pauli = [(x, y) for x in range(distance) for y in range(distance)], basis.upper()
+    places = [(x, y) for x in range(distance) for y in range(distance)]
+    pauli = basis.upper()
     qubits = [
         [(x, y), ((x + dx) % distance, y), (x, (y + dy) % distance)]
         for (x, y), dx, dy in itertools.product(places, (1, -1), (1, -1))
@@ -37,14 +38,18 @@ def colour_memory_circuit(
     for k, corners in enumerate(qubits):
         for corner in corners:
             checks[corner].append(k)
-    n, every = len(checks), " ".join(map(str, range(len(qubits))))
+    n = len(checks)
+    every = " ".join(map(str, range(len(qubits))))
 
     def detector(place: tuple[int, int], ages: list[int]) -> str:
-        mark = (_RED if sum(place) % 2 else _BLUE if place[0] % 2 else _GREEN) - 3 * (pauli == "X")
+        octagon = _BLUE if place[0] % 2 else _GREEN
+        mark = _RED if sum(place) % 2 else octagon
+        if pauli == "X":
+            mark -= 3
         return f"DETECTOR({place[0]}, {place[1]}, 0, {mark}) " + " ".join(f"rec[{k}]" for k in ages)
 
     products = " ".join("*".join(f"{pauli}{k}" for k in support) for support in checks.values())
-    misread = f"({p})" * (noise == "phenomenological")
+    misread = f"({p})" if noise == "phenomenological" else ""
     lines = [f"R{pauli} {every}", "MPAD" + " 0" * n, f"REPEAT {rounds} {{"]
     lines += [f"{'X' if pauli == 'Z' else 'Z'}_ERROR({p}) {every}", f"MPP{misread} {products}"]
     lines += [detector(place, [k - n, k - 2 * n]) for k, place in enumerate(places)]

@@ -37,7 +37,8 @@ def subsystem_colour_circuit(
             "The subsystem colour code's distance is its size, which must be even and at least 2, "
             f"and p must be from 0 to 3/4, not {distance} and {p}."
         )
-    tiling, qubits = _Tiling(distance), 12 * distance**2
+    tiling = _Tiling(distance)
+    qubits = 12 * distance**2
     checks = [each for face in range(len(tiling.faces)) for each in tiling.stabilizers(face)]
     logicals = [tiling.operator(string) for string in tiling.strings()]
     # Noiseless partners make the logical operators commute, so that all can be measured.
@@ -47,10 +48,13 @@ def subsystem_colour_circuit(
                 own[qubits + j] = _Z
         own[qubits + k] = _X
     products = ("*".join(f"{'IXZY'[v]}{q}" for q, v in each.items()) for each in checks + logicals)
-    measure, count = f"MPP {' '.join(products)}", len(checks) + len(logicals)
+    measure = f"MPP {' '.join(products)}"
+    count = len(checks) + len(logicals)
     lines = [measure, f"DEPOLARIZE1({p}) {' '.join(map(str, range(qubits)))}", measure]
     for k in range(count):
-        x, y, half = k // 4 // distance, k // 4 % distance, k // 2 % 2 / 2
+        x = k // 4 // distance
+        y = k // 4 % distance
+        half = k // 2 % 2 / 2
         name = f"DETECTOR({x + half}, {y + half}, 0)"
         name = name if k < len(checks) else f"OBSERVABLE_INCLUDE({k - len(checks)})"
         lines.append(f"{name} rec[{k - count}] rec[{k - 2 * count}]")
@@ -59,7 +63,8 @@ def subsystem_colour_circuit(
 
 class _Tiling:
     def __init__(self, size: int) -> None:
-        self._size, self.faces = size, []
+        self._size = size
+        self.faces = []
         for x, y in itertools.product(range(size), repeat=2):
             squares = (x, y), (x + 1, y), (x + 1, y + 1), (x, y + 1)
             octagon = [
@@ -78,7 +83,8 @@ class _Tiling:
 
     def strings(self) -> list[list[int]]:
         """Around the torus each way, from square to square and from octagon to octagon."""
-        line, vertex = range(self._size), self._vertex
+        line = range(self._size)
+        vertex = self._vertex
         return [
             [vertex(x, 0, k) for x in line for k in (_EAST, _WEST)],
             [vertex(x, 0, k) for x in line for k in (_NORTH, _WEST if x % 2 else _EAST)],

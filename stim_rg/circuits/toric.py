@@ -40,10 +40,23 @@ def toric_memory_circuit(
             flips each ancilla's result. "circuit" sets all four noise arguments to `p`.
             "code_capacity_depolarizing" depolarizes the data, and tracks all four logical
             operators against two noiseless reference qubits, whatever the basis.
+        p: The strength of that noise.
+        after_clifford_depolarization: After each gate.
+        before_round_data_depolarization: On the data, before each round.
+        before_measure_flip_probability: Before each measurement.
+        after_reset_flip_probability: After each reset.
 
-    >>> circuit = toric_memory_circuit(distance=4, noise="phenomenological", p=0.01)
-    >>> circuit.num_observables, len(circuit.shortest_graphlike_error())
-    (2, 4)
+    Returns:
+        The circuit, with coordinates on its qubits and detectors.
+
+    Raises:
+        ValueError: An argument is out of range, or both kinds of noise are given.
+
+    Examples:
+        >>> import stim_rg
+        >>> circuit = stim_rg.toric_memory_circuit(distance=4, noise="phenomenological", p=0.01)
+        >>> circuit.num_observables, len(circuit.shortest_graphlike_error())
+        (2, 4)
     """
     strengths = {
         "after_clifford_depolarization": after_clifford_depolarization,
@@ -90,7 +103,8 @@ class _Writer:
     def __init__(
         self, distance: int, basis: str, noise: str | None, p: float, *strengths: float
     ) -> None:
-        self.side, self.basis = 2 * distance, basis
+        self.side = 2 * distance
+        self.basis = basis
         if noise == "circuit":
             strengths = (p,) * 4
         self.gate_noise, self.idle_noise, self.measure_noise, self.reset_noise = strengths
@@ -181,7 +195,8 @@ class _Writer:
         return lines
 
     def _logicals(self, pauli: str) -> list[list[_Point]]:
-        evens, odds = range(0, self.side, 2), range(1, self.side, 2)
+        evens = range(0, self.side, 2)
+        odds = range(1, self.side, 2)
         if pauli == "Z":
             return [[(x, 0) for x in evens], [(1, y) for y in odds]]
         return [[(0, y) for y in evens], [(x, 1) for x in odds]]

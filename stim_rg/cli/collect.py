@@ -7,12 +7,12 @@ import shlex
 from typing import TYPE_CHECKING, Any
 
 from stim_rg.cli import flags
+from stim_rg.io.output import note
 
 if TYPE_CHECKING:
     import sinter
 
 _OURS = "stim_rg:sinter_decoders"
-_LOCAL_FLAGS = "processes", "allowed_cpu_affinity_ids"
 _PASSED_ON = (
     "count_detection_events",
     "count_observable_error_combos",
@@ -60,7 +60,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     if own.scheduler is None:
         options["allowed_cpu_affinity_ids"] = args.allowed_cpu_affinity_ids
     elif args.processes != "auto" or args.allowed_cpu_affinity_ids is not None:
-        name = _LOCAL_FLAGS[args.processes == "auto"]
+        name = "allowed_cpu_affinity_ids" if args.processes == "auto" else "processes"
         parser.error(f"--{name} does not apply to --scheduler: set it up where the workers start")
 
     to_stdout = args.also_print_results_to_stdout or args.save_resume_filepath is None
@@ -78,19 +78,19 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 def _conclude(statistics: list[sinter.TaskStats], path: str | None) -> None:
     from stim_rg.statistics.summary import summary_lines
 
-    flags.note("\n".join(["", *summary_lines(statistics)]))
+    note("\n".join(["", *summary_lines(statistics)]))
     where = f"The rows are in {path}." if path else "The rows went to standard output."
     has_axes = all(isinstance(s.json_metadata, dict) and "p" in s.json_metadata for s in statistics)
-    axes = " --x_func m.p --group_func \"f'{decoder} d={m.d}'\"" * has_axes
+    axes = " --x_func m.p --group_func \"f'{decoder} d={m.d}'\"" if has_axes else ""
     file = shlex.quote(str(path or "FILE"))
-    flags.note(f"{where} To plot them:\n    sinter plot --in {file}{axes} --out rates.png")
+    note(f"{where} To plot them:\n    sinter plot --in {file}{axes} --out rates.png")
 
 
 def _task(path: str, args: Any) -> sinter.Task:
     import numpy as np
     import sinter
 
-    from stim_rg.model.files import read_circuit
+    from stim_rg.io.model_files import read_circuit
 
     circuit = read_circuit(path)
     try:

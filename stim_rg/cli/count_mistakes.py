@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import argparse
 
-from stim_rg.cli import decoding, flags
-from stim_rg.cli.shot_files import read_shots
-from stim_rg.model.output import whole_file
+from stim_rg.cli import decoding
+from stim_rg.io.output import note, whole_file
+from stim_rg.io.shot_files import read_shots
 
 _UNEQUAL = (
     "--in and --obs_in hold different numbers of shots. Is one truncated, or in another format?"
@@ -23,7 +23,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         parser.error("give --obs_in or --in_includes_appended_observables")
 
     with whole_file(args.out) as out:
-        stream, mistakes = decoding.ShotStream(args, args.obs_in_format), 0
+        stream = decoding.ShotStream(args, args.obs_in_format)
+        mistakes = 0
         count = stream.decoder.num_observables
         recorded = read_shots(
             args.obs_in, args.obs_in_format, detectors=0, observables=count, batch=stream.batch
@@ -37,5 +38,5 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
             raise ValueError(_UNEQUAL)
         out.write(f"{mistakes} / {stream.shots}\n".encode())
     if args.time:
-        flags.note(f"Total decoding time: {1e6 * stream.seconds:.0f}us")
-        flags.note(f"Decoding time per shot: {1e6 * stream.seconds / max(stream.shots, 1):.3f}us")
+        note(f"Total decoding time: {1e6 * stream.seconds:.0f}us")
+        note(f"Decoding time per shot: {1e6 * stream.seconds / max(stream.shots, 1):.3f}us")

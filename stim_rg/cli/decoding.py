@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.cli import flags, shot_files
-from stim_rg.cli.array_files import RowFile, read_indices
-from stim_rg.model.files import read_model
-from stim_rg.stages.choices import HARD, SOFT
+from stim_rg.cli import flags
+from stim_rg.engine.batch import HARD, SOFT
+from stim_rg.io import shot_files
+from stim_rg.io.array_files import RowFile, read_indices
+from stim_rg.io.model_files import read_model
 
 
 class Answers(NamedTuple):
@@ -47,7 +48,8 @@ class ShotStream:
         """`other_format` is that of the file whose batches go with those of the shots."""
         self._args = args
         self.decoder = flags.compile_decoder(args.decoder, read_model(args.dem), args.threads)
-        self.shots, self.seconds = 0, 0.0
+        self.shots = 0
+        self.seconds = 0.0
         if (args.error_indices is None) != (args.error_probabilities is None):
             raise ValueError("--error_indices and --error_probabilities go together: give both.")
         self._indices = read_indices(args.error_indices) if args.error_indices else None
@@ -66,8 +68,9 @@ class ShotStream:
                 raise self._unequal(given)
 
     def _answers(self, given: RowFile | None, soft: bool) -> Iterator[Answers]:
-        args, detectors = self._args, self.decoder.num_detectors
-        appended = self.decoder.num_observables * args.in_includes_appended_observables
+        args = self._args
+        detectors = self.decoder.num_detectors
+        appended = self.decoder.num_observables if args.in_includes_appended_observables else 0
         for bits, flips in shot_files.read_shots(
             args.shots, args.in_format, detectors=detectors, observables=appended, batch=self.batch
         ):

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from stim_rg.cli import flags
 from stim_rg.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
-from stim_rg.model.output import is_stream, whole_file
+from stim_rg.io.output import is_stream, note, whole_file
 
 if TYPE_CHECKING:
     from stim_rg.estimation.files import Entry
@@ -31,13 +31,16 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     from stim_rg.estimation.files import Entry, EstimatesFile, as_csv
     from stim_rg.estimation.progress import Progress
     from stim_rg.estimation.running import Goal, run_estimates
-    from stim_rg.model.files import as_model, read_circuit_or_model
+    from stim_rg.io.model_files import read_circuit_or_model
+    from stim_rg.model.conversion import as_model
 
     goal = Goal(args.precision, args.max_seconds, args.population, args.seed)
-    custom, path = _custom_decoders(args.custom_decoders_module_function), args.save_resume_filepath
+    custom = _custom_decoders(args.custom_decoders_module_function)
+    path = args.save_resume_filepath
     decoders = {name: decoder_named(name, custom) for name in flags.without_commas(args.decoders)}
     stored = EstimatesFile(path) if path and not is_stream(path) else None
-    known, refusals = {}, {}
+    known = {}
+    refusals = {}
     for file in args.circuits:
         source = read_circuit_or_model(file)
         metadata = _metadata(args.metadata_func, file, source)
@@ -53,13 +56,14 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     if args.plot:
         _points(entries, goal.precision)  # Refuses metadata without d and p before the long part.
 
-    work, shown = [(t, e.progress) for t, e in zip(tasks, entries, strict=True)], time.monotonic()
+    work = [(t, e.progress) for t, e in zip(tasks, entries, strict=True)]
+    shown = time.monotonic()
     try:
         with _pool(args, decoders) as pool:
             for number, refusal in run_estimates(work, goal, pool):
                 if number is not None and refusal:
                     refusals[number] = f"{files[number]}, {entries[number].decoder}: {refusal}"
-                    flags.note(f"Skipping {refusals[number]}")
+                    note(f"Skipping {refusals[number]}")
                 elif number is not None and stored:
                     stored.save(entries, goal.precision)
                 if not args.quiet and time.monotonic() > shown + (2 if sys.stderr.isatty() else 15):
@@ -74,7 +78,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
             with whole_file(path) as out:
                 out.write(as_csv(done, goal.precision).encode())
     for entry in done:
-        flags.note(f"{_name(entry)}: {entry.progress.result(goal.precision)}")
+        note(f"{_name(entry)}: {entry.progress.result(goal.precision)}")
     if args.plot and done:
         _plot(_points(done, goal.precision), args.plot)
     if refusals:
@@ -83,10 +87,10 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 
 def _show(entries: list[Entry], goal: Goal, pool: Pool) -> None:
     waiting = [entry for entry in entries if not goal.is_met(entry.progress)]
-    flags.note(f"{len(waiting)} estimates left, on {pool.slots()} workers")
+    note(f"{len(waiting)} estimates left, on {pool.slots()} workers")
     for entry in waiting[:2]:
         result = entry.progress.result(goal.precision)
-        flags.note(f"    {_name(entry)}: {result.rate:.3g} from {result.repeats} repeats")
+        note(f"    {_name(entry)}: {result.rate:.3g} from {result.repeats} repeats")
 
 
 def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
@@ -168,7 +172,7 @@ def _pool(args: argparse.Namespace, decoders: dict[str, Any]) -> AbstractContext
             cause = f"The decoder {name} cannot be pickled for workers ({error})"
             if args.scheduler:
                 raise ValueError(f"{cause}. Run it without --scheduler.") from None
-            flags.note(f"{cause}, so all runs in this process.")
+            note(f"{cause}, so all runs in this process.")
             return nullcontext(this_thread())
     if args.scheduler:
         return cluster_at(args.scheduler)
@@ -183,12 +187,13 @@ def _points(entries: Sequence[Entry], precision: float) -> list[Point]:
     from stim_rg.plots.estimates import point_of
     from stim_rg.statistics.curves import read_metadata
 
-    rows = [(entry, *read_metadata(entry.metadata)) for entry in entries]
-    several = len({experiment for *_, experiment in rows}) > 1
-    return [
-        point_of(e.decoder + f" ({name})" * several, d, p, rounds, e.progress.result(precision))
-        for e, d, p, rounds, name in rows
-    ]
+    rows = [read_metadata(entry.metadata) for entry in entries]
+    has_several = len({experiment for *_, experiment in rows}) > 1
+    points = []
+    for entry, (d, p, rounds, experiment) in zip(entries, rows, strict=True):
+        label = f"{entry.decoder} ({experiment})" if has_several else entry.decoder
+        points.append(point_of(label, d, p, rounds, entry.progress.result(precision)))
+    return points
 
 
 def _plot(points: list[Point], path: str) -> None:
@@ -197,7 +202,7 @@ def _plot(points: list[Point], path: str) -> None:
 
     for (unit, label, p), pairs in curves(points, "d").items():
         if fit := fit_suppression(pairs):
-            flags.note(f"{label}, p = {p:g}, per {unit}: {fit}")
+            note(f"{label}, p = {p:g}, per {unit}: {fit}")
     with whole_file(path) as out:
         plot_estimates(points).savefig(out, format=pathlib.Path(path).suffix[1:], dpi=110)
-    flags.note(f"Wrote {path}")
+    note(f"Wrote {path}")

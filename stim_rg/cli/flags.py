@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from stim_rg.stages.choices import PRESETS
+from stim_rg.policy.choices import PRESETS
 
 if TYPE_CHECKING:
     import stim
@@ -46,7 +45,3 @@ def compile_decoder(name: str, dem: stim.DetectorErrorModel, threads: int = 1) -
     from stim_rg.decoders.presets import RGDecoder
 
     return RGDecoder(name, threads=threads).compile_decoder_for_dem(dem=dem)
-
-
-def note(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)

@@ -6,7 +6,7 @@ import argparse
 
 from stim_rg.circuits.codes import CODES, memory_circuit
 from stim_rg.circuits.toric import NOISE_MODELS
-from stim_rg.model.output import whole_file
+from stim_rg.io.output import whole_file
 
 _STRENGTHS = (
     "after_clifford_depolarization",

@@ -9,8 +9,8 @@ import os
 import numpy as np
 
 from stim_rg.cli import decoding
-from stim_rg.cli.shot_files import encode_observables
-from stim_rg.model.output import whole_file
+from stim_rg.io.output import whole_file
+from stim_rg.io.shot_files import encode_observables
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:

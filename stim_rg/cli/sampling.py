@@ -47,10 +47,8 @@ def sample(
             return collect_on_cluster(
                 client=client, tasks=tasks, progress_callback=on_progress, **options
             )
-    resumed, existing = (
-        options.get("save_resume_filepath"),
-        options.pop("existing_data_filepaths", ()),
-    )
+    resumed = options.get("save_resume_filepath")
+    existing = options.pop("existing_data_filepaths", ())
     earlier = read_existing(existing, resumed)
     if resumed:
         prepare_to_resume(resumed)
@@ -81,7 +79,8 @@ class ProgressPrinter:
     """Shows sinter's status on standard error, and new rows of the CSV on standard output."""
 
     def __init__(self, *, status: bool, rows: bool) -> None:
-        self._status, self._rows = status, rows
+        self._status = status
+        self._rows = rows
         self._interval = 1 if sys.stderr.isatty() else 15
         self._last_shown = time.monotonic() - self._interval
         self._needs_header = True

@@ -8,10 +8,11 @@ import pathlib
 import numpy as np
 import stim
 
-from stim_rg.cli import decoding, flags, shot_files
-from stim_rg.model.files import read_model
-from stim_rg.model.output import whole_file
-from stim_rg.stages.choices import HARD, PRESETS, SOFT
+from stim_rg.cli import decoding, flags
+from stim_rg.io import shot_files
+from stim_rg.io.model_files import read_model
+from stim_rg.io.output import note, whole_file
+from stim_rg.policy.choices import PRESETS
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
@@ -33,14 +34,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     if args.shot < 0 or (args.shot and not args.shots):
         parser.error("--shot counts from 0, and needs --in")
     from stim_rg.model.heralds import UNKNOWN_RATES
-    from stim_rg.plots.correction import plot_correction
-    from stim_rg.plots.errors import plot_errors
-    from stim_rg.plots.flow import plot_flow
-    from stim_rg.stages.copies import Copies
-    from stim_rg.stages.flow import trace_flow
-    from stim_rg.stages.mending import Mending
-    from stim_rg.stages.renormalization import Renormalization
-    from stim_rg.stages.sums import Sums
+    from stim_rg.plots.shots import Shot, draw_correction, draw_flow
 
     path = args.file or args.source
     dem = read_model(path)
@@ -52,33 +46,17 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         decoder = flags.compile_decoder("rg-ensemble", dem)
     if decoder._engine.model.heralds and args.shots is None and args.detectors is None:
         raise ValueError(f"{UNKNOWN_RATES} Give --in or --detectors.")
-    fired, actual = _chosen_shot(args, dem)
-    engine, name = decoder._with_lattices(decoder._engine), pathlib.Path(path).name
-    has_flow = bool(engine.stages_of(Renormalization) or args.observable is not None)
-    tolerance = SOFT if has_flow and not args.correction else HARD
-    verdict = decoder._judge(
-        fired[None], bit_packed=False, tolerance=tolerance, first_shot=args.shot
-    )
-    prediction, title = verdict.flips[0], f"{decoder._settings.preset} on {name}"
-    if tolerance == SOFT:
-        figure = plot_flow(trace_flow(engine, fired, prediction, args.observable), title, actual)
-    elif args.correction and not any(isinstance(s, Sums | Mending | Copies) for s in engine.stages):
-        correction = decoder._correction
-        figure = plot_correction(
-            correction.graph, fired, correction.wires(fired, prediction), title
-        )
-    elif not dem.num_detectors:
-        raise ValueError("The model has no detectors, so there is nothing to draw.")
+    shot = Shot(*_chosen_shot(args, dem), place_in_file=args.shot)
+    title = f"{decoder._settings.preset} on {pathlib.Path(path).name}"
+    if args.correction:
+        picture = draw_correction(decoder, shot, title)
     else:
-        if not args.correction:
-            flags.note("This model does not go to the RG, so this is the shot and its correction.")
-        found = decoder._explanation
-        figure = plot_errors(
-            found.coordinates, fired, found.targets[found.errors(fired, prediction)], title
-        )
+        picture = draw_flow(decoder, shot, args.observable, title)
+    if picture.caveat:
+        note(picture.caveat)
     with whole_file(args.out) as out:
-        figure.savefig(out, format=pathlib.Path(args.out).suffix[1:], dpi=100)
-    flags.note(f"Wrote {args.out}")
+        picture.figure.savefig(out, format=pathlib.Path(args.out).suffix[1:], dpi=100)
+    note(f"Wrote {args.out}")
 
 
 def _chosen_shot(
@@ -96,7 +74,8 @@ def _chosen_shot(
             raise ValueError("--seed must be from 0 to 2**64 - 1.")
         fired, actual, _ = dem.compile_sampler(seed=args.seed).sample(1)
         return fired[0], actual[0]
-    appended, skip = dem.num_observables * args.in_includes_appended_observables, args.shot
+    appended = dem.num_observables if args.in_includes_appended_observables else 0
+    skip = args.shot
     batch = shot_files.in_whole_units(shot_files.batch_size(count + appended), args.in_format)
     for shots, flips in shot_files.read_shots(
         args.shots, args.in_format, detectors=count, observables=appended, batch=batch

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from stim_rg.circuits.codes import CODES, QUDIT_CODE, SUBSYSTEM_CODES
 from stim_rg.circuits.toric import NOISE_MODELS
 from stim_rg.cli import flags
-from stim_rg.model.output import whole_file
+from stim_rg.io.output import note, whole_file
 
 if TYPE_CHECKING:
     import sinter
@@ -47,7 +47,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         print(curves.summary)
     with whole_file(args.plot) as out:
         plot_thresholds(all_curves).savefig(out, format=pathlib.Path(args.plot).suffix[1:], dpi=110)
-    flags.note(f"Wrote {args.plot}" + ("" if args.inputs else f" and {args.save_resume_filepath}"))
+    note(f"Wrote {args.plot}" + ("" if args.inputs else f" and {args.save_resume_filepath}"))
 
 
 def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
@@ -86,7 +86,8 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
         args.distances = args.distances or ["4,8,12"]
     if args.code not in (None, "toric_code"):
         usual = "rg" if args.code == QUDIT_CODE else "rg-ensemble"
-        args.noise, args.decoders = args.noise or "code_capacity", args.decoders or [usual]
+        args.noise = args.noise or "code_capacity"
+        args.decoders = args.decoders or [usual]
     for name in (*_SWEEP_DEFAULTS, "distances", "p"):
         if args.inputs and getattr(args, name):
             parser.error(f"--{name} sets up a sweep, and --in fits existing statistics: drop one")

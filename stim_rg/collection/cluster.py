@@ -13,7 +13,7 @@ import sinter
 from stim_rg.collection.ledger import status
 from stim_rg.collection.names import decoder_named
 from stim_rg.collection.worker import Job
-from stim_rg.model.files import read_circuit
+from stim_rg.io.model_files import read_circuit
 from stim_rg.statistics.files import (
     add_up,
     appending,
@@ -45,12 +45,41 @@ def collect_on_cluster(
     progress_callback: Callable[[sinter.Progress], None] | None = None,
     **options: Any,
 ) -> list[sinter.TaskStats]:
-    """Sample sinter tasks on a Dask cluster, and return the totals, existing data included.
+    """Samples sinter tasks on a Dask cluster. The arguments mean what they do in `sinter.collect`.
 
-    The arguments mean what they do in `sinter.collect`, and the RG presets are always known.
-    `options` may hold its `start_batch_size`, `max_batch_size`, `max_batch_seconds`,
-    `count_detection_events`, `count_observable_error_combos`, `custom_error_count_key` and
-    `print_progress`.
+    Args:
+        client: Of the cluster, whose workers must have stim-rg.
+        tasks: What to sample.
+        decoders: Names, for the tasks that have none. The RG presets are always known.
+        custom_decoders: Further decoders by name.
+        max_shots: For each task and decoder.
+        max_errors: Stops a task sooner.
+        save_resume_filepath: A CSV file whose rows count, and that gains the new ones.
+        existing_data_filepaths: Further files whose rows count.
+        progress_callback: Called with each batch of new statistics.
+        **options: `start_batch_size`, `max_batch_size`, `max_batch_seconds`,
+            `count_detection_events`, `count_observable_error_combos`, `custom_error_count_key` and
+            `print_progress`.
+
+    Returns:
+        The totals of each task and decoder, existing data included.
+
+    Raises:
+        ValueError: An argument or a file is wrong, or a worker refuses a task.
+        ConnectionError: The scheduler was lost. The rows so far are in the file.
+
+    Examples:
+        >>> import distributed, sinter, stim_rg
+        >>> circuit = stim_rg.toric_memory_circuit(distance=3, noise="code_capacity", p=0.05)
+        >>> with distributed.Client(processes=False, dashboard_address=None) as client:
+        ...     (totals,) = stim_rg.collect_on_cluster(
+        ...         client=client,
+        ...         tasks=[sinter.Task(circuit=circuit)],
+        ...         decoders=["pymatching"],
+        ...         max_shots=100,
+        ...     )
+        >>> totals.shots
+        100
     """
     from stim_rg.collection.dispatch import Dispatcher
     from stim_rg.collection.outcomes import naming_failures
@@ -62,10 +91,8 @@ def collect_on_cluster(
         k: options.pop(k, False)
         for k in ("count_detection_events", "count_observable_error_combos")
     }
-    error_key, prints = (
-        options.pop("custom_error_count_key", None),
-        options.pop("print_progress", False),
-    )
+    error_key = options.pop("custom_error_count_key", None)
+    prints = options.pop("print_progress", False)
     if options:
         raise ValueError(f"A cluster cannot honour {', '.join(options)}. Leave that out.")
     limits = sinter.CollectionOptions(max_shots=max_shots, max_errors=max_errors, **batching)

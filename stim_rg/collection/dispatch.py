@@ -128,7 +128,8 @@ class Dispatcher:
         threads = self._client.nthreads()
         if new := [address for address in threads if address not in self._threads]:
             check_workers(self._client, new)
-        self._threads, self._last_look = threads, time.monotonic()
+        self._threads = threads
+        self._last_look = time.monotonic()
 
 
 def _key(kind: str) -> str:

@@ -16,7 +16,8 @@ WORKER_LOST = (
     "A worker was killed, perhaps for lack of memory. Fewer --processes need less of it. A command "
     "with --save_resume_filepath resumes where it stopped."
 )
-_POLL_SECONDS, _GRACE_SECONDS = 0.05, 2
+_POLL_SECONDS = 0.05
+_GRACE_SECONDS = 2
 
 
 @functools.cache
@@ -55,7 +56,8 @@ def failing_with_workers() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    is_over, is_lost = threading.Event(), threading.Event()
+    is_over = threading.Event()
+    is_lost = threading.Event()
     others = set(multiprocessing.active_children())
     # On Windows, only Ctrl-C's signal ends a wait.
     number = getattr(signal, "SIGUSR1", signal.SIGINT)
@@ -74,7 +76,8 @@ def failing_with_workers() -> Iterator[None]:
     def interrupt(*_: object) -> None:
         raise ChildProcessError(WORKER_LOST) if is_lost.is_set() else KeyboardInterrupt
 
-    before, watcher = signal.signal(number, interrupt), threading.Thread(target=watch)
+    before = signal.signal(number, interrupt)
+    watcher = threading.Thread(target=watch)
     watcher.start()
     try:
         yield

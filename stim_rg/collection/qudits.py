@@ -34,19 +34,19 @@ class _Compiled(sinter.CompiledSampler):
         from stim_rg.decoders.qudits import QuditToricDecoder
 
         announce_if_asked()
-        self._rates = np.array([p * (noise == "phenomenological"), p, p])
+        misreading = p if noise == "phenomenological" else 0
+        self._rates = np.array([misreading, p, p])
         shifts = np.repeat(self._rates[:, None] / (dimension - 1), dimension - 1, axis=1)
         self._decoder = QuditToricDecoder((r, d, d), np.column_stack([1 - self._rates, shifts]))
-        self._rng, self._most = (
-            np.random.default_rng(),
-            16 * max(_SITES_AT_ONCE // (16 * r * d * d), 1),
-        )
+        self._rng = np.random.default_rng()
+        self._most = 16 * max(_SITES_AT_ONCE // (16 * r * d * d), 1)
 
     def handles_throttling(self) -> bool:
         return True
 
     def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
-        start, d = time.monotonic(), self._decoder.dimension
+        start = time.monotonic()
+        d = self._decoder.dimension
         shots = min(suggested_shots, self._most, 1024)
         happens = self._rng.random((shots, *self._decoder.shape, 3), np.float32) < self._rates
         happens[:, 0, :, :, 0] = False
@@ -59,10 +59,9 @@ class _Compiled(sinter.CompiledSampler):
 
 def charges_of(currents: np.ndarray, d: int) -> np.ndarray:
     """From [shot, time, y, x, axis]."""
-    return (
-        np.sum([j - np.roll(j, -1, 1 + k) for k, j in enumerate(np.moveaxis(currents, 4, 0))], 0)
-        % d
-    )
+    by_axis = np.moveaxis(currents, 4, 0)
+    net = [inward - np.roll(inward, -1, 1 + axis) for axis, inward in enumerate(by_axis)]
+    return np.sum(net, axis=0) % d
 
 
 def class_of(currents: np.ndarray, d: int) -> np.ndarray:

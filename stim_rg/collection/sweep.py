@@ -27,7 +27,9 @@ _SUBSYSTEM = 0.04, 0.25
 
 def default_strengths(decoder: str, noise: str, code: str, dimension: int = 2) -> list[float]:
     is_cell = decoder == "rg" or decoder.startswith("rg-2")
-    centre, spread = _CENTRES[noise][not is_cell], _SPREAD.get(noise, 0.12)
+    of_cells, of_others = _CENTRES[noise]
+    centre = of_cells if is_cell else of_others
+    spread = _SPREAD.get(noise, 0.12)
     if code == QUDIT_CODE:
         centre = usual_threshold(dimension, noise)
     elif code in SUBSYSTEM_CODES:
@@ -56,9 +58,8 @@ def sweep_tasks(
         for distance, count in counts.items():
             for p in strengths or default_strengths(decoder, noise, code, dimension):
                 metadata = {"b": basis, "d": distance, "noise": noise, "p": p, "r": count}
-                metadata |= (
-                    {} if code == "toric_code" else {"code": code.replace("colour", "color")}
-                )
+                if code != "toric_code":
+                    metadata["code"] = code.replace("colour", "color")
                 if code == QUDIT_CODE:
                     tasks.append(_qudit_task(decoder, metadata | {"dimension": dimension}))
                     continue

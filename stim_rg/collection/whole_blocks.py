@@ -36,7 +36,8 @@ def with_whole_blocks(
 
 class _Sampler(sinter.Sampler):
     def __init__(self, decoder: RGDecoder, largest: int) -> None:
-        self._decoder, self._largest = decoder, largest
+        self._decoder = decoder
+        self._largest = largest
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
         plain = decoding_sampler()(
@@ -50,7 +51,9 @@ class _Sampler(sinter.Sampler):
 
 class _CompiledSampler(sinter.CompiledSampler):
     def __init__(self, plain: sinter.CompiledSampler, largest: int) -> None:
-        self._plain, self._largest, self._size = plain, largest, min(BLOCK_SHOTS, largest)
+        self._plain = plain
+        self._largest = largest
+        self._size = min(BLOCK_SHOTS, largest)
 
     def handles_throttling(self) -> bool:
         return True

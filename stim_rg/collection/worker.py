@@ -14,7 +14,7 @@ import sinter
 import stim
 
 from stim_rg.collection.sinter_private import decoding_sampler
-from stim_rg.model.files import model_of
+from stim_rg.model.conversion import model_of
 
 CACHED_SAMPLERS = 4
 _SHOTS_AT_ONCE = 1024
@@ -67,7 +67,8 @@ def sample_batch(
         slot = next((slot for slot, (key, _) in _idle.items() if key == job.key), None)
         compiled = None if slot is None else _idle.pop(slot)[1]
     compiled = compiled or _Compiled(circuit, job)
-    total, start = sinter.AnonTaskStats(), time.monotonic()
+    total = sinter.AnonTaskStats()
+    start = time.monotonic()
     while total.shots < shots and (max_errors is None or total.errors < max_errors):
         total += compiled.sampler.sample(min(shots - total.shots, _SHOTS_AT_ONCE))
     with _lock:

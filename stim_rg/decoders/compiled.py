@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -14,28 +13,24 @@ from stim_rg.decoders.corrections import EdgeCorrections, ErrorCorrections
 from stim_rg.decoders.notice import announce_if_asked
 from stim_rg.decoders.settings import Settings, check_count
 from stim_rg.decoders.shots import (
-    checked_indices,
-    checked_probabilities,
+    GivenProbabilities,
     checked_shots,
     packed_copy,
-    probabilities_copy,
+    refuse_impossible,
 )
 from stim_rg.decoders.stream import DecodingStream
+from stim_rg.engine.batch import HARD, SOFT
+from stim_rg.engine.verdict import Verdict
+from stim_rg.methods.colour.stage import Copies
+from stim_rg.methods.matching.single import SingleShots
 from stim_rg.model.limits import check_stream_size
 from stim_rg.model.mechanisms import errors_from, read_errors
 from stim_rg.model.tokens import read_tokens
-from stim_rg.simd.forks import lazy
-from stim_rg.stages.assembly import build_engine
-from stim_rg.stages.choices import HARD, SOFT
-from stim_rg.stages.copies import Copies
-from stim_rg.stages.engine import Engine
-from stim_rg.stages.parity import NO_EXPLANATION, ParityCheck, why_impossible
-from stim_rg.stages.single import SingleShots
-from stim_rg.stages.sums import Sums
-from stim_rg.stages.verdict import Verdict
+from stim_rg.policy.assembly import RoutedEngine, build_engine
+from stim_rg.runtime.forks import lazy
 from stim_rg.windows.periods import read_periodic
 from stim_rg.windows.plan import Windows, plan_windows
-from stim_rg.windows.progress import Progress
+from stim_rg.windows.progress import Progress, judge_in_windows
 
 _KEPT_ENGINES = 4
 
@@ -43,52 +38,74 @@ _KEPT_ENGINES = 4
 class CompiledRGDecoder(sinter.CompiledDecoder):
     """Decodes shots of one model. Made by `RGDecoder.compile_decoder_for_dem`.
 
-    Every method raises a ValueError that names the first shot which the model cannot produce.
+    Threads can share it, and processes can fork with it or pickle it.
 
-    `error_probabilities` [shot, k] replaces, for each shot, the probability of the error
-    `error_indices[k]`, which counts the `error` instructions of `dem.flattened()`. The first call
-    with each list of indices costs as much as compiling.
+    Examples:
+        >>> import stim_rg
+        >>> dem = stim_rg.dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.2)
+        >>> decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
+        >>> decoder.num_detectors, decoder.num_observables
+        (2, 1)
     """
 
     def __init__(self, dem: stim.DetectorErrorModel, settings: Settings) -> None:
         announce_if_asked()
-        self._dem, self._settings = dem.copy(), settings
-        self._min_confidence = settings.min_confidence
-        periodic, tokens = (None, None) if settings.is_papers else read_periodic(dem)
-        self._windows = plan_windows(periodic, settings) if periodic else None
-        self._single = None
+        self._dem = dem.copy()
+        self._settings = settings
+        self._num_detectors = dem.num_detectors
+        self._num_observables = dem.num_observables
+        self._varying_engines: dict[bytes, RoutedEngine] = {}
+        self._windows: Windows | None = None
+        self._single: SingleShots | None = None
+
+        tokens = None
+        if not settings.is_papers:
+            periodic, tokens = read_periodic(dem)
+            self._windows = plan_windows(periodic, settings) if periodic else None
         if not self._windows:
             self._engine = build_engine(errors_from(tokens or read_tokens(dem)), settings)
             self._single = SingleShots(self._engine)
-        self._shape = dem.num_detectors, dem.num_observables
-        self._varying_engines: dict[bytes, Engine] = {}
 
-    @lazy
-    def _engine(self) -> Engine:
-        """Of the whole experiment."""
-        return build_engine(read_errors(self._dem), self._settings)
-
-    def _with_lattices(self, engine: Engine) -> Engine:
-        """The engine, or one with the RG where sums have taken its place."""
-        if not any(stage.reach is None for stage in engine.stages_of(Sums)):
-            return engine
-        return build_engine(engine.model, dataclasses.replace(self._settings, layouts=3))
+    def __reduce__(self) -> tuple:
+        """A copy makes its own tables."""
+        return type(self), (self._dem, self._settings)
 
     @property
     def num_detectors(self) -> int:
-        return self._shape[0]
+        """The length of a shot."""
+        return self._num_detectors
 
     @property
     def num_observables(self) -> int:
-        return self._shape[1]
+        """The length of a prediction."""
+        return self._num_observables
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
-        """Bit-packed predictions. With `min_confidence`, an extra byte is 1 for a discard."""
-        shots = bit_packed_detection_event_data
-        verdict = self._judge(shots, bit_packed=True, tolerance=1 - (self._min_confidence or 0))
-        if self._min_confidence is None:
+        """Predicts observable flips, as sinter asks for them.
+
+        Args:
+            bit_packed_detection_event_data: Bytes [shot, ceil(detectors / 8)], little-endian.
+
+        Returns:
+            Bit-packed predictions. With `min_confidence`, an extra byte is 1 for a discard.
+
+        Raises:
+            ValueError: The shape is wrong, or the model cannot produce a shot.
+
+        Examples:
+            >>> import stim_rg
+            >>> dem = stim_rg.dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.2)
+            >>> decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
+            >>> shots = np.array([[0b01], [0b11]], np.uint8)
+            >>> decoder.decode_shots_bit_packed(bit_packed_detection_event_data=shots).tolist()
+            [[1], [0]]
+        """
+        min_confidence = self._settings.min_confidence
+        tolerance = 1 - (min_confidence or 0)
+        verdict = self._judge(bit_packed_detection_event_data, bit_packed=True, tolerance=tolerance)
+        if min_confidence is None:
             return _pack(verdict.flips)
-        discard = (1 - verdict.doubt < self._min_confidence).any(axis=1)
+        discard = (1 - verdict.doubt < min_confidence).any(axis=1)
         return np.column_stack([_pack(verdict.flips), discard])
 
     def decode(
@@ -98,11 +115,31 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         error_indices: ArrayLike | None = None,
         error_probabilities: ArrayLike | None = None,
     ) -> np.ndarray:
-        """The predicted flip of each observable, as uint8, for one shot's detection events."""
+        """Predicts the observable flips of one shot.
+
+        Args:
+            z: Whether each detector fired.
+            error_indices: As for `decode_batch`.
+            error_probabilities: This shot's probability of each of those errors.
+
+        Returns:
+            The flip of each observable, as uint8.
+
+        Raises:
+            ValueError: The shape or a value is wrong, or the model cannot produce the shot.
+
+        Examples:
+            >>> import stim_rg
+            >>> dem = stim_rg.dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.2)
+            >>> decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
+            >>> decoder.decode([1, 0]).tolist()
+            [1]
+        """
         shot = np.asarray(z)
-        is_plain = error_indices is None and error_probabilities is None
-        if is_plain and self._single and (flips := self._single.decode(shot)) is not None:
-            return flips
+        if self._single and error_indices is None and error_probabilities is None:
+            flips = self._single.decode(shot)
+            if flips is not None:
+                return flips
         if shot.ndim != 1:
             raise ValueError(f"decode takes one shot, not shape {shot.shape}. Use decode_batch.")
         if error_probabilities is not None:
@@ -122,17 +159,41 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         error_probabilities: ArrayLike | None = None,
         return_confidence: bool = False,
     ) -> Any:
-        """The predicted flips as uint8, with a row for each shot.
+        """Predicts the observable flips of many shots.
 
-        With `return_confidence`, a pair: the predictions, and for each shot the probability that
-        all of its prediction is right. They take the time of `flip_probabilities`, and agree with
-        its answers.
+        Args:
+            shots: Detection events [shot, detector], as booleans or as 0 and 1.
+            bit_packed_shots: Whether each row is little-endian bytes instead.
+            bit_packed_predictions: Whether to return the rows in that form.
+            error_indices: The errors whose probabilities come with each shot, counting the `error`
+                instructions of `dem.flattened()`. The first call with each such list costs as much
+                as compiling.
+            error_probabilities: Their probabilities, as [shot, one of `error_indices`].
+            return_confidence: Whether to return how sure each prediction is. The call then takes
+                the time of `flip_probabilities`, and agrees with its answers.
+
+        Returns:
+            The flips [shot, observable], as uint8. With `return_confidence`, a pair of those and
+            each shot's probability that all of its prediction is right.
+
+        Raises:
+            ValueError: A shape or a value is wrong, or the model cannot produce a shot. The
+                message names the first such shot.
+
+        Examples:
+            >>> import stim_rg
+            >>> dem = stim_rg.dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.2)
+            >>> decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
+            >>> decoder.decode_batch([[1, 0], [1, 1]]).tolist()
+            [[1], [0]]
         """
-        varied, tolerance = (
-            (error_indices, error_probabilities),
-            SOFT if return_confidence else HARD,
+        verdict = self._judge(
+            shots,
+            error_indices,
+            error_probabilities,
+            bit_packed=bit_packed_shots,
+            tolerance=SOFT if return_confidence else HARD,
         )
-        verdict = self._judge(shots, *varied, bit_packed=bit_packed_shots, tolerance=tolerance)
         flips = _pack(verdict.flips) if bit_packed_predictions else verdict.flips.view(np.uint8)
         return (flips, verdict.confidences()) if return_confidence else flips
 
@@ -144,16 +205,55 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         error_indices: ArrayLike | None = None,
         error_probabilities: ArrayLike | None = None,
     ) -> np.ndarray:
-        """The probability that each observable flipped, as floats [shot, observable]."""
-        varied = error_indices, error_probabilities
-        return self._judge(
-            shots, *varied, bit_packed=bit_packed_shots, tolerance=SOFT
-        ).probabilities()
+        """Estimates how likely each observable is to have flipped.
+
+        Args:
+            shots: Detection events [shot, detector].
+            bit_packed_shots: Whether each row is little-endian bytes instead.
+            error_indices: As for `decode_batch`.
+            error_probabilities: As for `decode_batch`.
+
+        Returns:
+            Floats [shot, observable].
+
+        Raises:
+            ValueError: As for `decode_batch`.
+
+        Examples:
+            >>> import stim_rg
+            >>> dem = stim_rg.dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.2)
+            >>> decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
+            >>> decoder.flip_probabilities([[1, 0]]).round(2).tolist()
+            [[0.8]]
+        """
+        verdict = self._judge(
+            shots, error_indices, error_probabilities, bit_packed=bit_packed_shots, tolerance=SOFT
+        )
+        return verdict.probabilities()
 
     def open_stream(self, shots: int = 1, *, probabilities: bool = False) -> DecodingStream:
-        """A stream that decodes so many shots while their detection events arrive.
+        """Starts to decode shots while their detection events arrive.
 
-        Its `finish` returns their predictions, or else their `probabilities`.
+        Args:
+            shots: How many arrive side by side.
+            probabilities: Whether `finish` returns those of `flip_probabilities`, in place of the
+                predictions of `decode_batch`.
+
+        Returns:
+            A stream, with the methods `feed` and `finish`.
+
+        Raises:
+            ValueError: `shots` is not positive, or so many would not fit in memory.
+
+        Examples:
+            >>> import stim_rg
+            >>> dem = stim_rg.dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.2)
+            >>> decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
+            >>> stream = decoder.open_stream()
+            >>> stream.feed([[1]])
+            >>> stream.feed([[0]])
+            >>> stream.finish().tolist()
+            [[1]]
         """
         check_count("shots", shots, least=1)
         held = self._windows.last.detectors if self._windows else self.num_detectors
@@ -163,38 +263,68 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         def conclude(found: np.ndarray | Verdict) -> np.ndarray:
             if not isinstance(found, Verdict):
                 found = self._judge(found, bit_packed=False, tolerance=tolerance)
-            verdict = _possible(found, 0)
-            return verdict.probabilities() if probabilities else verdict.flips.view(np.uint8)
+            refuse_impossible(found, first_shot=0)
+            return found.probabilities() if probabilities else found.flips.view(np.uint8)
 
         progress = Progress(self._windows, int(shots), tolerance) if self._windows else None
-        return DecodingStream((int(shots), self.num_detectors), progress, conclude)
+        return DecodingStream(int(shots), self.num_detectors, progress, conclude)
 
     def decode_to_edges_array(self, z: ArrayLike) -> np.ndarray:
-        """Edges that explain one shot, and whose observables are the prediction of `decode`.
+        """Finds edges that explain one shot, and whose observables are the prediction of `decode`.
 
-        Each row is two detectors, or one and -1 for the boundary.
+        Args:
+            z: Whether each detector fired.
+
+        Returns:
+            A row for each edge: two detectors, or one and -1 for the boundary.
+
+        Raises:
+            ValueError: The model is no graph, or as for `decode`.
+
+        Examples:
+            >>> import stim_rg
+            >>> dem = stim_rg.dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.2)
+            >>> decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
+            >>> decoder.decode_to_edges_array([1, 0]).tolist()
+            [[0, -1]]
         """
-        correction, prediction = self._correction, self.decode(z)
-        return correction.graph.ends[correction.wires(np.asarray(z).astype(bool), prediction)]
+        corrections = self._edge_corrections
+        prediction = self.decode(z)
+        return corrections.graph.ends[corrections.edges(np.asarray(z).astype(bool), prediction)]
 
     def decode_to_errors(self, z: ArrayLike) -> np.ndarray:
-        """Errors that explain one shot, and whose observables are the prediction of `decode`.
+        """Finds errors that explain one shot, and whose observables are the prediction of `decode`.
 
-        They are indices, in order, that count the `error` instructions of `dem.flattened()`.
+        Args:
+            z: Whether each detector fired.
+
+        Returns:
+            Indices, in order, that count the `error` instructions of `dem.flattened()`.
+
+        Raises:
+            ValueError: As for `decode`.
+
+        Examples:
+            >>> import stim_rg
+            >>> dem = stim_rg.dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.2)
+            >>> decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
+            >>> decoder.decode_to_errors([1, 1]).tolist()
+            [1]
         """
         prediction = self.decode(z)
-        return self._explanation.errors(np.asarray(z).astype(bool), prediction)
-
-    def __reduce__(self) -> tuple:
-        """A copy makes its own tables."""
-        return type(self), (self._dem, self._settings)
+        return self._error_corrections.errors(np.asarray(z).astype(bool), prediction)
 
     @lazy
-    def _explanation(self) -> ErrorCorrections:
+    def _engine(self) -> RoutedEngine:
+        """Of the whole experiment. One that has windows needs it only for pictures and edges."""
+        return build_engine(read_errors(self._dem), self._settings)
+
+    @lazy
+    def _error_corrections(self) -> ErrorCorrections:
         return ErrorCorrections(self._dem)
 
     @lazy
-    def _correction(self) -> EdgeCorrections:
+    def _edge_corrections(self) -> EdgeCorrections:
         if self._engine.stages_of(Copies):
             raise ValueError(
                 "The model's errors flip three detectors, so no edges make up its correction. "
@@ -212,62 +342,52 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         tolerance: float,
         first_shot: int = 0,
     ) -> Verdict:
+        """Check the input, and decode it a batch at a time. Messages count from `first_shot`."""
         array = checked_shots(shots, self.num_detectors, bit_packed=bit_packed)
-        varying = None
-        if (error_indices is None) != (error_probabilities is None):
-            raise ValueError("error_indices and error_probabilities go together: give both.")
-        if error_indices is not None and error_probabilities is not None:
-            indices = checked_indices(error_indices, self._error_count)
-            values = checked_probabilities(error_probabilities, len(array), len(indices))
-            varying = self._varying_engine(indices) if len(indices) else None
-        way = varying or self._windows or self._engine
+        given = None
+        if error_indices is not None or error_probabilities is not None:
+            given = GivenProbabilities(
+                error_indices, error_probabilities, len(array), self._error_count
+            )
+        way: RoutedEngine | Windows
+        if given and len(given.indices):
+            way = self._varying_engine(given.indices)
+        else:
+            way = self._windows or self._engine
+
         whole = Verdict(len(array), np.zeros(self.num_observables, bool))
         for start in range(0, len(array), way.batch_size):
-            batch, first = slice(start, start + way.batch_size), first_shot + start
+            rows = slice(start, start + way.batch_size)
+            first = first_shot + start
             packed = packed_copy(
-                array[batch], self.num_detectors, bit_packed=bit_packed, first_shot=first
+                array[rows], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
             if isinstance(way, Windows):
-                progress = Progress(way, len(packed), tolerance)
-                progress.advance(packed, 0, self.num_detectors)
-                whole.put(batch, _possible(progress.verdict(), first))
-                continue
-            rows = probabilities_copy(values[batch], indices, first) if varying else None
-            verdict = way.judge(packed, tolerance, rows).verdict
-            whole.put(batch, _possible(verdict, first, way, packed))
+                verdict = judge_in_windows(way, packed, tolerance)
+                refuse_impossible(verdict, first)
+            else:
+                probabilities = given.rows(rows, first) if given else None
+                verdict = way.judge(packed, tolerance, probabilities).verdict
+                refuse_impossible(verdict, first, way, packed)
+            whole.put(rows, verdict)
         return whole
 
     @lazy
     def _error_count(self) -> int:
         return self._dem.num_errors
 
-    def _varying_engine(self, indices: np.ndarray) -> Engine:
+    def _varying_engine(self, indices: np.ndarray) -> RoutedEngine:
         if self._settings.is_papers:
             raise ValueError(
                 f"{self._settings.preset} cannot use probabilities that change from shot to shot. "
                 "Use rg-ensemble or rg-tensor."
             )
-        key, engines = indices.tobytes(), self._varying_engines
+        key = indices.tobytes()
+        engines = self._varying_engines
         engine = engines.get(key) or build_engine(read_errors(self._dem, indices), self._settings)
-        # Replaced whole, since other threads may be reading it.
-        self._varying_engines = dict([*(engines | {key: engine}).items()][-_KEPT_ENGINES:])
+        newest = list((engines | {key: engine}).items())[-_KEPT_ENGINES:]
+        self._varying_engines = dict(newest)  # Replaced whole, since other threads may read it.
         return engine
-
-
-def _possible(
-    verdict: Verdict, first: int, engine: Engine | None = None, packed: np.ndarray | None = None
-) -> Verdict:
-    if not verdict.impossible.any():
-        return verdict
-    shot, reason = int(np.argmax(verdict.impossible)), NO_EXPLANATION
-    if engine and packed is not None:
-        count = len(engine.model.fixed_detectors)
-        fired = np.unpackbits(packed[shot], count=count, bitorder="little")
-        reason = why_impossible(engine.stages_of(ParityCheck), fired)
-    raise ValueError(
-        f"The model cannot produce shot {first + shot}: {reason}. Check that the shots come from "
-        "this model, and are detection events rather than measurements."
-    )
 
 
 def _pack(flips: np.ndarray) -> np.ndarray:

@@ -6,31 +6,25 @@ import numpy as np
 import stim
 from scipy import sparse
 
-from stim_rg.beliefs.damped import DampedBeliefs
-from stim_rg.mending.elimination import Impossible
-from stim_rg.mending.evidence import gather_evidence
-from stim_rg.mending.plan import CORRECTING, MendingPlan
-from stim_rg.mending.shots import Mender
+from stim_rg.bp.damped import DampedBP
+from stim_rg.methods.mending.elimination import Impossible
+from stim_rg.methods.mending.evidence import gather_evidence
+from stim_rg.methods.mending.plan import MendingPlan
+from stim_rg.methods.mending.shots import Mender
+from stim_rg.model.edges import NoGraph
 from stim_rg.model.gauge import NEARLY_HALF
 from stim_rg.model.graph import view_as_graph
 from stim_rg.model.heralds import split_off_heralds
-from stim_rg.model.mechanisms import (
-    NO_ERRORS,
-    bit_matrix,
-    merge,
-    read_mechanisms,
-    varying_of,
-)
+from stim_rg.model.mechanisms import NO_ERRORS, bit_matrix, merge, read_mechanisms, varying_of
 from stim_rg.model.sets import parity_matrix
 from stim_rg.model.sides import split_into_sides
 from stim_rg.model.tokens import read_tokens
-from stim_rg.model.wires import NoGraph
-from stim_rg.simd.crew import Crew
-from stim_rg.simd.workspace import Workspace, WorkspaceSize
+from stim_rg.runtime.crew import Crew
+from stim_rg.runtime.workspace import Workspace, WorkspaceSize
+from stim_rg.tuning.mending import FOR_CORRECTIONS
 
 _LIKELIEST = 0.3
 """So that errors of probability 1/2 cost something, and a correction has no rings of them."""
-_SWEEPS = 4
 _NO_CORRECTION = (
     "No set of the model's errors gives these detection events and the predicted observables. "
     "Check that the shot comes from this model."
@@ -42,15 +36,17 @@ class ErrorCorrections:
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
         tokens, self._heralds = split_off_heralds(read_tokens(dem))
-        self.coordinates, self.targets = tokens.coordinates, tokens.rows()[0]
+        self.coordinates = tokens.coordinates
+        self.targets = tokens.rows()[0]
         self._is_usual = tokens.probability > 0.5
-        self._usual_targets = (1 * self._is_usual) @ self.targets % 2 == 1
+        self._usual_targets = self._is_usual.astype(int) @ self.targets % 2 == 1
         chances = np.minimum(tokens.probability, 1 - tokens.probability)
         varied = self._heralds.errors if self._heralds else NO_ERRORS
         self._solver = _Solver(self.targets, chances, len(self.coordinates), varied)
 
     def errors(self, fired: np.ndarray, prediction: np.ndarray) -> np.ndarray:
-        wanted, chances = np.append(fired, prediction == 1) ^ self._usual_targets, np.zeros(0)
+        wanted = np.append(fired, prediction == 1) ^ self._usual_targets
+        chances = np.zeros(0)
         if heralds := self._heralds:
             chances = np.minimum(heralds.probability, 0.5) * fired[heralds.herald_of]
             wanted[heralds.detectors] = False
@@ -63,34 +59,35 @@ class ErrorCorrections:
 
 
 class EdgeCorrections:
-    """In terms of the wires of the model's graph."""
+    """In terms of the edges of the model's graph."""
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        # Taken as varying, likely errors keep their wires, and none of them is fixed.
+        # Taken as varying, likely errors keep their edges, and none of them is fixed.
         tokens, self._heralds = split_off_heralds(read_tokens(dem))
         tokens = tokens.apart()
         likely = np.flatnonzero(tokens.probability >= NEARLY_HALF)
         try:
-            graph = view_as_graph(read_mechanisms(tokens, likely), keeps_all_wires=True).graph
+            graph = view_as_graph(read_mechanisms(tokens, likely), keeps_all_edges=True).graph
         except NoGraph as reason:
             raise ValueError(
                 f"No edges can explain its shots: {reason} Use decode_to_errors."
             ) from None
-        self.graph, self._is_usual = graph, np.zeros(len(graph.ends), bool)
+        self.graph = graph
+        self._is_usual = np.zeros(len(graph.ends), bool)
         if graph.varying:
             rows, columns = graph.varied_rows()
             counts = ((tokens.probability[likely] > 0.5) @ graph.varying.members)[columns]
-            self._is_usual = counts @ graph.mechanism_wires[rows] % 2 == 1
-        flips = bit_matrix(graph.wire_observables())
+            self._is_usual = counts @ graph.mechanism_edges[rows] % 2 == 1
+        flips = bit_matrix(graph.edge_observables())
         flips.resize(len(graph.ends), tokens.observables)
-        targets = sparse.hstack([graph.wire_detectors(), flips], format="csr")
-        self._usual_targets = (1 * self._is_usual) @ targets % 2 == 1
+        targets = sparse.hstack([graph.edge_detectors(), flips], format="csr")
+        self._usual_targets = self._is_usual.astype(int) @ targets % 2 == 1
         chances = np.zeros(len(graph.ends))
         for sector in graph.sectors:
-            chances[sector.wires] = sector.probability
+            chances[sector.edges] = sector.probability
         self._solver = _Solver(targets, chances, graph.num_detectors, NO_ERRORS)
 
-    def wires(self, fired: np.ndarray, prediction: np.ndarray) -> np.ndarray:
+    def edges(self, fired: np.ndarray, prediction: np.ndarray) -> np.ndarray:
         """Whether each is flipped. What only errors without detectors flip stays missing."""
         wanted = np.append(fired, prediction == 1) ^ self._usual_targets
         if self._heralds:
@@ -107,16 +104,19 @@ class _Solver:
         self, targets: sparse.csr_array, chances: np.ndarray, detectors: int, varied: np.ndarray
     ) -> None:
         """The chances of the `varied` rows come with each shot."""
-        self._rows, self._detectors, self._varied = len(chances), detectors, varied
+        self._rows = len(chances)
+        self._detectors = detectors
+        self._varied = varied
         targets, chances, count = _with_detectors(targets, chances, detectors)
         mechanisms, self._mechanism_of = merge(targets, chances, count)
-        self._plan, self._crew = None, Crew(1, WorkspaceSize(0, 0, 0, 0))
+        self._plan = None
+        self._crew = Crew(1, WorkspaceSize())
         self._varying = varying_of(varied, targets[varied], self._mechanism_of, chances, None)
         if len(mechanisms):
             np.minimum(mechanisms.probability, _LIKELIEST, out=mechanisms.probability)
             sides = split_into_sides(mechanisms)
-            beliefs = DampedBeliefs(mechanisms, sides, np.arange(count), self._varying, _SWEEPS)
-            self._plan = MendingPlan(beliefs, np.ones(len(sides.parts), bool))
+            bp = DampedBP(mechanisms, sides, np.arange(count), self._varying, None)
+            self._plan = MendingPlan(bp, np.ones(len(sides.parts), bool))
         self._steady = chances.copy()
         self._steady[varied] = 0
         self._likeliest = np.zeros(len(mechanisms) + 1, np.int64)
@@ -126,7 +126,8 @@ class _Solver:
 
     def solve(self, wanted: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, bool]:
         """Rows that give the wanted detectors, and whether they could give the observables too."""
-        fired, flips = wanted[: self._detectors], wanted[self._detectors :]
+        fired = wanted[: self._detectors]
+        flips = wanted[self._detectors :]
         plan = self._plan
         if not wanted.any() or (plan is None and not fired.any()):
             return NO_ERRORS, not flips.any()
@@ -141,7 +142,7 @@ class _Solver:
                 work.take_chances(self._varying.chances(chances[None]), 0)
             (evidence,) = gather_evidence(plan, charges, [0], work)
             mender = work.own(self._allocate)
-            found.append(mender.correct(evidence, CORRECTING, flips[plan.observables]))
+            found.append(mender.correct(evidence, FOR_CORRECTIONS, flips[plan.observables]))
 
         try:
             self._crew.for_each_block(1, correct)
@@ -156,7 +157,8 @@ class _Solver:
         if not len(chances):
             return self._likeliest
         order = np.argsort(chances, kind="stable")
-        rows, likeliest = self._varied[order], self._likeliest.copy()
+        rows = self._varied[order]
+        likeliest = self._likeliest.copy()
         rows = rows[chances[order] > self._steady[likeliest[self._mechanism_of[rows]]]]
         likeliest[self._mechanism_of[rows]] = rows
         return likeliest
@@ -173,7 +175,8 @@ def _with_detectors(
 
     Returns the new targets, chances and number of detectors.
     """
-    seen, flips = targets[:, :detectors], targets[:, detectors:]
+    seen = targets[:, :detectors]
+    flips = targets[:, detectors:]
     unseen = np.flatnonzero((np.diff(seen.indptr) == 0) & (np.diff(flips.indptr) > 0))
     count = len(unseen)
     rows = np.append(unseen, len(chances) + np.arange(count))

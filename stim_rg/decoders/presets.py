@@ -10,8 +10,8 @@ import sinter
 import stim
 
 from stim_rg.decoders.settings import Settings
-from stim_rg.model.files import as_stims
-from stim_rg.stages.choices import PRESETS
+from stim_rg.model.conversion import as_stims
+from stim_rg.policy.choices import PRESETS
 
 if TYPE_CHECKING:
     from stim_rg.decoders.compiled import CompiledRGDecoder
@@ -23,21 +23,30 @@ class RGDecoder(sinter.Decoder):
     Args:
         preset: "rg", "rg-2x1x1", "rg-2x2x2" or "rg-2d" for the cells of arXiv:1304.6100, and
             "rg-tensor" or "rg-ensemble" for the tensor RG.
-        layouts: How many shifted grids "rg-tensor" averages (by default 1), or the most that
-            "rg-ensemble" gives a shot in doubt (by default 3 to 7, by the model).
+        layouts: How many shifted grids the tensor RG averages: just so many for "rg-tensor" (by
+            default 1), and at most so many for "rg-ensemble" (by default 3 to 7). Giving it asks
+            for the RG, so a narrow lattice no longer goes to a beam search, and nor do the near
+            ties of a noisy one. A model without a lattice ignores it.
         axis_order: The order in which the paper's 3D cells halve the axes. The default is
             "xyt", or "txy" under circuit noise.
-        bp_sweeps: Sweeps of belief propagation over the edges, before the RG.
+        bp_sweeps: Sweeps of belief propagation (BP), with 0 for none. On a lattice, giving it asks
+            for that one BP and the RG, without the further BP and the beam searches that
+            "rg-ensemble" would add. `stim-rg inspect` shows what either argument changes.
         min_confidence: Have sinter discard a shot if the prediction of any observable is right
             with less than this probability. `sinter.predict_observables` cannot discard, and
             ignores it.
         threads: How many cores one call uses. The answers do not depend on it.
 
-    >>> import stim_rg
-    >>> circuit = stim_rg.toric_memory_circuit(distance=4, noise="circuit", p=0.001)
-    >>> decoder = RGDecoder("rg").compile_decoder_for_dem(dem=circuit.detector_error_model())
-    >>> decoder.decode([0] * circuit.num_detectors).tolist()
-    [0, 0]
+    Raises:
+        ValueError: An argument is out of range, or does not apply to the preset.
+
+    Examples:
+        >>> import stim_rg
+        >>> circuit = stim_rg.toric_memory_circuit(distance=4, noise="circuit", p=0.001)
+        >>> dem = circuit.detector_error_model()
+        >>> decoder = stim_rg.RGDecoder("rg").compile_decoder_for_dem(dem=dem)
+        >>> decoder.decode([0] * circuit.num_detectors).tolist()
+        [0, 0]
     """
 
     def __init__(
@@ -53,7 +62,24 @@ class RGDecoder(sinter.Decoder):
         self._settings = Settings(preset, layouts, axis_order, bp_sweeps, min_confidence, threads)
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledRGDecoder:
-        """Prepare to decode shots of `dem`, or raise a ValueError that says why not."""
+        """Plans the decoding of one model's shots.
+
+        Args:
+            dem: A detector error model of Stim or deltakit-stim, decomposed or not.
+
+        Returns:
+            The decoder for that model.
+
+        Raises:
+            TypeError: `dem` is no detector error model.
+            ValueError: The model is too large, or is no graph and the preset is the paper's.
+
+        Examples:
+            >>> import stim, stim_rg
+            >>> dem = stim.DetectorErrorModel("error(0.1) D0 L0")
+            >>> stim_rg.RGDecoder().compile_decoder_for_dem(dem=dem).decode([1]).tolist()
+            [1]
+        """
         # Imported here because sinter's main process only lists the decoders, and numba is slow.
         from stim_rg.decoders.compiled import CompiledRGDecoder
 
@@ -66,7 +92,11 @@ class RGDecoder(sinter.Decoder):
         return CompiledRGDecoder(dem, self._settings)
 
     def decode_via_files(self, **arguments: Any) -> None:
-        """For sinter's `predict_observables` and its kin, which have no way to discard a shot."""
+        """For sinter's `predict_observables` and its kin, which have no way to discard a shot.
+
+        Args:
+            **arguments: As for `sinter.Decoder.decode_via_files`.
+        """
         plain = copy.copy(self)
         plain._settings = dataclasses.replace(self._settings, min_confidence=None)
         sinter.Decoder.decode_via_files(plain, **arguments)
@@ -77,5 +107,14 @@ class RGDecoder(sinter.Decoder):
 
 
 def sinter_decoders() -> dict[str, sinter.Decoder]:
-    """Every preset by name, for sinter's `custom_decoders`."""
+    """Lists the presets, for sinter's `custom_decoders`.
+
+    Returns:
+        A decoder for each preset's name.
+
+    Examples:
+        >>> import stim_rg
+        >>> stim_rg.sinter_decoders()["rg-ensemble"]
+        stim_rg.RGDecoder(preset='rg-ensemble', threads=1)
+    """
     return {name: RGDecoder(name) for name in PRESETS}

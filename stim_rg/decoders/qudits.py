@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stim_rg.compiler.values import LANES
 from stim_rg.decoders.settings import check_count
+from stim_rg.methods.qudits.decoding import weigh_classes
+from stim_rg.methods.qudits.plan import QuditPlan
+from stim_rg.methods.qudits.program import FLOOR
 from stim_rg.model.limits import MAX_WORKSPACE_BYTES
-from stim_rg.qudits.plan import QuditPlan
-from stim_rg.qudits.program import FLOOR
-from stim_rg.simd.values import LANES
 
 _BYTES_PER_TERM = 400
 """While the tables are made, of which the largest have d ** 5 terms."""
@@ -30,62 +32,88 @@ class QuditToricDecoder:
         probabilities: Of the d values of a current. Either [value] for all faces, or anything that
             broadcasts to [time, y, x, axis, value].
 
-    >>> decoder = QuditToricDecoder((1, 4, 4), [0.9, 0.05, 0.05])
-    >>> charges = np.zeros((1, 1, 4, 4), int)
-    >>> charges[0, 0, 2, [3, 0]] = 2, 1  # A current of 1, from x = 3 around to x = 0.
-    >>> decoder.decode_batch(charges).tolist()
-    [[0, 1]]
+    Raises:
+        ValueError: The shape or the probabilities are wrong, or the tables would be too large.
+
+    Examples:
+        >>> import stim_rg
+        >>> stim_rg.QuditToricDecoder((1, 4, 4), [0.9, 0.05, 0.05]).dimension
+        3
     """
 
     def __init__(self, shape: Sequence[int], probabilities: ArrayLike) -> None:
-        if np.shape(shape) != (3,):
-            raise ValueError(f"shape must be three sizes (time, y, x), not {shape!r}.")
-        for name, size, least in zip(("time", "y", "x"), shape, (1, 2, 2), strict=True):
-            check_count(f"The size along {name}", size, least=least)
-        self.shape = times, _, _ = int(shape[0]), int(shape[1]), int(shape[2])
-        given = _checked_probabilities(probabilities, self.shape)
-        self.dimension = d = given.shape[-1]
-        rows = math.prod(self.shape) * (d ** (2 + (times > 1)) + 8 * d)
-        if (size := 4 * LANES * rows + _BYTES_PER_TERM * d**5) > MAX_WORKSPACE_BYTES:
-            raise ValueError(
-                f"Decoding d={d} on {math.prod(self.shape):,} sites needs {size / 2**30:,.0f} GiB "
-                f"of memory, and stim-rg's limit is {MAX_WORKSPACE_BYTES // 2**30} GiB. Use a "
-                "smaller d or a smaller lattice."
-            )
-        weights = (given / given.max(axis=-1, keepdims=True)).astype(np.float32)
-        weights[0, :, :, 0] = np.arange(d) == 0
-        # Where no current can cross from one round to the next, the earlier ones must be neutral.
-        is_certain = ~weights[:, :, :, 0, 1:].any(axis=(1, 2, 3))
-        self._neutral = np.roll(is_certain, -1)
-        self._weights, self._plan = weights + np.float32(FLOOR), QuditPlan(d, self.shape)
-        self.class_probabilities(np.zeros((1, *self.shape), int))  # Compiles the kernel.
+        self._set_up(shape, probabilities)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"shape": self.shape, "probabilities": self._probabilities}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        probabilities = state["probabilities"] if "probabilities" in state else _of_0_3_0(state)
+        self._set_up(state["shape"], probabilities)
 
     def decode_batch(self, charges: ArrayLike) -> np.ndarray:
-        """The likeliest class [shot, 2]: the total currents into y = 0, and into x = 0."""
+        """Finds the likeliest class of each shot.
+
+        Args:
+            charges: Integers [shot, time, y, x], from 0 to d - 1.
+
+        Returns:
+            [shot, 2]: the total currents into y = 0, and into x = 0.
+
+        Raises:
+            ValueError: The shape or a value is wrong, or no currents give a shot's charges.
+
+        Examples:
+            >>> import stim_rg
+            >>> decoder = stim_rg.QuditToricDecoder((1, 4, 4), [0.9, 0.05, 0.05])
+            >>> charges = np.zeros((1, 1, 4, 4), int)
+            >>> charges[0, 0, 2, [3, 0]] = 2, 1  # A current of 1, from x = 3 around to x = 0.
+            >>> decoder.decode_batch(charges).tolist()
+            [[0, 1]]
+        """
         weights = self.class_probabilities(charges).reshape(-1, self.dimension**2)
         return np.column_stack(np.divmod(weights.argmax(axis=1), self.dimension))
 
     def class_probabilities(self, charges: ArrayLike) -> np.ndarray:
-        """From charges [shot, time, y, x] to [shot, current into y = 0, current into x = 0]."""
-        shots, d, plan = self._checked(charges), self.dimension, self._plan
-        found, arena = np.empty((len(shots), d, d)), plan.allocate()
-        faces = arena[plan.first_row :][: math.prod(self.shape) * sum(plan.sizes)]
-        places = d * np.arange(self._weights.size // d).reshape(*self.shape, 3, 1, 1)
-        kept, turned = slice(3 * d - sum(plan.sizes), None), np.arange(2 * d) % d
-        for start in range(0, len(shots), LANES):
-            block = shots.take(start + np.arange(LANES), 0, mode="clip")
-            # Relative to any currents that explain the charges, no site has a charge.
-            values = turned[_explanation(block, d)[..., None, :] + np.arange(d)[:, None]]
-            shifted = self._weights.take(places + values).reshape(-1, 3 * d, LANES)
-            faces[:] = shifted[:, kept].reshape(-1, LANES)
-            faces.reshape(len(shifted), -1, LANES)[:, : plan.sizes[0] == 1] = 1
-            found[start : start + LANES] = np.moveaxis(plan.weigh(arena), 2, 0)[
-                : len(shots) - start
-            ]
-        return found / found.sum(axis=(1, 2), keepdims=True)
+        """Estimates the probability of each class.
+
+        Args:
+            charges: Integers [shot, time, y, x], from 0 to d - 1.
+
+        Returns:
+            Floats [shot, current into y = 0, current into x = 0].
+
+        Raises:
+            ValueError: As for `decode_batch`.
+
+        Examples:
+            >>> import stim_rg
+            >>> decoder = stim_rg.QuditToricDecoder((1, 4, 4), [0.9, 0.05, 0.05])
+            >>> decoder.class_probabilities(np.zeros((5, 1, 4, 4), int)).shape
+            (5, 3, 3)
+        """
+        weights = weigh_classes(self._plan, self._weights, self._checked(charges))
+        return weights / weights.sum(axis=(1, 2), keepdims=True)
+
+    def _set_up(self, shape: Sequence[int], probabilities: ArrayLike) -> None:
+        self.shape = _checked_shape(shape)
+        self._probabilities = np.array(probabilities, float)
+        given = _checked_probabilities(self._probabilities, self.shape)
+        self.dimension = given.shape[-1]
+        _check_size(self.dimension, self.shape)
+
+        weights = (given / given.max(axis=-1, keepdims=True)).astype(np.float32)
+        weights[0, :, :, 0] = np.arange(self.dimension) == 0
+        self._weights = weights + np.float32(FLOOR)
+        # Where no current can cross from one round to the next, the earlier ones must be neutral.
+        is_sealed = ~weights[:, :, :, 0, 1:].any(axis=(1, 2, 3))
+        self._neutral = np.roll(is_sealed, -1)
+        self._plan = QuditPlan(self.dimension, self.shape)
+        self.class_probabilities(np.zeros((1, *self.shape), int))  # Compiles the kernel.
 
     def _checked(self, charges: ArrayLike) -> np.ndarray:
-        array, d = np.asarray(charges), self.dimension
+        array = np.asarray(charges)
+        d = self.dimension
         if array.shape[1:] != self.shape or array.dtype.kind not in "biu":
             raise ValueError(
                 f"Charges must be integers of shape (shots, {str(self.shape)[1:]}, not "
@@ -107,6 +135,37 @@ class QuditToricDecoder:
         return array
 
 
+def _of_0_3_0(state: dict[str, Any]) -> np.ndarray:
+    """The probabilities behind a pickle of version 0.3.0, which holds only the weights."""
+    weights = (state["_weights"] - np.float32(FLOOR)).astype(float)
+    # The floor can hide that a round's measurements may be wrong.
+    is_sealed = np.roll(state["_neutral"], 1)
+    weights[~is_sealed, :, :, 0] += 1e-30
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def _checked_shape(shape: Sequence[int]) -> tuple[int, int, int]:
+    if np.shape(shape) != (3,):
+        raise ValueError(f"shape must be three sizes (time, y, x), not {shape!r}.")
+    times, height, width = shape
+    check_count("The size along time", times, least=1)
+    check_count("The size along y", height, least=2)
+    check_count("The size along x", width, least=2)
+    return int(times), int(height), int(width)
+
+
+def _check_size(d: int, shape: tuple[int, int, int]) -> None:
+    sites = math.prod(shape)
+    axes = 3 if shape[0] > 1 else 2
+    size = 4 * LANES * sites * (d**axes + 8 * d) + _BYTES_PER_TERM * d**5
+    if size > MAX_WORKSPACE_BYTES:
+        raise ValueError(
+            f"Decoding d={d} on {sites:,} sites needs {size / 2**30:,.0f} GiB of memory, and "
+            f"stim-rg's limit is {MAX_WORKSPACE_BYTES // 2**30} GiB. Use a smaller d or a smaller "
+            "lattice."
+        )
+
+
 def _checked_probabilities(probabilities: ArrayLike, shape: tuple[int, int, int]) -> np.ndarray:
     given = np.asarray(probabilities, float)
     if not given.ndim or given.shape[-1] < 2:
@@ -120,14 +179,3 @@ def _checked_probabilities(probabilities: ArrayLike, shape: tuple[int, int, int]
             f"probabilities must broadcast to {(*shape, 3, given.shape[-1])}, which the shape "
             f"{given.shape} does not."
         ) from None
-
-
-def _explanation(charges: np.ndarray, d: int) -> np.ndarray:
-    """Currents [time, y, x, axis, shot] that wind nowhere: along x, then y, and then time."""
-    left = np.moveaxis(charges, 0, -1).astype(np.int32, order="C")
-    currents = np.zeros((*left.shape[:3], 3, left.shape[3]), np.int32)
-    for axis, last in (2, np.s_[:, :, 1:]), (1, np.s_[:, 1:, -1]), (0, np.s_[1:, -1, -1]):
-        passed = left.cumsum(axis=axis, dtype=np.int32)
-        currents[(*last, axis)] = -np.delete(passed, -1, axis) % d
-        left = passed.take(-1, axis)
-    return currents

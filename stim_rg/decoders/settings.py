@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import numbers
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from stim_rg.stages.choices import CELL_PRESETS, PRESETS, TENSOR_PRESETS, Choices
+from stim_rg.policy.choices import CELL_PRESETS, PRESETS, TENSOR_PRESETS, Choices
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,12 @@ class Settings(Choices):
             if not isinstance(self.axis_order, str) or sorted(self.axis_order) != ["t", "x", "y"]:
                 raise ValueError(f"axis_order must be an order of 'xyt', not {self.axis_order!r}.")
         confidence = self.min_confidence
-        if confidence is not None and not (
-            isinstance(confidence, numbers.Real) and 0 <= confidence <= 1
-        ):
+        is_probability = isinstance(confidence, numbers.Real) and 0 <= confidence <= 1
+        if confidence is not None and not is_probability:
             raise ValueError(f"min_confidence must be a probability, not {confidence!r}.")
+
+    def __reduce__(self) -> tuple:
+        return type(self), dataclasses.astuple(self)
 
     def _check_applies(self, name: str, presets: Collection[str]) -> None:
         if self.preset not in presets:

@@ -5,6 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stim_rg.engine.engine import Engine
+from stim_rg.engine.parity import NO_EXPLANATION, ParityCheck, why_impossible
+from stim_rg.engine.verdict import Verdict
+
 
 def checked_shots(shots: ArrayLike, detectors: int, *, bit_packed: bool) -> np.ndarray:
     """The shots as a 2D array of the right width, without a copy if they already are one."""
@@ -71,7 +75,51 @@ def packed_copy(
     return packed
 
 
-def checked_indices(indices: ArrayLike, errors: int) -> np.ndarray:
+def refuse_impossible(
+    verdict: Verdict,
+    first_shot: int,
+    engine: Engine | None = None,
+    packed: np.ndarray | None = None,
+) -> None:
+    """With the engine, and the shots as it left them, the message can say more."""
+    if not verdict.impossible.any():
+        return
+    shot = int(np.argmax(verdict.impossible))
+    reason = NO_EXPLANATION
+    if engine and packed is not None:
+        fired = np.unpackbits(packed[shot], count=engine.model.num_detectors, bitorder="little")
+        reason = why_impossible(engine.stages_of(ParityCheck), fired)
+    raise ValueError(
+        f"The model cannot produce shot {first_shot + shot}: {reason}. Check that the shots come "
+        "from this model, and are detection events rather than measurements."
+    )
+
+
+class GivenProbabilities:
+    """Those that a caller sets for each shot."""
+
+    def __init__(
+        self, indices: ArrayLike | None, values: ArrayLike | None, shots: int, errors: int
+    ) -> None:
+        if indices is None or values is None:
+            raise ValueError("error_indices and error_probabilities go together: give both.")
+        self.indices = _checked_indices(indices, errors)
+        self._values = _checked_values(values, shots, len(self.indices))
+
+    def rows(self, shots: slice, first_shot: int) -> np.ndarray:
+        """A checked copy. The whole array may be too large for one."""
+        array = self._values[shots].astype(float)
+        is_valid = (array >= 0) & (array <= 1)
+        if not is_valid.all():
+            shot, column = np.argwhere(~is_valid)[0]
+            raise ValueError(
+                f"error_probabilities has {array[shot, column]} for shot {first_shot + shot} in "
+                f"column {column} (error {self.indices[column]}), which is not from 0 to 1."
+            )
+        return array
+
+
+def _checked_indices(indices: ArrayLike, errors: int) -> np.ndarray:
     array = np.asarray(indices)
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise ValueError(
@@ -93,7 +141,7 @@ def checked_indices(indices: ArrayLike, errors: int) -> np.ndarray:
     return array.astype(np.int64)
 
 
-def checked_probabilities(values: ArrayLike, shots: int, errors: int) -> np.ndarray:
+def _checked_values(values: ArrayLike, shots: int, errors: int) -> np.ndarray:
     array = np.asarray(values)
     if array.shape != (shots, errors):
         raise ValueError(
@@ -102,15 +150,4 @@ def checked_probabilities(values: ArrayLike, shots: int, errors: int) -> np.ndar
         )
     if array.size and array.dtype.kind not in "biuf":
         raise ValueError(f"error_probabilities must hold real numbers, not {array.dtype}.")
-    return array
-
-
-def probabilities_copy(values: np.ndarray, indices: np.ndarray, first_shot: int) -> np.ndarray:
-    array = values.astype(float)
-    if not (is_valid := (array >= 0) & (array <= 1)).all():
-        shot, column = np.argwhere(~is_valid)[0]
-        raise ValueError(
-            f"error_probabilities has {array[shot, column]} for shot {first_shot + shot} in column "
-            f"{column} (error {indices[column]}), which is not from 0 to 1."
-        )
     return array

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stim_rg.compiler.values import LANES
 from stim_rg.decoders.shots import checked_events
-from stim_rg.simd.values import LANES
-from stim_rg.stages.verdict import Verdict
+from stim_rg.engine.verdict import Verdict
 from stim_rg.windows.progress import Progress
 
 _BITS_AT_ONCE = 2**24
@@ -20,17 +20,30 @@ class DecodingStream:
 
     def __init__(
         self,
-        shape: tuple[int, int],
+        shots: int,
+        detectors: int,
         progress: Progress | None,
         conclude: Callable[[np.ndarray | Verdict], np.ndarray],
     ) -> None:
         """Without `progress`, all events wait. `conclude` gets those, or else the verdict."""
-        (self._shots, self._detectors), self._progress, self._conclude = shape, progress, conclude
-        self._waiting, self._origin, self._known = [np.zeros((self._shots, 0), bool)], 0, 0
+        self._shots = shots
+        self._detectors = detectors
+        self._progress = progress
+        self._conclude = conclude
+        self._waiting = [np.zeros((self._shots, 0), bool)]
+        self._origin = 0
+        self._known = 0
         self._is_finished = False
 
     def feed(self, events: ArrayLike) -> None:
-        """Take the next detectors of each shot, as [shot, any count]."""
+        """Takes the next detectors of each shot.
+
+        Args:
+            events: Detection events [shot, any count].
+
+        Raises:
+            ValueError: The shape or a value is wrong, or the stream is finished. Nothing changes.
+        """
         self._check_open()
         array = checked_events(events, self._shots, self._known, self._detectors)
         width = max(_BITS_AT_ONCE // self._shots, 1)
@@ -41,7 +54,14 @@ class DecodingStream:
                 self._advance(self._progress)
 
     def finish(self) -> np.ndarray:
-        """What `decode_batch`, or else `flip_probabilities`, would return for the whole shots."""
+        """Decodes what is left.
+
+        Returns:
+            What `decode_batch`, or else `flip_probabilities`, would return for the whole shots.
+
+        Raises:
+            ValueError: Detectors are missing, or the model cannot produce a shot.
+        """
         self._check_open()
         if self._known < self._detectors:
             raise ValueError(
@@ -51,7 +71,8 @@ class DecodingStream:
         self._is_finished = True
         if self._progress:
             self._advance(self._progress)
-        waiting, self._waiting = self._waiting, []
+        waiting = self._waiting
+        self._waiting = []
         return self._conclude(self._progress.verdict() if self._progress else np.hstack(waiting))
 
     def _advance(self, progress: Progress) -> None:

@@ -1,3 +1,5 @@
 """Apart from the rest, so that `--help` imports neither sinter nor SciPy."""
 
-PRECISION, MAX_SECONDS, POPULATION = 0.3, 1200, 128
+PRECISION = 0.3
+MAX_SECONDS = 1200
+POPULATION = 128

@@ -1,4 +1,4 @@
-"""The public function."""
+"""`estimate_failure_rate`, and the task that it and the command make of a model."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from stim_rg.estimation.jobs import Task, forget_decoder
 from stim_rg.estimation.pools import this_thread
 from stim_rg.estimation.progress import FailureRate, Progress
 from stim_rg.estimation.running import Goal, run_estimates
-from stim_rg.model.files import as_model, as_stims
+from stim_rg.model.conversion import as_model, as_stims
 
 
 def estimate_failure_rate(
@@ -39,15 +39,23 @@ def estimate_failure_rate(
             and compiling the decoder come before that.
         population: The failing shots that one repeat carries. More make it slower and steadier.
 
-    >>> import stim
-    >>> circuit = stim.Circuit.generated(
-    ...     "repetition_code:memory", distance=9, rounds=1, before_round_data_depolarization=0.003
-    ... )
-    >>> found = estimate_failure_rate(circuit, "pymatching", seed=1)
-    >>> 3e-12 < found.rate < 5e-12
-    True
+    Returns:
+        The chance that a shot fails, as `rate`, `low` and `high`, with `converged` and a `note`.
+
+    Raises:
+        TypeError: `model` is neither a circuit nor a model.
+        ValueError: An argument is out of range, or the decoder refuses the model.
+
+    Examples:
+        >>> import stim, stim_rg
+        >>> noise = {"before_round_data_depolarization": 0.003}
+        >>> code = stim.Circuit.generated("repetition_code:memory", distance=9, rounds=1, **noise)
+        >>> found = stim_rg.estimate_failure_rate(code, "pymatching", seed=1)
+        >>> 3e-12 < found.rate < 5e-12
+        True
     """
-    goal, progress = Goal(precision, max_seconds, population, seed), Progress()
+    goal = Goal(precision, max_seconds, population, seed)
+    progress = Progress()
     if isinstance(decoder, str):
         decoder = decoder_named(decoder)
     try:

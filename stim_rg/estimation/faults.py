@@ -60,12 +60,14 @@ class Shots:
 
 class Faults:
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        tokens, detectors = _unrolled(dem), dem.num_detectors
+        tokens = _unrolled(dem)
+        detectors = dem.num_detectors
         if split_off_heralds(tokens)[1]:
             raise ValueError(UNKNOWN_RATES)
         self.detector_bytes = (detectors + 7) // 8
         width = self.detector_bytes + (dem.num_observables + 7) // 8
-        bits = tokens.target + (tokens.target >= detectors) * (-detectors % 8)
+        padding = -detectors % 8
+        bits = np.where(tokens.target < detectors, tokens.target, tokens.target + padding)
         p = tokens.probability
         flips = parity_matrix(tokens.error_of[tokens.component], bits, len(p), 8 * width)
         always = np.bincount(flips[p > 0.5].indices, minlength=8 * width) % 2 == 1
@@ -87,9 +89,11 @@ class Faults:
         self, shots: Shots, is_gone: np.ndarray, owner: np.ndarray, error: np.ndarray
     ) -> Shots:
         """Without some of their faults, and with these new ones."""
-        changed, starts = np.concatenate([shots.error[is_gone], error]), self.flips.indptr
+        changed = np.concatenate([shots.error[is_gone], error])
+        starts = self.flips.indptr
         fault, places = _spans(starts[changed], starts[changed + 1] - starts[changed])
-        bits, packed = self.flips.indices[places], shots.packed.copy()
+        bits = self.flips.indices[places]
+        packed = shots.packed.copy()
         rows = np.concatenate([shots.owner[is_gone], owner])[fault]
         masks = np.uint8(1) << (bits & 7).astype(np.uint8)
         np.bitwise_xor.at(packed.ravel(), rows * packed.shape[1] + (bits >> 3), masks)

@@ -14,8 +14,8 @@ from typing import Any
 
 from stim_rg.estimation.jobs import Repeat, Survey, Unfinished
 from stim_rg.estimation.progress import FailureRate, Progress
-from stim_rg.model.files import read_text
-from stim_rg.model.output import back_up, locked, whole_file
+from stim_rg.io.model_files import read_text
+from stim_rg.io.output import back_up, locked, whole_file
 from stim_rg.statistics.tables import read_table
 
 FORMAT = "stim-rg-estimates-1"
@@ -47,7 +47,8 @@ class EstimatesFile:
     def save(self, entries: Iterable[Entry], precision: float) -> None:
         """The entries also gain what others have saved for them."""
         with locked(self._path):
-            rows, data = self._rows(), self._path.read_bytes()
+            rows = self._rows()
+            data = self._path.read_bytes()
             if data.strip() and data.replace(b"\r\n", b"\n") != _table(rows.values()).encode():
                 back_up(self._path, "as plain CSV")
             for entry in entries:
@@ -84,7 +85,8 @@ def as_csv(entries: Iterable[Entry], precision: float) -> str:
 
 def _merge(own: Progress, before: Progress, found: Progress) -> None:
     """Adds what another command has saved since `before`."""
-    own.survey, own.started = own.survey or found.survey, max(own.started, found.started)
+    own.survey = own.survey or found.survey
+    own.started = max(own.started, found.started)
     own.unfinished = own.unfinished or found.unfinished
     own.seconds += max(found.seconds - before.seconds, 0)
     # Two commands with one seed make the same repeats, which must not count twice.
@@ -115,7 +117,8 @@ def _row_of(entry: Entry, precision: float) -> _Row:
 
 
 def _table(rows: Iterable[_Row]) -> str:
-    rows, text = list(rows), io.StringIO()
+    rows = list(rows)
+    text = io.StringIO()
     columns = dict.fromkeys([*(name for row in rows for name in row), *_COLUMNS])
     writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()

@@ -18,14 +18,17 @@ COMMON = 0.015
 """Splitting starts where this share fails. Less costs more shots, and more costs more steps."""
 _MOST_ADDED, _HIGHEST_LIFT = 2.0, 0.1
 """Faults in a shot from errors of like rarity, and from any one of them."""
-_PROBE_SHOTS, _BYTES_AT_ONCE = 1024, 2**24
+_PROBE_SHOTS = 1024
+_BYTES_AT_ONCE = 2**24
 
 
 def starting_rates(
     faults: Faults, fails: Fails, scale: float, rng: np.random.Generator
 ) -> np.ndarray:
     """The scaled rates, raised until rare errors cause about as many failures as the others."""
-    own, scaled, is_fatal = faults.rates(1), faults.rates(scale), _fail_alone(faults, fails)
+    own = faults.rates(1)
+    scaled = faults.rates(scale)
+    is_fatal = _fail_alone(faults, fails)
 
     def failing(rates: np.ndarray) -> float:
         return float(fails(Noise(faults, rates, rng).sample(_PROBE_SHOTS)).mean())

@@ -23,9 +23,10 @@ _SURVEY_SHOTS, _ENOUGH_TO_SAMPLE = 2**15, 4
 """The survey takes at least so many shots, unless so many fail. Then sampling is the cheaper."""
 _USUAL_START = 4.0
 _SAMPLED_FAILURES = 30
-"""In a repeat."""
+"""A repeat that samples takes enough shots for about so many."""
 _FAULTS_AT_ONCE = 2**20
-_FIRST_SHOTS, _PROBE_SHOTS = 64, 512
+_FIRST_SHOTS = 64
+_PROBE_SHOTS = 512
 _SCALE_STEP = 1.3
 _local = threading.local()
 
@@ -70,7 +71,8 @@ def run_job(
 ) -> tuple[_Result, float]:
     """The job's result, and its seconds. Compiling the decoder does not count."""
     if getattr(_local, "key", None) != task.key:
-        _local.judge, _local.key = Judge(task.decoder, task.dem), task.key
+        _local.judge = Judge(task.decoder, task.dem)
+        _local.key = task.key
     _local.judge.start_clock(seconds)
     return job(_local.judge, np.random.default_rng(seed)), _local.judge.seconds
 
@@ -84,7 +86,8 @@ def survey(judge: Judge, rng: np.random.Generator, population: int) -> Survey | 
 
     Either way then takes about a dozen times as long at the rate where the choice turns.
     """
-    counts, start = _Counts(), None
+    counts = _Counts()
+    start = None
     try:
         counts.sample(judge, rng, _SURVEY_SHOTS)
         if not counts.kept:
@@ -119,18 +122,24 @@ class _Counts:
 
 def _seconds_to_split(judge: Judge, start: float, population: int, *, weighed: bool) -> float:
     """At this job's pace. Shots are `weighed` by their noise if that was the model's own."""
-    shots = shots_of_descent(judge.faults, start, population)[weighed]
+    decoded, as_costly = shots_of_descent(judge.faults, start, population)
+    shots = as_costly if weighed else decoded
     return (FEWEST_REPEATS + 1) * shots * judge.seconds / judge.decoded
 
 
 def find_start(judge: Judge, rng: np.random.Generator) -> float:
     """The first scale at which failures are common, or else the one with the most."""
-    rates, scale, best, most, step = judge.faults.rates, 1.0, 0.0, 0, _SCALE_STEP
+    rates = judge.faults.rates
+    scale = 1.0
+    best = 0.0
+    most = 0
+    step = _SCALE_STEP
     while most < COMMON * _PROBE_SHOTS and not np.array_equal(rates(scale), rates(scale * step)):
         scale *= step
         failures = _sample(judge, rng, scale, _PROBE_SHOTS)[1]
         if failures > most:
-            best, most = scale, failures
+            best = scale
+            most = failures
         # Far from any failure, or once the likeliest errors are saturated, take long steps.
         step = _SCALE_STEP if 1e-3 < rates(scale).max() < 1 else 4
     return best
@@ -156,10 +165,13 @@ def repeat(
 
 def _sample(judge: Judge, rng: np.random.Generator, scale: float, shots: int) -> tuple[int, int]:
     """How many are kept, and how many fail."""
-    noise, kept, failures = Noise(judge.faults, judge.faults.rates(scale), rng), 0, 0
+    noise = Noise(judge.faults, judge.faults.rates(scale), rng)
+    kept = 0
+    failures = 0
     size = noise.rates.sum() + judge.faults.detector_bytes / 16 + 64
     batch = max(int(_FAULTS_AT_ONCE / size), 16)
     for first in range(0, shots, batch):
         is_wrong, is_kept = judge.outcomes(noise.sample(min(batch, shots - first)))
-        kept, failures = kept + int(is_kept.sum()), failures + int(is_wrong.sum())
+        kept += int(is_kept.sum())
+        failures += int(is_wrong.sum())
     return kept, failures

@@ -25,7 +25,8 @@ class Judge:
     def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
         if not dem.num_observables:
             raise ValueError("The model has no observable, so no shot can fail.")
-        self.faults, self._at_once = Faults(dem), _FEWEST_AT_ONCE
+        self.faults = Faults(dem)
+        self._at_once = _FEWEST_AT_ONCE
         self.start_clock(math.inf)
         try:
             self._compiled = decoder.compile_decoder_for_dem(dem=dem)
@@ -41,7 +42,8 @@ class Judge:
 
     def start_clock(self, seconds: float) -> None:
         """After so long, asking for outcomes raises `OutOfTime`."""
-        self._started, self.decoded = time.monotonic(), 0
+        self._started = time.monotonic()
+        self.decoded = 0
         self._deadline = self._started + seconds
 
     @property
@@ -54,12 +56,14 @@ class Judge:
         is_wrong, is_kept = np.zeros((2, len(shots)), bool)
         done = 0
         while done < len(shots):
-            start, rows = time.monotonic(), slice(done, done + self._at_once)
+            start = time.monotonic()
+            rows = slice(done, done + self._at_once)
             if start > self._deadline and self.decoded:
                 raise OutOfTime
             is_wrong[rows], is_kept[rows] = self._decode(fired[rows], actual[rows])
             count = len(fired[rows])
-            done, self.decoded = done + count, self.decoded + count
+            done += count
+            self.decoded += count
             fitting = _SECONDS_AT_ONCE * count / (time.monotonic() - start + 1e-6)
             if count == self._at_once or fitting < count:
                 most = min(4 * count, _MOST_AT_ONCE)
@@ -84,7 +88,8 @@ class Judge:
 
 class _ThroughFiles(sinter.CompiledDecoder):
     def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
-        self._decoder, self._dem = decoder, dem
+        self._decoder = decoder
+        self._dem = dem
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
         shots = bit_packed_detection_event_data

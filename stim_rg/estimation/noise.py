@@ -11,7 +11,9 @@ from stim_rg.estimation.faults import Faults, Shots
 
 class Noise:
     def __init__(self, faults: Faults, rates: np.ndarray, rng: np.random.Generator) -> None:
-        self.faults, self.rates, self._rng = faults, rates, rng
+        self.faults = faults
+        self.rates = rates
+        self._rng = rng
         self._running = np.append(0, np.cumsum(rates))
 
     def sample(self, count: int) -> Shots:
@@ -48,8 +50,11 @@ class Noise:
         return self._rng.integers(max(count, 1), size=drawn), _holding(self._running, places)
 
     def _neighbours(self, errors: np.ndarray) -> np.ndarray:
-        detectors, errors_at, rng = self.faults.detectors, self.faults.errors_at, self._rng
-        starts, errors = detectors.indptr, errors.copy()
+        detectors = self.faults.detectors
+        errors_at = self.faults.errors_at
+        rng = self._rng
+        starts = detectors.indptr
+        errors = errors.copy()
         seen = np.flatnonzero(starts[errors + 1] > starts[errors])
         old = errors[seen]
         size = starts[old + 1] - starts[old]

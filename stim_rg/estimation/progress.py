@@ -46,13 +46,15 @@ class Progress:
     """The last job that ran out of time."""
 
     def result(self, precision: float) -> FailureRate:
-        found, count = self.survey, len(self.repeats)
+        found = self.survey
+        count = len(self.repeats)
         method = "splitting" if found and found.start > 1 else "sampling"
         note = "the time ran out before the interval was narrow enough"
         if found is None or (method == "splitting" and count == 0):
             known = found or self.unfinished
             bounds = _binomial_interval(known.failures, known.kept) if known else (0.0, 1.0)
-            values, note = (math.nan, *bounds), self._note_without_repeats()
+            values = (math.nan, *bounds)
+            note = self._note_without_repeats()
         elif method == "splitting":
             values = _mean_interval([each.rate * found.shots / found.kept for each in self.repeats])
             if count < FEWEST_REPEATS:
@@ -69,9 +71,9 @@ class Progress:
         rate, low, high = map(float, values)
         is_enough = count >= (FEWEST_REPEATS if method == "splitting" else 1)
         converged = is_enough and high <= rate * (1 + precision)
-        return FailureRate(
-            rate, low, high, converged, method, count, self.seconds, note * (not converged)
-        )
+        if converged:
+            note = ""
+        return FailureRate(rate, low, high, converged, method, count, self.seconds, note)
 
     def _note_without_repeats(self) -> str:
         note = "the time ran out before one repeat was done, so the interval is from sampling alone"
@@ -95,7 +97,8 @@ def _mean_interval(rates: list[float]) -> tuple[float, float, float]:
     error = stats.sem(np.divide(rates, mean))
     if len(logs := np.log([rate for rate in rates if rate])) > 1:
         # Cox's error for log-normal repeats allows for high ones that have not come yet.
-        spread, count = logs.var(ddof=1), len(logs)
+        spread = logs.var(ddof=1)
+        count = len(logs)
         error = max(error, math.sqrt(spread / count + spread**2 / (2 * (count - 1))))
     factor = math.exp(min(error * stats.t.ppf((1 + _CONFIDENCE) / 2, len(rates) - 1), _WIDEST))
     return mean, mean / factor, min(mean * factor, 1)

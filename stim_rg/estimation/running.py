@@ -60,16 +60,19 @@ def run_estimates(
                 if progress.survey is None and number in running.values():
                     break
                 seed = [entropy, int(task.key[:8], 16), progress.started]
-                seconds, found = goal.max_seconds - progress.seconds, progress.survey
+                seconds = goal.max_seconds - progress.seconds
+                found = progress.survey
                 job: Any = partial(repeat, found=found) if found else survey
                 job = partial(job, population=goal.population)
                 future = pool.submit(run_job, job, task, seed, seconds)
-                running[future], progress.started = number, progress.started + 1
+                running[future] = number
+                progress.started += 1
         done = pool.finished(running, 1)
         for future in done:
             number = running.pop(future)
             try:
-                progress, (result, seconds) = work[number][1], future.result()
+                progress = work[number][1]
+                result, seconds = future.result()
             except ValueError as error:
                 is_open[number] = False
                 refused.add(number)

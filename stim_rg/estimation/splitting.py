@@ -32,8 +32,11 @@ def descend(
     faults: Faults, fails: Fails, start: float, count: int, rng: np.random.Generator
 ) -> tuple[float, Shots]:
     """The failure rate, and `count` failing shots. Failures must be common at the scale `start`."""
-    own, top = faults.rates(1), starting_rates(faults, fails, start, rng)
-    scale, noise, needed = start, Noise(faults, top, rng), float(_FIRST_GUESS)
+    own = faults.rates(1)
+    top = starting_rates(faults, fails, start, rng)
+    scale = start
+    noise = Noise(faults, top, rng)
+    needed = float(_FIRST_GUESS)
     rate, shots = _first_failures(noise, fails, count)
     while scale > 1:
         lower = max(scale * _SURVIVAL ** (1 / needed), 1)
@@ -49,16 +52,18 @@ def descend(
             # A failure that needs k faults survives with the k-th power of the ratio.
             power = np.log(len(survivors) / len(thinned)) / np.log(lower / scale)
             needed = max(power, needed / 2, 0.5)
-        shots = stir(
-            resample(survivors, weights, count, rng), weaker, fails, needed, _STEPS * (lower > 1)
-        )
-        scale, noise = lower, weaker
+        shots = resample(survivors, weights, count, rng)
+        if lower > 1:
+            shots = stir(shots, weaker, fails, needed, _STEPS)
+        scale = lower
+        noise = weaker
     return rate, shots
 
 
 def shots_of_descent(faults: Faults, start: float, count: int) -> tuple[float, float]:
     """About how many shots it decodes, and how many of the model's own would cost as much."""
-    alone, at_start = faults.flips.shape[0], count / COMMON + 2 * _BATCH
+    alone = faults.flips.shape[0]
+    at_start = count / COMMON + 2 * _BATCH
     levels = _USUAL_FAULTS * np.log(start) / -np.log(_SURVIVAL) + 1
     carried = levels * count * (2 * _THINNINGS + _STEPS)
     louder = (1 + faults.rates(start).sum()) / (1 + faults.rates(1).sum())
@@ -93,7 +98,8 @@ def _first_failures(noise: Noise, fails: Fails, count: int) -> tuple[float, Shot
 
 
 def _tries(shots: Shots, extra: Noise, fails: Fails) -> np.ndarray:
-    tries, waiting = np.zeros(len(shots)), np.arange(len(shots))
+    tries = np.zeros(len(shots))
+    waiting = np.arange(len(shots))
     while len(waiting) and tries.max() < _MOST_TRIES:
         tries[waiting] += 1
         waiting = waiting[~fails(extra.added_to(shots[waiting]))]

@@ -54,7 +54,7 @@ def _readings(sites: np.ndarray) -> Iterator[np.ndarray]:
         turned[:, b] = ranks(sites[:, a] - sites[:, b])
         yield turned
         for axis in (a, b):
-            # On a ring of two, a wire's ends would not tell which way round it goes.
+            # On a ring of two, an edge's ends would not tell which way round it goes.
             if sites[:, axis].max() >= 4:
                 closed_up = sites.copy()
                 closed_up[:, axis] //= 2

@@ -21,20 +21,20 @@ class Layout:
     sites: np.ndarray
     ends: np.ndarray
     steps: np.ndarray
-    """From each wire's first detector to its second. Zero for a boundary wire."""
+    """From each edge's first detector to its second. Zero for a boundary edge."""
     open_axis: int
-    """The axis by whose two walls boundary wires leave, or -1 if there are none."""
+    """The axis by whose two walls boundary edges leave, or -1 if there are none."""
     exits_low: np.ndarray
     cuts: dict[int, int]
     """For each observable, the class bits whose sum it is, up to a potential."""
 
     def crossings(self) -> np.ndarray:
-        """The class bits of each wire."""
+        """The class bits of each edge."""
         turns = windings(self.sites, self.ends, self.steps, self.shape)
         return turns % 2 @ AXIS_BITS ^ self.exits_low * AXIS_BITS[self.open_axis]
 
     def crosses(self, cut: int) -> np.ndarray:
-        """Whether each wire passes an odd number of the cut's walls."""
+        """Whether each edge passes an odd number of the cut's walls."""
         return parity(self.crossings() & cut)
 
     def rings(self) -> np.ndarray:
@@ -52,7 +52,7 @@ class Layout:
 def lay_out(
     placement: Placement, tree: Tree, probability: np.ndarray, flips: dict[int, np.ndarray]
 ) -> list[Layout]:
-    """As few layouts as serve the observables. `flips` says which wires flip each of them."""
+    """As few layouts as serve the observables. `flips` says which edges flip each of them."""
     plain = plain_layout(placement.sites, placement.steps, tree.ends)
     plain_loops = tree.residual(plain.crossings())
     waiting = {k: tree.residual(values) for k, values in flips.items()}
@@ -70,7 +70,7 @@ def lay_out(
 
 
 def plain_layout(sites: np.ndarray, steps: np.ndarray, ends: np.ndarray) -> Layout:
-    """Every wire takes its shortest way, and boundary wires leave by the nearest wall."""
+    """Every edge takes its shortest way, and boundary edges leave by the nearest wall."""
     shape = sites.max(axis=0) + 1
     shape[0] += np.prod(shape) == 1
     is_exit = ends[:, 1] < 0
@@ -96,7 +96,7 @@ def parity(bits: np.ndarray) -> np.ndarray:
 def _rerouted(plain: Layout, tree: Tree, probability: np.ndarray, loops: np.ndarray) -> Layout:
     """The cheapest layout in which one axis carries the observable.
 
-    Each boundary wire leaves by the wall that the observable asks for, and any other wire that
+    Each boundary edge leaves by the wall that the observable asks for, and any other edge that
     disagrees with the observable goes the long way round that axis.
     """
     is_exit = plain.ends[:, 1] < 0
@@ -106,8 +106,10 @@ def _rerouted(plain: Layout, tree: Tree, probability: np.ndarray, loops: np.ndar
         if plain.shape[axis] == 1 or not cut & AXIS_BITS[axis]:
             continue
         disagrees = loops ^ parity(ring_loops & cut)
-        exits_low, detours = is_exit & (disagrees ^ mirror), disagrees & ~is_exit
-        size, height = plain.shape[axis], plain.sites[plain.ends[:, 0], axis]
+        exits_low = is_exit & (disagrees ^ mirror)
+        detours = disagrees & ~is_exit
+        size = plain.shape[axis]
+        height = plain.sites[plain.ends[:, 0], axis]
         distance = np.where(exits_low, height, size - 1 - height) * is_exit + size * detours
         options.append((probability @ distance / size, axis, exits_low, detours))
     _, axis, exits_low, detours = min(options, key=lambda option: option[0])

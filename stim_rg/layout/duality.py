@@ -10,7 +10,7 @@ from stim_rg.layout.cuts import Layout, plain_layout
 
 
 def qubit_faces(layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
-    """Each wire's owner and axis, if the wires are just the bonds of a square torus."""
+    """Each edge's owner and axis, if the edges are just the bonds of a square torus."""
     count = len(layout.sites)
     is_square = layout.shape[2] == 1 and layout.shape.prod() == count and layout.open_axis < 0
     if not (
@@ -26,9 +26,9 @@ def qubit_faces(layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
 def dual_layout(
     shape: np.ndarray, owners: np.ndarray, axes: np.ndarray, ends: np.ndarray
 ) -> Layout | None:
-    """Put each detector at the corner where its wires' qubits meet, if they all do.
+    """Put each detector at the corner where its edges' qubits meet, if they all do.
 
-    `owners` and `axes` give the qubit of each wire in `ends`. A qubit runs along its face, from
+    `owners` and `axes` give the qubit of each edge in `ends`. A qubit runs along its face, from
     its owner's low corner to the next.
     """
     if (ends < 0).any():

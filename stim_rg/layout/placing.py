@@ -1,4 +1,4 @@
-"""Choosing each detector's site. Any placement is correct, and short wires make it accurate."""
+"""Choosing each detector's site. Any placement is correct, and short edges make it accurate."""
 
 from __future__ import annotations
 
@@ -12,9 +12,8 @@ from stim_rg.layout.coordinates import lattices_from
 from stim_rg.layout.routing import occupancy, rings
 from stim_rg.layout.spectral import spectral_sites
 from stim_rg.layout.unfolding import unfolded_coordinates
+from stim_rg.tuning import model as tuning
 
-_GOOD_LENGTH = 1.45
-"""A circuit-level model on its own lattice has a mean wire length of about 1.25."""
 _THIN = 4
 _REFINED = 4
 
@@ -23,9 +22,9 @@ _REFINED = 4
 class Placement:
     sites: np.ndarray
     steps: np.ndarray
-    """From each wire's first detector to its second, around a ring where that is shorter."""
+    """From each edge's first detector to its second, around a ring where that is shorter."""
     length: float
-    """The mean length of a wire, weighted by probability, plus the detours of boundary wires."""
+    """The mean length of an edge, weighted by probability, plus the detours of boundary edges."""
     source: str
 
     @property
@@ -38,28 +37,30 @@ def place(
 ) -> Placement:
     """The best placement that the coordinates give, or a better one from the graph.
 
-    `loops` has the observables that each wire's loop in a spanning tree flips.
+    `loops` has the observables that each edge's loop in a spanning tree flips.
     """
-    wires = _Wires(ends, probability, loops)
-    options = [wires.measure(sites, "coordinates") for sites in lattices_from(coordinates)]
-    if all(option.length > _GOOD_LENGTH for option in options):
+    edges = _Edges(ends, probability, loops)
+    options = [edges.measure(sites, "coordinates") for sites in lattices_from(coordinates)]
+    if all(option.length > tuning.GOOD_EDGE_LENGTH for option in options):
         for values in unfolded_coordinates(ends, probability):
-            options += [wires.measure(sites, "graph") for sites in lattices_from(values)]
+            options += [edges.measure(sites, "graph") for sites in lattices_from(values)]
         # A thin code has no bulk to unfold from, and a wrong lattice can look good on it.
         if all(
-            option.length > _GOOD_LENGTH or np.median(option.shape) < _THIN for option in options
+            option.length > tuning.GOOD_EDGE_LENGTH or np.median(option.shape) < _THIN
+            for option in options
         ):
-            options += [wires.measure(sites, "graph") for sites in spectral_sites(ends, loops)]
+            options += [edges.measure(sites, "graph") for sites in spectral_sites(ends, loops)]
             options.sort(key=lambda option: option.length)
-            options += [wires.refined(option) for option in options[:_REFINED]]
+            options += [edges.refined(option) for option in options[:_REFINED]]
     return _reflected(min(options, key=lambda option: option.length), probability)
 
 
-class _Wires:
+class _Edges:
     def __init__(self, ends: np.ndarray, probability: np.ndarray, loops: np.ndarray) -> None:
-        self._ends, self._inner = ends, ends[:, 1] >= 0
+        self._ends = ends
+        self._inner = ends[:, 1] >= 0
         self._weight = probability / (probability[self._inner].sum() or probability.sum())
-        # With two kinds of boundary wire, the kinds leave by opposite walls.
+        # With two kinds of boundary edge, the kinds leave by opposite walls.
         kind = loops[~self._inner]
         self._exits = np.zeros((int(ends.max()) + 1, 2))
         if len(set(kind)) == 2:
@@ -72,7 +73,7 @@ class _Wires:
         for step, size in zip(steps.T, sites.max(axis=0) + 1, strict=True):
             wraps = 2 * abs(step) > size
             short = np.where(wraps, step - np.sign(step) * size, step)
-            # A few long wires do not make a ring: about as many must cross the seam as any plane.
+            # A few long edges do not make a ring: about as many must cross the seam as any plane.
             if np.count_nonzero(wraps) * size > 0.4 * abs(short).sum():
                 step[:] = short
         length = self._weight @ abs(steps).sum(axis=1) + self._best_walls(sites)[0]
@@ -90,8 +91,9 @@ class _Wires:
         return self.measure(refining.refined(placement.sites, *inner, upward, is_ring), "graph")
 
     def _best_walls(self, sites: np.ndarray) -> tuple[float, int, int]:
-        """The least weight of detectors in the boundary wires' way, its axis, and the low kind."""
-        occupied, at = occupancy(sites, sites.max(axis=0) + 1), tuple(sites.T)
+        """The least weight of detectors in the boundary edges' way, its axis, and the low kind."""
+        occupied = occupancy(sites, sites.max(axis=0) + 1)
+        at = tuple(sites.T)
         options = []
         for axis, low_kind in itertools.product(range(3), range(2)):
             below = occupied.cumsum(axis)
@@ -106,11 +108,12 @@ class _Wires:
 
 
 def _reflected(placement: Placement, probability: np.ndarray) -> Placement:
-    """Mirror axes so that diagonal wires go up one axis and down another.
+    """Mirror axes so that diagonal edges go up one axis and down another.
 
-    Such a wire turns between two faces that one site owns, and is exact in that site's prior.
+    Such an edge turns between two faces that one site owns, and is exact in that site's prior.
     """
-    sites, steps = placement.sites, placement.steps
+    sites = placement.sites
+    steps = placement.steps
 
     def turning(signs: tuple[int, ...]) -> float:
         mirrored = steps * signs

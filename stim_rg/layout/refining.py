@@ -1,4 +1,4 @@
-"""Shortening the wires of a small sector by exchanging sites."""
+"""Shortening the edges of a small sector by exchanging sites."""
 
 from __future__ import annotations
 
@@ -19,17 +19,20 @@ def refined(
     box = np.argwhere(np.ones(shape))
     gaps = abs(box[:, None] - box)
     distance = np.where(rings, np.minimum(gaps, shape - gaps), gaps).sum(axis=2).astype(float)
-    # Empty sites hold detectors without wires, which makes every move an exchange.
+    # Empty sites hold detectors without edges, which makes every move an exchange.
     place = np.ravel_multi_index(tuple(sites.T), tuple(shape))
     place = np.append(place, np.setdiff1d(np.arange(len(box)), place))
-    count, pull = len(sites), np.zeros_like(distance)
+    count = len(sites)
+    pull = np.zeros_like(distance)
     np.add.at(pull, tuple(ends.T), weight)
     pull += pull.T
 
     cost_at = pull @ distance[place]
     cost_at[:count] -= upward @ box.T
     banned_until = np.zeros(distance.shape, np.int64)
-    change, best_change, best = 0.0, 0.0, place.copy()
+    change = 0.0
+    best_change = 0.0
+    best = place.copy()
     for move in range(min(_MOVES, 10 * count, 10**7 // distance.size)):
         cost = cost_at[:, place]
         gain = cost - cost.diagonal()[:, None]
@@ -45,5 +48,6 @@ def refined(
         banned_until[[a, b], place[[a, b]]] = move + count // 2 + move % 7
         place[[a, b]] = place[[b, a]]
         if change < best_change - 1e-9:
-            best_change, best = change, place.copy()
+            best_change = change
+            best = place.copy()
     return box[best[:count]] - box[best[:count]].min(axis=0)

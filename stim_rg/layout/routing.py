@@ -1,4 +1,4 @@
-"""The bonds that each wire passes over."""
+"""The bonds that each edge passes over."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ AXIS_ORDERS = np.array(list(itertools.permutations(range(3))))
 
 @dataclass(frozen=True)
 class Hops:
-    """A row for each bond of each route, in the order of the wires and along each wire."""
+    """A row for each bond of each route, in the order of the edges and along each edge."""
 
-    wire: np.ndarray
+    edge: np.ndarray
     axis: np.ndarray
     upward: np.ndarray
     origin: np.ndarray
@@ -27,7 +27,7 @@ class Hops:
 
     @property
     def is_first(self) -> np.ndarray:
-        return np.diff(self.wire, prepend=-1) > 0
+        return np.diff(self.edge, prepend=-1) > 0
 
     @property
     def is_last(self) -> np.ndarray:
@@ -35,7 +35,7 @@ class Hops:
 
 
 def route(starts: np.ndarray, steps: np.ndarray, occupied: np.ndarray, preference: int) -> Hops:
-    """Walk each wire along one axis after another.
+    """Walk each edge along one axis after another.
 
     It turns at occupied sites if it can, and then where one site owns both faces of the turn.
     `preference`, a row of `AXIS_ORDERS`, settles the rest.
@@ -48,17 +48,19 @@ def route(starts: np.ndarray, steps: np.ndarray, occupied: np.ndarray, preferenc
 
     runs = np.take_along_axis(steps, order, axis=1).ravel()
     run = np.repeat(np.arange(len(runs)), abs(runs).astype(np.int64))
-    wire, axis, upward = run // 3, order.ravel()[run], runs[run] > 0
+    edge = run // 3
+    axis = order.ravel()[run]
+    upward = runs[run] > 0
     moves = np.eye(3, dtype=np.int64)[axis] * np.where(upward, 1, -1)[:, None]
-    before_wire = np.cumsum(steps, axis=0) - steps
-    target = starts[wire] + np.cumsum(moves, axis=0) - before_wire[wire]
-    return Hops(wire, axis, upward, (target - moves) % occupied.shape, target % occupied.shape)
+    before_edge = np.cumsum(steps, axis=0) - steps
+    target = starts[edge] + np.cumsum(moves, axis=0) - before_edge[edge]
+    return Hops(edge, axis, upward, (target - moves) % occupied.shape, target % occupied.shape)
 
 
 def windings(
     sites: np.ndarray, ends: np.ndarray, steps: np.ndarray, shape: np.ndarray
 ) -> np.ndarray:
-    """How often each wire passes the seam of each axis, upwards."""
+    """How often each edge passes the seam of each axis, upwards."""
     return (sites[ends[:, 0]] + steps) // shape
 
 
@@ -76,7 +78,8 @@ def occupancy(sites: np.ndarray, shape: np.ndarray) -> np.ndarray:
 def _cost(
     starts: np.ndarray, steps: np.ndarray, axes: np.ndarray, occupied: np.ndarray
 ) -> np.ndarray:
-    here, heading = starts.copy(), np.zeros(len(steps), np.int64)
+    here = starts.copy()
+    heading = np.zeros(len(steps), np.int64)
     cost = np.zeros(len(steps), np.int64)
     for axis in axes:
         step = steps[:, axis]

@@ -18,7 +18,7 @@ _DENSE_LIMIT = 600
 
 
 def spectral_sites(ends: np.ndarray, loops: np.ndarray) -> Iterator[np.ndarray]:
-    """A few candidates. `loops` has the observables that each wire's loop in a tree flips."""
+    """A few candidates. `loops` has the observables that each edge's loop in a tree flips."""
     count = int(ends.max()) + 1
     inner = ends[ends[:, 1] >= 0]
     links = link_matrix(inner, count)
@@ -27,7 +27,7 @@ def spectral_sites(ends: np.ndarray, loops: np.ndarray) -> Iterator[np.ndarray]:
     for ring_count in range(len(angles) + 1):
         columns = np.column_stack([*angles[:ring_count], spread])[:, :3]
         extent = np.ptp(columns, axis=0)
-        # An axis' length in wires is its extent over the mean step that wires take along it.
+        # An axis' length in edges is its extent over the mean step that edges take along it.
         moves = abs(columns[inner[:, 0]] - columns[inner[:, 1]])
         moves = np.minimum(moves, extent - moves * (np.arange(3) < ring_count))
         lengths = extent / (moves.sum(axis=0) / max(len(inner), 1) + 1e-9) + 1e-3
@@ -38,7 +38,7 @@ def spectral_sites(ends: np.ndarray, loops: np.ndarray) -> Iterator[np.ndarray]:
 def _ring_angles(inner: np.ndarray, loops: np.ndarray, count: int) -> list[np.ndarray]:
     """Angles around the up to two rings that the observables wind around.
 
-    With a minus sign on the wires that cross a cut, the Laplacian's two lowest modes are the
+    With a minus sign on the edges that cross a cut, the Laplacian's two lowest modes are the
     cosine and sine of half the angle.
     """
     windings = [mask for mask in set(loops) if mask]

@@ -1,8 +1,8 @@
-"""Coordinates for a graph that is a regular lattice, from its wires alone.
+"""Coordinates for a graph that is a regular lattice, from its edges alone.
 
-Opposite sides of a parallelogram point the same way. So the directions of the wires around one
-well-connected detector spread to all wires, triangles reveal how those directions add up, and
-adding the wires' vectors along a tree gives the positions.
+Opposite sides of a parallelogram point the same way. So the directions of the edges around one
+well-connected detector spread to all edges, triangles reveal how those directions add up, and
+adding the edges' vectors along a tree gives the positions.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from scipy.sparse import csgraph
 
 from stim_rg.layout.tree import spanning_tree
 from stim_rg.model.sets import link_matrix
-from stim_rg.simd.forks import lazy
+from stim_rg.runtime.forks import lazy
 
 _MAX_DEGREE = 20
 _ATTEMPTS = 3
@@ -46,9 +46,11 @@ class _Arcs:
         shape = self.count, self.count
         links = sparse.csr_array((probability[inner], tuple(ends[inner].T)), shape=shape)
         links = (links + links.T).sorted_indices()
-        self.starts, self.degree = links.indptr, np.diff(links.indptr)
+        self.starts = links.indptr
+        self.degree = np.diff(links.indptr)
         self.tail = np.repeat(np.arange(self.count), self.degree)
-        self.head, self.weight = links.indices.astype(np.int64), links.data
+        self.head = links.indices.astype(np.int64)
+        self.weight = links.data
         self._keys = self.tail * self.count + self.head
         self.reverse = self.find(self.head, self.tail)
 
@@ -83,10 +85,11 @@ class _Arcs:
         keys = self.head[corners] @ [self.count, 1]
         order = np.argsort(keys)
         _, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
-        one, other = corners[order[first[counts == 2]]], corners[order[first[counts == 2] + 1]]
+        one = corners[order[first[counts == 2]]]
+        other = corners[order[first[counts == 2] + 1]]
         sides = np.column_stack([one.ravel(), self.reverse[other[:, ::-1]].ravel()])
         line = corners[order[first[counts == 1]]]
-        # A dead end is in line with every wire, but only one wire is in line with nothing else.
+        # A dead end is in line with every edge, but only one edge is in line with nothing else.
         line = line[(np.bincount(line.ravel())[line] == 1).any(axis=1)]
         sides = np.vstack([sides, np.column_stack([self.reverse[line[:, 0]], line[:, 1]])])
         trust = self.degree[self.head[np.vstack([np.repeat(one, 2, axis=0), line])]].max(axis=1)

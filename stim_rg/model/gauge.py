@@ -2,7 +2,7 @@
 
 Such an error between two detectors leaves only their sum meaningful, so they merge into one. One
 between a detector and the boundary leaves the detector meaningless. Left in, these errors would
-make rings of wires on which BP cannot settle.
+make rings of edges on which BP cannot settle.
 """
 
 from __future__ import annotations
@@ -32,8 +32,8 @@ NEARLY_HALF = 0.47
 class Gauge:
     substitution: sparse.csr_array
     """Row k has the targets that stand for target k: a detector at most, and observables."""
-    wires: np.ndarray
-    """Rows (u, v) of the model's wires along which detectors merged. They form a forest."""
+    edges: np.ndarray
+    """Rows (u, v) of the model's edges along which detectors merged. They form a forest."""
 
     def fixed(self, targets: sparse.csr_array) -> sparse.csr_array:
         return modulo_two(targets @ self.substitution)
@@ -59,7 +59,8 @@ def find_gauge(
 
 def unprotected_observables(tokens: Tokens) -> np.ndarray:
     """Those that an error flips unseen: at 1/2, or since the gauges hide its detectors."""
-    p, detectors = tokens.probability, len(tokens.coordinates)
+    p = tokens.probability
+    detectors = len(tokens.coordinates)
     is_free = abs(p - 0.5) <= 0.5 - NEARLY_HALF
     if not is_free.any():
         return np.zeros(0, int)
@@ -78,25 +79,26 @@ def _gauge_of(free: sparse.csr_array, detectors: int) -> Gauge | None:
 
 
 def _contracted(free: sparse.csr_array, detectors: int) -> Gauge:
-    """Each cluster of free wires becomes its first detector, or nothing if it has a way out."""
-    width, boundary = free.shape[1], detectors
+    """Each cluster of free edges becomes its first detector, or nothing if it has a way out."""
+    width = free.shape[1]
+    boundary = detectors
     ends = ends_of(free[:, :detectors]) % (detectors + 1)
     ends, rows = np.unique(ends, axis=0, return_index=True)
     label = components(ends, detectors + 1)
     roots = np.unique(label, return_index=True)[1]
     roots[label[boundary]] = boundary
-    # One search from a hub above all roots gives every detector its wire towards its root.
+    # One search from a hub above all roots gives every detector its edge towards its root.
     hub = detectors + 1
     pairs = np.vstack([ends, np.column_stack([roots, np.full(len(roots), hub)])])
     links = link_matrix(pairs, hub + 1, np.append(rows + 1, np.ones(len(roots), int)))
     links += links.T
     parent = csgraph.breadth_first_order(links, hub)[1]
     merged = np.flatnonzero(parent[:detectors] != hub)
-    wires = free[links[merged, parent[merged]] - 1]
+    edges = free[links[merged, parent[merged]] - 1]
 
-    # Adding its wire moves a detector to its parent. Squaring doubles the steps.
-    moves = parity_matrix(merged, np.arange(len(merged)), width, len(merged)) @ wires
+    # Adding its edge moves a detector to its parent. Squaring doubles the steps.
+    moves = parity_matrix(merged, np.arange(len(merged)), width, len(merged)) @ edges
     substitution = modulo_two(sparse.eye_array(width, dtype=np.uint8, format="csr") + moves)
     while substitution[:, merged].nnz:
         substitution = modulo_two(substitution @ substitution)
-    return Gauge(substitution, ends_of(wires[:, :detectors]))
+    return Gauge(substitution, ends_of(edges[:, :detectors]))

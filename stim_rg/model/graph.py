@@ -1,4 +1,4 @@
-"""The decoding graph: a view of a model's errors as sums of wires."""
+"""The decoding graph: a view of a model's errors as sums of edges."""
 
 from __future__ import annotations
 
@@ -9,18 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from stim_rg.model.mechanisms import (
-    Mechanisms,
-    Model,
-    Varying,
-    odd_probability,
-    set_bits,
-    varied_rows,
-)
+from stim_rg.gf2 import set_bits
+from stim_rg.model.edges import split_into_edges
+from stim_rg.model.mechanisms import Mechanisms, Model, Varying, odd_probability, varied_rows
 from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sectors import find_sectors
-from stim_rg.model.sets import components, flipped_detectors, group_by, parity_matrix
-from stim_rg.model.wires import split_into_wires
+from stim_rg.model.sets import components, flipped_detectors, group_by, modulo_two, parity_matrix
 
 
 @dataclass(frozen=True)
@@ -28,21 +22,21 @@ class Sector:
     """A connected piece of the graph."""
 
     detectors: np.ndarray
-    wires: np.ndarray
+    edges: np.ndarray
     ends: np.ndarray
-    """Each wire's two places in `detectors`. The second is -1 at a boundary."""
+    """Each edge's two places in `detectors`. The second is -1 at a boundary."""
     probability: np.ndarray
     observables: np.ndarray
-    """Each wire's bit mask, as a Python int."""
+    """Each edge's bit mask, as a Python int."""
     coordinates: np.ndarray
 
     @property
     def noise(self) -> float:
-        """Flipped wires for each detector."""
+        """Flipped edges for each detector."""
         return 2 * self.probability.sum() / len(self.detectors)
 
     def flips_by_observable(self) -> dict[int, np.ndarray]:
-        """Which wires flip each observable that any of them flips."""
+        """Which edges flip each observable that any of them flips."""
         observables = set_bits(functools.reduce(operator.or_, set(self.observables), 0))
         return {k: (self.observables >> k & 1).astype(bool) for k in observables}
 
@@ -52,11 +46,11 @@ class Graph:
     only_informs: np.ndarray
     """For each detector, whether its sector flips no observable."""
     ends: np.ndarray
-    """Each wire's detectors, sorted by `only_informs` and then by the first detector.
+    """Each edge's detectors, sorted by `only_informs` and then by the first detector.
 
-    Only pieces that flip an observable keep their wires.
+    Only pieces that flip an observable keep their edges.
     """
-    mechanism_wires: sparse.csr_array
+    mechanism_edges: sparse.csr_array
     mechanism_probability: np.ndarray
     mechanism_numbers: np.ndarray
     sectors: list[Sector]
@@ -67,31 +61,45 @@ class Graph:
         return len(self.only_informs)
 
     @property
+    def observed_sectors(self) -> list[Sector]:
+        """Those that flip an observable."""
+        return [sector for sector in self.sectors if sector.observables.any()]
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether any error flips several edges."""
+        return bool((np.diff(self.mechanism_edges.indptr) > 1).any())
+
+    @property
     def is_plain_planar(self) -> bool:
         """Its observables lie between boundaries, and it has no heralds."""
-        observed = [sector for sector in self.sectors if sector.observables.any()]
-        return not self.has_heralds and all((each.ends[:, 1] < 0).any() for each in observed)
+        have_boundaries = all((each.ends[:, 1] < 0).any() for each in self.observed_sectors)
+        return have_boundaries and not self.has_heralds
 
     @property
     def has_heralds(self) -> bool:
         """Each is a sector of its own. They make the noise look louder than it is."""
-        return len(self.sectors) > 2 * sum(bool(each.observables.any()) for each in self.sectors)
+        return len(self.sectors) > 2 * len(self.observed_sectors)
 
     def varied_rows(self) -> tuple[np.ndarray, np.ndarray]:
         return varied_rows(self.varying, self.mechanism_numbers)
 
     def sector_labels(self) -> np.ndarray:
-        """For each detector."""
+        """A number for each detector, which those of one sector share."""
         return components(self.ends[self.ends[:, 1] >= 0], self.num_detectors)
 
-    def wire_detectors(self) -> sparse.csr_array:
-        wire, side = np.nonzero(self.ends >= 0)
-        return parity_matrix(wire, self.ends[wire, side], len(self.ends), self.num_detectors)
+    def edge_detectors(self) -> sparse.csr_array:
+        edge, side = np.nonzero(self.ends >= 0)
+        return parity_matrix(edge, self.ends[edge, side], len(self.ends), self.num_detectors)
 
-    def wire_observables(self) -> np.ndarray:
+    def mechanism_detectors(self) -> sparse.csr_array:
+        flipped = self.mechanism_edges.astype(np.uint8) @ self.edge_detectors()
+        return modulo_two(flipped).astype(bool)
+
+    def edge_observables(self) -> np.ndarray:
         masks = np.zeros(len(self.ends), object)
         for sector in self.sectors:
-            masks[sector.wires] = sector.observables
+            masks[sector.edges] = sector.observables
         return masks
 
 
@@ -99,25 +107,26 @@ class Graph:
 class GraphView:
     graph: Graph
     tiny_pieces: list[Mechanisms]
-    """Pieces that are tabulated, and have no wires."""
+    """Pieces that are tabulated, and have no edges."""
     even_sets: sparse.csr_array
     """Rows of detectors of which an even number fire in every possible shot."""
 
 
-def view_as_graph(model: Model, *, keeps_all_wires: bool = False) -> GraphView:
+def view_as_graph(model: Model, *, keeps_all_edges: bool = False) -> GraphView:
     """Raises `NoGraph` if there is none."""
     detectors = len(model.coordinates)
     tiny_pieces, remains, matters = split_pieces(model.mechanisms)
-    if keeps_all_wires:
-        tiny_pieces, remains = [], np.flatnonzero(model.mechanisms.sizes)
+    if keeps_all_edges:
+        tiny_pieces = []
+        remains = np.flatnonzero(model.mechanisms.sizes)
         matters[:] = True
     mechanisms = model.mechanisms[remains]
     hints = model.hints[_is_within(model.hints, mechanisms)]
     label = find_sectors(mechanisms, model.is_whole[remains], hints)
-    ends, observables, uses = split_into_wires(
+    ends, observables, uses = split_into_edges(
         mechanisms, model.hints, model.splits[remains], label
     )
-    # A hint can join sectors that no wire joins.
+    # A hint can join sectors that no edge joins.
     label = components(ends[ends[:, 1] >= 0], detectors)
 
     is_open = np.zeros(detectors, bool)
@@ -131,14 +140,14 @@ def view_as_graph(model: Model, *, keeps_all_wires: bool = False) -> GraphView:
     )
 
     kept = np.flatnonzero(matters[ends[:, 0]])
-    wires = ends[kept], observables[kept], uses[:, kept]
-    graph = wiring(
-        *wires, mechanisms.probability, mechanisms.numbers, model.coordinates, model.varying
+    edges = ends[kept], observables[kept], uses[:, kept]
+    graph = graph_of_edges(
+        *edges, mechanisms.probability, mechanisms.numbers, model.coordinates, model.varying
     )
     return GraphView(graph, tiny_pieces, even_sets)
 
 
-def wiring(
+def graph_of_edges(
     ends: np.ndarray,
     observables: np.ndarray,
     uses: sparse.csr_array,
@@ -150,17 +159,20 @@ def wiring(
     """`uses` has a row for each mechanism."""
     label = components(ends[ends[:, 1] >= 0], len(coordinates))
     only_informs = ~np.isin(label, label[ends[observables != 0, 0]])
-    order = wire_order(ends, only_informs)
-    ends, observables, uses = ends[order], observables[order], uses[:, order]
-    has_wires = np.diff(uses.indptr) > 0
-    uses, probability = uses[has_wires], probability[has_wires]
+    order = edge_order(ends, only_informs)
+    ends = ends[order]
+    observables = observables[order]
+    uses = uses[:, order]
+    has_edges = np.diff(uses.indptr) > 0
+    uses = uses[has_edges]
+    probability = probability[has_edges]
     each_use = np.repeat(probability, np.diff(uses.indptr))
-    wire_probability = odd_probability(uses.indices, each_use, len(ends))
-    sectors = _sectors(label, ends, wire_probability, observables, coordinates)
-    return Graph(only_informs, ends, uses, probability, numbers[has_wires], sectors, varying)
+    edge_probability = odd_probability(uses.indices, each_use, len(ends))
+    sectors = _sectors(label, ends, edge_probability, observables, coordinates)
+    return Graph(only_informs, ends, uses, probability, numbers[has_edges], sectors, varying)
 
 
-def wire_order(ends: np.ndarray, only_informs: np.ndarray) -> np.ndarray:
+def edge_order(ends: np.ndarray, only_informs: np.ndarray) -> np.ndarray:
     return np.lexsort([ends[:, 0], only_informs[ends[:, 0]]])
 
 
@@ -179,16 +191,16 @@ def _sectors(
 ) -> list[Sector]:
     labels, sector_of = np.unique(label[ends[:, 0]], return_inverse=True)
     sectors = []
-    for wires in group_by(sector_of, len(labels)):
-        detectors = np.unique(ends[wires][ends[wires] >= 0])
-        local = np.where(ends[wires] < 0, -1, np.searchsorted(detectors, ends[wires]))
+    for edges in group_by(sector_of, len(labels)):
+        detectors = np.unique(ends[edges][ends[edges] >= 0])
+        local = np.where(ends[edges] < 0, -1, np.searchsorted(detectors, ends[edges]))
         sectors.append(
             Sector(
                 detectors,
-                wires,
+                edges,
                 local,
-                probability[wires],
-                observables[wires],
+                probability[edges],
+                observables[edges],
                 coordinates[detectors],
             )
         )

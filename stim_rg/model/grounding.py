@@ -17,8 +17,10 @@ def parts_near_observables(sides: Sides) -> np.ndarray:
 
 def observed_parts(sides: Sides) -> np.ndarray:
     """Whether each part must be explained: its piece flips an observable, or can be impossible."""
-    parts, is_observed = sides.parts, parts_near_observables(sides)
-    others, piece = parts.detectors[~is_observed], pieces_of(parts.detectors)
+    parts = sides.parts
+    is_observed = parts_near_observables(sides)
+    others = parts.detectors[~is_observed]
+    piece = pieces_of(parts.detectors)
     is_bound = flipped_detectors(others) & ~can_flip_alone(others)
     return is_observed | np.isin(piece[parts.firsts], piece[is_bound])
 
@@ -26,11 +28,13 @@ def observed_parts(sides: Sides) -> np.ndarray:
 def can_flip_alone(rows: sparse.csr_array) -> np.ndarray:
     """A detector can if some row flips it, and besides only detectors that can."""
     columns = rows.T.tocsr()
-    starts, members = columns.indptr.tolist(), columns.indices.tolist()
+    starts = columns.indptr.tolist()
+    members = columns.indices.tolist()
     sizes = np.diff(rows.indptr)
     # When one detector of a row is left, the sum of those left is that detector.
     sums = (rows.astype(np.int64) @ np.arange(rows.shape[1])).tolist()
-    left, is_free = sizes.tolist(), [False] * rows.shape[1]
+    left = sizes.tolist()
+    is_free = [False] * rows.shape[1]
     waiting = [sums[row] for row in np.flatnonzero(sizes == 1)]
     while waiting:
         detector = waiting.pop()

@@ -53,7 +53,9 @@ def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
     if not (p >= _LIKELY).any():
         return tokens, None
     uses = _Uses(tokens)
-    error, target, is_alone = uses.error, tokens.target, uses.is_alone
+    error = uses.error
+    target = tokens.target
+    is_alone = uses.is_alone
     if not uses.is_only_tail.any():
         return tokens, None
     is_half = abs(p - 0.5) <= 0.5 - NEARLY_HALF
@@ -68,7 +70,8 @@ def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
     waits = is_gone & ~is_alone
     heralds = Heralds(np.flatnonzero(is_herald), error[waits], target[waits], p[error[waits]])
 
-    p, is_kept = p.copy(), np.ones(len(tokens.error_of), bool)
+    p = p.copy()
+    is_kept = np.ones(len(tokens.error_of), bool)
     p[heralds.errors] *= _STAND_IN_RATE
     is_kept[tokens.component[waits]] = False
     rest = dataclasses.replace(
@@ -106,7 +109,8 @@ class _Uses:
     """How errors name detectors. `error` and `is_alone` are for each target of the tokens."""
 
     def __init__(self, tokens: Tokens) -> None:
-        self._tokens, p = tokens, tokens.probability
+        self._tokens = tokens
+        p = tokens.probability
         self.error = tokens.error_of[tokens.component]
         self.is_alone = np.bincount(self.error, minlength=len(p))[self.error] == 1
         is_last = np.diff(tokens.error_of, append=len(p)) > 0
@@ -123,17 +127,20 @@ class _Uses:
 
     def has_many_kinds(self) -> np.ndarray:
         """Whether a detector's errors are more than the X, Z and Y of one qubit."""
-        target, count = self._tokens.target, len(self._tokens.coordinates)
+        target = self._tokens.target
+        count = len(self._tokens.coordinates)
         chosen = np.flatnonzero(np.isin(target, np.flatnonzero(self.is_only_tail)) & ~self.is_alone)
         pairs = np.column_stack([target[chosen], self._prints()[1][chosen]])
         detectors, rests = np.unique(pairs, axis=0).T
-        kinds, sums = np.bincount(detectors, minlength=count), np.zeros(count, np.int64)
+        kinds = np.bincount(detectors, minlength=count)
+        sums = np.zeros(count, np.int64)
         np.bitwise_xor.at(sums, detectors, rests)
         return (kinds > 3) | ((kinds == 3) & (sums != 0))
 
     def makes_errors_likely(self) -> np.ndarray:
         """Whether most of a detector's probability is in errors that are far rarer without it."""
-        (prints, rests), p = self._prints(), self._tokens.probability
+        prints, rests = self._prints()
+        p = self._tokens.probability
         known, kind = np.unique(prints, return_inverse=True)
         place = np.searchsorted(known, rests).clip(max=len(known) - 1)
         without = np.bincount(kind, p)[place] * (known[place] == rests)

@@ -16,7 +16,8 @@ TABLE_BITS = 16
 """The most detectors plus independent observables of a piece that is tabulated."""
 MAX_WORKSPACE_BYTES = 16 * 2**30
 
-_LOOPS, _TRIAL_REPEATS = (stim.CircuitRepeatBlock, stim.DemRepeatBlock), 64
+_LOOPS = (stim.CircuitRepeatBlock, stim.DemRepeatBlock)
+_TRIAL_REPEATS = 64
 _Source = TypeVar("_Source", stim.Circuit, stim.DetectorErrorModel)
 _REMEDY = "Use fewer rounds or a smaller distance."
 

@@ -20,16 +20,25 @@ def dem_from_matrices(
         observables_matrix: [observable, error], likewise.
         error_probabilities: One for all errors, or one for each.
 
-    >>> print(dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.125))
-    error(0.125) D0 L0
-    error(0.125) D0 D1
-    error(0.125) D1
-    detector D1
-    logical_observable L0
+    Returns:
+        The model, with every detector and observable declared.
+
+    Raises:
+        ValueError: The shapes do not match, an entry is not 0 or 1, or a probability is none.
+
+    Examples:
+        >>> import stim_rg
+        >>> print(stim_rg.dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.125))
+        error(0.125) D0 L0
+        error(0.125) D0 D1
+        error(0.125) D1
+        detector D1
+        logical_observable L0
     """
     checks = _bits("check_matrix", check_matrix)
     observables = _bits("observables_matrix", observables_matrix)
-    count, p = checks.shape[1], np.asarray(error_probabilities, float)
+    count = checks.shape[1]
+    p = np.asarray(error_probabilities, float)
     if observables.shape[1] != count:
         raise ValueError(
             f"check_matrix has {count} columns, but observables_matrix has {observables.shape[1]}. "
@@ -47,7 +56,8 @@ def dem_from_matrices(
     ]
     # So that rows of zeros count too.
     for name, matrix in ("detector D", checks), ("logical_observable L", observables):
-        lines += [f"{name}{matrix.shape[0] - 1}"] * bool(matrix.shape[0])
+        if matrix.shape[0]:
+            lines.append(f"{name}{matrix.shape[0] - 1}")
     return stim.DetectorErrorModel("\n".join(lines))
 
 

@@ -1,4 +1,7 @@
-"""Errors -> mechanisms: distinct, independent, and each with a probability in (0, 1/2]."""
+"""A model's *mechanisms*: its errors, with those of equal effect merged into one.
+
+They are distinct and independent, and each has a probability in (0, 1/2].
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,7 @@ import numpy as np
 import stim
 from scipy import sparse
 
+from stim_rg.gf2 import set_bits
 from stim_rg.model.gauge import Gauge, find_gauge, unprotected_observables
 from stim_rg.model.heralds import Heralds, doubt_about_heralds, split_off_heralds
 from stim_rg.model.sets import ends_of, parity_matrix
@@ -50,6 +54,10 @@ class Mechanisms:
         start, stop = self.detectors.indptr[row : row + 2]
         return self.detectors.indices[start:stop].tolist()
 
+    def flipped_observables(self) -> np.ndarray:
+        """Those that any of them flips."""
+        return np.unique(bit_matrix(self.observables).indices)
+
     def ends(self) -> np.ndarray:
         return ends_of(self.detectors)
 
@@ -80,7 +88,8 @@ class Varying:
         given = np.zeros((len(packed), 0)) if given is None else given
         if self.heralds is None:
             return given
-        order, rows = np.argsort(self.errors), np.empty((len(packed), len(self.errors)))
+        order = np.argsort(self.errors)
+        rows = np.empty((len(packed), len(self.errors)))
         columns = order[np.searchsorted(self.errors, self.heralds.errors, sorter=order)]
         rows[:, columns] = self.heralds.probability
         rows[:, : given.shape[1]] = given
@@ -111,6 +120,14 @@ class Model:
     varying: Varying | None
 
     @property
+    def num_detectors(self) -> int:
+        return len(self.fixed_detectors)
+
+    @property
+    def num_observables(self) -> int:
+        return len(self.fixed_observables)
+
+    @property
     def heralds(self) -> Heralds | None:
         return self.varying.heralds if self.varying else None
 
@@ -121,18 +138,27 @@ def read_errors(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) ->
 
 
 def errors_from(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
-    if len(varied):  # The model has been read before.
-        return read_mechanisms(tokens, varied)
-    plain = split_off_heralds(tokens)[0]
-    if doubt := doubt_about_heralds(plain):
+    """As `read_mechanisms`, with warnings about a user's model when it is first read."""
+    plain, heralds = split_off_heralds(tokens)
+    is_first_read = not len(varied)
+    if is_first_read:
+        _warn_of_doubts(plain)
+    return _model_of(plain, heralds, varied)
+
+
+def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
+    return _model_of(*split_off_heralds(tokens), varied)
+
+
+def _warn_of_doubts(tokens: Tokens) -> None:
+    if doubt := doubt_about_heralds(tokens):
         warnings.warn(doubt, stacklevel=2)
-    if len(lost := unprotected_observables(plain)):
+    if len(lost := unprotected_observables(tokens)):
         warnings.warn(
             f"The model's errors of probability 1/2 leave L{lost[0]} unprotected: with them, one "
             "error flips it unseen. If they wait for leakage heralds, pass the decomposed model.",
             stacklevel=2,
         )
-    return read_mechanisms(tokens, varied)
 
 
 def varied_rows(varying: Varying | None, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -142,11 +168,11 @@ def varied_rows(varying: Varying | None, numbers: np.ndarray) -> tuple[np.ndarra
     return rows, np.searchsorted(varied, numbers[rows])
 
 
-def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
-    tokens, heralds = split_off_heralds(tokens)
+def _model_of(tokens: Tokens, heralds: Heralds | None, varied: np.ndarray) -> Model:
     if heralds:
         varied = np.append(varied, np.setdiff1d(heralds.errors, varied))
-    detectors, p = len(tokens.coordinates), tokens.probability.copy()
+    detectors = len(tokens.coordinates)
+    p = tokens.probability.copy()
     errors, components = tokens.rows()
     p[varied] = np.minimum(p[varied], 1 - p[varied]).clip(*_STAND_IN_RANGE)
     varied_targets = errors[varied]
@@ -155,7 +181,8 @@ def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
 
     gauge = find_gauge(errors, components, p, tokens.error_of, detectors)
     if gauge is not None:
-        errors, components = gauge.fixed(errors), gauge.fixed(components)
+        errors = gauge.fixed(errors)
+        components = gauge.fixed(components)
     is_split = np.bincount(tokens.error_of, minlength=len(p)) > 1
     sizes = np.diff(components[:, :detectors].indptr)
     is_hint = is_split[tokens.error_of] & (sizes > 0) & (sizes <= 2)
@@ -208,19 +235,6 @@ def odd_probability(groups: np.ndarray, probability: np.ndarray, count: int) -> 
     return -np.expm1(log_bias) / 2
 
 
-def sample_events(mechanisms: Mechanisms, shots: int) -> np.ndarray:
-    """Seeded detection events [shot, detector], for a model that Stim does not have."""
-    rng = np.random.default_rng(0)
-    means = -shots * np.log1p(-2 * mechanisms.probability.clip(max=0.499)) / 2
-    error = np.repeat(np.arange(len(mechanisms)), rng.poisson(means))
-    happened = parity_matrix(rng.integers(shots, size=len(error)), error, shots, len(mechanisms))
-    return (happened @ mechanisms.detectors).toarray() & 1
-
-
-def set_bits(mask: int) -> list[int]:
-    return [k for k, digit in enumerate(reversed(f"{mask:b}")) if digit == "1"]
-
-
 def bit_matrix(masks: np.ndarray) -> sparse.csr_array:
     """A row for each mask, with as many columns as the longest one needs."""
     rows = np.flatnonzero(masks)
@@ -235,7 +249,8 @@ def merge(
 ) -> tuple[Mechanisms, np.ndarray]:
     """Join equal rows, and say where each went: -1 if it never happens or flips nothing."""
     kept = (probability > 0) & (np.diff(targets.indptr) > 0)
-    targets, probability = targets[kept], probability[kept]
+    targets = targets[kept]
+    probability = probability[kept]
     # Rows are compared by 128-bit fingerprints, which collide with a chance below 1e-22.
     words = np.random.default_rng(0).integers(0, 2**64, (2, targets.shape[1]), np.uint64)
     prints = np.array(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import stim
 
-from stim_rg.model.files import model_of
+from stim_rg.model.conversion import as_stims_circuit, model_of
 from stim_rg.model.limits import check_circuit_size
 
 _TAG = "readout "
@@ -20,16 +20,24 @@ def readout_errors(circuit: stim.Circuit) -> tuple[stim.DetectorErrorModel, np.n
     that a readout's confidence replaces just it. Its probability is the measurement's argument,
     as in `M(0.01)`, or 0. Flips before a measurement, such as `X_ERROR`, stay what they are.
 
-    >>> import stim
-    >>> circuit = stim.Circuit("X_ERROR(0.1) 0\\nM(0.02) 0\\nDETECTOR rec[-1]")
-    >>> dem, indices = readout_errors(circuit)
-    >>> dem[indices[0]].args_copy()
-    [0.02]
+    Args:
+        circuit: A circuit of Stim, or one of deltakit-stim without leakage.
+
+    Returns:
+        The model, and the indices, which suit a decoder's `error_indices`.
+
+    Raises:
+        TypeError: `circuit` is none.
+        ValueError: It is too large, or has a detector that is not deterministic.
+
+    Examples:
+        >>> import stim, stim_rg
+        >>> circuit = stim.Circuit("X_ERROR(0.1) 0\\nM(0.02) 0\\nDETECTOR rec[-1]")
+        >>> dem, indices = stim_rg.readout_errors(circuit)
+        >>> dem[indices[0]].args_copy()
+        [0.02]
     """
-    if type(circuit).__name__ == "Circuit" and not isinstance(circuit, stim.Circuit):
-        circuit = stim.Circuit(str(circuit))  # deltakit-stim's. Stim names any gate that leaks.
-    if not isinstance(circuit, stim.Circuit):
-        raise TypeError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
+    circuit = as_stims_circuit(circuit)
     check_circuit_size(circuit)
     tagged, chances, effects = _tagged(circuit)
     dem = stim.DetectorErrorModel()
@@ -47,12 +55,14 @@ def readout_errors(circuit: stim.Circuit) -> tuple[stim.DetectorErrorModel, np.n
 def _tagged(circuit: stim.Circuit) -> tuple[stim.Circuit, list[float], list[list[stim.DemTarget]]]:
     """Stim merges no errors whose tags differ. Also each result's chance of being misread, and the
     detectors and observables that name it, which is all that misreading a herald does."""
-    tagged, detectors = stim.Circuit(), 0
+    tagged = stim.Circuit()
+    detectors = 0
     chances: list[float] = []
     effects: list[list[stim.DemTarget]] = []
     for step in circuit.without_tags().flattened():
         assert isinstance(step, stim.CircuitInstruction)
-        args, count = step.gate_args_copy(), step.num_measurements
+        args = step.gate_args_copy()
+        count = step.num_measurements
         effects += [[] for _ in range(count)]
         if count and not step.name.startswith("HERALDED"):
             for group in step.target_groups():
@@ -66,7 +76,8 @@ def _tagged(circuit: stim.Circuit) -> tuple[stim.Circuit, list[float], list[list
         if step.name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
             is_detector = step.name == "DETECTOR"
             target = stim.DemTarget(f"D{detectors}" if is_detector else f"L{int(args[0])}")
-            detectors += is_detector
+            if is_detector:
+                detectors += 1
             for record in step.targets_copy():
                 if record.is_measurement_record_target:
                     effects[record.value].append(target)

@@ -15,11 +15,12 @@ _CHANCE_HERALDS = 4
 def find_sectors(mechanisms: Mechanisms, is_whole: np.ndarray, hints: Mechanisms) -> np.ndarray:
     """A label for each detector.
 
-    An error of two detectors is a wire, unless both have boundary wires: then it may be a Y error
+    An error of two detectors is an edge, unless both have boundary edges: then it may be a Y error
     that joins two sectors. Such pairs are tried afterwards, likeliest first: those that the model
     writes whole, those that `^` suggests, and then those that it splits.
     """
-    count, is_pair = mechanisms.detectors.shape[1], mechanisms.sizes == 2
+    count = mechanisms.detectors.shape[1]
+    is_pair = mechanisms.sizes == 2
     on_boundary = _touched(mechanisms[mechanisms.sizes == 1])
     # A herald, as an erasure has, fires alone and in larger errors, but `^` always sets it apart.
     is_herald = on_boundary & _touched(mechanisms[mechanisms.sizes > 2])
@@ -32,7 +33,8 @@ def find_sectors(mechanisms: Mechanisms, is_whole: np.ndarray, hints: Mechanisms
         sums = modulo_two(errors @ mechanisms.detectors)
         is_herald[rest] = (np.diff(sums.indptr) == 0) | (np.diff(errors.indptr) == 2)
 
-    pairs, is_whole = mechanisms[is_pair], is_whole[is_pair]
+    pairs = mechanisms[is_pair]
+    is_whole = is_whole[is_pair]
     ends = pairs.ends()
     is_free = ~is_herald[ends].any(axis=1)
     is_sure = is_free & ~on_boundary[ends].all(axis=1)

@@ -62,8 +62,10 @@ def split_into_sides(mechanisms: Mechanisms, sectors: np.ndarray | None = None) 
 
 def _sectors(errors: sparse.csr_array) -> np.ndarray:
     """Labels that join the detectors of each error which is no disjoint sum of two others."""
-    count, sizes = errors.shape[1], np.diff(errors.indptr)
-    marks, known = fingerprints(sparse.eye_array(count, format="csr")), fingerprints(errors)
+    count = errors.shape[1]
+    sizes = np.diff(errors.indptr)
+    marks = fingerprints(sparse.eye_array(count, format="csr"))
+    known = fingerprints(errors)
     known.sort()
 
     def is_error(prints: np.ndarray) -> np.ndarray:
@@ -74,7 +76,8 @@ def _sectors(errors: sparse.csr_array) -> np.ndarray:
         rows = errors[sizes == size].indices.reshape(-1, size)
         is_with_first = label[rows] == label[rows[:, :1]]
         is_apart = ~is_with_first.all(axis=1)
-        rows, first_try = rows[is_apart], is_with_first[is_apart]
+        rows = rows[is_apart]
+        first_try = is_with_first[is_apart]
         subsets = np.arange(1, 2 ** (size - 1))[:, None] >> np.arange(size) & 1 == 1
         for subset in (first_try, *subsets):
             halves = (np.bitwise_xor.reduce(marks[rows] * s, axis=1) for s in (subset, ~subset))
@@ -87,7 +90,8 @@ def _sectors(errors: sparse.csr_array) -> np.ndarray:
 
 def _two_sides(mechanisms: Mechanisms, sector: np.ndarray) -> np.ndarray:
     """Such that the likeliest joins of two sectors cross."""
-    rows, count = mechanisms.detectors, sector.max() + 1
+    rows = mechanisms.detectors
+    count = sector.max() + 1
     ends = np.column_stack(
         [pick.reduceat(sector[rows.indices], rows.indptr[:-1]) for pick in (np.minimum, np.maximum)]
     )

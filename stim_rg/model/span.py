@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from stim_rg.gf2 import Basis
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix
 from stim_rg.model.sets import flipped_detectors
 
@@ -28,11 +29,13 @@ class Span:
 
 def span_of(mechanisms: Mechanisms, rank: np.ndarray) -> Span:
     """Every mechanism must have a detector. `rank` is each detector's place in the sweep."""
-    rows, count = mechanisms.detectors, len(rank)
+    rows = mechanisms.detectors
+    count = len(rank)
     last = np.maximum.reduceat(rank[rows.indices], rows.indptr[:-1])
     order = np.lexsort([-mechanisms.probability, last])
     places, first = np.unique(last[order], return_index=True)
-    settled, settling = np.argsort(rank)[places], mechanisms[order[first]]
+    settled = np.argsort(rank)[places]
+    settling = mechanisms[order[first]]
     steps = [
         *zip(settled.tolist(), settling.detectors.tolil().rows, settling.observables, strict=True)
     ]
@@ -52,29 +55,13 @@ def span_of(mechanisms: Mechanisms, rank: np.ndarray) -> Span:
 
     bits = [1 << shift + k for k in range(len(unknowns))]
     sums = np.bitwise_xor.reduceat(sweep(bits)[rows.indices], rows.indptr[:-1])
-    equations: dict[int, int] = {}
-    for equation in dict.fromkeys((sums ^ mechanisms.observables)[order]):
-        while equation.bit_length() in equations:
-            equation ^= equations[equation.bit_length()]
-        if equation:
-            equations[equation.bit_length()] = equation
-    logicals = [equation for equation in equations.values() if not equation >> shift]
-    values = sweep(_solved(bits, equations))
+    equations = Basis(dict.fromkeys((sums ^ mechanisms.observables)[order])).members
+    logicals = [equation for equation in equations if not equation >> shift]
+    # Each unknown, in terms of the observables and of the unknowns that stay free.
+    binding = Basis(equation for equation in equations if equation >> shift)
+    values = sweep([binding.remainder(bit) for bit in bits])
 
     sets = bit_matrix(values >> shift).T.tocsr()
     idle = sparse.eye_array(count, dtype=np.uint8, format="csr")[~is_used]
     even_sets = sparse.vstack([idle, sets[np.diff(sets.indptr) > 0]], format="csr")
     return Span(sparse.csr_array(even_sets), values & (1 << shift) - 1, logicals)
-
-
-def _solved(bits: list[int], equations: dict[int, int]) -> list[int]:
-    """Each unknown, in terms of the observables and of the unknowns that stay free."""
-    solved: dict[int, int] = {}
-    bound = 0
-    for bit in bits:
-        value = equations.get(bit.bit_length(), 0) ^ bit
-        while left := value & bound:
-            value ^= solved[left.bit_length()] ^ 1 << left.bit_length() - 1
-        solved[bit.bit_length()] = value
-        bound |= bit * (bit.bit_length() in equations)
-    return list(solved.values())

@@ -1,6 +1,6 @@
 """Whether a graph is true to the errors that were split for it.
 
-Stim's `^` can name wires that no other error has, such as a boundary in a colour code's bulk. And
+Stim's `^` can name edges that no other error has, such as a boundary in a colour code's bulk. And
 a very small code has boundaries enough to split anything. Either loses distance.
 """
 
@@ -12,35 +12,36 @@ from scipy import sparse
 from stim_rg.model.graph import Graph
 from stim_rg.model.mechanisms import Mechanisms
 from stim_rg.model.sets import parity_matrix
-
-_MOST_FORCED = 0.05
-"""The share of the probability that such splits may have."""
-_THIN = 0.75
-"""The share of a sector's detectors that have a boundary wire."""
+from stim_rg.tuning import model as tuning
 
 
 def find_strain(graph: Graph, every: Mechanisms) -> str:
     """Names an error that is split by force, if there are enough of those to matter."""
-    mechanisms, uses = every[graph.mechanism_numbers], graph.mechanism_wires
+    mechanisms = every[graph.mechanism_numbers]
+    uses = graph.mechanism_edges
     if not (is_large := mechanisms.sizes > 2).any():
         return ""
-    label, is_thin = np.zeros(graph.num_detectors, int), np.zeros(len(graph.sectors), bool)
+    label = np.zeros(graph.num_detectors, int)
+    is_thin = np.zeros(len(graph.sectors), bool)
     for k, sector in enumerate(graph.sectors):
-        label[sector.detectors], exits = k, np.unique(sector.ends[sector.ends[:, 1] < 0, 0])
-        is_thin[k] = sector.observables.any() and len(exits) > _THIN * len(sector.detectors)
+        label[sector.detectors] = k
+        exits = np.unique(sector.ends[sector.ends[:, 1] < 0, 0])
+        is_thin[k] = sector.observables.any() and len(exits) > tuning.THIN_SECTOR * len(
+            sector.detectors
+        )
     members = parity_matrix(np.arange(len(label)), label, len(label), len(is_thin))
     in_sectors = mechanisms.detectors @ members
     is_crowded = _any(in_sectors > 2, np.ones_like(is_thin))
     is_forced = is_crowded & _any(uses, ~_any(uses.T, ~is_crowded))
-    # A herald's wire is all that its sector has, and does not count.
+    # A herald's edge is all that its sector has, and does not count.
     is_linked = (np.bincount(label)[label[graph.ends[:, 0]]] > 1).astype(np.float32)
     is_forced |= (is_crowded | (uses @ is_linked > 2)) & _any(in_sectors, is_thin)
     is_forced &= is_large
     p = mechanisms.probability
-    if (p * (is_forced - _MOST_FORCED) @ mechanisms.detectors).max() <= 0:
-        # Under biased noise a few true boundary wires never flip alone, so this share is of all.
+    if (p * (is_forced - tuning.MOST_FORCED_SPLITS) @ mechanisms.detectors).max() <= 0:
+        # Under biased noise a few true boundary edges never flip alone, so this share is of all.
         is_forced = _any(uses, (graph.ends[:, 1] < 0) & ~_any(uses.T, ~is_large))
-        if p @ (is_forced - _MOST_FORCED) <= 0:
+        if p @ (is_forced - tuning.MOST_FORCED_SPLITS) <= 0:
             return ""
     row = int(np.argmax(p * is_forced))
     return (

@@ -17,7 +17,8 @@ _INSTRUCTIONS_PER_CHUNK = 100_000
 _MAX_COORDINATES = 6
 # Stim's Python objects cost microseconds for each target. Its canonical text becomes a stream of
 # numbers instead, with these markers. Observable k becomes -10 - k.
-_ERROR, _SEPARATOR = -1, -2
+_ERROR = -1
+_SEPARATOR = -2
 _OTHER_LINES = re.compile(r"\n[^e].*")
 _DETECTOR_LINES = re.compile(r"\ndetector(?:\((.*)\))? D(\d+)")
 _OBSERVABLE = re.compile(r"L(\d+)")
@@ -26,7 +27,7 @@ _OBSERVABLE = re.compile(r"L(\d+)")
 @dataclass(frozen=True)
 class Tokens:
     probability: np.ndarray
-    """Of each error."""
+    """Of each `error` instruction."""
     error_of: np.ndarray
     """The error that each component belongs to. Components are what `^` separates."""
     component: np.ndarray
@@ -39,7 +40,8 @@ class Tokens:
 
     def rows(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The targets of each error, and of each component."""
-        width, error = len(self.coordinates) + self.observables, self.error_of[self.component]
+        width = len(self.coordinates) + self.observables
+        error = self.error_of[self.component]
         return (
             parity_matrix(error, self.target, len(self.probability), width),
             parity_matrix(self.component, self.target, len(self.error_of), width),
@@ -55,7 +57,8 @@ def read_tokens(dem: stim.DetectorErrorModel) -> Tokens:
     check_model_size(dem)
     flat = dem.without_tags().flattened()
     coordinates = np.full((dem.num_detectors, _MAX_COORDINATES), np.nan)
-    chunks, is_declared = [np.zeros(0)], bytearray(dem.num_detectors)
+    chunks = [np.zeros(0)]
+    is_declared = bytearray(dem.num_detectors)
     for start in range(0, len(flat), _INSTRUCTIONS_PER_CHUNK):
         text = f"\n{flat[start : start + _INSTRUCTIONS_PER_CHUNK]}"
         for values, detector in _DETECTOR_LINES.findall(text):

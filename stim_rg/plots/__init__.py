@@ -1,1 +1,1 @@
-"""Pictures."""
+"""Pictures of shots and of results, as Matplotlib figures."""

@@ -21,9 +21,11 @@ def plot_correction(graph: Graph, fired: np.ndarray, flipped: np.ndarray, title:
     figure = Figure(figsize=(5.5 * max(len(shown), 1), 5.8), layout="constrained")
     for number, sector in enumerate(shown, start=1):
         axes = figure.add_subplot(1, len(shown), number, projection="3d")
-        _draw(axes, sector, fired[sector.detectors], flipped[sector.wires])
-    hidden = int(flipped.sum()) - sum(int(flipped[sector.wires].sum()) for sector in shown)
-    figure.suptitle(literal(title) + f" ({hidden} edges of other graphs not shown)" * (hidden > 0))
+        _draw(axes, sector, fired[sector.detectors], flipped[sector.edges])
+    hidden = int(flipped.sum()) - sum(int(flipped[sector.edges].sum()) for sector in shown)
+    if hidden:
+        title += f" ({hidden} edges of other graphs not shown)"
+    figure.suptitle(literal(title))
     if shown:
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
@@ -33,13 +35,14 @@ def _draw(axes: Any, sector: Sector, fired: np.ndarray, flipped: np.ndarray) -> 
     sites = place_sector(sector).placement.sites.astype(float)
     size = np.ptp(sites, axis=0) + 1
     axes.scatter(*sites[fired].T, color="#d6202a", depthshade=False, label="fired detector")
-    is_inner, flips = sector.ends[:, 1] >= 0, sector.observables != 0
+    is_inner = sector.ends[:, 1] >= 0
+    flips = sector.observables != 0
     for chosen, colour, label in (
         (~flips, "#0b3d91", "edge"),
         (flips, "#f59f00", "flips an observable"),
     ):
         starts, ends = sites[sector.ends[flipped & chosen & is_inner].T]
-        # A wire around a torus is two stubs.
+        # An edge around a torus is two stubs.
         step = ends - starts - size * np.round((ends - starts) / size)
         halves = np.stack(
             [starts, starts + step / 2, starts * np.nan, ends, ends - step / 2, ends * np.nan], 1

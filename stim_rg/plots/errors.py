@@ -13,8 +13,10 @@ def plot_errors(
     coordinates: np.ndarray, fired: np.ndarray, errors: sparse.csr_array, title: str
 ) -> Figure:
     """Each row of `errors` has detectors and then observables, and is drawn as a star."""
-    count, figure = len(coordinates), Figure(figsize=(7, 6.5), layout="constrained")
-    places, names = np.nan_to_num(coordinates[:, :3]), ("x", "y", "t")
+    count = len(coordinates)
+    figure = Figure(figsize=(7, 6.5), layout="constrained")
+    places = np.nan_to_num(coordinates[:, :3])
+    names = ("x", "y", "t")
     if len(np.unique(places, axis=0)) <= count / 2:
         side = int(np.ceil(count ** (1 / 3)))
         places = np.column_stack(np.unravel_index(np.arange(count), (side,) * 3)[::-1]) * 1.0

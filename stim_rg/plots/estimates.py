@@ -32,7 +32,9 @@ class Point(NamedTuple):
 
 def point_of(label: str, d: float, p: float, rounds: object, found: FailureRate) -> Point:
     if not (isinstance(rounds, int | float) and rounds > 0):
-        return Point("shot", label + f" (r={rounds})" * (rounds is not None), d, p, found)
+        if rounds is not None:
+            label += f" (r={rounds})"
+        return Point("shot", label, d, p, found)
     rate, low, high = (
         sinter.shot_error_rate_to_piece_error_rate(x, pieces=rounds)
         if x > _LINEAR_BELOW
@@ -59,7 +61,8 @@ def plot_estimates(points: Sequence[Point]) -> Figure:
     A colour stands for a decoder on an experiment, and a marker for a value of d or p.
     """
     panels = [name for name in "pd" if len({getattr(q, name) for q in points}) > 1] or ["d"]
-    units, labels = sorted({q.unit for q in points}), sorted({q.label for q in points})
+    units = sorted({q.unit for q in points})
+    labels = sorted({q.label for q in points})
     names = [f"{name} = {getattr(q, name):g}" for name in "dp" for q in points]
     markers = dict(zip(dict.fromkeys(names), itertools.cycle(_MARKERS)))
     figure = Figure(figsize=(6.2 * len(panels), 4.4 * len(units)), layout="constrained")

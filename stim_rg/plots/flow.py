@@ -13,8 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from stim_rg.layout.halving import Level
+from stim_rg.methods.rg.flow import Flow
 from stim_rg.plots.text import literal
-from stim_rg.stages.flow import Flow
 
 _MAX_SLICES = 10
 _PITCH = 1.18
@@ -27,7 +27,9 @@ def _fading(colour: str) -> LinearSegmentedColormap:
     return LinearSegmentedColormap.from_list(colour, [to_rgba(colour, 0), to_rgba(colour, 1)])
 
 
-_SPACE, _TIME, _CHARGE = _fading("#0b3d91"), _fading("#f59f00"), "#d6202a"
+_SPACE = _fading("#0b3d91")
+_TIME = _fading("#f59f00")
+_CHARGE = "#d6202a"
 
 
 def plot_flow(flow: Flow, title: str, actual: np.ndarray | None) -> Figure:
@@ -35,9 +37,8 @@ def plot_flow(flow: Flow, title: str, actual: np.ndarray | None) -> Figure:
     first = flow.levels[0]
     has_time = first.slice_names is None and first.charges.shape[2] > 1
     start, stop = _busiest_window(first)
-    columns, rows = (
-        (stop - start, len(flow.levels)) if has_time else (len(flow.levels), stop - start)
-    )
+    columns = stop - start if has_time else len(flow.levels)
+    rows = len(flow.levels) if has_time else stop - start
     inches = min(max(1.25, 7 / (columns * _PITCH)), 2.2)
     width, height = (
         max((columns * _PITCH + _LABEL_WIDTH) * inches, 11),
@@ -106,7 +107,8 @@ def _draw_slice(
     points = 72 * inches / max(len(xs) - 1, len(ys) - 1, 5)
 
     # A current is a line between two sites' centres. Around a ring, it is two stubs.
-    segments, strengths = [], []
+    segments = []
+    strengths = []
     for axis in range(2):
         for site in np.ndindex(centres.shape[:2]):
             end, start = centres[site], np.roll(centres, 1, axis)[site]
@@ -172,5 +174,5 @@ def _draw_classes(axes: Axes, flow: Flow, actual: np.ndarray | None) -> None:
         f"flips of {observables}: the currents through the low walls,\n"
         "corrected for where the observables lie"
     )
-    axes.tick_params(axis="x", labelrotation=90 * (len(names) > 8))
+    axes.tick_params(axis="x", labelrotation=90 if len(names) > 8 else 0)
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,1 +1,1 @@
-"""The paper's RG for the Z_d toric code, whose charges add modulo d."""
+"""Names that pickles of version 0.3.0 hold. What they load is dropped, and planned anew."""

@@ -1,1 +1,4 @@
-"""What all kernels stand on: lanes of shots, the bridge to numba, tables and workspaces."""
+"""What kernels share: rows of lanes, bits of shots, integer tables, and sums over weights.
+
+The *lanes* are the 16 entries of a SIMD vector. Mostly they hold a *block* of 16 shots.
+"""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.simd.jit import kernel
-from stim_rg.simd.values import LANES
+from stim_rg.compiler.jit import kernel
+from stim_rg.compiler.values import LANES
 
 
 @kernel
@@ -21,7 +21,8 @@ def pack_lanes(shots: np.ndarray, planes: np.ndarray, charges: np.ndarray) -> No
                 plane[byte] = 0
             for lane in range(min(LANES, len(shots) - block * LANES)):
                 shot = shots[block * LANES + lane]
-                wanted, mark = np.uint8(1 << bit), np.uint16(1 << lane)
+                wanted = np.uint8(1 << bit)
+                mark = np.uint16(1 << lane)
                 for byte in range(len(plane)):
                     plane[byte] |= mark if np.uint8(shot[byte] & wanted) else np.uint16(0)
         for byte in range(shots.shape[1]):

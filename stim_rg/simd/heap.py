@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.simd.jit import inlined
+from stim_rg.compiler.jit import inlined
 
 
 @inlined
@@ -22,12 +22,16 @@ def push(heap: np.ndarray, size: int, key: int) -> int:
 def pop(heap: np.ndarray, size: int) -> tuple[int, int]:
     """Returns the smallest key, and the new size."""
     size -= 1
-    smallest, key, place, child = heap[0], heap[size], 0, 1
+    smallest = heap[0]
+    key = heap[size]
+    place = 0
+    child = 1
     while child < size:
         child += heap[child + 1] < heap[child]
         if key <= heap[child]:
             break
         heap[place] = heap[child]
-        place, child = child, 2 * child + 1
+        place = child
+        child = 2 * child + 1
     heap[place] = key
     return smallest, size

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stim_rg.compiler.values import LANES
 from stim_rg.simd import bits
-from stim_rg.simd.values import LANES
 
 
 def into_lanes(packed: np.ndarray) -> np.ndarray:

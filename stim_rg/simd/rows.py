@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from stim_rg.simd.values import LANES
+from stim_rg.compiler.values import LANES
 
 CACHE_LINE = 64
 NARROW = np.uint16

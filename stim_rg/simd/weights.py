@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from stim_rg.simd.jit import traced
-from stim_rg.simd.values import Index, Lanes, Memory
+from stim_rg.compiler.jit import traced
+from stim_rg.compiler.values import Index, Lanes, Memory
 
 TINY = 1e-36
 """Stands in for a sum that underflowed, so that no weight is 0 / 0."""

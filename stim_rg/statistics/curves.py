@@ -65,7 +65,8 @@ def read_metadata(given: object) -> tuple[float, float, object, str]:
     """The distance, the noise, the rounds, and what else tells the experiment from others."""
     metadata = given if isinstance(given, dict) else {}
     key = next((key for key in _DISTANCE_KEYS if key in metadata), "d")
-    distance, p = metadata.get(key), metadata.get("p")
+    distance = metadata.get(key)
+    p = metadata.get("p")
     if not (isinstance(distance, int | float) and isinstance(p, int | float) and distance > 0):
         raise ValueError(
             f"A curve needs the numbers d and p in each row's json_metadata, but one has "

@@ -14,8 +14,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import sinter
 
-from stim_rg.model.files import read_text
-from stim_rg.model.output import back_up, is_stream, whole_file
+from stim_rg.io.model_files import read_text
+from stim_rg.io.output import back_up, is_stream, whole_file
 from stim_rg.statistics.tables import read_table
 
 Path = str | os.PathLike[str]
@@ -139,7 +139,8 @@ def prepare_to_resume(path: Path) -> list[sinter.TaskStats]:
     file.parent.mkdir(parents=True, exist_ok=True)
     if not file.exists():
         return []
-    data, (rows, was_cut) = file.read_bytes(), _read_rows(path)
+    data = file.read_bytes()
+    rows, was_cut = _read_rows(path)
     if data.strip() and (was_cut or not _is_sinters_own(data, len(rows))):
         back_up(path, "without its last line" if was_cut else "in sinter's own format")
     elif data.strip():

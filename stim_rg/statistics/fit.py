@@ -79,19 +79,24 @@ def fit_threshold(points: Sequence[Point]) -> Threshold:
 
 def _crossing(d: np.ndarray, p: np.ndarray, logit: np.ndarray, sigma: np.ndarray) -> float:
     """Where larger codes stop doing better, to the nearest step of p."""
-    values, trends = [], []
+    values = []
+    trends = []
     for value in np.unique(p):
         here = p == value
         if len(set(d[here])) > 1:
-            weight, size = sigma[here] ** -2, np.log(d[here])
+            weight = sigma[here] ** -2
+            size = np.log(d[here])
             size = size - np.average(size, weights=weight)
             values.append(value)
             trends.append(weight * size @ logit[here] / np.sqrt(weight @ size**2))
     if len(values) < 2:
         raise NoThreshold("a fit needs two values of p that were sampled at several distances")
-    helps, hurts = min(trends) < -_SIGNIFICANT, max(trends) > _SIGNIFICANT
+    helps = min(trends) < -_SIGNIFICANT
+    hurts = max(trends) > _SIGNIFICANT
     if not (helps and hurts):
-        advice = "try larger p" if helps else "try smaller p" if hurts else "take more shots"
+        advice = "take more shots"
+        if helps or hurts:
+            advice = "try larger p" if helps else "try smaller p"
         raise NoThreshold(
             f"the curves do not cross from {values[0]:.3%} to {values[-1]:.3%}: {advice}"
         )

@@ -12,11 +12,13 @@ from scipy import stats
 def summary_lines(statistics: Iterable[sinter.TaskStats]) -> list[str]:
     rows = [("task", "decoder", "shots", "errors", "rate (95% interval)")]
     for entry in sorted(statistics, key=lambda entry: (_task(entry), entry.decoder)):
-        kept, rate = entry.shots - entry.discards, "no shot was kept"
+        kept = entry.shots - entry.discards
+        rate = "no shot was kept"
         if kept:
             low, high = stats.binomtest(entry.errors, kept).proportion_ci()
             rate = f"{entry.errors / kept:.3g} ({low:.2g} to {high:.2g})"
-        rate += f", with {entry.discards} discarded" * bool(entry.discards)
+        if entry.discards:
+            rate += f", with {entry.discards} discarded"
         rows.append((_task(entry), entry.decoder, str(entry.shots), str(entry.errors), rate))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -23,16 +23,16 @@ def read_table(
         if not line.strip(f'{_DELIMITERS} "'):
             continue
         if found := find_header(line, needed):
-            (names, delimiter), title = found, []
+            names, delimiter = found
+            title = []
             known = {*needed, *optional}
             header = [name.lower() if name.lower() in known else name for name in names]
             continue
         cells = split_line(line, delimiter)
-        if (
-            header
-            and len(cells) >= len(header) - (may_be_short and header[-1] in optional)
-            and not any(cells[len(header) :])
-        ):
+        fewest = len(header)
+        if header and may_be_short and header[-1] in optional:
+            fewest -= 1
+        if header and len(cells) >= fewest and not any(cells[len(header) :]):
             if title:
                 break
             yield dict(zip(header, cells, strict=False))

@@ -1,9 +1,9 @@
 """Models of a stretch of an experiment's detectors.
 
-Each error is a sum of *atoms*: wires if the model is a graph, and else its parts on the two sides.
-Where a piece of the atoms flips an observable or can be impossible, it is *held*: a window leaves
-out its atoms that cross an end, and a reference explanation says which of those happened. Of any
-other atom, a window keeps the detectors that it has.
+Each error is a sum of *fragments*: edges if the model is a graph, and else its parts on the two
+sides. Where a piece of the fragments flips an observable or can be impossible, it is *held*: a
+window leaves out its fragments that cross an end, and a reference explanation says which of those
+happened. Of any other fragment, a window keeps the detectors that it has.
 """
 
 from __future__ import annotations
@@ -14,27 +14,28 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from stim_rg.model.edges import NoGraph
 from stim_rg.model.graph import view_as_graph
 from stim_rg.model.mechanisms import Mechanisms, Model, bit_matrix, read_mechanisms
 from stim_rg.model.sets import parity_matrix, pieces_of
 from stim_rg.model.sides import split_into_sides
 from stim_rg.model.strain import find_strain
 from stim_rg.model.tokens import Tokens
-from stim_rg.model.wires import NoGraph
 
 
 @dataclass(frozen=True)
-class Atoms:
+class Fragments:
     model: Model
     detectors: sparse.csr_array
     observables: sparse.csr_array
     uses: sparse.csr_array
-    """[mechanism, atom]"""
+    """[mechanism, fragment]"""
     is_held: np.ndarray
 
     @property
     def extremes(self) -> tuple[np.ndarray, np.ndarray]:
-        indices, starts = self.detectors.indices, self.detectors.indptr
+        indices = self.detectors.indices
+        starts = self.detectors.indptr
         return indices[starts[:-1]], indices[starts[1:] - 1]
 
     def window(self, start: int, end: int) -> Model:
@@ -44,7 +45,7 @@ class Atoms:
 
     def seam(self, start: int, end: int, overlap: slice) -> Model:
         """With open ends. Its observables are the overlap's detectors, twice: as flipped by the
-        held atoms that cross its start, and by those that cross its end."""
+        held fragments that cross its start, and by those that cross its end."""
         first, last = self.extremes
         crossings = [
             self.detectors[:, overlap] * (self.is_held & (first < cut) & (cut <= last))[:, None]
@@ -53,40 +54,43 @@ class Atoms:
         return self._model(start, end, np.ones_like(self.is_held), sparse.hstack(crossings))
 
     def _model(self, start: int, end: int, is_kept: np.ndarray, flips: sparse.sparray) -> Model:
-        inside, uses = self.detectors[:, start:end], self.uses.tocoo()
+        inside = self.detectors[:, start:end]
+        uses = self.uses.tocoo()
         is_used = (is_kept & (np.diff(inside.indptr) > 0))[uses.col]
         mechanisms, error_of = np.unique(uses.row[is_used], return_inverse=True)
         targets = sparse.hstack([inside, flips], format="csr")[uses.col[is_used]]
         targets.eliminate_zeros()
         component = np.repeat(np.arange(targets.shape[0]), np.diff(targets.indptr))
-        p, coordinates = self.model.mechanisms.probability, self.model.coordinates[start:end]
+        p = self.model.mechanisms.probability
+        coordinates = self.model.coordinates[start:end]
         return read_mechanisms(
             Tokens(p[mechanisms], error_of, component, targets.indices, coordinates, flips.shape[1])
         )
 
 
-def find_atoms(model: Model, even_sets: sparse.csr_array, alike: np.ndarray) -> Atoms:
+def find_fragments(model: Model, even_sets: sparse.csr_array, alike: np.ndarray) -> Fragments:
     """Mechanisms without a detector have none. `alike` is two rows of detectors, a step apart."""
-    detectors, masks, uses = _wires(model) or _parts(model.mechanisms)
+    detectors, masks, uses = _edges(model) or _parts(model.mechanisms)
     piece = pieces_of(detectors)
     own = piece[detectors.indices[detectors.indptr[:-1]]]
     held = np.union1d(own[masks != 0], piece[even_sets.indices])
     # Pieces can trade places from one window to the next, though all middle ones share a plan.
     is_held = np.isin(own, held) | (not np.array_equal(*np.isin(piece[alike], held)))
     observables = bit_matrix(masks)
-    observables.resize(len(masks), len(model.fixed_observables))
-    return Atoms(model, detectors, observables, uses, is_held)
+    observables.resize(len(masks), model.num_observables)
+    return Fragments(model, detectors, observables, uses, is_held)
 
 
-def _wires(model: Model) -> tuple[sparse.csr_array, np.ndarray, sparse.csr_array] | None:
+def _edges(model: Model) -> tuple[sparse.csr_array, np.ndarray, sparse.csr_array] | None:
     with contextlib.suppress(NoGraph):
-        graph = view_as_graph(model, keeps_all_wires=True).graph
+        graph = view_as_graph(model, keeps_all_edges=True).graph
         if not find_strain(graph, model.mechanisms):
-            uses = graph.mechanism_wires.tocoo()
-            count, rows = len(graph.ends), graph.mechanism_numbers[uses.row]
+            uses = graph.mechanism_edges.tocoo()
+            count = len(graph.ends)
+            rows = graph.mechanism_numbers[uses.row]
             return (
-                graph.wire_detectors(),
-                graph.wire_observables(),
+                graph.edge_detectors(),
+                graph.edge_observables(),
                 parity_matrix(rows, uses.col, len(model.mechanisms), count),
             )
     return None

@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from stim_rg.gf2 import Basis, mask_of
 from stim_rg.simd.lanes import ParitySums, into_lanes, out_of_lanes
 
 
@@ -17,15 +18,10 @@ class Evenness:
     def __init__(self, even_sets: sparse.csr_array, shared: int) -> None:
         """The last `shared` detectors also belong to the next stretch."""
         self._sums = ParitySums(even_sets.indptr, even_sets.indices)
-        self._has_sets, self._own = bool(even_sets.nnz), even_sets.shape[1] - shared
+        self._has_sets = bool(even_sets.nnz)
+        self._own = even_sets.shape[1] - shared
         # In echelon form: a set's last detector is no other's last one.
-        by_last: dict[int, int] = {}
-        for members in even_sets.tolil().rows:
-            mask = sum(1 << detector for detector in members)
-            while mask.bit_length() in by_last:
-                mask ^= by_last[mask.bit_length()]
-            by_last[mask.bit_length()] = mask
-        self._sets = sorted(by_last.values())
+        self._sets = sorted(Basis(map(mask_of, even_sets.tolil().rows)).members)
 
     def is_odd(self, packed: np.ndarray) -> np.ndarray:
         if not self._has_sets:

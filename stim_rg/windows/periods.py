@@ -39,11 +39,15 @@ class Periodic:
 
     def resized(self, hidden: int) -> Tokens:
         """The model with so many detectors left out, which must be whole periods."""
-        tokens, period, first = self.tokens, self.period, _extremes(self.tokens)[0]
-        count, growth = len(tokens.coordinates), self.hidden - hidden
+        tokens = self.tokens
+        period = self.period
+        first = _extremes(self.tokens)[0]
+        count = len(tokens.coordinates)
+        growth = self.hidden - hidden
         stop = self.start + (self.end - self.start) // period * period
         shifts = period * np.arange((stop - self.start + growth) // period)
-        head, tail = np.flatnonzero(first < self.start), np.flatnonzero(first >= stop)
+        head = np.flatnonzero(first < self.start)
+        tail = np.flatnonzero(first >= stop)
         body = np.flatnonzero((self.start <= first) & (first < self.start + period))
         errors = np.concatenate([head, np.tile(body, len(shifts)), tail])
         moves = np.repeat([0, *shifts, growth], [len(head), *[len(body)] * len(shifts), len(tail)])
@@ -71,8 +75,10 @@ def read_periodic(dem: stim.DetectorErrorModel) -> tuple[Periodic | None, Tokens
     """Also returns the tokens of the whole model, if it had to read them."""
     check_streamed_size(dem)
     if (place := longest_loop(dem)) is not None:
-        body, count = dem[place].body_copy(), dem[place].repeat_count
-        start, shift = _shift(dem[:place]), _shift(body)
+        body = dem[place].body_copy()
+        count = dem[place].repeat_count
+        start = _shift(dem[:place])
+        shift = _shift(body)
         overhang = max(dem[:place].num_detectors - start, body.num_detectors - shift)
         kept = _FEWEST_PERIODS + 2 * -(-overhang // max(shift, 1))
         if shift and kept < count:
@@ -116,8 +122,10 @@ def _periodic(tokens: Tokens, start: int, end: int, multiple: int = 0) -> Period
 
 def _extremes(tokens: Tokens) -> tuple[np.ndarray, np.ndarray]:
     """Each error's first and last detector, or -1."""
-    count, is_detector = len(tokens.probability), tokens.target < len(tokens.coordinates)
-    error, target = tokens.error_of[tokens.component[is_detector]], tokens.target[is_detector]
+    count = len(tokens.probability)
+    is_detector = tokens.target < len(tokens.coordinates)
+    error = tokens.error_of[tokens.component[is_detector]]
+    target = tokens.target[is_detector]
     starts = np.flatnonzero(np.diff(error, prepend=-1))
     first, last = np.full((2, count), -1)
     first[error[starts]] = np.minimum.reduceat(target, starts)
@@ -127,8 +135,10 @@ def _extremes(tokens: Tokens) -> tuple[np.ndarray, np.ndarray]:
 
 def _fingerprints(tokens: Tokens) -> np.ndarray:
     """For each detector, a hash of the errors that start there, which ignores where that is."""
-    first, count = _extremes(tokens)[0], len(tokens.coordinates)
-    target, origin = tokens.target, first[tokens.error_of[tokens.component]]
+    first = _extremes(tokens)[0]
+    count = len(tokens.coordinates)
+    target = tokens.target
+    origin = first[tokens.error_of[tokens.component]]
     relative = np.where(target < count, target - origin, count - 1 - target)
     components = _sums(tokens.component, _mixed(relative), len(tokens.error_of))
     errors = _sums(tokens.error_of, _mixed(components), len(first))

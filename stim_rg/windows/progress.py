@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stim_rg.stages.choices import HARD
-from stim_rg.stages.verdict import Verdict
+from stim_rg.engine.batch import HARD
+from stim_rg.engine.verdict import Verdict
 from stim_rg.windows.evenness import as_bytes
 from stim_rg.windows.plan import Stretch, Windows
 
@@ -19,14 +19,16 @@ _LEAST_BIAS = 1e-12
 
 class Progress:
     def __init__(self, windows: Windows, shots: int, tolerance: float) -> None:
-        self._windows, self._plan, self._shots = windows, windows.schedule, shots
+        self._windows = windows
+        self._plan = windows.schedule
+        self._shots = shots
         self._tolerance = tolerance / (windows.schedule.steps + 2) if tolerance < HARD else HARD
         self._verdict = Verdict(shots, windows.middle.engine.model.fixed_observables)
         self._done = 0
         """Windows, each with the overlap at its end."""
         self._toggles = np.zeros((shots, (self._plan.overlap + 7) // 8), np.uint8)
         """For the start of the next window."""
-        observables = len(windows.middle.engine.model.fixed_observables)
+        observables = windows.middle.engine.model.num_observables
         self._fading: np.ndarray = np.zeros((shots, observables + 1))
         """Minus the logs of each bias 1 - 2 doubt, and last of the chance that all are right. They
         add over independent stretches."""
@@ -41,11 +43,15 @@ class Progress:
         """How many more windows so many detectors complete."""
         plan = self._plan
         seams = (known - plan.first - plan.overlap - plan.margin) // plan.step + 1
-        return min(max(seams, 0), plan.steps + 1) + (known == plan.detectors) - self._done
+        complete = min(max(seams, 0), plan.steps + 1)
+        if known == plan.detectors:
+            complete += 1  # The last window has no seam.
+        return complete - self._done
 
     def advance(self, packed: np.ndarray, origin: int, known: int) -> None:
         """`packed` holds the detectors from `origin` to `known`."""
-        windows, last = self._windows, self._plan.steps + 1
+        windows = self._windows
+        last = self._plan.steps + 1
         at_once = max(windows.middle.engine.batch_size // max(self._shots, 1), 1)
         while count := self.ready(known):
             if self._done in (0, last):
@@ -63,7 +69,8 @@ class Progress:
 
     def _decode(self, kind: Stretch, count: int, packed: np.ndarray, origin: int) -> None:
         """All arrays are [window, shot, ...]."""
-        plan, overlap = self._plan, self._windows.overlap
+        plan = self._plan
+        overlap = self._windows.overlap
         starts = self._start(self._done) - origin + plan.step * np.arange(count)
         events = _cut(packed, starts, kind.detectors)
         events[0, :, : self._toggles.shape[1]] ^= self._toggles
@@ -83,13 +90,14 @@ class Progress:
         between = _cut(packed, starts + shared, plan.overlap) ^ before ^ after
         self._toggles = before[-1].copy()
         self._make_even(kind, events, between)
-        (flips, fading), (more, shared_fading) = map(
-            self._judge, (kind, overlap), (events, between)
-        )
-        self._add(flips ^ more, fading, shared_fading)
+        flips, fading = self._judge(kind, events)
+        shared_flips, shared_fading = self._judge(overlap, between)
+        self._add(flips ^ shared_flips, fading, shared_fading)
 
     def _make_even(self, kind: Stretch, events: np.ndarray, between: np.ndarray) -> None:
-        own, next_one, size = kind.evenness, self._windows.overlap.evenness, between.shape[2]
+        own = kind.evenness
+        next_one = self._windows.overlap.evenness
+        size = between.shape[2]
         is_odd = own.is_odd(_rows(events)) | next_one.is_odd(_rows(between))
         is_odd = is_odd.reshape(events.shape[:2])
         for shot in np.flatnonzero(is_odd.any(axis=0)):
@@ -107,7 +115,8 @@ class Progress:
         verdict = kind.engine.judge(_rows(events), self._tolerance).verdict
         losses = np.column_stack([2 * verdict.doubt, 1 - verdict.all_right])
         fading = -np.log1p(-np.minimum(losses, 1 - _LEAST_BIAS))
-        shape, count = events.shape[:2], verdict.flips.shape[1]
+        shape = events.shape[:2]
+        count = verdict.flips.shape[1]
         return verdict.flips.reshape(*shape, count), fading.reshape(*shape, count + 1)
 
     def _add(self, flips: np.ndarray, fading: np.ndarray, overlaps: np.ndarray) -> None:
@@ -120,17 +129,26 @@ class Progress:
         self._last_overlap = shared[-1]
 
 
+def judge_in_windows(windows: Windows, packed: np.ndarray, tolerance: float) -> Verdict:
+    """For whole shots."""
+    progress = Progress(windows, len(packed), tolerance)
+    progress.advance(packed, origin=0, known=windows.schedule.detectors)
+    return progress.verdict()
+
+
 def _rows(events: np.ndarray) -> np.ndarray:
     return events.reshape(-1, events.shape[2])
 
 
 def _cut(packed: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
     """So many bits from each start, as [start, shot, byte]."""
-    size, low = (count + 7) // 8, starts[0] // 8
+    size = (count + 7) // 8
+    low = starts[0] // 8
     span = np.zeros((len(packed), starts[-1] // 8 - low + size + 1), np.uint8)
     found = packed[:, low : low + span.shape[1]]
     span[:, : found.shape[1]] = found
-    stretches, places = sliding_window_view(span, size, axis=1).swapaxes(0, 1), starts // 8 - low
+    stretches = sliding_window_view(span, size, axis=1).swapaxes(0, 1)
+    places = starts // 8 - low
     rows = np.ascontiguousarray(stretches[places])
     if (phases := (starts % 8).astype(np.uint8)[:, None, None]).any():
         rows >>= phases
@@ -141,7 +159,8 @@ def _cut(packed: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
 
 def _toggle(events: np.ndarray, start: int, toggles: np.ndarray) -> None:
     """The toggles end where the events do."""
-    target, size = events[..., start // 8 :], toggles.shape[2]
+    target = events[..., start // 8 :]
+    size = toggles.shape[2]
     target[..., :size] ^= toggles << start % 8
     if start % 8:
         target[..., 1:] ^= toggles[..., : target.shape[2] - 1] >> 8 - start % 8

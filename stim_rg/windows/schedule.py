@@ -8,16 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from stim_rg.tuning import windows as tuning
 from stim_rg.windows.periods import Periodic
 
-_OVERLAP, _SPARE_ROUNDS, _MARGIN = 0.5, 1, 0.67
-"""An overlap is this share of the code's width, and so many rounds. A margin is a share of it."""
-_CLOSED_MARGIN = 1.7
-"""Without a boundary, a seam fails by a path from one of its ends to the other, which no overlap
-cancels. Near the threshold, it must be longer than the code is wide to make that rare."""
-_STEP, _LEEWAY = 3, 1.25
-"""From one window to the next, in overlaps. It may be longer or shorter by a factor."""
-_FEWEST_STEPS = 3
 _PROBED_REACHES = 6
 _LIKELIEST_LINK = 0.3
 
@@ -43,9 +36,10 @@ class Schedule:
 
 def plan_schedule(model: Periodic) -> Schedule | None:
     """None if the experiment is too short for windows."""
-    (start, reach), period = model.bounds(), model.period
+    start, reach = model.bounds()
+    period = model.period
     length = model.end + model.hidden - start
-    if length < (_PROBED_REACHES + _FEWEST_STEPS) * reach:
+    if length < (_PROBED_REACHES + tuning.FEWEST_STEPS) * reach:
         return None
     count = _PROBED_REACHES * reach
     tokens = model.resized(max((length - count) // period - 2, 0) * period)
@@ -53,12 +47,15 @@ def plan_schedule(model: Periodic) -> Schedule | None:
     is_closed = not errors[np.diff(errors.indptr) == 1][:, start : start + 2 * reach].nnz
     probe = errors[:, start : start + count].astype(float)
     size, width = _round_and_width((probe.T * tokens.probability) @ probe, reach)
-    rounds = np.ceil(_OVERLAP * width + _SPARE_ROUNDS)
-    spare = np.ceil((_CLOSED_MARGIN if is_closed else _MARGIN) * rounds)
+    rounds = np.ceil(tuning.OVERLAP_PER_WIDTH * width + tuning.SPARE_ROUNDS)
+    spare = np.ceil((tuning.CLOSED_MARGIN if is_closed else tuning.MARGIN) * rounds)
     overlap, margin = (max(int(k * size), reach) for k in (rounds, spare))
-    room, periods = length - overlap - 2 * margin, _STEP * overlap / period
-    steps = period * np.arange(np.ceil(periods / _LEEWAY), np.ceil(periods * _LEEWAY) + 1)
-    if room < _FEWEST_STEPS * max(_STEP * overlap, steps[0]):
+    room = length - overlap - 2 * margin
+    periods = tuning.STEP * overlap / period
+    steps = period * np.arange(
+        np.ceil(periods / tuning.STEP_LEEWAY), np.ceil(periods * tuning.STEP_LEEWAY) + 1
+    )
+    if room < tuning.FEWEST_STEPS * max(tuning.STEP * overlap, steps[0]):
         return None
     # What is left over lengthens the last window, which is planned on its own.
     step = int(min(steps, key=lambda step: room % step + 3 * abs(step - periods * period)))

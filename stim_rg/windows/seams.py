@@ -10,14 +10,16 @@ from typing import Protocol
 
 import numpy as np
 
-from stim_rg.pairing.crossings import CrossingPlan
-from stim_rg.pairing.plan import Unpairable
-from stim_rg.simd.crew import Crew
-from stim_rg.simd.workspace import Workspace, WorkspaceSize
-from stim_rg.stages.choices import HARD
-from stim_rg.stages.engine import Engine
-from stim_rg.stages.hypergraphs import EXPLAINING_LADDER, hypergraph_stages
-from stim_rg.windows.cutting import Atoms
+from stim_rg.engine.batch import HARD
+from stim_rg.engine.engine import Engine, Stage
+from stim_rg.methods.matching.crossings import CrossingPlan
+from stim_rg.methods.matching.plan import Unmatchable
+from stim_rg.policy.choosing import choose_seam_route
+from stim_rg.policy.hypergraph_stages import hypergraph_stages
+from stim_rg.policy.survey import HypergraphSurvey
+from stim_rg.runtime.crew import Crew
+from stim_rg.runtime.workspace import Workspace, WorkspaceSize
+from stim_rg.windows.cutting import Fragments
 from stim_rg.windows.schedule import Schedule
 
 
@@ -28,48 +30,56 @@ class Seams(Protocol):
         """From rows of seams to bit-packed [seam, start or end, overlap]."""
 
 
-def plan_seams(atoms: Atoms, schedule: Schedule, threads: int) -> Seams:
+def plan_seams(fragments: Fragments, schedule: Schedule, threads: int) -> Seams:
     overlap = slice(schedule.first, schedule.first + schedule.overlap)
     start, end = overlap.start - schedule.margin, overlap.stop + schedule.margin
-    crew = Crew(threads, WorkspaceSize(0, 0, 0, 0))
+    crew = Crew(threads, WorkspaceSize())
     try:
-        return _Paired(atoms, start, end, overlap, crew)
-    except Unpairable:
-        return _Summed(atoms, start, end, overlap, crew)
+        return _Matched(fragments, start, end, overlap, crew)
+    except Unmatchable:
+        return _Searched(fragments, start, end, overlap, crew)
 
 
-class _Paired:
+class _Matched:
     name = "matching"
 
-    def __init__(self, atoms: Atoms, start: int, end: int, overlap: slice, crew: Crew) -> None:
-        first, last = atoms.extremes
-        rows = np.flatnonzero(atoms.is_held & (first < end) & (start <= last))
-        if (np.diff(atoms.detectors[rows].indptr) > 2).any():
-            raise Unpairable("it is no graph")
-        probability = (atoms.model.mechanisms.probability @ atoms.uses)[rows]
-        ends, cuts = np.column_stack([first, last])[rows] - start, (overlap.start, overlap.stop)
+    def __init__(
+        self, fragments: Fragments, start: int, end: int, overlap: slice, crew: Crew
+    ) -> None:
+        first, last = fragments.extremes
+        rows = np.flatnonzero(fragments.is_held & (first < end) & (start <= last))
+        if (np.diff(fragments.detectors[rows].indptr) > 2).any():
+            raise Unmatchable("it is no graph")
+        probability = (fragments.model.mechanisms.probability @ fragments.uses)[rows]
+        ends = np.column_stack([first, last])[rows] - start
+        cuts = (overlap.start, overlap.stop)
         self._plan = CrossingPlan(ends, probability, end - start, np.subtract(cuts, start))
-        self._crew, self._bytes = crew, (overlap.stop - overlap.start + 7) // 8
+        self._crew = crew
+        self._bytes = (overlap.stop - overlap.start + 7) // 8
 
     def toggles(self, packed: np.ndarray) -> np.ndarray:
         out = np.zeros((len(packed), 2, self._bytes), np.uint8)
 
-        def pair_share(share: slice, work: Workspace) -> None:
+        def match_share(share: slice, work: Workspace) -> None:
             self._plan.cross(packed[share], work.own(self._plan.new_memory), out[share])
 
-        self._crew.for_each_share(len(packed), pair_share)
+        self._crew.for_each_share(len(packed), match_share)
         return out
 
 
-class _Summed:
+class _Searched:
     name = "a beam search"
 
-    def __init__(self, atoms: Atoms, start: int, end: int, overlap: slice, crew: Crew) -> None:
-        model = atoms.seam(start, end, overlap)
-        self._engine = Engine(model, [], 0, 0, [])
+    def __init__(
+        self, fragments: Fragments, start: int, end: int, overlap: slice, crew: Crew
+    ) -> None:
+        model = fragments.seam(start, end, overlap)
+        stages: tuple[Stage, ...] = ()
         if model.mechanisms.observables.any():
-            found = hypergraph_stages(model.mechanisms, None, EXPLAINING_LADDER, None, crew)
-            self._engine.stages.extend(found.stages)
+            survey = HypergraphSurvey(model.mechanisms, None, None)
+            route = choose_seam_route(survey.facts())
+            stages = hypergraph_stages(survey, route, crew.threads).stages
+        self._engine = Engine(model, stages)
 
     def toggles(self, packed: np.ndarray) -> np.ndarray:
         flips = self._engine.judge(packed, HARD).verdict.flips

@@ -4,10 +4,10 @@ import stim
 from support import compiled, errors_of, mistakes, sample
 
 from stim_rg.circuits.subsystem import _Tiling
-from stim_rg.model.files import read_model
+from stim_rg.io.model_files import read_model
+from stim_rg.methods.beam_search.stage import BeamSearch
 from stim_rg.model.mechanisms import read_errors
 from stim_rg.model.span import span_of
-from stim_rg.stages.sums import Sums
 
 
 def generate(cli, size, p):
@@ -37,7 +37,7 @@ def test_it_has_two_logical_qubits_and_corrects_single_errors(cli):
     span = span_of(read_errors(dem).mechanisms, np.arange(dem.num_detectors))
     assert (dem.num_detectors, span.even_sets.shape[0], len(span.logicals)) == (64, 2, 4)
     decoder = compiled(dem, "rg-ensemble")
-    assert decoder._engine.stages_of(Sums) and mistakes(decoder, *errors_of(dem)[1:]) == 0
+    assert decoder._engine.stages_of(BeamSearch) and mistakes(decoder, *errors_of(dem)[1:]) == 0
 
 
 def test_a_larger_code_does_better(cli):

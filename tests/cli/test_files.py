@@ -8,7 +8,7 @@ import stim
 from support import compiled, mistakes, run_command, sample, toric
 
 import stim_rg
-from stim_rg.cli import shot_files
+from stim_rg.io import shot_files
 
 DEM = toric(4, 0.01)
 SHOTS, ACTUAL = sample(DEM, 320)

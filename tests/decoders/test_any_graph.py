@@ -13,14 +13,14 @@ PRESETS = st.sampled_from(["rg", "rg-2x1x1", "rg-2x2x2", "rg-ensemble"])
 @settings(max_examples=12)
 @given(st.integers(0, 2**32), st.sampled_from(["rg", "rg-ensemble"]))
 def test_a_tree_has_one_explanation_and_it_is_found(seed, preset):
-    dem = random_graph_model(seed, extra_wires=0)
+    dem = random_graph_model(seed, extra_edges=0)
     assert mistakes(compiled(dem, preset), *sample(dem, 50)) == 0
 
 
 @settings(max_examples=12)
 @given(st.integers(0, 2**32), st.integers(1, 30), PRESETS)
-def test_any_graph_gives_probabilities(seed, extra_wires, preset):
-    dem = random_graph_model(seed, extra_wires)
+def test_any_graph_gives_probabilities(seed, extra_edges, preset):
+    dem = random_graph_model(seed, extra_edges)
     decoder, (shots, _) = compiled(dem, preset), sample(dem, 40)
     probabilities = decoder.flip_probabilities(shots)
     assert ((probabilities >= 0) & (probabilities <= 1)).all()

@@ -27,7 +27,7 @@ from support import (
 )
 
 from stim_rg import dem_from_matrices
-from stim_rg.model.files import read_model
+from stim_rg.io.model_files import read_model
 
 MODELS = {
     "surface": lambda: generated(5, 0.005),

@@ -24,7 +24,7 @@ from support import (
 )
 
 from stim_rg import RGDecoder
-from stim_rg.model.files import read_model
+from stim_rg.io.model_files import read_model
 from stim_rg.simd.lanes import into_lanes
 
 
@@ -77,7 +77,7 @@ def test_every_layout_agrees_on_the_class_of_a_path_between_boundaries():
     lines += [f"error(0.01) D{k} D{k + 8}" for k in range(40)]
     dem = stim.DetectorErrorModel("\n".join([*lines, "error(0.01) D2", "error(0.01) D45"]))
     stage, charges = weighing(compiled(dem, layouts=6)), into_lanes(pack(errors_of(dem)[1]))
-    (weights,) = stage.weigh(stage.parts, charges, slice(None), None)
+    (weights,) = stage._weigh_grids(stage.layouts, range(6), charges, None)
     assert (weights.argmax(axis=2) == weights[0].argmax(axis=1)).all()
 
 

@@ -18,7 +18,7 @@ from support import (
     sample,
 )
 
-from stim_rg.model.files import read_model
+from stim_rg.io.model_files import read_model
 
 NOISES = [
     "after_clifford_depolarization",
@@ -43,16 +43,16 @@ HARD = {
 }
 
 
-def assert_wires_add_up(dem):
-    """Each mechanism's wires flip just what one of the model's errors does."""
+def assert_edges_add_up(dem):
+    """Each mechanism's edges flip just what one of the model's errors does."""
     graph, (_, fired, flips) = read_graph(dem), errors_of(dem)
     errors = {
         (d.tobytes(), int(o @ (1 << np.arange(len(o))))) for d, o in zip(fired, flips, strict=True)
     }
-    masks = graph.wire_observables()
-    for wires in graph.mechanism_wires.tolil().rows:
-        counts = np.bincount(graph.ends[wires].ravel() + 1, minlength=dem.num_detectors + 1)
-        assert ((counts[1:] % 2 == 1).tobytes(), np.bitwise_xor.reduce(masks[wires])) in errors
+    masks = graph.edge_observables()
+    for edges in graph.mechanism_edges.tolil().rows:
+        counts = np.bincount(graph.ends[edges].ravel() + 1, minlength=dem.num_detectors + 1)
+        assert ((counts[1:] % 2 == 1).tobytes(), np.bitwise_xor.reduce(masks[edges])) in errors
 
 
 @pytest.mark.filterwarnings("ignore:The graph of")
@@ -89,7 +89,7 @@ def test_no_decomposed_model_is_refused(seed):
         for _ in range(rng.integers(10, 120))
     ]
     dem = stim.DetectorErrorModel("\n".join(lines))
-    assert_wires_add_up(dem)
+    assert_edges_add_up(dem)
     p = compiled(dem, PRESETS_3D[seed % 5]).flip_probabilities(sample(dem, 20)[0])
     assert ((p >= 0) & (p <= 1)).all()
 
@@ -97,7 +97,7 @@ def test_no_decomposed_model_is_refused(seed):
 @pytest.mark.parametrize("preset", PRESETS_3D)
 def test_a_sum_of_known_wires_is_accepted(preset):
     dem = read_model(CASES / "known_wires_refused.dem")
-    assert_wires_add_up(dem)
+    assert_edges_add_up(dem)
     assert mistakes(compiled(dem, preset), *sample(dem, 2000)) < 30
 
 
@@ -119,7 +119,7 @@ def test_the_papers_presets_warn_and_inspect_says_why(name, cli):
 
 
 def test_merging_gauge_detectors_keeps_the_posterior():
-    # A chain with one explanation in each class, most of whose wires have p = 1/2.
+    # A chain with one explanation in each class, most of whose edges have p = 1/2.
     lines = ["error(0.1) D0 L0", "error(0.2) D17"]
     lines += [
         f"error({0.3 if k in (5, 11) else 0.5}) D{k} D{k + 1}{' L1' * (k == 8)}" for k in range(17)

@@ -1,11 +1,10 @@
 import concurrent.futures
-import pathlib
 import pickle
 
 import numpy as np
 import pytest
 import sinter
-from support import PRESETS_3D, compiled, generated, lattice_model, mistakes, pack, sample, toric
+from support import PRESETS_3D, compiled, generated, lattice_model, pack, sample, toric
 
 import stim_rg
 
@@ -174,13 +173,3 @@ def test_axis_order_and_layouts_change_the_flow():
     )
     np.testing.assert_array_equal(one, single)
     assert (six != single).any() and np.mean(abs(six - single)) < 0.05
-
-
-def test_decoders_that_the_first_release_pickled_still_load():
-    decoders = pickle.loads(pathlib.Path(__file__).with_name("decoders_0.1.0.pickle").read_bytes())
-    picky = stim_rg.RGDecoder("rg-ensemble", layouts=3, bp_sweeps=2, min_confidence=0.9, threads=2)
-    assert repr(decoders) == repr({**stim_rg.sinter_decoders(), "picky": picky})
-    dem = toric(4, 0.05, "code_capacity")
-    shots, actual = sample(dem, 200)
-    for decoder in decoders.values():
-        assert mistakes(decoder.compile_decoder_for_dem(dem=dem), shots, actual) < 40

@@ -21,8 +21,8 @@ from support import (
 )
 
 import stim_rg
-from stim_rg.cli import shot_files
-from stim_rg.cli.array_files import read_indices
+from stim_rg.io import shot_files
+from stim_rg.io.array_files import read_indices
 from stim_rg.model.mechanisms import read_mechanisms
 from stim_rg.model.tokens import read_tokens
 

@@ -14,13 +14,13 @@ from support import (
     renumbered,
     sample,
     stripped,
+    surveyed,
     toric,
     uncorrected_single_faults,
-    weighing,
     with_coordinates,
 )
 
-from stim_rg.model.files import read_model
+from stim_rg.io.model_files import read_model
 
 
 def open_time_torus():
@@ -73,7 +73,7 @@ COORDINATES = {
 
 
 def placement(dem):
-    return weighing(compiled(dem, "rg")).placed[0].placement
+    return surveyed(compiled(dem, "rg")).placed[0].placement
 
 
 @pytest.mark.parametrize("preset", PRESETS_3D)

@@ -21,18 +21,18 @@ from support import (
 )
 
 from stim_rg import estimate_failure_rate, readout_errors
-from stim_rg.model.files import as_stims, model_of
+from stim_rg.model.conversion import as_stims, model_of
 from stim_rg.model.mechanisms import read_errors
 
 
-def wires(d):
+def edges(d):
     ends = (" ".join(f"D{k}" for k in (q - 1, q) if 0 <= k < d - 1) for q in range(d))
     return [each + " L0" * (q == 0) for q, each in enumerate(ends)]
 
 
 def leaky_chain(d, more=()):
-    lines = [f"error(0.05) {wire}" for wire in wires(d)]
-    lines += [f"error(0.5) {wire} ^ D{d - 1 + q}" for q, wire in enumerate(wires(d))]
+    lines = [f"error(0.05) {edge}" for edge in edges(d)]
+    lines += [f"error(0.5) {edge} ^ D{d - 1 + q}" for q, edge in enumerate(edges(d))]
     return stim.DetectorErrorModel("\n".join([*lines, *more]))
 
 
@@ -107,12 +107,12 @@ def test_an_erasure_beside_leakage_stays_an_erasure():
 
 @pytest.mark.parametrize("d", [5, 21])
 def test_gauges_that_leave_an_observable_unprotected_get_a_warning(d):
-    lines = [f"error(0.5) {wire}" for wire in wires(d)]
+    lines = [f"error(0.5) {edge}" for edge in edges(d)]
     for last in lines[-1], f"error(0.01) D{d - 2}":
         with pytest.warns(UserWarning, match="leave L0 unprotected"):
             compiled("\n".join([*lines[:-1], last]))
     with warnings.catch_warnings(action="error"):
-        compiled("\n".join([*lines[:-2], f"error(0.01) {wires(d)[-2]}", last]))
+        compiled("\n".join([*lines[:-2], f"error(0.01) {edges(d)[-2]}", last]))
         read_errors(bacon_shor(5, 0.01))
 
 
@@ -178,7 +178,7 @@ def test_stims_heralded_channels_are_no_leakage(chances):
 
 
 def test_a_detector_that_may_be_a_herald_gets_a_warning():
-    lines = [*(f"error(0.01) {wire}" for wire in wires(5)), "error(0.25) D1 D2 ^ D4"]
+    lines = [*(f"error(0.01) {edge}" for edge in edges(5)), "error(0.25) D1 D2 ^ D4"]
     with pytest.warns(UserWarning, match="D4 may be a leakage herald"):
         assert read_errors(stim.DetectorErrorModel("\n".join(lines))).heralds is None
 

@@ -19,7 +19,7 @@ from support import (
     toric,
 )
 
-from stim_rg.stages.exact import ExactTable
+from stim_rg.methods.exact.stage import ExactTable
 
 CASES = {
     "target repeated within a component": (
@@ -63,7 +63,7 @@ def shot_of(dem, fired):
 
 
 def with_long_tail(dem):
-    """Too large for a table, with the same answers: a chain of rare wires hangs off a detector."""
+    """Too large for a table, with the same answers: a chain of rare edges hangs off a detector."""
     p, fired, _ = errors_of(dem)
     chain = [np.flatnonzero(fired[(p > 0) & (p < 1)].any(axis=0))[0], *range(dem.num_detectors, 40)]
     tail = "".join(f"\nerror(0.001) D{a} D{b}" for a, b in itertools.pairwise(chain))
@@ -130,14 +130,14 @@ def test_decomposition_is_only_a_hint(distance):
     np.testing.assert_allclose(graphs[0].sectors[0].probability, graphs[1].sectors[0].probability)
 
 
-def test_a_split_real_wire_is_put_together_again():
+def test_a_split_real_edge_is_put_together_again():
     chain = [f"error(0.01) D{k} D{k + 1}" for k in range(1, 20)]
     graph = read_graph(
         stim.DetectorErrorModel("\n".join([*chain, "error(0.1) D0 L0 ^ D1 L0", "error(0.1) D0 L0"]))
     )
     assert (
         graph.ends[:2].tolist() == [[0, -1], [0, 1]]
-        and graph.mechanism_wires.sum(axis=1).max() == 1
+        and graph.mechanism_edges.sum(axis=1).max() == 1
     )
 
 
@@ -148,7 +148,7 @@ def test_no_mechanism_is_dropped(dem):
     graph = read_graph(dem)
     incidence = np.zeros((len(graph.ends), dem.num_detectors + 1), int)
     np.put_along_axis(incidence, graph.ends, 1, axis=1)
-    rebuilt = graph.mechanism_wires.toarray() @ incidence[:, :-1] % 2
+    rebuilt = graph.mechanism_edges.toarray() @ incidence[:, :-1] % 2
     p, fired, _ = errors_of(dem)
     assert set(map(tuple, rebuilt)) == set(map(tuple, fired * 1))
     assert np.log1p(-2 * graph.mechanism_probability).sum() == pytest.approx(np.log1p(-2 * p).sum())

@@ -5,7 +5,7 @@ import pytest
 from other_codes import triangular_colour_code
 from support import brute_force, random_hypergraph, renumbered
 
-from stim_rg.frontier.order import detector_ranks
+from stim_rg.methods.beam_search.order import detector_ranks
 from stim_rg.model.mechanisms import read_errors
 from stim_rg.model.sides import split_into_sides
 from stim_rg.model.span import span_of

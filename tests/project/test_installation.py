@@ -66,7 +66,7 @@ def test_threshold_runs_from_an_install_outside_the_checkout(tmp_path, source):
     )
 
     # Permissions do not stop root, but a file in the cache folder's place does.
-    for package in site.glob("stim_rg/*/__init__.py"):
+    for package in site.glob("stim_rg/**/__init__.py"):
         package.with_name("__pycache__").touch()
     environment = {**os.environ, "PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     environment.pop("NUMBA_CACHE_DIR", None)
@@ -121,7 +121,7 @@ dem = toric(4, 0.03, "phenomenological")
 np.save(sys.argv[1], compiled(dem, "rg").flip_probabilities(sample(dem, 64)[0]))
 dem = toric(3, 0.003)
 assert compiled(dem, "rg-ensemble").decode_batch(sample(dem, 4)[0]).shape == (4, 2)
-assert "stim_rg.simd.internals" not in sys.modules
+assert "stim_rg.compiler.internals" not in sys.modules
 """
 
 

@@ -1,21 +1,33 @@
 import ast
 import doctest
-import importlib
+import inspect
 import re
 
 import pytest
 from support import ROOT
 
-from stim_rg.simd.sources import imported_modules
+import stim_rg
+from stim_rg.compiler.sources import imported_modules
 
-FAMILIES = ["cells", "tensor", "pairing", "growth", "frontier", "qudits"]
+PACKAGE = ROOT / "stim_rg"
 FLOORS = [
+    ["tuning", "gf2", "compiler", "qudits"],
     ["model", "simd"],
-    ["layout", "beliefs"],
-    ["colour"],
-    FAMILIES,
-    ["mending"],
-    ["stages"],
+    ["runtime", "io"],
+    ["layout", "bp", "engine"],
+    [
+        "methods/exact",
+        "methods/cells",
+        "methods/tensor",
+        "methods/qudits",
+        "methods/colour",
+        "methods/matching",
+        "methods/beam_search",
+    ],
+    ["methods/mending"],
+    ["methods/union_find"],
+    ["methods/rg"],
+    ["policy"],
     ["windows"],
     ["decoders", "circuits", "statistics"],
     ["collection"],
@@ -23,62 +35,79 @@ FLOORS = [
     ["plots"],
     ["cli"],
 ]
-"""A folder imports from itself and from the floors before its own."""
-FLOOR_OF = {folder: k for k, floor in enumerate(FLOORS) for folder in floor}
+"""A room imports from itself and from the floors before its own."""
+FLOOR_OF = {room: k for k, floor in enumerate(FLOORS) for room in floor}
 
 
-def sources(folder):
-    return sorted((ROOT / "stim_rg" / folder).glob("*.py"))
+def sources(room):
+    return sorted([*PACKAGE.glob(f"{room}/*.py"), *PACKAGE.glob(f"{room}.py")])
 
 
-def test_every_folder_has_a_floor():
-    assert all(f"`{name}/`" in (ROOT / "docs/development.md").read_text() for name in FLOOR_OF)
-    assert {path.parent.name for path in ROOT.glob("stim_rg/*/__init__.py")} == set(FLOOR_OF)
+def room_of(module):
+    names = module.split(".")[1:]
+    return "/".join(names[:2]) if names[0] == "methods" else names[0]
 
 
-@pytest.mark.parametrize("folder", FLOOR_OF)
-def test_imports_point_one_way(folder):
-    nodes = [node for path in sources(folder) for node in ast.walk(ast.parse(path.read_text()))]
+def test_every_file_is_in_a_room_that_the_manual_lists():
+    manual = (ROOT / "docs/development.md").read_text()
+    assert [room for room in FLOOR_OF if not re.search(rf"`{room}(/|\.py)`", manual)] == []
+    housed = {path for room in FLOOR_OF for path in sources(room)}
+    others = {path.relative_to(PACKAGE).as_posix() for path in set(PACKAGE.rglob("*.py")) - housed}
+    assert others == {"__init__.py", "__main__.py", "methods/__init__.py"}
+
+
+def test_the_tests_mirror_the_package():
+    tests = ROOT / "tests"
+    folders = {path.parent.relative_to(tests).as_posix() for path in tests.rglob("test_*.py")}
+    assert folders - set(FLOOR_OF) == {".", "project"}
+
+
+@pytest.mark.parametrize("room", FLOOR_OF)
+def test_imports_point_one_way(room):
+    nodes = [node for path in sources(room) for node in ast.walk(ast.parse(path.read_text()))]
     # The kernels' cache follows only imports of the form `from stim_rg... import`.
     plain = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     assert not [name for name in plain if name.startswith("stim_rg")]
     assert not any(node.level for node in nodes if isinstance(node, ast.ImportFrom))
     imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    others = {name.split(".")[1] for name in imported if name.startswith("stim_rg.")} - {folder}
-    assert all(FLOOR_OF[other] < FLOOR_OF[folder] for other in others), others
+    others = {room_of(name) for name in imported if name.startswith("stim_rg.")} - {room}
+    assert all(FLOOR_OF[other] < FLOOR_OF[room] for other in others), others
 
 
 def test_a_kernels_cache_depends_on_just_what_it_imports():
-    modules = imported_modules("stim_rg.tensor.level")
-    assert {"stim_rg.tensor.sums", "stim_rg.beliefs.sweep", "stim_rg.simd.values"} <= modules
-    assert {name.split(".")[1] for name in modules} == {"tensor", "beliefs", "simd"}
-    assert "stim_rg.tensor.plan" not in modules
+    modules = imported_modules("stim_rg.methods.tensor.level")
+    assert {"stim_rg.methods.tensor.sums", "stim_rg.bp.sweep", "stim_rg.compiler.values"} <= modules
+    assert {room_of(name) for name in modules} == {"methods/tensor", "bp", "simd", "compiler"}
+    assert "stim_rg.methods.tensor.plan" not in modules
+    assert "stim_rg.tuning.mending" in imported_modules("stim_rg.methods.mending.legs")
 
 
 def test_numbas_private_parts_stay_behind_the_gate():
     private = re.compile(r"numba\.core(?! import (cgutils|event)\n)|\._cache\b|_nrt|codegen\(\)")
-    texts = {path.name: path.read_text() for path in ROOT.glob("stim_rg/*/*.py")}
-    assert [name for name, text in texts.items() if private.search(text)] == ["internals.py"]
-    assert [name for name, text in texts.items() if "import internals" in text] == ["compilers.py"]
+    texts = {path: path.read_text() for path in PACKAGE.rglob("*.py")}
+    assert [path.name for path in texts if private.search(texts[path])] == ["internals.py"]
+    assert [path.name for path in texts if "import internals" in texts[path]] == ["compilers.py"]
 
 
 def test_no_decoder_calls_matching():
-    folders = [folder for folder in FLOOR_OF if FLOOR_OF[folder] <= FLOOR_OF["decoders"]]
-    paths = [path for folder in folders for path in sources(folder)]
+    rooms = [room for room in FLOOR_OF if FLOOR_OF[room] <= FLOOR_OF["decoders"]]
+    paths = [path for room in rooms for path in sources(room)]
     assert paths and not [path for path in paths if "pymatching" in path.read_text()]
 
 
-@pytest.mark.parametrize(
-    "module",
-    [
-        "decoders.presets",
-        "circuits.toric",
-        "estimation.estimate",
-        "model.readout",
-        "decoders.qudits",
-        "model.matrices",
-    ],
-)
-def test_docstring_examples(module):
-    result = doctest.testmod(importlib.import_module(f"stim_rg.{module}"))
-    assert result.attempted and not result.failed
+@pytest.mark.parametrize("name", stim_rg.__all__)
+def test_public_docstrings_have_their_sections_and_their_examples_run(name):
+    public = getattr(stim_rg, name)
+    methods = vars(public).items() if inspect.isclass(public) else []
+    functions = [f for key, f in methods if inspect.isfunction(f) and not key.startswith("_")]
+    for function in functions or [public]:
+        signature = inspect.signature(function)
+        for argument in set(signature.parameters) - {"self"}:
+            assert f"{argument}: " in function.__doc__, (function, argument)
+        if signature.return_annotation != "None":
+            assert "Returns:" in function.__doc__ and "Examples:" in function.__doc__, function
+
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(public):
+        runner.run(example)
+    assert runner.tries and not runner.failures

@@ -18,9 +18,9 @@ from support import (
     with_probabilities,
 )
 
-from stim_rg.model.files import model_of
+from stim_rg.methods.matching.crossings import CrossingPlan
+from stim_rg.model.conversion import model_of
 from stim_rg.model.tokens import read_tokens
-from stim_rg.pairing.crossings import CrossingPlan
 from stim_rg.windows.periods import read_periodic
 
 LONG = {
@@ -224,13 +224,13 @@ def test_crossings_equal_those_of_matching(seed):
                 elif own >= 0:
                     expected[:, own] = partner < cuts[0], partner >= cuts[1]
         agreed += (toggles == expected[:, 18:37]).all()
-    # Equally short pairings can differ.
+    # Equally short matchings can differ.
     assert agreed >= 30
 
 
 def test_the_commands_take_a_long_shot_in_pieces(cli, monkeypatch):
-    monkeypatch.setattr("stim_rg.cli.shot_files._LINE_AT_ONCE", 997)
-    monkeypatch.setattr("stim_rg.cli.shot_files._BITS_AT_ONCE", 4000)
+    monkeypatch.setattr("stim_rg.io.shot_files._LINE_AT_ONCE", 997)
+    monkeypatch.setattr("stim_rg.io.shot_files._BITS_AT_ONCE", 4000)
     dem = generated(3, 0.01, rounds=300)
     (shots, actual), _ = sample(dem, 7), dem.to_file("m.dem")
     expected = mistakes(compiled(dem, "rg-ensemble"), shots, actual)

@@ -1,1 +1,0 @@
-"""Belief propagation on the model's own wires, whose results the decoder families read."""

@@ -1,0 +1,68 @@
+"""What all kinds of BP start from, and offer to the decoder families."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from stim_rg.bp.sweep import EDGE_ROWS, ODDS_LIMIT
+from stim_rg.model.graph import Graph
+from stim_rg.runtime.workspace import Workspace
+from stim_rg.tuning import bp as tuning
+
+ODDS_FLOOR = 1 / ODDS_LIMIT
+
+
+class GraphBP(ABC):
+    arena_rows = scratch_rows = mask_count = 0
+
+    def __init__(self, graph: Graph) -> None:
+        odds = graph.mechanism_probability / (1 - graph.mechanism_probability)
+        self.power = _tempering(odds @ graph.mechanism_edges)
+        self.mechanism_odds = odds**self.power
+        self.edge_odds = np.maximum(self.mechanism_odds @ graph.mechanism_edges, ODDS_FLOOR)
+        self.is_correlated = graph.is_correlated
+        self.rows = EDGE_ROWS * (len(graph.ends) + 1)
+        self.varied, self._columns = graph.varied_rows()
+
+    def varied_odds(self, work: Workspace) -> np.ndarray:
+        """[one of `varied`, lane]"""
+        p = work.chances[self._columns]
+        odds = p / (1 - p)
+        return odds if self.power == 1 else odds**self.power
+
+    @abstractmethod
+    def schedule(self, sweeps: int) -> list[np.ndarray]:
+        """The sectors with observables go first and last, and the others in between."""
+
+    def wary_schedules(self, sweeps: int) -> list[list[np.ndarray]]:
+        """In which edges hear of each other once, and never. None if they cannot be kept apart."""
+        return []
+
+    @abstractmethod
+    def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+        """Fill `work.beliefs` for one block."""
+
+
+@dataclass(frozen=True, eq=False)
+class PlainBP:
+    """A kind of BP with its schedule, which favours no class."""
+
+    bp: GraphBP
+    schedule: list[np.ndarray]
+    is_half = False
+    """Whether its result is biased until the next one is averaged in."""
+
+    def prepare(self, charges: np.ndarray, work: Workspace) -> None:
+        """Fill `work.beliefs` for one block."""
+        self.bp.propagate(self.schedule, charges, work)
+
+
+def _tempering(edge_odds: np.ndarray) -> float:
+    """The power that lifts very small odds into the range of float32. It is undone at the top."""
+    typical = np.average(edge_odds, weights=edge_odds / edge_odds.max()) if len(edge_odds) else 1
+    if typical >= tuning.SMALLEST_TYPICAL_ODDS:
+        return 1
+    return float(np.log(tuning.SMALLEST_TYPICAL_ODDS) / np.log(typical))

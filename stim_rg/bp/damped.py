@@ -1,0 +1,101 @@
+"""Damped BP on the two sides of any model. It does not settle, and so keeps rival classes alive."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_rg.bp import minsum
+from stim_rg.bp.minsum import PLANES, PRIOR
+from stim_rg.model.mechanisms import Mechanisms, Varying, varied_rows
+from stim_rg.model.sides import Sides
+from stim_rg.runtime.workspace import Workspace
+from stim_rg.simd.rows import lane_rows
+from stim_rg.simd.tables import table
+from stim_rg.tuning import bp as tuning
+
+_LEAST_ODDS = 1e-25
+
+
+class Memory(NamedTuple):
+    state: np.ndarray
+    messages: np.ndarray
+    shares: np.ndarray
+    charges: np.ndarray
+    """Of the block that the state is for."""
+
+
+class DampedBP:
+    """The state has the parts' rows, a row of zeros, and the distinct odds and their logs."""
+
+    def __init__(
+        self,
+        mechanisms: Mechanisms,
+        sides: Sides,
+        rank: np.ndarray,
+        varying: Varying | None,
+        sweeps: int | None,
+    ) -> None:
+        """`sweeps` counts those of one side."""
+        self._sweeps = tuning.DAMPED_SWEEPS if sweeps is None else int(sweeps)
+        self.mechanisms = mechanisms
+        self.sides = sides
+        self.rank = rank
+        parts = sides.parts
+        p = mechanisms.probability
+        typical = np.average(-np.log(parts.probability), weights=parts.probability)
+        self.power = tuning.HEAVIEST_TYPICAL_PART / max(
+            float(typical), tuning.HEAVIEST_TYPICAL_PART
+        )
+        varied, self.columns = varied_rows(varying, mechanisms.numbers)
+        self.varied = varied
+        """The mechanisms whose probabilities come with the shot, in these `columns` of it."""
+        self._steady, kind = np.unique(np.append(p, 0), return_inverse=True)
+        kind[varied] = len(self._steady) + np.arange(len(varied))
+        self.zero_row = PLANES * len(parts)
+        self.prior_rows = PRIOR * len(parts) + np.arange(len(parts))
+        self._kinds = len(self._steady) + len(varied)
+        odds_rows = self.zero_row + 1 + kind
+        self.log_rows = odds_rows[:-1] + self._kinds
+
+        is_link = (sides.parts_of >= 0).all(axis=1)
+        alone = np.full(len(parts), odds_rows[-1])
+        alone[sides.parts_of[~is_link].max(axis=1)] = odds_rows[:-1][~is_link]
+        order = np.lexsort([rank, sides.of_detectors])
+        by_detector = parts.detectors.T.tocsr()[order]
+        counts = np.count_nonzero(sides.of_detectors == 0), sides.parts_of[:, 0].max() + 1
+        self._network = minsum.Network(
+            table(order, by_detector.indptr[:-1], by_detector.indptr[1:]),
+            by_detector.indices.astype(np.int32),
+            alone.astype(np.int32),
+            table(sides.parts_of[is_link], odds_rows[:-1][is_link]),
+            table(0, np.array(counts), np.array([len(order), len(parts)])),
+        )
+        self._sizes = self.zero_row + 1 + 2 * self._kinds, by_detector.nnz, int(is_link.sum())
+        self.rows = sum(self._sizes)
+
+    def propagate(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
+        """The state, until the next call."""
+        memory = work.own(self._allocate)
+        # Rows of odds are positive once they are filled.
+        has_new_odds = bool(len(self.columns) or not memory.state[self.zero_row - 1, 0])
+        if len(self.columns):
+            self._set_odds(memory.state, len(self._steady), work.chances[self.columns])
+        own = charges[: len(memory.charges)]
+        # A lone shot in doubt comes back for each wider sum.
+        if has_new_odds or own.tobytes() != memory.charges.tobytes():
+            memory.charges[:] = own
+            minsum.propagate(self._network, has_new_odds, self._sweeps, charges, *memory[:-1])
+        return memory.state
+
+    def _allocate(self) -> Memory:
+        rows = (lane_rows(size, np.float32) for size in self._sizes)
+        memory = Memory._make([*rows, np.zeros(len(self.rank), np.uint16)])
+        self._set_odds(memory.state, 0, self._steady[:, None])
+        return memory
+
+    def _set_odds(self, state: np.ndarray, first: int, p: np.ndarray) -> None:
+        odds = np.maximum((p / (1 - p)) ** self.power, _LEAST_ODDS)
+        for start, values in (0, odds), (self._kinds, np.log(odds)):
+            state[self.zero_row + 1 + start + first :][: len(p)] = values

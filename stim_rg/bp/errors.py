@@ -1,0 +1,168 @@
+"""Error BP: edge BP without its shortcut, at several times its cost.
+
+Each mechanism is a variable. So is each edge, with a check that it is the sum of its mechanisms.
+Then likely mechanisms can cancel, and one can explain another away.
+"""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.bp import checks
+from stim_rg.bp.base import GraphBP
+from stim_rg.bp.sweep import EDGE_ROWS, FROM_U, ODDS
+from stim_rg.model.graph import Graph
+from stim_rg.runtime.workspace import Workspace
+from stim_rg.simd.tables import offsets, table
+from stim_rg.tuning import bp as tuning
+
+MAIN, INFORMING = "MI"
+"""The sectors with observables, and the others. A string of them has a letter for each sweep."""
+IMPARTIAL = 2 * INFORMING + 3 * MAIN
+"""No sector hears its own beliefs back."""
+ONE_EXCHANGE = MAIN + IMPARTIAL
+"""The best for a single layout, deep below the threshold."""
+_TWO_ROUNDS = 2 * (2 * INFORMING + 2 * MAIN)
+
+
+def has_likely_joints(graph: Graph) -> bool:
+    joins = np.diff(graph.mechanism_edges.indptr) > 1
+    varied = graph.varied_rows()[0]
+    is_likely = graph.mechanism_probability > tuning.LIKELY_JOINT_ERROR
+    return bool(joins[is_likely].any() or joins[varied].any())
+
+
+class CheckNetwork:
+    """Mechanisms, the parts that they are sums of, and the parts' detectors."""
+
+    def __init__(
+        self,
+        odds: np.ndarray,
+        mechanism_parts: sparse.csr_array,
+        ends: tuple[np.ndarray, np.ndarray],
+        only_informs: np.ndarray,
+    ) -> None:
+        """`ends` lists each part and one of its detectors. `only_informs` is by detector."""
+        part, detector = ends
+        uses = mechanism_parts.tocoo()
+        parts = np.arange(uses.shape[1])
+        check = np.concatenate([parts, uses.col, len(parts) + detector])
+        starts = offsets(check, len(parts) + len(only_informs))
+        self.silent_row = checks.ROWS_PER_SOCKET * int(np.diff(starts).max())
+        self.part_rows = self.silent_row + 1 + parts
+        self.mechanism_rows = self.part_rows[-1] + 1 + np.arange(len(odds))
+        starts += self.part_rows[-1] + 1 + len(odds)
+        socket_rows = starts[0] + np.argsort(np.argsort(check, kind="stable"))
+        # What each part hears from its mechanisms, and at each of `ends` from its detector.
+        self.prior_rows = socket_rows[parts]
+        self.end_rows = socket_rows[len(check) - len(part) :]
+
+        self.priors = np.ones(starts[-1], np.float32)
+        self.priors[self.mechanism_rows] = odds
+        self._variables = np.zeros(starts[-1], np.int32)
+        self._variables[socket_rows] = np.concatenate(
+            [self.part_rows, self.mechanism_rows[uses.row], self.part_rows[part]]
+        )
+        rows = table(starts[:-1], starts[1:])
+        sums = table(-1, rows[parts])
+        informs = np.zeros(len(parts), bool)
+        detectors = table(np.arange(len(only_informs)), rows[len(parts) :])
+        informs[part] = only_informs[detector]
+        self._sums = {MAIN: sums[~informs], INFORMING: sums[informs]}
+        self.detectors = {MAIN: detectors[~only_informs], INFORMING: detectors[only_informs]}
+
+    def schedule(self, turns: str) -> list[np.ndarray]:
+        """Sectors hear of each other when the letter changes."""
+        steps = [self._sums[MAIN if turns.startswith(INFORMING) else INFORMING]]
+        for letter, run in itertools.groupby(turns):
+            steps += [
+                self._sums[letter],
+                *(self.detectors[letter] for _ in run),
+                self._sums[letter],
+            ]
+        return steps[:-1] if turns else [*steps, self._sums[MAIN]]
+
+    def run(
+        self,
+        schedule: list[np.ndarray],
+        charges: np.ndarray,
+        state: np.ndarray,
+        *,
+        is_damped: bool = False,
+    ) -> None:
+        for step in schedule:
+            checks.sweep_checks(step, self._variables, charges, state, is_damped)
+
+
+class ErrorBP(GraphBP):
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(graph)
+        edge, side = np.nonzero(graph.ends >= 0)
+        ends = edge, graph.ends[edge, side]
+        self._network = network = CheckNetwork(
+            self.mechanism_odds, graph.mechanism_edges, ends, graph.only_informs
+        )
+        self.scratch_rows = len(network.priors)
+        results = np.full((len(graph.ends), EDGE_ROWS), network.silent_row, np.int32)
+        results[:, ODDS] = network.prior_rows
+        results[edge, FROM_U + side] = network.end_rows
+        self._results = results.ravel()
+        # The favour starts once the other sectors have spoken, and lasts while they answer.
+        start = network.schedule(_TWO_ROUNDS)
+        first = len(network.schedule(2 * INFORMING + MAIN)) - 1
+        self._before = start[:first]
+        self._during = start[first:]
+        self._after = network.schedule(IMPARTIAL)
+        self._damped = start
+
+    def schedule(self, sweeps: int) -> list[np.ndarray]:
+        return self._network.schedule(INFORMING.join(MAIN * sweeps))
+
+    def wary_schedules(self, sweeps: int) -> list[list[np.ndarray]]:
+        first = INFORMING * 2 if len(self._network.detectors[INFORMING]) else MAIN + INFORMING
+        return [self.taking_turns(start + MAIN * sweeps) for start in (first, "")]
+
+    def taking_turns(self, turns: str) -> list[np.ndarray]:
+        return self._network.schedule(turns)
+
+    def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+        self._start(work)
+        self._network.run(schedule, charges, work.scratch)
+        checks.copy_rows(self._results, work.scratch, work.beliefs)
+
+    def propagate_near(
+        self, edges: np.ndarray, flips: np.ndarray, charges: np.ndarray, work: Workspace
+    ) -> None:
+        """Settle near an explanation, and then let go: its favour is in none of the results."""
+        network = self._network
+        rows = self._network.part_rows[edges]
+        self._start(work)
+        network.run(self._before, charges, work.scratch)
+        checks.scale_rows(rows, flips, tuning.CLASS_FAVOUR, work.scratch)
+        network.run(self._during, charges, work.scratch)
+        checks.scale_rows(rows, flips, 1 / tuning.CLASS_FAVOUR, work.scratch)
+        network.run(self._after, charges, work.scratch)
+        checks.copy_rows(self._results, work.scratch, work.beliefs)
+
+    def propagate_damped(self, charges: np.ndarray, work: Workspace) -> None:
+        """Only for `posteriors`. Damped BP does not settle, and so keeps more rivals alive."""
+        self._start(work)
+        self._network.run(self._damped, charges, work.scratch, is_damped=True)
+
+    def priors(self, work: Workspace, lane: int) -> np.ndarray:
+        odds = self.mechanism_odds.copy()
+        odds[self.varied] = self.varied_odds(work)[:, lane]
+        return odds
+
+    def posteriors(self, work: Workspace) -> np.ndarray:
+        """The odds [mechanism, lane] that BP has left, until `work.scratch` is used again."""
+        rows = self._network.mechanism_rows
+        return work.scratch[rows[0] : rows[-1] + 1]
+
+    def _start(self, work: Workspace) -> None:
+        checks.start_checks(self._network.priors, work.scratch)
+        if len(self.varied):
+            work.scratch[self._network.mechanism_rows[self.varied]] = self.varied_odds(work)

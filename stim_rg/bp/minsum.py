@@ -1,0 +1,191 @@
+"""Kernels of damped min-sum BP on a model's parts. All rows of the state are lanes of shots."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_rg.compiler.compilers import bundle
+from stim_rg.compiler.jit import (
+    entries,
+    flush_denormals,
+    inlined,
+    kernel,
+    restore_denormals,
+    traced,
+)
+from stim_rg.compiler.values import Index, Lanes, Mask, Memory
+from stim_rg.simd.weights import load, splat, store
+from stim_rg.tuning import bp as tuning
+
+POSTERIOR, PRIOR, ODDS, AGAINST, UNINFORMED, PLANES = range(6)
+"""Each plane has a row for each part: its log odds; those before its detectors are heard, also as
+odds; the damped odds that its detectors give against it; and its odds before any shot is seen.
+When BP ends, the first plane holds the parts' supports instead."""
+_LIMIT = 30.0
+
+
+@bundle
+class Network(NamedTuple):
+    """Mechanisms are named by the row of their odds."""
+
+    detectors: np.ndarray
+    """Rows (detector, first message, end message), side by side."""
+    parts: np.ndarray
+    """Of each message."""
+    alone: np.ndarray
+    """For each part, the mechanism that has no other."""
+    links: np.ndarray
+    """Rows (part of side 0, part of side 1, mechanism)."""
+    bounds: np.ndarray
+    """[detectors or parts, side]: where each side starts, and where the last one ends."""
+
+
+@kernel
+def propagate(
+    network: Network,
+    has_new_odds: bool,
+    sweeps: int,
+    charges: np.ndarray,
+    state: np.ndarray,
+    messages: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Each side has so many `sweeps`, in turns of two, and side 0 has the last word."""
+    mode = flush_denormals()
+    count = len(network.alone)
+    links = entries(network.links)
+    if has_new_odds:
+        for part in range(count):
+            store(state, UNINFORMED * count + part, load(state, network.alone[part]))
+        for k in range(len(network.links)):
+            _add_link(state, count, links[3 * k], links[3 * k + 1], links[3 * k + 2])
+    for part in range(count):
+        _start_part(state, count, part)
+    for turn in range(sweeps + sweeps % 2):
+        side = 1 - turn % 2
+        if turn and len(network.links):
+            _hear_other_side(network, side, turn == 1, state, shares)
+        first, end = network.bounds[0, side], network.bounds[0, side + 1]
+        for sweep in range(turn & ~1, min((turn & ~1) + 2, sweeps)):
+            for k in range(first, end):
+                row = np.uint32(first + end - 1 - k if sweep % 2 else k)
+                _hear_detector(network, row, sweep == 0, charges, state, messages)
+    for part in range(count):
+        _weigh_evidence(state, count, part)
+        _store_support(state, count, part)
+    restore_denormals(mode)
+
+
+@inlined
+def _hear_other_side(
+    network: Network, side: int, is_first: bool, state: np.ndarray, shares: np.ndarray
+) -> None:
+    """A part's odds are the sum of its mechanisms', each weighed by its other part's support.
+
+    A link's row of `shares` is its share in the odds of the part that heard it last.
+    """
+    links = entries(network.links)
+    bounds = network.bounds[1]
+    count = len(network.alone)
+    for part in range(bounds[1 - side], bounds[2 - side]):
+        _weigh_evidence(state, count, part)
+    for part in range(bounds[side], bounds[side + 1]):
+        store(state, ODDS * count + part, load(state, network.alone[np.uint32(part)]))
+    for k in range(len(network.links)):
+        own = links[3 * k + side]
+        other = links[3 * k + 1 - side]
+        odds = load(state, links[3 * k + 2])
+        share = odds if is_first else load(shares, k)
+        store(shares, k, _add_share(state, count, own, other, odds, share))
+    for part in range(bounds[side], bounds[side + 1]):
+        _replace_prior(state, count, part)
+
+
+@inlined
+def _hear_detector(
+    network: Network,
+    row: int,
+    is_first: bool,
+    charges: np.ndarray,
+    state: np.ndarray,
+    messages: np.ndarray,
+) -> None:
+    parts = entries(network.parts)
+    first = network.detectors[row, 1]
+    end = network.detectors[row, 2]
+    least = second = splat(tuning.SUREST_MESSAGE)
+    sign = _signs(charges[np.uint32(network.detectors[row, 0])], 1.0 - 2 * (end - first & 1))
+    for k in range(first, end if is_first else first):
+        store(messages, k, splat(0.0))
+    for k in range(first, end):
+        least, second, sign = collect(state, parts[k], messages, k, least, second, sign)
+    for k in range(first, end):
+        answer(state, parts[k], messages, k, least, second, sign)
+
+
+@traced(1)
+def _signs(fired: Mask, sign: Lanes) -> Lanes:
+    return fired.choose(-tuning.MIN_SUM_DAMPING, tuning.MIN_SUM_DAMPING) * sign
+
+
+@traced(3)
+def collect(
+    state: Memory, part: Index, messages: Memory, k: Index, least: Lanes, second: Lanes, sign: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Until `answer`, the message's row holds the opposite message."""
+    messages[k] = heard = state[part] - messages[k]
+    size = abs(heard)
+    return least.at_most(size), second.at_most(least.at_least(size)), sign.times_sign(heard)
+
+
+@traced()
+def answer(
+    state: Memory, part: Index, messages: Memory, k: Index, least: Lanes, second: Lanes, sign: Lanes
+) -> None:
+    heard = messages[k]
+    answer = (abs(heard) > least).choose(least * sign, second * sign).times_sign(heard)
+    messages[k] = answer
+    state[part] = heard + answer
+
+
+@traced()
+def _add_link(state: Memory, count: Index, first: Index, second: Index, mechanism: Index) -> None:
+    for part in (first, second):
+        state[count * UNINFORMED + part] += state[mechanism]
+
+
+@traced()
+def _start_part(state: Memory, count: Index, part: Index) -> None:
+    state[count * ODDS + part] = odds = state[count * UNINFORMED + part]
+    state[part] = state[count * PRIOR + part] = odds.log()
+
+
+@traced()
+def _weigh_evidence(state: Memory, count: Index, part: Index) -> None:
+    against = (state[count * PRIOR + part] - state[part]) * tuning.OTHER_SIDE_TRUST
+    state[count * AGAINST + part] = against.at_least(-_LIMIT).at_most(_LIMIT).exp()
+
+
+@traced(1)
+def _add_share(
+    state: Memory, count: Index, own: Index, other: Index, odds: Lanes, share: Lanes
+) -> Lanes:
+    rest = (state[count * ODDS + other] - share).at_least(0)
+    share = odds / (state[count * AGAINST + other] + rest)
+    state[count * ODDS + own] += share
+    return share
+
+
+@traced()
+def _replace_prior(state: Memory, count: Index, part: Index) -> None:
+    prior = state[count * ODDS + part].log()
+    state[part] += prior - state[count * PRIOR + part]
+    state[count * PRIOR + part] = prior
+
+
+@traced()
+def _store_support(state: Memory, count: Index, part: Index) -> None:
+    """What the part adds to the log odds of each of its mechanisms."""
+    state[part] = (state[count * AGAINST + part] + state[count * ODDS + part]).log() * -1

@@ -1,1 +1,0 @@
-"""What only colour codes need: marks, restricted lattices, and their BP."""

@@ -1,0 +1,129 @@
+"""What `stim-rg inspect` says of a compiled decoder."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from stim_rg.decoders.compiled import CompiledRGDecoder
+from stim_rg.engine.batch import HARD
+from stim_rg.layout.cuts import AXIS_BITS, Layout
+from stim_rg.layout.placed import PlacedSector
+from stim_rg.model.trials import sample_events
+from stim_rg.policy.assembly import RoutedEngine
+from stim_rg.policy.route import Route
+from stim_rg.policy.survey import GraphSurvey, Survey
+from stim_rg.policy.wording import describe_route
+
+_SAMPLED_BITS = 2**21
+
+
+def report_lines(decoder: CompiledRGDecoder) -> Iterator[str]:
+    yield (
+        f"model: {decoder.num_detectors} detectors, {decoder._error_count} errors, "
+        f"{decoder.num_observables} observables"
+    )
+    windows = decoder._windows
+    if windows:
+        schedule = windows.schedule
+        yield (
+            f"windows: {schedule.steps + 2}, every {schedule.step} detectors. They overlap by "
+            f"{schedule.overlap}, and {windows.seams.name} closes their ends. A middle one:"
+        )
+    engine = windows.middle.engine if windows else decoder._engine
+    yield from _survey_lines(engine.survey, engine.route)
+    yield "route:"
+    for sentence in describe_route(engine, decoder._settings):
+        yield f"  - {sentence}"
+    yield from _stage_lines(engine)
+    mebibytes = engine.workspace_bytes / 2**20
+    yield f"memory: {mebibytes:.1f} MiB of workspace for {decoder._settings.preset}"
+
+
+def _survey_lines(survey: Survey, route: Route) -> Iterator[str]:
+    if heralds := survey.model.heralds:
+        yield (
+            f"leakage heralds: {len(heralds.detectors)} detectors from D{heralds.detectors[0]}. "
+            f"{len(heralds.errors)} errors can happen only if their herald fires"
+        )
+    if survey.graph:
+        yield from _graph_lines(survey.graph, route)
+    if survey.hypergraph:
+        method = "beam search" if route.beam_search else "mending"
+        bases = "two bases" if survey.hypergraph.bp.sides.are_linked else "one basis"
+        observables = _names(survey.hypergraph.mending.observables)
+        yield f"{method}: errors in {bases}, observables {observables}"
+    for piece in survey.tiny_pieces:
+        detectors = len(np.unique(piece.detectors.indices))
+        observables = _names(piece.flipped_observables())
+        yield f"exact table: {detectors} detectors, observables {observables}"
+    every = np.arange(survey.model.num_observables)
+    constant = np.setdiff1d(every, survey.model.mechanisms.flipped_observables())
+    if len(constant):
+        yield f"constant observables: {_names(constant)}"
+
+
+def _graph_lines(survey: GraphSurvey, route: Route) -> Iterator[str]:
+    graph = survey.graph
+    correlations = ", with correlated edges" if graph.is_correlated else ""
+    yield f"graphs: {len(graph.sectors)}{correlations}"
+    placed = {id(entry.sector): entry for entry in survey.placed}
+    misfits = {id(sector): reason for sector, reason in survey.misfits}
+    for number, sector in enumerate(graph.sectors):
+        exits = int((sector.ends[:, 1] < 0).sum())
+        yield (
+            f"graph {number}: {len(sector.detectors)} detectors from D{sector.detectors[0]}, "
+            f"{len(sector.edges)} edges, {exits} of them to a boundary"
+        )
+        if entry := placed.get(id(sector)):
+            yield from _lattice_lines(entry, route)
+        elif reason := misfits.get(id(sector)):
+            yield f"  goes to union-find, since it is no 3D lattice: {reason}"
+        else:
+            yield "  flips no observable, so it only informs the other graphs"
+
+
+def _lattice_lines(entry: PlacedSector, route: Route) -> Iterator[str]:
+    if route.beam_search:
+        yield "  goes to a beam search, since it is a narrow lattice"
+    elif misfit := entry.misfit():
+        yield f"  goes to the RG, though {misfit}"
+    else:
+        yield "  goes to the RG, since it is a 3D lattice"
+    placement = entry.placement
+    yield f"  placed from the {placement.source}, mean edge length {placement.length:.2f}"
+    for layout in entry.layouts:
+        yield from _layout_lines(layout)
+
+
+def _layout_lines(layout: Layout) -> Iterator[str]:
+    kinds = ["periodic" if is_ring else "closed" for is_ring in layout.rings()]
+    if layout.open_axis >= 0:
+        kinds[layout.open_axis] = "open"
+    boundaries = [f"{axis} {kind}" for axis, kind in zip("xyt", kinds, strict=True)]
+    yield f"  lattice: {' x '.join(map(str, layout.shape))}"
+    yield f"    boundaries: {', '.join(boundaries)}"
+    for observable, cut in layout.cuts.items():
+        axes = [axis for axis, bit in zip("xyt", AXIS_BITS, strict=True) if cut & bit]
+        meaning = f"the flow along {' + '.join(axes)}" if axes else "a sum of detectors"
+        yield f"    L{observable}: {meaning}"
+
+
+def _stage_lines(engine: RoutedEngine) -> Iterator[str]:
+    model = engine.model
+    if model.heralds:  # The model does not say how often they fire, so it gives no shots.
+        yield "stages:"
+        yield from (f"  {stage.name}" for stage in engine.stages)
+        return
+    count = int(np.clip(_SAMPLED_BITS // max(model.num_detectors, 1), 16, engine.batch_size))
+    fired = sample_events(model.mechanisms, count) ^ model.fixed_detectors
+    reached = engine.judge(np.packbits(fired, axis=1, bitorder="little"), HARD).reached
+    reached += [0] * (len(engine.stages) + 1 - len(reached))
+    yield f"stages, and the share of {count} sampled shots that each settles:"
+    for stage, settled in zip(engine.stages, -np.diff(reached), strict=True):
+        yield f"  {settled / count:7.2%}  {stage.name}"
+
+
+def _names(observables: Iterable[int]) -> str:
+    return " ".join(f"L{k}" for k in observables) or "none"

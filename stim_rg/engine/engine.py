@@ -1,0 +1,93 @@
+"""The way of a shot: through one stage after another, until one of them settles it."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeVar, runtime_checkable
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.engine.batch import Batch
+from stim_rg.engine.verdict import Verdict
+from stim_rg.model.mechanisms import Model, Varying
+
+_Kind = TypeVar("_Kind")
+
+
+class Stage(Protocol):
+    @property
+    def name(self) -> str:
+        """What `stim-rg inspect` calls it."""
+
+    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        """Add to the verdict on these rows of the batch, and return those that stay open.
+
+        A shot stays open if the stage cannot settle it, or speaks for only a part of the model.
+        """
+
+
+@runtime_checkable
+class HasKernels(Protocol):
+    def warm_up(self, batch: Batch) -> None:
+        """Run every kernel once, given a batch of one quiet shot."""
+
+
+@dataclass(frozen=True)
+class Engine:
+    model: Model
+    stages: tuple[Stage, ...]
+
+    def judge(self, packed: np.ndarray, tolerance: float, given: np.ndarray | None = None) -> Batch:
+        """Rewrites `packed`. `given` has the probabilities [shot, error] that the caller sets."""
+        batch = self._start(packed, tolerance, given)
+        shots = np.arange(len(packed))
+        for stage in self.stages:
+            batch.reached.append(len(shots))
+            shots = stage.judge(batch, shots)
+            if not len(shots):
+                break
+        for job in batch.afterwards:
+            job()
+        return batch
+
+    def stages_of(self, kind: type[_Kind]) -> list[_Kind]:
+        return [stage for stage in self.stages if isinstance(stage, kind)]
+
+    def warm_ups(self, tolerance: float) -> list[Callable[[], None]]:
+        """A job for each stage that has kernels."""
+        return [
+            functools.partial(self._warm_up, stage, tolerance)
+            for stage in self.stages
+            if isinstance(stage, HasKernels)
+        ]
+
+    def _warm_up(self, stage: HasKernels, tolerance: float) -> None:
+        quiet = np.zeros((1, (self.model.num_detectors + 7) // 8), np.uint8)
+        varied = len(self.model.varying.errors) if self.model.varying else 0
+        stage.warm_up(self._start(quiet, tolerance, np.zeros((1, varied))))
+
+    def _start(self, packed: np.ndarray, tolerance: float, given: np.ndarray | None) -> Batch:
+        batch = Batch(packed, tolerance, Verdict(len(packed), self.model.fixed_observables))
+        if self.model.fixed_detectors.any():
+            packed ^= np.packbits(self.model.fixed_detectors, bitorder="little")
+        if self.model.varying:
+            self._take_probabilities(batch, self.model.varying, given)
+        return batch
+
+    def _take_probabilities(self, batch: Batch, varying: Varying, given: np.ndarray | None) -> None:
+        detectors = self.model.num_detectors
+        probabilities = varying.probabilities(batch.packed, given)
+        batch.chances = varying.chances(probabilities)
+        if varying.heralds:
+            is_check = ~np.isin(np.arange(detectors), varying.heralds.detectors)
+            batch.packed &= np.packbits(is_check, bitorder="little")
+
+        # An error that is likelier than 1/2 is taken to happen, and its absence is the fault.
+        is_usual = probabilities > 0.5
+        rows = np.flatnonzero(is_usual.any(axis=1))
+        fixed = (sparse.csr_array(is_usual[rows]) @ varying.targets).toarray() & 1
+        batch.packed[rows] ^= np.packbits(fixed[:, :detectors], axis=1, bitorder="little")
+        batch.verdict.flips[rows] ^= fixed[:, detectors:] == 1

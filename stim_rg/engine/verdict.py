@@ -1,0 +1,81 @@
+"""Adding up what the independent parts of a model say about its observables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+_SHARED = 0.7
+"""Observables with this share of the largest doubt are taken to have it from the same rival."""
+
+
+class Verdict:
+    """For each shot and observable, a prediction and its *doubt*: the chance that it is wrong."""
+
+    def __init__(self, shots: int, fixed_flips: np.ndarray) -> None:
+        self.flips = np.repeat(fixed_flips[None], shots, axis=0)
+        self.doubt = np.zeros(self.flips.shape)
+        self.all_right = np.ones(shots)
+        """The chance that no part is wrong about any of its observables."""
+        self.impossible = np.zeros(shots, bool)
+
+    def add(
+        self,
+        shots: np.ndarray,
+        observables: np.ndarray,
+        flips: np.ndarray,
+        doubt: np.ndarray,
+        all_right: np.ndarray | float | None = None,
+    ) -> None:
+        """Without the chance that it is `all_right`, that is judged from the doubts."""
+        self.all_right[shots] *= chance_all_right(doubt) if all_right is None else all_right
+        where = shots[:, None], observables
+        before = self.doubt[where]
+        self.flips[where] ^= flips
+        self.doubt[where] = before + doubt - 2 * before * doubt
+
+    def add_all(self, shots: np.ndarray, other: Verdict) -> None:
+        """Add what a verdict on the same batch says about these shots."""
+        observables = np.arange(self.flips.shape[1])
+        self.add(shots, observables, other.flips[shots], other.doubt[shots], other.all_right[shots])
+
+    def probabilities(self) -> np.ndarray:
+        return np.where(self.flips, 1 - self.doubt, self.doubt).clip(0, 1)
+
+    def confidences(self) -> np.ndarray:
+        """That a shot's whole prediction is right. Two wrong parts can cancel, hence the bounds."""
+        least, most = 1 - self.doubt.sum(axis=1), 1 - self.doubt.max(axis=1, initial=0)
+        return self.all_right.clip(least, most).clip(0, 1)
+
+    def put(self, shots: np.ndarray | slice, other: Verdict) -> None:
+        """Replace these rows by all of the other verdict's."""
+        self.flips[shots] = other.flips
+        self.doubt[shots] = other.doubt
+        self.all_right[shots] = other.all_right
+        self.impossible[shots] = other.impossible
+
+
+def chance_all_right(doubt: np.ndarray, together: np.ndarray | None = None) -> np.ndarray:
+    """From doubts [shot, observable], if about so many observables go wrong `together`.
+
+    By default those are the ones that share the largest doubt, as the closest rival's do.
+    """
+    largest = doubt.max(axis=1, initial=0)
+    if doubt.shape[1] < 2:
+        return 1 - largest
+    if together is None:
+        together = (doubt >= _SHARED * largest[:, None]).sum(axis=1)
+    return np.minimum((1 - doubt).clip(min=0).prod(axis=1) ** (1 / together), 1 - largest)
+
+
+def likeliest(weights: np.ndarray, class_flips: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The flips, doubts and chance that all are right, as a verdict adds them.
+
+    `weights` is [shot, class], and `class_flips` is [class, observable].
+    """
+    chosen = class_flips[np.argmax(weights, axis=1)]
+    weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    # Summing the small side keeps a doubt of 1e-20 from rounding to zero. BLAS's rounding would
+    # depend on a row's place in the batch.
+    kept = np.einsum("sc,co->so", weights, (~class_flips).astype(float))
+    flipped = np.einsum("sc,co->so", weights, class_flips.astype(float))
+    return chosen, np.where(chosen, kept, flipped), weights.max(axis=1)

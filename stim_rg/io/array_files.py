@@ -1,0 +1,86 @@
+"""The files of probabilities that change from shot to shot."""
+
+from __future__ import annotations
+
+import contextlib
+import decimal
+import io
+import pathlib
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from stim_rg.io.model_files import as_text
+
+
+def read_indices(path: str) -> np.ndarray:
+    data = pathlib.Path(path).read_bytes()
+    if data.startswith(npy.MAGIC_PREFIX):
+        with _naming(path):
+            return npy.read_array(io.BytesIO(data))
+    words = re.findall(r"[^\s,;]+", re.sub("#.*", "", as_text(data, path)))
+    return np.array([_integer(word, path) for word in words], np.int64)
+
+
+def _integer(word: str, path: str) -> int:
+    """np.savetxt writes 7 as 7.000000000000000000e+00."""
+    with contextlib.suppress(ArithmeticError):
+        if abs(value := decimal.Decimal(word)) < 2**63 and value == int(value):
+            return int(value)
+    raise ValueError(f"{path} must list integers, or be a .npy file, but has {word[:40]!r}.")
+
+
+class RowFile:
+    """A 2D array from numpy.save, of which only the rows in use are in memory."""
+
+    def __init__(self, path: str, files: contextlib.ExitStack) -> None:
+        self._path = path
+        self._next = 0
+        self._file: IO[bytes] = files.enter_context(open(path, "rb"))  # noqa: SIM115
+        with _naming(path):
+            is_old = npy.read_magic(self._file) == (1, 0)
+            read = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
+            self.shape, self._is_by_column, self._type = read(self._file)
+        if len(self.shape) != 2:
+            raise ValueError(f"{path} must have the shape (shots, indices), not {self.shape}.")
+        if self._type.kind not in "biuf":
+            raise ValueError(f"{path} must hold real numbers, not {self._type}.")
+        if self._is_by_column and not self._file.seekable():
+            spool = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            shutil.copyfileobj(self._file, spool)
+            spool.seek(0)
+            self._file = spool
+        self._start = self._file.tell() if self._is_by_column else 0
+
+    def take(self, count: int) -> np.ndarray:
+        """The next rows."""
+        length, width = self.shape
+        first = self._next
+        self._next += count
+        if not self._is_by_column:
+            return self._read(count * width).reshape(count, width)
+        columns = np.empty((width, count), self._type)
+        for k in range(width):
+            self._file.seek(self._start + (k * length + first) * self._type.itemsize)
+            columns[k] = self._read(count)
+        return columns.T
+
+    def _read(self, count: int) -> np.ndarray:
+        data = self._file.read(count * self._type.itemsize)
+        with _naming(self._path):
+            if len(data) < count * self._type.itemsize:
+                raise EOFError("it ends before its last row")
+        return np.frombuffer(data, self._type)
+
+
+@contextlib.contextmanager
+def _naming(path: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, EOFError) as error:
+        raise ValueError(f"{path} is not a whole file from numpy.save: {error}") from None

@@ -1,0 +1,420 @@
+"""The total odds of a shot's explanations, summed one suspect after another.
+
+A detector is *open* from its first suspect to its last. Partial explanations that leave the same
+open detectors unexplained have the same future: they are one *state*. The sum is exact but for the
+least promising states, which are cut. The lanes hold states here, and not shots.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_rg.compiler.compilers import bundle
+from stim_rg.compiler.jit import bit_count, entries, helper, inlined, kernel, lowest_bit, traced
+from stim_rg.compiler.values import LANES, Index, Lanes, Mask, Memory
+from stim_rg.methods.beam_search.states import (
+    DEAD,
+    GHOST,
+    LIGHTEST,
+    NO_DOUBT,
+    PLACES_PER_STATE,
+    RESULT,
+    ROWS_USED,
+    Errors,
+    States,
+    copy_state,
+    extend_line,
+    flip_class,
+    merge_states,
+)
+from stim_rg.simd.weights import splat, store
+from stim_rg.tuning import beam_search as tuning
+
+HAUNTED = -1.0
+"""The headroom of an explanation that needs a ghost."""
+_END = np.dtype(
+    [(name, np.int32) for name in ("detector", "slot", "row", "bit", "wanted")]
+    + [(name, np.float32) for name in ("stay", "branch")]
+)
+
+
+class Suspects(NamedTuple):
+    """Rows of the errors, in the order of the sum, with their own log odds and with BP's."""
+
+    errors: np.ndarray
+    weights: np.ndarray
+    beliefs: np.ndarray
+
+
+class Limits(NamedTuple):
+    least: float
+    """An error with such log odds from BP leaves its explanations no headroom."""
+    most: int
+    """States, a power of two from 16 on."""
+    depth: float
+    """How far a state may trail the best."""
+
+    @staticmethod
+    def untempered(least: float, most: int, depth: float, power: float) -> Limits:
+        """From log odds that are `power` times the true ones, as BP's are."""
+        return Limits(max(least / power, 2 * LIGHTEST), most, min(depth / power, -2 * LIGHTEST))
+
+
+@bundle
+class Frontier(NamedTuple):
+    outlooks: np.ndarray
+    """For each detector, about what explaining it will cost. `GHOST` between sums."""
+    later: np.ndarray
+    """For each detector of each suspect, its outlook after that suspect."""
+    slots: np.ndarray
+    """Each open detector's bit in the keys, and else -1."""
+    spare: np.ndarray
+    wanted: np.ndarray
+    """For each slot, the bit that explains its detector."""
+    ends: np.ndarray
+    """The current suspect's detectors, and what each adds: to staying if it is unexplained, and
+    else to branching."""
+
+    @staticmethod
+    def allocate(detectors: int, ends: int) -> Frontier:
+        return Frontier(
+            np.full(detectors, GHOST, np.float32),
+            np.zeros(ends, np.float32),
+            np.full(detectors, -1, np.int32),
+            np.zeros(detectors + 1, np.int32),
+            np.zeros(detectors, np.int32),
+            np.zeros(detectors, _END),
+        )
+
+
+@kernel
+def sum_explanations(
+    errors: Errors,
+    suspects: Suspects,
+    scope: np.ndarray,
+    fired: np.ndarray,
+    limits: Limits,
+    frontier: Frontier,
+    states: States,
+    doubts: np.ndarray,
+) -> tuple[float, float]:
+    """Explain the detectors of `scope`. Set `doubts`; return the total log odds and headroom."""
+    most = limits.most
+    depth = limits.depth
+    weights = suspects.weights
+    cursor = look_ahead(errors, suspects, fired, frontier)
+    total = _start(errors, scope, fired, most, frontier, states)
+    starts = entries(errors.starts)
+    detectors = entries(errors.detectors)
+    outlooks = entries(frontier.outlooks)
+    slots = entries(frontier.slots)
+    spare = entries(frontier.spare)
+    wanted = entries(frontier.wanted)
+    ends = frontier.ends
+    spares = 0
+    slot_count = 0
+    blocks = 1
+    top = np.float32(0)
+    cut = np.float32(-depth)
+    reach = np.float32(depth)
+    for step in range(len(suspects.errors)):
+        error = suspects.errors[step]
+        stay = -top
+        branch = weights[step] - top
+        gain = max(weights[step], np.float32(0))
+        size = starts[error + 1] - starts[error]
+        for k in range(size):
+            detector = detectors[starts[error] + k]
+            if slots[detector] < 0:
+                if not spares:
+                    spare[0] = slot_count
+                    wanted[slot_count] = 0
+                    spares = 1
+                    if not slot_count & 31:
+                        _clear_word(states, slot_count >> 5, most)
+                    slot_count += 1
+                spares -= 1
+                slots[detector] = spare[spares]
+                wanted[spare[spares]] ^= fired[np.uint32(detector)]
+            slot = slots[detector]
+            before = outlooks[detector]
+            after = entries(frontier.later)[cursor]
+            outlooks[detector] = after
+            cursor = cursor + 1
+            gain = gain + abs(before)
+            end = ends[np.uint32(k)]
+            end.detector = detector
+            end.slot = slot
+            end.bit = 1 << (slot & 31)
+            end.row = (slot >> 5) * (len(states.scores) >> 4)
+            end.wanted = -wanted[slot] & end.bit
+            # So a ghost's log odds, which would cost digits, enter only the scores that need one.
+            end.stay = after - before
+            end.branch = after + before
+            branch = branch - before
+
+        top = _score(states, blocks, ends, size, stay, branch, cut)
+        reach = min(reach + np.float32(tuning.RELAX), np.float32(depth))
+        while _mark(states, blocks, top - reach) > most and reach > tuning.TIGHTEN:
+            reach -= np.float32(tuning.TIGHTEN)
+        total = total + top
+        cut = top - reach
+        words = slot_count + 31 >> 5
+        headroom = np.float32(max(suspects.beliefs[step] - limits.least, 0))
+        blocks = _branch(states, blocks, most, cut, errors, error, ends, size, words, headroom)
+        if cut < gain + GHOST:
+            _add_ghosts(states, blocks, cut, errors, frontier, size)
+        for k in range(size):
+            end = ends[np.uint32(k)]
+            is_closed = outlooks[end.detector] == GHOST
+            spare[spares] = end.slot
+            slots[end.detector] = -1 if is_closed else end.slot
+            spares += is_closed
+
+    last = -1
+    for state in range(LANES * blocks):
+        if states.scores[state] > cut:
+            if last >= 0:
+                merge_states(states, last, state)
+            last = state
+    for k in range(len(doubts)):
+        doubts[k] = states.doubts[last, k]
+    states.lines[RESULT] = states.lines[last]
+    return total + states.scores[last] - top, states.headrooms[last]
+
+
+@inlined
+def look_ahead(errors: Errors, suspects: Suspects, fired: np.ndarray, frontier: Frontier) -> int:
+    """An outlook is the best log odds of a later suspect. Returns where `frontier.later` starts.
+
+    A suspect's are shared with the other fired detectors that it explains, as in arXiv:2503.10988.
+    """
+    starts = entries(errors.starts)
+    detectors = entries(errors.detectors)
+    outlooks = entries(frontier.outlooks)
+    later = entries(frontier.later)
+    is_fired = entries(fired)
+    cursor = len(frontier.later)
+    for step in range(len(suspects.errors) - 1, -1, -1):
+        error = suspects.errors[step]
+        weight = suspects.weights[step]
+        hope = weight + np.float32(tuning.LEAN_TO_BP) * (
+            min(suspects.beliefs[step], np.float32(0)) - weight
+        )
+        first = starts[error]
+        end = starts[error + 1]
+        sharers = 1
+        for k in range(first, end):
+            sharers += is_fired[detectors[k]]
+        cursor -= end - first
+        for k in range(first, end):
+            detector = detectors[k]
+            share = hope / np.float32(sharers - is_fired[detector])
+            later[cursor + k - first] = outlooks[detector]
+            outlooks[detector] = max(outlooks[detector], share)
+    return cursor
+
+
+@inlined
+def _start(
+    errors: Errors,
+    scope: np.ndarray,
+    fired: np.ndarray,
+    most: int,
+    frontier: Frontier,
+    states: States,
+) -> float:
+    """Make the state of no error, and return its score."""
+    for place in range(PLACES_PER_STATE * most):
+        states.places[place] = 0
+    for k in range(states.doubts.shape[1]):
+        states.doubts[0, k] = NO_DOUBT
+    store(entries(states.scores), 0, splat(DEAD))
+    states.scores[0] = 0
+    states.headrooms[0] = -DEAD
+    states.prints[0] = 0
+    states.lines[0] = -1
+    states.lines[ROWS_USED] = 0
+    total = 0.0
+    first_ghost = len(errors.prints) - len(frontier.slots)
+    for detector in scope:
+        if fired[detector]:
+            total += frontier.outlooks[detector]
+            if frontier.outlooks[detector] == GHOST:
+                flip_class(states, 0, errors, first_ghost + detector)
+                states.headrooms[0] = HAUNTED
+    return total
+
+
+@inlined
+def _clear_word(states: States, word: int, most: int) -> None:
+    for state in range(most):
+        states.keys[word, state] = 0
+
+
+@inlined
+def _score(
+    states: States, blocks: int, ends: np.ndarray, size: int, stay: float, branch: float, cut: float
+) -> np.float32:
+    """Drop the states under the last cut, score the others both ways, and return the best."""
+    scores = entries(states.scores)
+    keys = entries(states.keys)
+    best = splat(DEAD)
+    for block in range(blocks):
+        stays, branches = _survivors(scores, entries(states.headrooms), block, cut, stay, branch)
+        for k in range(size):
+            end = ends[np.uint32(k)]
+            stays, branches = _add_end(
+                keys, end.row + block, end.bit, end.wanted, end.stay, end.branch, stays, branches
+            )
+        best = _keep(scores, entries(states.branches), block, stays, branches, best)
+    return _largest(best)
+
+
+@inlined
+def _mark(states: States, blocks: int, cut: float) -> int:
+    """Set the masks, and return how many states there would be."""
+    count = 0
+    masks = entries(states.masks)
+    width = states.masks.shape[1]
+    for group in range(blocks + 3 >> 2):
+        stays = branches = np.int64(0)
+        for block in range(4 * group, min(4 * group + 4, blocks)):
+            shift = LANES * (block & 3)
+            stays |= np.int64(_above(entries(states.scores), block, cut)) << shift
+            branches |= np.int64(_above(entries(states.branches), block, cut)) << shift
+        masks[group] = branches
+        masks[width + group] = stays | branches
+        count += bit_count(stays) + bit_count(branches)
+    return count
+
+
+@inlined
+def _branch(
+    states: States,
+    blocks: int,
+    most: int,
+    cut: float,
+    errors: Errors,
+    error: int,
+    ends: np.ndarray,
+    size: int,
+    words: int,
+    headroom: float,
+) -> int:
+    """Let the error happen in the marked states, and return how many blocks are then in use."""
+    scores = entries(states.scores)
+    prints = entries(states.prints)
+    keys = entries(states.keys)
+    masks = entries(states.masks)
+    width = states.masks.shape[1]
+    born = entries(states.born)
+    groups = blocks + 3 >> 2
+    count = 0
+    free_group = 0
+    free = ~masks[width]
+    while not masks[width + (blocks - 1 >> 2)] >> LANES * (blocks - 1 & 3) & 0xFFFF:
+        blocks -= 1
+    for group in range(groups):
+        branching = masks[group]
+        while branching:
+            state = child = 64 * group + lowest_bit(branching)
+            branching &= branching - 1
+            if scores[state] > cut:
+                while not free:
+                    free_group += 1
+                    free = ~masks[width + free_group] if free_group < groups else -1
+                child = 64 * free_group + lowest_bit(free)
+                if child >= most:  # Only among ties, which no cut can part.
+                    continue
+                free &= free - 1
+                if child >= LANES * blocks:
+                    store(scores, blocks, splat(DEAD))
+                    blocks += 1
+                copy_state(states, state, child, words)
+            scores[child] = entries(states.branches)[state]
+            entries(states.headrooms)[child] = min(entries(states.headrooms)[child], headroom)
+            prints[child] ^= entries(errors.prints)[error]
+            for k in range(size):
+                keys[LANES * ends[np.uint32(k)].row + child] ^= ends[np.uint32(k)].bit
+            flip_class(states, child, errors, error)
+            if len(states.history):
+                extend_line(states, state, child, error)
+            born[count] = child
+            count += 1
+
+    places = entries(states.places)
+    for k in range(count):
+        child = born[k]
+        place = prints[child] & PLACES_PER_STATE * most - 1
+        other = np.int64(places[place])
+        is_alive = (scores[other] > cut) & (other < LANES * blocks)
+        if (prints[other] == prints[child]) & is_alive & (other != child):
+            merge_states(states, np.int64(child), other)
+        else:
+            places[place] = child
+    return blocks
+
+
+@helper
+def _add_ghosts(
+    states: States, blocks: int, cut: float, errors: Errors, frontier: Frontier, size: int
+) -> None:
+    """Explain the detectors that have just closed, in the states that have not."""
+    keys = entries(states.keys)
+    first_ghost = len(errors.prints) - len(frontier.slots)
+    for k in range(size):
+        end = frontier.ends[k]
+        for state in range(LANES * blocks * (frontier.outlooks[end.detector] == GHOST)):
+            place = LANES * end.row + state
+            is_set = keys[place] >> (end.slot & 31) & 1
+            if states.scores[state] > cut and is_set != frontier.wanted[end.slot]:
+                keys[place] ^= end.bit
+                states.prints[state] ^= errors.prints[first_ghost + end.detector]
+                states.headrooms[state] = HAUNTED
+                flip_class(states, state, errors, first_ghost + end.detector)
+
+
+@traced(2)
+def _survivors(
+    scores: Memory, headrooms: Memory, block: Index, cut: Lanes, stay: Lanes, branch: Lanes
+) -> tuple[Lanes, Lanes]:
+    score = (scores[block] > cut).choose(scores[block], DEAD)
+    headrooms[block] = headrooms[block].at_most(score - cut)
+    return score + stay, score + branch
+
+
+@traced(2)
+def _add_end(
+    keys: Memory,
+    row: Index,
+    bit: Index,
+    wanted: Index,
+    stay: Lanes,
+    branch: Lanes,
+    stays: Lanes,
+    branches: Lanes,
+) -> tuple[Lanes, Lanes]:
+    is_explained = keys[row].has_bits(bit, wanted)
+    return stays + is_explained.choose(0, stay), branches + is_explained.choose(branch, 0)
+
+
+@traced(1)
+def _keep(
+    scores: Memory, all_branches: Memory, block: Index, stays: Lanes, branches: Lanes, best: Lanes
+) -> Lanes:
+    scores[block] = stays
+    all_branches[block] = branches
+    return best.at_least(stays.at_least(branches))
+
+
+@traced(float)
+def _largest(values: Lanes) -> Lanes:
+    return values.across()
+
+
+@traced(Mask)
+def _above(scores: Memory, block: Index, cut: Lanes) -> Mask:
+    return scores[block] > cut

@@ -1,0 +1,37 @@
+"""The order in which a sum meets the detectors and the errors."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from stim_rg.model.sets import pieces_of
+from stim_rg.tuning import beam_search as tuning
+
+
+def detector_ranks(errors: sparse.csr_array) -> np.ndarray:
+    """Each detector's place, such that few are open at once. Every error must have a detector."""
+    links = errors.T.tocsr().astype(bool) @ errors.astype(bool)
+    links.indices = links.indices.astype(np.int32)
+    links.indptr = links.indptr.astype(np.int32)
+    banded = np.argsort(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
+    own, banded = (by_piece(errors, rank) for rank in (np.arange(errors.shape[1]), banded))
+    is_narrower = _time_open(links, banded) < tuning.CLEARLY_NARROWER * _time_open(links, own)
+    return banded if is_narrower else own
+
+
+def by_piece(errors: sparse.csr_array, rank: np.ndarray) -> np.ndarray:
+    """The same order within each independent piece, and one piece after another."""
+    return np.argsort(np.lexsort([rank, pieces_of(errors)]))
+
+
+def error_order(errors: sparse.csr_array, probability: np.ndarray, rank: np.ndarray) -> np.ndarray:
+    """By the first detector, and then the likeliest first."""
+    first = np.minimum.reduceat(rank[errors.indices], errors.indptr[:-1])
+    return np.lexsort([-probability, first])
+
+
+def _time_open(links: sparse.csr_array, rank: np.ndarray) -> int:
+    used = np.flatnonzero(np.diff(links.indptr))
+    return int((rank[used] - np.minimum.reduceat(rank[links.indices], links.indptr[used])).sum())

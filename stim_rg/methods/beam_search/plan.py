@@ -1,0 +1,118 @@
+"""The tables of a beam search on any model, and one search for each shot of a block."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.bp.damped import DampedBP
+from stim_rg.compiler.values import LANES
+from stim_rg.methods.beam_search.frontier import Frontier, Limits
+from stim_rg.methods.beam_search.order import by_piece, error_order
+from stim_rg.methods.beam_search.states import Errors, States
+from stim_rg.methods.beam_search.suspects import Lists, sum_block
+from stim_rg.model.mechanisms import Mechanisms, bit_matrix
+from stim_rg.model.sets import group_by, pieces_of
+from stim_rg.model.span import span_of
+from stim_rg.runtime.workspace import Workspace
+from stim_rg.simd.tables import table
+from stim_rg.tuning import beam_search as tuning
+from stim_rg.tuning.beam_search import Beam
+
+
+class _Summands(NamedTuple):
+    errors: Errors
+    forward: np.ndarray
+    backward: np.ndarray
+    """Both are tables of the candidates, in the order of the sum."""
+    scope: np.ndarray
+    """The detectors that the errors flip."""
+
+
+class BeamPlan:
+    def __init__(
+        self, bp: DampedBP, is_major: np.ndarray, most_states: int, *, is_graph: bool = False
+    ) -> None:
+        """`is_major` has the parts to explain. No beam may keep over `most_states`.
+
+        A ghost gets a possible class only if the model `is_graph`, where that is cheap to plan.
+        """
+        self.bp = bp
+        self._is_graph = is_graph
+        mechanisms = bp.mechanisms
+        sides = bp.sides
+        rank = bp.rank
+        self.observables = mechanisms.flipped_observables()
+        parts = sides.parts
+        flips = bit_matrix(parts.observables)[:, self.observables]
+        piece = pieces_of(sparse.hstack([flips, parts.detectors], format="csr"))
+        labels = np.unique(piece[: len(self.observables)], return_inverse=True)[1]
+        self.observables_by_piece = group_by(labels, labels.max(initial=-1) + 1)
+        """As places among `observables`."""
+        major = np.flatnonzero(is_major)
+        self._apart = self._summands(
+            parts[is_major], rank, table(bp.prior_rows[major], major, bp.zero_row, 0)
+        )
+        has_part = sides.parts_of >= 0
+        supports = np.where(has_part, sides.parts_of, bp.zero_row)
+        is_minor = ~(is_major[sides.parts_of] & has_part).any(axis=1)
+        self._joint = self._summands(mechanisms, rank, table(bp.log_rows, supports, is_minor))
+        self.has_two_sides = sides.are_linked
+        self._most_states = most_states
+
+    @property
+    def bytes(self) -> int:
+        """Of a thread's memory, which is mostly BP's."""
+        return self.bp.rows * 4 * LANES
+
+    def _summands(self, errors: Mechanisms, rank: np.ndarray, rows: np.ndarray) -> _Summands:
+        rank = by_piece(errors.detectors, rank)
+        order = error_order(errors.detectors, errors.probability, rank)
+        errors = errors[order]
+        rows = table(np.arange(len(order)), rows[order])
+        ghosts = span_of(errors, rank).potentials if self._is_graph else np.zeros(len(rank), object)
+        flips = bit_matrix(np.concatenate([errors.observables, ghosts]))
+        flips.indices = np.searchsorted(self.observables, flips.indices)
+        return _Summands(
+            errors=Errors.of(errors.detectors, flips),
+            forward=rows,
+            backward=rows[error_order(errors.detectors, errors.probability, -rank)],
+            scope=np.unique(errors.detectors.indices).astype(np.int32),
+        )
+
+    def weigh(self, beam: Beam, charges: np.ndarray, work: Workspace, results: np.ndarray) -> None:
+        """Fill a row of `results` for each of the block's first shots."""
+        state = self.bp.propagate(charges, work)
+        summands = self._joint if beam.is_joint else self._apart
+        candidates = summands.backward if beam.is_backward else summands.forward
+        least_belief = float(beam.least_belief)
+        states = beam.states
+        depth = float(beam.depth)
+        if len(candidates) <= tuning.FEW_ERRORS and not self._is_graph:
+            affordable = tuning.WORK_WITH_FEW_ERRORS >> len(candidates).bit_length()
+            states = min(max(states, affordable), self._most_states)
+            least_belief = -np.inf
+            depth *= 2
+        sum_block(
+            summands.errors,
+            candidates,
+            summands.scope,
+            least_belief,
+            Limits.untempered(beam.least_belief, states, depth, self.bp.power),
+            self.bp.power,
+            charges,
+            state,
+            *work.own(self._allocate),
+            results,
+        )
+
+    def _allocate(self) -> tuple[Lists, Frontier, States]:
+        mechanisms = self.bp.mechanisms
+        detectors = len(self.bp.rank)
+        return (
+            Lists.allocate(max(len(mechanisms), len(self.bp.sides.parts)), detectors),
+            Frontier.allocate(detectors, mechanisms.detectors.nnz),
+            States.allocate(self._most_states, detectors, len(self.observables)),
+        )

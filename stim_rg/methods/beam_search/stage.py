@@ -1,0 +1,108 @@
+"""The stage that searches a shot with one beam after another, wider while it is in doubt."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from stim_rg.compiler.values import LANES
+from stim_rg.engine.batch import Batch
+from stim_rg.engine.verdict import chance_all_right
+from stim_rg.methods.beam_search.combining import heavier, mean_with_joint
+from stim_rg.methods.beam_search.frontier import HAUNTED
+from stim_rg.methods.beam_search.plan import BeamPlan
+from stim_rg.methods.beam_search.suspects import DOUBTS, HEADROOM
+from stim_rg.runtime.crew import Crew
+from stim_rg.runtime.workspace import Workspace
+from stim_rg.simd.lanes import into_lanes
+from stim_rg.tuning import beam_search as tuning
+from stim_rg.tuning.beam_search import Beam, Ladder, Rung
+
+
+@dataclass(frozen=True)
+class BeamSearch:
+    """Its results have a row for each shot, with the columns that `suspects` names."""
+
+    plan: BeamPlan
+    ladder: Ladder
+    crew: Crew
+    takes: Callable[[Batch, np.ndarray], np.ndarray] | None = None
+    """Says which shots are narrow enough to try, if not all are."""
+    name = "beam search"
+
+    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        is_tried = self.takes(batch, shots) if self.takes else np.ones(len(shots), bool)
+        results = self._climb(batch, shots[is_tried])
+        is_safe = self._has_enough_headroom(results)
+        is_settled = np.zeros(len(shots), bool)
+        is_settled[is_tried] = is_safe
+        self._add_verdict(batch, shots[is_settled], results[is_safe])
+        return shots[~is_settled]
+
+    def warm_up(self, batch: Batch) -> None:
+        self.judge(batch, np.arange(1))
+
+    def _climb(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        needs_small_doubts = batch.tolerance < tuning.FIRST_RUNG_DOUBT
+        first, *others = self.ladder.rungs[1:] if needs_small_doubts else self.ladder.rungs
+        results = self._search(first.beam, batch, shots)
+        for rung in others:
+            rows = np.flatnonzero(self._needs(rung, results))
+            if len(rows):
+                wider = self._search(rung.beam, batch, shots[rows])
+                results[rows] = self._combined(rung.beam, results[rows], wider)
+        return results
+
+    def _needs(self, rung: Rung, results: np.ndarray) -> np.ndarray:
+        power = self.plan.bp.power
+        doubt = abs(results[:, DOUBTS:]).max(axis=1, initial=0)
+        is_near_tie = doubt > special.expit(-rung.gap / power)
+        if rung.beam.is_joint:
+            is_near_tie &= self._has_enough_headroom(results)
+        return is_near_tie | (results[:, HEADROOM] * power < rung.headroom)
+
+    def _has_enough_headroom(self, results: np.ndarray) -> np.ndarray:
+        return results[:, HEADROOM] * self.plan.bp.power >= self.ladder.min_headroom
+
+    def _search(self, beam: Beam, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        charges = into_lanes(batch.packed[shots])
+        chances = batch.chances_of(shots)
+        results = np.zeros((len(shots), DOUBTS + len(self.plan.observables)))
+
+        def search_block(block: int, work: Workspace) -> None:
+            work.take_chances(chances, block)
+            self.plan.weigh(beam, charges[block], work, results[LANES * block :][:LANES])
+
+        self.crew.for_each_block(len(charges), search_block)
+        return results
+
+    def _combined(self, beam: Beam, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        # With one side, a joint sum is one more sum over the same errors.
+        if not (beam.is_joint and self.plan.has_two_sides):
+            return heavier(old, new)
+        combined = mean_with_joint(old, new)
+        may_leave_open = math.isfinite(self.ladder.min_headroom)
+        if may_leave_open:
+            # A class that needs a ghost may be impossible.
+            is_overturned = ((combined[:, DOUBTS:] < 0) != (old[:, DOUBTS:] < 0)).any(axis=1)
+            combined[is_overturned & (new[:, HEADROOM] < 0), HEADROOM] = HAUNTED
+        return combined
+
+    def _add_verdict(self, batch: Batch, shots: np.ndarray, results: np.ndarray) -> None:
+        flips = results[:, DOUBTS:] < 0
+        doubt = abs(results[:, DOUBTS:])
+        summed_sides_apart = self.plan.has_two_sides and not self.ladder.rungs[0].beam.is_joint
+        if summed_sides_apart:
+            raised = tuning.APART_DOUBT * (doubt / tuning.APART_DOUBT) ** tuning.APART_POWER
+            doubt = np.maximum(doubt, raised)
+
+        headroom = results[:, HEADROOM, None]
+        unseen = tuning.UNSEEN_DOUBT * np.exp(-tuning.UNSEEN_DECAY * headroom)
+        unseen[headroom < 0] = tuning.GHOST_DOUBT
+        doubt = doubt + unseen * (1 - 2 * doubt)
+        pieces = [chance_all_right(doubt[:, columns]) for columns in self.plan.observables_by_piece]
+        batch.verdict.add(shots, self.plan.observables, flips, doubt, np.prod(pieces, axis=0))

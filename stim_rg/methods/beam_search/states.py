@@ -1,0 +1,210 @@
+"""What a sum works on: a table of errors, and the states that stand for partial explanations.
+
+A state's *doubts* have an entry for each observable. Their signs are the state's leading class,
+with minus for a flip, and their sizes are the shares of its weight that disagree with that.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from stim_rg.compiler.compilers import bundle
+from stim_rg.compiler.jit import entries, inlined, traced
+from stim_rg.compiler.values import LANES, Index, Lanes, Mask, Memory
+from stim_rg.model.sets import fingerprints
+from stim_rg.simd.rows import lane_rows
+from stim_rg.simd.weights import load, store
+
+GHOST = -1024.0
+"""The log odds of a *ghost*: an error of one detector, which a sum makes up if it has no choice."""
+LIGHTEST = -100.0
+"""Lower log odds are raised to this, so that they still beat a ghost."""
+DEAD = -1e30
+NO_DOUBT = 1e-30
+"""Not zero, so that it has a sign."""
+PLACES_PER_STATE = 16
+ROWS_USED, RESULT = -2, -1
+"""The last entries of `States.lines`."""
+_TICKS, _WIDEST = 16, 48
+"""The tables for merging have so many entries for each unit of log odds, and so many units."""
+_GAPS = np.arange(_TICKS * _WIDEST + 2) / _TICKS
+_LOG_SUMS = np.logaddexp(0, -_GAPS).astype(np.float32)
+_SHARES = special.expit(-_GAPS).astype(np.float32)
+
+
+@bundle
+class Errors(NamedTuple):
+    """Rows of detectors and of observables. The last rows are the detectors' ghosts."""
+
+    starts: np.ndarray
+    detectors: np.ndarray
+    flip_starts: np.ndarray
+    flips: np.ndarray
+    prints: np.ndarray
+
+    @staticmethod
+    def of(detectors: sparse.csr_array, flips: sparse.csr_array) -> Errors:
+        """`flips` has a row for each error, and then one for each ghost."""
+        ghosts = sparse.eye_array(detectors.shape[1], dtype=np.uint8, format="csr")
+        rows = sparse.vstack([detectors, ghosts], format="csr")
+        arrays = rows.indptr, rows.indices, flips.indptr, flips.indices
+        starts, members, flip_starts, flipped = (a.astype(np.int32) for a in arrays)
+        return Errors(starts, members, flip_starts, flipped, fingerprints(rows))
+
+
+@bundle
+class States(NamedTuple):
+    scores: np.ndarray
+    """The log of the weight, plus the outlooks of the detectors that it leaves unexplained."""
+    branches: np.ndarray
+    """The score if the current error happens."""
+    headrooms: np.ndarray
+    """How near the heaviest line came to being cut, or one of its errors to being no suspect."""
+    prints: np.ndarray
+    keys: np.ndarray
+    """[word, state]: a bit for each open detector."""
+    doubts: np.ndarray
+    places: np.ndarray
+    """From some bits of a print to a state. A collision only leaves two equal states unmerged."""
+    born: np.ndarray
+    masks: np.ndarray
+    """[branches or is in use, group of 64 states]"""
+    lines: np.ndarray
+    """For each state, the last row in `history` of an explanation of its leading class, or -1.
+    Then follow the number of rows in use, and the line of the result."""
+    history: np.ndarray
+    """Rows (row before, error). If there are none, the sum keeps no explanations."""
+
+    @staticmethod
+    def allocate(most: int, detectors: int, observables: int, suspects: int = 0) -> States:
+        """It keeps explanations if it is told the most `suspects`."""
+        # The spare block also keeps a state's words from competing for one set of the cache.
+        size = most + LANES
+        rows = -(-observables // LANES)
+        scores, branches, headrooms = lane_rows(3 * size // LANES, np.float32).reshape(3, size)
+        return States(
+            scores,
+            branches,
+            headrooms,
+            np.zeros(size, np.int64),
+            lane_rows((detectors // 32 + 1) * size // LANES, np.uint32).reshape(-1, size),
+            lane_rows(rows * size, np.float32).reshape(size, -1),
+            np.zeros(PLACES_PER_STATE * most, np.int16),
+            np.zeros(size, np.int32),
+            np.zeros((2, most // 64 + 2), np.int64),
+            np.zeros(size + 2, np.int32),
+            np.zeros((suspects * most, 2), np.int32),
+        )
+
+
+@inlined
+def copy_state(states: States, source: int, target: int, words: int) -> None:
+    keys = entries(states.keys)
+    doubts = entries(states.doubts)
+    size = len(states.scores)
+    for word in range(words):
+        keys[word * size + target] = keys[word * size + source]
+    rows = states.doubts.shape[1] >> 4
+    for row in range(rows):
+        store(doubts, target * rows + row, load(doubts, source * rows + row))
+    headrooms = entries(states.headrooms)
+    prints = entries(states.prints)
+    headrooms[target] = headrooms[source]
+    prints[target] = prints[source]
+
+
+@inlined
+def extend_line(states: States, source: int, target: int, error: int) -> None:
+    lines = entries(states.lines)
+    history = entries(states.history)
+    row = states.lines[ROWS_USED]
+    history[2 * row] = lines[source]
+    history[2 * row + 1] = error
+    lines[target] = row
+    states.lines[ROWS_USED] = row + 1
+
+
+@inlined
+def flip_class(states: States, state: int, errors: Errors, error: int) -> None:
+    starts = entries(errors.flip_starts)
+    doubts = entries(states.doubts)
+    for k in range(starts[error], starts[error + 1]):
+        place = state * states.doubts.shape[1] + entries(errors.flips)[k]
+        doubts[place] = -doubts[place]
+
+
+@inlined
+def merge_states(states: States, source: int, target: int) -> None:
+    scores = entries(states.scores)
+    headrooms = entries(states.headrooms)
+    doubts = entries(states.doubts)
+    heavy, light = (source, target) if scores[source] > scores[target] else (target, source)
+    ticks = min(scores[heavy] - scores[light], np.float32(_WIDEST)) * np.float32(_TICKS)
+    share = _looked_up(_SHARES, ticks)
+    rows = states.doubts.shape[1] >> 4
+    scores[target] = scores[heavy] + _looked_up(_LOG_SUMS, ticks)
+    headrooms[target] = headrooms[heavy]
+    scores[source] = DEAD
+    differences = 0
+    for row in range(rows):
+        differences |= _signs_differ(doubts, heavy * rows + row, light * rows + row)
+    if differences:
+        heavy = _merge_rivals(states.doubts, heavy, light, share, target)
+    else:
+        for row in range(rows):
+            _blend(doubts, heavy * rows + row, light * rows + row, share, target * rows + row)
+    entries(states.lines)[target] = entries(states.lines)[heavy]
+
+
+@inlined
+def _looked_up(table: np.ndarray, ticks: np.float32) -> np.float32:
+    tick = np.uint32(ticks)
+    low = table[tick]
+    return low + (table[tick + np.uint32(1)] - low) * (ticks - np.float32(tick))
+
+
+@inlined
+def _merge_rivals(doubts: np.ndarray, heavy: int, light: int, share: np.float32, out: int) -> int:
+    """Returns the state whose class leads, since a mixture of the two may be impossible."""
+    values = entries(doubts)
+    width = doubts.shape[1]
+    one = np.float32(1)
+    if (one - share) * _lead(doubts, heavy, light) < share * _lead(doubts, light, heavy):
+        heavy, light, share = light, heavy, one - share
+    for k in range(width):
+        a, b = values[heavy * width + k], values[light * width + k]
+        against = abs(b) if (a < 0) == (b < 0) else one - abs(b)
+        doubt = (one - share) * abs(a) + share * against
+        values[out * width + k] = -doubt if a < 0 else doubt
+    return heavy
+
+
+@inlined
+def _lead(doubts: np.ndarray, state: int, rival: int) -> float:
+    """About the state's share in its own class, less that in the rival's. Exact for two classes."""
+    values = entries(doubts)
+    width = doubts.shape[1]
+    most = 0.0
+    least_apart = 1.0
+    most_alike = 0.0
+    for k in range(width):
+        own = values[state * width + k]
+        most = max(most, abs(own))
+        if (own < 0) == (values[rival * width + k] < 0):
+            most_alike = max(most_alike, abs(own))
+        else:
+            least_apart = min(least_apart, abs(own))
+    return 1 - most - max(least_apart - most_alike, 0)
+
+
+@traced(Mask)
+def _signs_differ(doubts: Memory, first: Index, second: Index) -> Mask:
+    return (doubts[first] < 0) ^ (doubts[second] < 0)
+
+
+@traced()
+def _blend(doubts: Memory, heavy: Index, light: Index, share: Lanes, out: Index) -> None:
+    doubts[out] = (doubts[light] - doubts[heavy]) * share + doubts[heavy]

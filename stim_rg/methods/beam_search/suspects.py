@@ -1,0 +1,96 @@
+"""From BP's state to each shot's suspects, and their sum."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_rg.compiler.jit import entries, flush_denormals, kernel, restore_denormals, traced
+from stim_rg.compiler.values import LANES, Index, Lanes, Mask, Memory
+from stim_rg.methods.beam_search.frontier import Frontier, Limits, Suspects, sum_explanations
+from stim_rg.methods.beam_search.states import LIGHTEST, Errors, States
+from stim_rg.tuning import beam_search as tuning
+
+ERROR, WEIGHT, FIRST_PART, SECOND_PART, IS_MINOR, COLUMNS = range(6)
+"""Columns of a candidate. All but the first and last are rows of BP's state."""
+TOTAL, HEADROOM, DOUBTS = range(3)
+"""Columns of a result. The doubts take the rest of its row, and are negative for a flip."""
+
+
+class Lists(NamedTuple):
+    candidates: np.ndarray
+    masks: np.ndarray
+    """The candidates that some lane suspects, and which lanes."""
+    errors: np.ndarray
+    weights: np.ndarray
+    beliefs: np.ndarray
+    fired: np.ndarray
+
+    @staticmethod
+    def allocate(errors: int, detectors: int) -> Lists:
+        kinds = np.int32, np.uint16, np.int32, np.float32, np.float32
+        return Lists._make([*(np.zeros(errors + 1, k) for k in kinds), np.zeros(detectors, "u1")])
+
+
+@kernel
+def sum_block(
+    errors: Errors,
+    candidates: np.ndarray,
+    scope: np.ndarray,
+    least: float,
+    limits: Limits,
+    power: float,
+    charges: np.ndarray,
+    state: np.ndarray,
+    lists: Lists,
+    frontier: Frontier,
+    states: States,
+    results: np.ndarray,
+) -> None:
+    """A suspect has over the `least` log odds. Those, and BP's, are `power` times the true ones."""
+    mode = flush_denormals()
+    count = 0
+    rows = entries(candidates)
+    chosen = entries(lists.candidates)
+    masks = entries(lists.masks)
+    for k in range(len(candidates)):
+        bound = least + tuning.MINOR_PENALTY * rows[COLUMNS * k + IS_MINOR]
+        chosen[count] = COLUMNS * k
+        masks[count] = _is_suspect(candidates, k, state, bound)
+        count += masks[count] != 0
+    own = entries(lists.errors)
+    values = entries(state)
+    scale = np.float32(1 / power)
+    for lane in range(len(results)):
+        size = np.int64(0)
+        for k in range(count):
+            own[size] = chosen[k]
+            size += np.int64(masks[k]) >> lane & 1
+        for k in range(size):
+            row = own[k]
+            belief = weight = values[LANES * rows[row + WEIGHT] + lane]
+            for column in FIRST_PART, SECOND_PART:
+                belief += values[LANES * rows[row + column] + lane]
+            own[k] = rows[row + ERROR]
+            lists.weights[k] = max(weight * scale, LIGHTEST)
+            lists.beliefs[k] = max(belief * scale, LIGHTEST)
+        for detector in range(len(lists.fired)):
+            lists.fired[detector] = charges[detector] >> lane & 1
+        results[lane, TOTAL], results[lane, HEADROOM] = sum_explanations(
+            errors,
+            Suspects(lists.errors[:size], lists.weights, lists.beliefs),
+            scope,
+            lists.fired,
+            limits,
+            frontier,
+            states,
+            results[lane, DOUBTS:],
+        )
+    restore_denormals(mode)
+
+
+@traced(Mask)
+def _is_suspect(candidates: Memory, k: Index, state: Memory, bound: Lanes) -> Mask:
+    row = candidates + k * COLUMNS
+    return state[row[WEIGHT]] + state[row[FIRST_PART]] + state[row[SECOND_PART]] > bound

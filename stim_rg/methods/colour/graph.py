@@ -1,0 +1,83 @@
+"""Viewing a colour code without boundaries as its restricted lattices."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.methods.colour import marks as colours
+from stim_rg.methods.colour.restriction import restrict
+from stim_rg.model.graph import Graph, GraphView, edge_order, graph_of_edges
+from stim_rg.model.mechanisms import Mechanisms, Model
+from stim_rg.model.sets import components, modulo_two, parity_matrix
+
+
+@dataclasses.dataclass(frozen=True)
+class ColourGraph(Graph):
+    """Its edges and sectors are those of the detectors' copies."""
+
+    stride: int
+    """From a detector's first copy, which has its number, to its second: whole bytes."""
+    mechanisms: Mechanisms
+    mechanism_parts: sparse.csr_array
+    part_detectors: sparse.csr_array
+    part_edges: sparse.csr_array
+
+
+def looks_like_colour_code(model: Model) -> bool:
+    marks = colours.marks_of(model.coordinates)
+    if len(set(marks[marks >= 0] % 3)) < 2:
+        return False
+    return colours.has_three_colours(colours.split_by_basis(model.mechanisms, marks), marks)
+
+
+def view_as_lattices(model: Model) -> GraphView | None:
+    """None if the model does not fit its marks, or has a boundary where it has observables."""
+    mechanisms = model.mechanisms
+    marks = colours.marks_of(model.coordinates)
+    if (
+        not looks_like_colour_code(model)
+        or (mechanisms.detectors @ (marks < colours.IGNORED)).any()
+    ):
+        return None
+    count = len(marks)
+    parts = colours.split_by_basis(mechanisms, marks)
+    if (atoms := colours.split_into_atoms(mechanisms, parts, marks)) is None:
+        return None
+    stride = -(-count // 8) * 8
+    lattices = restrict(atoms, marks % 3, stride)
+    uses = modulo_two(parts.of_mechanisms @ lattices.of_parts)
+    coordinates = np.full((2 * stride, model.coordinates.shape[1]), np.nan)
+    coordinates[:count, :3] = coordinates[stride : stride + count, :3] = model.coordinates[:, :3]
+    edges = lattices.ends, lattices.observables, uses
+    graph = graph_of_edges(
+        *edges, mechanisms.probability, mechanisms.numbers, coordinates, model.varying
+    )
+
+    order = edge_order(lattices.ends, graph.only_informs)
+    is_seen = np.diff(parts.of_mechanisms.indptr) > 0
+    graph = ColourGraph(
+        **vars(graph),
+        stride=stride,
+        mechanisms=mechanisms[is_seen],
+        mechanism_parts=parts.of_mechanisms[is_seen],
+        part_detectors=parts.detectors,
+        part_edges=lattices.of_parts[:, order],
+    )
+    unseen = np.flatnonzero(~is_seen & (mechanisms.observables != 0))
+    blind = dataclasses.replace(
+        mechanisms, detectors=sparse.csr_array(mechanisms.detectors.shape, dtype=np.uint8)
+    )
+    even_sets = _even_sets(mechanisms.detectors, components(lattices.ends, 2 * stride), stride)
+    return GraphView(graph, [blind[row] for row in unseen[:, None]], even_sets)
+
+
+def _even_sets(errors: sparse.csr_array, label: np.ndarray, stride: int) -> sparse.csr_array:
+    """The detectors of each sector of copies, if every error flips an even number of them."""
+    detectors = np.tile(np.arange(errors.shape[1]), 2)
+    copies = detectors + np.repeat([0, stride], errors.shape[1])
+    sets = parity_matrix(label[copies], detectors, label.max() + 1, errors.shape[1])
+    is_even = np.diff(modulo_two(sets @ errors.T).indptr) == 0
+    return sets[is_even & (np.diff(sets.indptr) > 0)]

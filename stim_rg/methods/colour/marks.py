@@ -1,0 +1,160 @@
+"""A colour code's errors, as sums of errors that its restricted lattices can take.
+
+A *part* is a mechanism's detectors in one basis. An *atom* is a part of two detectors of one
+colour, or of three with different colours.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.model.mechanisms import Mechanisms, merge
+from stim_rg.model.sets import parity_matrix, pieces_of
+from stim_rg.tuning import model as tuning
+
+IGNORED = -1
+_MOST_ATOMS, _MOST_NEW = 4, 2
+Atom = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Parts:
+    detectors: sparse.csr_array
+    of_mechanisms: sparse.csr_array
+    probability: np.ndarray
+
+
+@dataclass(frozen=True)
+class Atoms:
+    """Likeliest first."""
+
+    detectors: list[Atom]
+    observables: list[int]
+    """Of those that are errors of the model. The others come last."""
+    of_parts: sparse.csr_array
+    part_observables: np.ndarray
+
+
+def marks_of(coordinates: np.ndarray) -> np.ndarray:
+    """Each detector's mark, or -2 if it has none."""
+    fourth = coordinates[:, 3]
+    return np.where(np.isin(fourth, range(IGNORED, 6)), fourth, -2).astype(np.int64)
+
+
+def split_by_basis(mechanisms: Mechanisms, marks: np.ndarray) -> Parts:
+    count = len(mechanisms)
+    flips = mechanisms.detectors.tocoo()
+    is_marked = marks[flips.col] >= 0
+    rows = (flips.row + count * (marks[flips.col] // 3))[is_marked]
+    halves = parity_matrix(rows, flips.col[is_marked], 2 * count, len(marks))
+    parts, went = merge(halves, np.tile(mechanisms.probability, 2), len(marks))
+    used = np.flatnonzero(went >= 0)
+    return Parts(
+        parts.detectors,
+        parity_matrix(used % count, went[used], count, len(parts)),
+        parts.probability,
+    )
+
+
+def has_three_colours(parts: Parts, marks: np.ndarray) -> bool:
+    is_triple = (np.diff(parts.detectors.indptr) == 3) & (parts.detectors @ (1 << marks % 3) == 7)
+    return bool(
+        parts.probability @ is_triple > tuning.LEAST_COLOUR_TRIPLES * parts.probability.sum()
+    )
+
+
+def split_into_atoms(mechanisms: Mechanisms, parts: Parts, marks: np.ndarray) -> Atoms | None:
+    """None unless every part has atoms, in the pieces that flip an observable."""
+    members = [tuple(row) for row in parts.detectors.tolil().rows]
+    observables = _observables(mechanisms, parts)
+    colours = (marks % 3).tolist()
+    order = np.argsort(-parts.probability, kind="stable").tolist()
+    piece = pieces_of(parts.detectors)[[part[0] for part in members]]
+    matters = np.isin(piece, piece[observables != 0])
+    charges = parts.detectors @ (marks[:, None] % 3 == range(3)).astype(np.int64) % 2
+    if not matters.any() or np.ptp(charges[matters], axis=1).any():
+        return None
+    splitter = _Splitter(
+        {members[k]: (parts.probability[k], observables[k]) for k in order}, colours
+    )
+    numbers = {atom: k for k, atom in enumerate(splitter.known)}
+    uses = [
+        (k, numbers.setdefault(atom, len(numbers)))
+        for k in order
+        for atom in splitter.split(members[k], observables[k])
+    ]
+    rows, columns = np.reshape(uses, (-1, 2)).T.astype(np.int64)
+    of_parts = parity_matrix(rows, columns, len(members), len(numbers))
+    if not np.diff(of_parts.indptr)[matters].all():
+        return None
+    return Atoms(
+        list(numbers), [flips for _, flips in splitter.known.values()], of_parts, observables
+    )
+
+
+class _Splitter:
+    def __init__(self, parts: dict[Atom, tuple[float, int]], colours: list[int]) -> None:
+        """Each part with its probability and observables."""
+        self._colours = colours
+        self.known = {p: value for p, value in parts.items() if self._is_atom(p)}
+
+    def split(self, part: Atom, observables: int) -> list[Atom]:
+        """Into the likeliest known atoms, with as few new ones as possible. Empty if it cannot."""
+        if part in self.known:
+            return [part]
+        for new in range(_MOST_NEW + 1):
+            sums = [
+                atoms
+                for atoms in self._sums(part, _MOST_ATOMS, new)
+                if new
+                or functools.reduce(operator.xor, (self.known[a][1] for a in atoms)) == observables
+            ]
+            if sums:
+                return max(sums, key=self._likelihood)
+        return []
+
+    def _likelihood(self, atoms: list[Atom]) -> float:
+        return math.prod(self.known[atom][0] for atom in atoms if atom in self.known)
+
+    def _sums(self, detectors: Atom, most: int, new: int) -> Iterator[list[Atom]]:
+        if not detectors:
+            yield []
+        elif len(detectors) <= 3 * most:
+            first, *others = detectors
+            for chosen in (c for size in (2, 1) for c in itertools.combinations(others, size)):
+                atom = first, *chosen
+                is_new = atom not in self.known
+                if not is_new or (new and self._is_atom(atom)):
+                    rest = tuple(d for d in others if d not in chosen)
+                    yield from ([atom, *more] for more in self._sums(rest, most - 1, new - is_new))
+
+    def _is_atom(self, part: Atom) -> bool:
+        return (len(part), len({self._colours[d] for d in part})) in ((2, 1), (3, 3))
+
+
+def _observables(mechanisms: Mechanisms, parts: Parts) -> np.ndarray:
+    """A part's are those of its likeliest error, less those of that error's other part."""
+    uses = parts.of_mechanisms
+    sizes = np.diff(uses.indptr)
+    found = np.full(uses.shape[1], None)
+    is_known = np.zeros(uses.shape[1], bool)
+    order = np.lexsort([-mechanisms.probability, sizes])
+    for size in 1, 2:
+        rows = order[(sizes[order] == size) & (uses @ ~is_known * 1 > 0)[order]]
+        for row in rows.tolist():
+            own = uses.indices[uses.indptr[row] : uses.indptr[row + 1]]
+            rest = mechanisms.observables[row]
+            for part in sorted(own.tolist(), key=lambda part: not is_known[part]):
+                if not is_known[part]:
+                    found[part] = rest
+                    is_known[part] = True
+                rest ^= found[part]
+    return found

@@ -1,0 +1,15 @@
+"""The stage that maps a colour code's shot to its restricted lattices."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.engine.batch import Batch
+
+
+class Copies:
+    name = "colour code: copies each detector into its two restricted lattices"
+
+    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        batch.packed = np.tile(batch.packed, 2)
+        return shots

@@ -1,0 +1,137 @@
+"""Maximum-likelihood decoding of a tiny piece, from a table of its joint distribution."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_rg.compiler.jit import kernel
+from stim_rg.engine.batch import Batch
+from stim_rg.engine.verdict import likeliest
+from stim_rg.gf2 import earliest_solution, mask_of, reduced_basis, set_bits
+from stim_rg.model.limits import TABLE_BITS
+from stim_rg.model.mechanisms import Mechanisms, Varying, varied_rows
+
+_SMALLEST_WEIGHT = 1e-300
+_ENTRIES_AT_ONCE = 2**20
+
+
+class Varied(NamedTuple):
+    """The errors whose probability comes with the shot, in the order in which they are applied."""
+
+    span: np.ndarray
+    """The outcomes that they and the classes add up to. The classes come first."""
+    steps: np.ndarray
+    """Rows (column of chances, place of its flips in the span, how much of that still matters)."""
+
+    @staticmethod
+    def of(flips: list[int], columns: np.ndarray, classes: int, outcomes: int) -> Varied:
+        span = np.arange(classes)
+        places = np.full(outcomes, -1)
+        steps = []
+        places[span] = span
+        # In the order of their last detectors, most errors fall within a small span.
+        for flip, column in sorted(zip(flips, columns, strict=True)):
+            size = len(span)
+            if places[flip] < 0:
+                span = np.concatenate([span, span ^ flip])
+                places[span] = np.arange(len(span))
+            steps.append((column, places[flip], size))
+        return Varied(span, np.array(steps[::-1], np.int64))
+
+
+class ExactTable:
+    """Adds its piece's part to the verdict. The shots stay open for the other pieces."""
+
+    name = "exact table"
+
+    def __init__(self, piece: Mechanisms, varying: Varying | None) -> None:
+        self.detectors = np.unique(piece.detectors.indices)
+        basis = reduced_basis(piece.observables, TABLE_BITS).members
+        self.observables = np.array(set_bits(functools.reduce(operator.or_, basis, 0)), np.int64)
+        self._class_flips = np.zeros((1, len(self.observables)), bool)
+        for mask in basis:
+            changed = np.isin(self.observables, set_bits(mask))
+            self._class_flips = np.vstack([self._class_flips, self._class_flips ^ changed])
+
+        class_of = {
+            mask: mask_of(earliest_solution(basis, mask) or []) for mask in set(piece.observables)
+        }
+        flips = []
+        for row in range(len(piece)):
+            syndrome = mask_of(np.searchsorted(self.detectors, piece.detectors_of(row)))
+            flips.append(syndrome << len(basis) | class_of[piece.observables[row]])
+        varied, columns = varied_rows(varying, piece.numbers)
+        steady = np.delete(np.arange(len(piece)), varied)
+        outcomes = 1 << len(self.detectors) + len(basis)
+        self._weights = _tabulate(
+            outcomes, [flips[row] for row in steady], piece.probability[steady]
+        )
+        self._varied = None
+        if len(varied):
+            own = [flips[row] for row in varied]
+            self._varied = Varied.of(own, columns, len(self._class_flips), outcomes)
+
+    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        fired = batch.packed[shots[:, None], self.detectors // 8] >> self.detectors % 8 & 1
+        syndromes = fired @ (1 << np.arange(len(self.detectors)))
+        classes = len(self._class_flips)
+        if batch.chances is None or self._varied is None:
+            weights = self._weights.reshape(-1, classes)[syndromes]
+        else:
+            weights = np.empty((len(shots), classes))
+            spare = np.empty((2, len(self._varied.span)))
+            chances = batch.chances[shots]
+            weigh_varied(self._weights, self._varied, syndromes * classes, chances, spare, weights)
+        batch.verdict.impossible[shots] |= ~weights.any(axis=1)
+        batch.verdict.add(shots, self.observables, *likeliest(weights, self._class_flips))
+        return shots
+
+    def warm_up(self, batch: Batch) -> None:
+        if self._varied is not None:
+            self.judge(batch, np.arange(1))
+
+    @property
+    def shots_at_once(self) -> int:
+        return _ENTRIES_AT_ONCE // len(self._class_flips)
+
+
+@kernel
+def weigh_varied(
+    steady: np.ndarray,
+    varied: Varied,
+    starts: np.ndarray,
+    chances: np.ndarray,
+    spare: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Like `_tabulate`, but only on the outcomes that can still become one of the shot's own."""
+    for shot in range(len(starts)):
+        old, new = spare[0], spare[1]
+        for k in range(len(varied.span)):
+            old[k] = steady[np.uint32(starts[shot] ^ varied.span[k])]
+        for row in range(len(varied.steps)):
+            p = chances[shot, varied.steps[row, 0]]
+            flip = varied.steps[row, 1]
+            least = _SMALLEST_WEIGHT if p > 0 else 0.0
+            for k in range(varied.steps[row, 2]):
+                moved = old[np.uint32(k ^ flip)]
+                new[k] = (1 - p) * old[k] + max(p * moved, min(moved, least))
+            old, new = new, old
+        for k in range(weights.shape[1]):
+            weights[shot, k] = old[k]
+
+
+def _tabulate(count: int, flips: list[int], probabilities: np.ndarray) -> np.ndarray:
+    """The weight of each outcome, whose low bits are the class and whose others the detectors."""
+    outcomes = np.arange(count)
+    weights = (outcomes == 0).astype(float)
+    for flip, p in zip(flips, probabilities, strict=True):
+        moved = weights[outcomes ^ flip]
+        # A weight that underflowed would make a possible shot look impossible.
+        least = _SMALLEST_WEIGHT * ((moved > 0) & (p > 0))
+        weights = (1 - p) * weights + np.maximum(p * moved, least)
+    return weights

@@ -1,0 +1,58 @@
+"""How much longer than the matching every other class must be, for a shot to be settled."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.model.graph import Graph
+from stim_rg.tuning import matching as tuning
+
+
+def margin_for(distance: float, knowledge: float, noise: float) -> float:
+    """A wider margin settles fewer shots, and fewer that the RG would decode better.
+
+    `knowledge` is the share by which the other sectors lengthen a logical path in effect.
+    """
+    per_length = tuning.MARGIN_PER_LENGTH + tuning.MARGIN_PER_KNOWLEDGE * knowledge
+    margin = max(tuning.BASE_MARGIN + distance * per_length, tuning.LEAST_MARGIN)
+    relief = np.interp(noise, tuning.RELIEF_NOISES, tuning.RELIEF_FACTORS)
+    return margin * float(np.interp(margin, tuning.RELIEVED_MARGINS, [relief, 1]))
+
+
+def assured_doubt(margin: float) -> float:
+    """A bound on how often settled shots are wrong."""
+    return float(np.exp(-tuning.DOUBT_PER_MARGIN * margin))
+
+
+def informed_odds(graph: Graph) -> np.ndarray:
+    """For each edge, the odds that would make it as easy to mistake if its partners were known.
+
+    An edge is mistaken with a weight of about the root of its probability (Bhattacharyya's bound).
+    Here that is summed over which partner fired, if any. An erasure's herald is such a partner.
+    """
+    uses = graph.mechanism_edges.astype(float)
+    p = graph.mechanism_probability
+    sizes = np.diff(uses.indptr)
+    total = p @ uses
+    together = (uses.T * p) @ uses
+    mechanism = np.repeat(np.arange(len(p)), sizes)
+    partner = np.full(uses.nnz, -1)
+    hint = np.zeros(uses.nnz)
+    # Each use of an edge keeps the partner that says most about it.
+    for shift in range(1, sizes.max(initial=0)):
+        own = np.flatnonzero(sizes[mechanism] > shift)
+        start = uses.indptr[mechanism[own]]
+        size = sizes[mechanism[own]]
+        other = uses.indices[start + (own - start + shift) % size]
+        given = together[uses.indices[own], other] / total[other]
+        is_better = given > hint[own]
+        partner[own[is_better]] = other[is_better]
+        hint[own[is_better]] = given[is_better]
+    keys, group = np.unique(
+        uses.indices * np.int64(len(total) + 1) + partner + 1, return_inverse=True
+    )
+    edge, other = np.divmod(keys, len(total) + 1)
+    both = np.bincount(group, p[mechanism])
+    partner_alone = np.where(other > 0, total[other - 1] - both, 1).clip(min=0)
+    roots = np.bincount(edge, np.sqrt(both * partner_alone), minlength=len(total))
+    return np.minimum(roots**2, total)

@@ -1,0 +1,69 @@
+"""One shot at a time, where Python's share of a batch would be most of the work."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stim_rg.engine.engine import Engine
+from stim_rg.engine.parity import ParityCheck
+from stim_rg.engine.recall import Recall
+from stim_rg.gf2 import mask_of, set_bits
+from stim_rg.methods.matching.plan import MatchingPlan
+from stim_rg.methods.matching.settle import OPEN
+from stim_rg.methods.matching.stage import Matching
+
+_MOST_SETS = 8
+
+
+class SingleShots:
+    """What the parity check and matching do, if they come first. Any thread may call it."""
+
+    def __init__(self, engine: Engine) -> None:
+        model = engine.model
+        stages = [stage for stage in engine.stages if not isinstance(stage, Recall | ParityCheck)]
+        checks = engine.stages_of(ParityCheck)
+        even_sets = [row for check in checks for row in check.even_sets.tolil().rows]
+        has_fixed_flips = model.fixed_detectors.any() or model.fixed_observables.any()
+        is_plain = len(even_sets) <= _MOST_SETS and not has_fixed_flips
+
+        self._plans: list[MatchingPlan] = []
+        self._even_sets: list[int] = []
+        if is_plain and stages and isinstance(stages[0], Matching):
+            self._plans = stages[0].plans
+            self._even_sets = [mask_of(row) for row in even_sets]
+        self._shape = (model.num_detectors,)
+        self._observables = model.num_observables
+        self._idle: list[list[Callable[[np.ndarray], int]]] = []
+        """Kernels that are bound to their memory. Each call borrows a list of them."""
+
+    def decode(self, shot: np.ndarray) -> np.ndarray | None:
+        """None if the shot needs the whole engine, or its checks of input."""
+        if not self._plans or shot.shape != self._shape or not _holds_bits(shot):
+            return None
+        packed = np.packbits(shot, bitorder="little")
+        if self._even_sets:
+            events = int.from_bytes(packed.tobytes(), "little")
+            if any((events & each).bit_count() & 1 for each in self._even_sets):
+                return None
+        try:
+            settlers = self._idle.pop()
+        except IndexError:
+            settlers = [plan.one_at_a_time(len(packed)) for plan in self._plans]
+        masks = [settle(packed) for settle in settlers]
+        self._idle.append(settlers)
+        if OPEN in masks:
+            return None
+        flips = np.zeros(self._observables, np.uint8)
+        if any(masks):
+            for plan, mask in zip(self._plans, masks, strict=True):
+                for bit in set_bits(mask):
+                    flips[plan.observables[bit]] ^= 1
+        return flips
+
+
+def _holds_bits(shot: np.ndarray) -> bool:
+    """Booleans, or bytes of 0 and 1. NumPy's comparisons would take longer than the matching."""
+    kind = shot.dtype.char
+    return kind == "?" or (kind in "Bb" and not shot.tobytes().translate(None, b"\0\1"))

@@ -1,0 +1,73 @@
+"""The stage that settles the shots whose class matching leaves in no doubt."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.engine.batch import Batch
+from stim_rg.layout.placed import PlacedSector
+from stim_rg.methods.matching.margin import assured_doubt, informed_odds
+from stim_rg.methods.matching.plan import MatchingPlan, Unmatchable
+from stim_rg.methods.matching.settle import OPEN
+from stim_rg.model.graph import Graph
+from stim_rg.runtime.crew import Crew
+from stim_rg.runtime.workspace import Workspace
+from stim_rg.tuning import matching as tuning
+
+
+class Matching:
+    def __init__(
+        self,
+        graph: Graph,
+        placed: list[PlacedSector],
+        observables: int,
+        crew: Crew,
+        *,
+        has_relief: bool,
+    ) -> None:
+        """Raises `Unmatchable` unless it serves every sector, and pays in trial shots.
+
+        If it `has_relief`, noise narrows the margin.
+        """
+        self._crew = crew
+        self.plans: list[MatchingPlan] = []
+        informed = informed_odds(graph)
+        lattices = {id(entry.sector): entry for entry in placed}
+        saving = 1.0
+        cost = 0.0
+        for sector in graph.observed_sectors:
+            lattice = lattices.get(id(sector))
+            plan = MatchingPlan(sector, lattice, informed[sector.edges], has_relief=has_relief)
+            settled, work = plan.trial()
+            saving *= settled
+            cost = max(cost, work)
+            if saving < cost + tuning.LEAST_SAVING:
+                raise Unmatchable("it would settle too few shots")
+            self.plans.append(plan)
+        self._doubt = np.zeros(observables)
+        for plan in self.plans:
+            self._doubt[plan.observables] += assured_doubt(plan.margin)
+        self.name = f"matching, with a margin of {min(plan.margin for plan in self.plans):.1f}"
+
+    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        is_open = self._cannot_assure(batch, shots)
+        if is_open.all():
+            return shots
+        masks = np.zeros((len(self.plans), len(shots)), np.int32)
+
+        def settle_share(share: slice, work: Workspace) -> None:
+            for plan, out in zip(self.plans, masks, strict=True):
+                plan.settle(batch.packed, shots[share], work.own(plan.new_memory), out[share])
+
+        self._crew.for_each_share(len(shots), settle_share)
+        is_open |= (masks == OPEN).any(axis=0)
+        for plan, mask in zip(self.plans, masks, strict=True):
+            rows = np.flatnonzero((mask > 0) & ~is_open)
+            batch.verdict.flips[shots[rows, None], plan.observables] ^= plan.unpacked(mask[rows])
+        return shots[is_open]
+
+    def _cannot_assure(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        """The shots of which the caller needs to know more than the margin tells."""
+        if not batch.needs_doubts:
+            return np.zeros(len(shots), bool)
+        return (batch.verdict.doubt[shots] + self._doubt > batch.tolerance).any(axis=1)

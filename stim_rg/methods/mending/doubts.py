@@ -1,0 +1,63 @@
+"""From one shot's rivals and sums to the chance that each observable is wrong.
+
+The guesses find only some of the rivals, and about a third of the mistakes come from the others.
+Those are counted by how often any rival is found, in this shot and in others like it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from stim_rg.methods.mending.reference import NEVER, TIE
+from stim_rg.methods.mending.search import Search
+from stim_rg.methods.mending.sums import Sum
+from stim_rg.tuning import mending as tuning
+
+
+def share_with_rivals(search: Search) -> float:
+    return float(np.isfinite(search.closest_gaps()).mean())
+
+
+def doubts_of(search: Search, sums: list[Sum], power: float, usual_share: float) -> np.ndarray:
+    """`usual_share` is the mean of `share_with_rivals` over the model's shots."""
+    gaps = search.closest_gaps()
+    costs = search.reference.costs
+    if not len(gaps):
+        return gaps
+    if (abs(costs[costs < NEVER]) < TIE).all():  # Pure erasure, whose rivals are all known.
+        return np.where(np.isfinite(gaps), 0.5, 0)
+    from_rivals = np.maximum(
+        special.expit(-tuning.GAP_SLOPE * gaps / power), tuning.DOUBT_NEAR_A_RIVAL ** (1 / power)
+    )
+    from_rivals[np.isinf(gaps)] = 0
+    unseen = np.full(len(gaps), tuning.UNSEEN_DOUBT * (usual_share + np.isfinite(gaps).mean()) / 2)
+    unseen += tuning.UNSETTLED_DOUBT * np.sqrt(_unsettled_shares(search))
+    kept = np.ones(len(gaps))
+    for each in sums:
+        kept[each.observables] = np.where(
+            gaps[each.observables] < each.widest_gap, tuning.KEPT_IN_A_SUM, 1
+        )
+        if each.region.is_whole and each.headroom > tuning.SAFE_HEADROOM:
+            kept[each.observables] = unseen[each.observables] = 0
+    doubts = np.maximum(summed_doubts(sums, len(gaps)), kept * from_rivals)
+    return doubts + unseen * (1 - 2 * doubts)
+
+
+def summed_doubts(sums: list[Sum], observables: int) -> np.ndarray:
+    """With the regions taken as independent."""
+    bias = np.ones(observables)
+    for each in sums:
+        bias[each.observables] *= 1 - 2 * np.minimum(each.doubts, 0.5)
+    return (1 - bias) / 2
+
+
+def _unsettled_shares(search: Search) -> np.ndarray:
+    """Of each observable's errors."""
+    table = search.table
+    count = len(search.flips)
+    if not search.is_unsettled.any():
+        return np.zeros(count)
+    errors = np.flatnonzero(search.is_unsettled[table.targets[table.starts[:-1]]])
+    totals = np.diff(table.incident_starts[table.detector_count :])
+    return np.bincount(table.observables_of(errors), minlength=count) / np.maximum(totals, 1)

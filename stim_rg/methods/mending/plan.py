@@ -1,0 +1,56 @@
+"""The tables that mending needs of a model."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.bp.damped import DampedBP
+from stim_rg.compiler.values import LANES
+from stim_rg.methods.mending.links import Links
+from stim_rg.methods.mending.reference import Table
+from stim_rg.model.mechanisms import Mechanisms, bit_matrix
+from stim_rg.model.sets import flipped_detectors
+from stim_rg.runtime.forks import lazy
+
+
+class MendingPlan:
+    def __init__(self, bp: DampedBP, is_observed: np.ndarray) -> None:
+        """`is_observed` has the parts that a prediction must explain."""
+        self.bp = bp
+        parts = bp.sides.parts
+        self.observables = bp.mechanisms.flipped_observables()
+        self.parts = self._table(parts)
+        self.is_observed = flipped_detectors(parts.detectors[is_observed])
+        self.is_used = flipped_detectors(parts.detectors)
+        """Both are for each detector."""
+        self.first_weight = int(bp.log_rows.min())
+        """The row of BP's state from which on it holds the mechanisms' distinct log odds."""
+        self.weight_rows = bp.log_rows - self.first_weight
+        self.links = Links.of(bp.sides, self.weight_rows)
+
+    @property
+    def bytes(self) -> int:
+        """Of a thread's memory, which is mostly rows of lanes: BP's, and the guesses'."""
+        return 4 * LANES * (self.bp.rows + 4 * len(self.parts.splits) + len(self.parts.targets))
+
+    def parts_without(self, excluded: np.ndarray) -> np.ndarray:
+        """The parts that no other mechanisms have."""
+        parts = self.bp.sides.parts_of[excluded]
+        counts = np.diff(self.links.starts)
+        return np.flatnonzero(np.bincount(parts[parts >= 0], minlength=len(counts)) == counts)
+
+    def allocate_lanes(self) -> np.ndarray:
+        """[costs or beliefs, lane, part]"""
+        return np.zeros((2, LANES, len(self.parts.splits)), np.float32)
+
+    @lazy
+    def wholes(self) -> Table:
+        return self._table(self.bp.mechanisms)
+
+    def _table(self, errors: Mechanisms) -> Table:
+        flips = bit_matrix(errors.observables)
+        columns = np.searchsorted(self.observables, flips.indices)
+        shape = len(errors), len(self.observables)
+        observables = sparse.csr_array((flips.data, columns, flips.indptr), shape)
+        return Table.of(errors.detectors, observables)

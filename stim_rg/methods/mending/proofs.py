@@ -1,0 +1,45 @@
+"""When an explanation by the observed parts proves that a shot and its class are possible.
+
+That needs no elimination of the whole model. It is so if errors can make each part without the
+parts that it is linked to, and can flip each other detector on its own.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.methods.mending.elimination import SOLVED, Eliminator
+from stim_rg.methods.mending.plan import MendingPlan
+from stim_rg.methods.mending.reference import NEVER, Reference
+from stim_rg.model.grounding import can_flip_alone
+from stim_rg.model.sets import components
+
+
+def observed_parts_suffice(plan: MendingPlan, is_possible: np.ndarray) -> bool:
+    """Given only the mechanisms that are possible. False if there is no local proof."""
+    sides = plan.bp.sides
+    count = len(sides.parts)
+    # A mechanism with one part links that to the last node.
+    label = components(sides.parts_of[is_possible] % (count + 1), count + 1)
+    labels, firsts = np.unique(label, return_index=True)
+    if not _can_make(plan, firsts[labels != label[count]], is_possible):
+        return False
+    is_free = can_flip_alone(sides.parts.detectors[~plan.is_observed[sides.parts.firsts]])
+    return bool(is_free[plan.is_used & ~plan.is_observed].all())
+
+
+def _can_make(plan: MendingPlan, parts: np.ndarray, is_possible: np.ndarray) -> bool:
+    if not len(parts):
+        return True
+    eliminator = Eliminator(plan.wholes)
+    wholes = Reference.allocate(plan.wholes)
+    wholes.costs[~is_possible] = NEVER
+    lengths = np.ones_like(wholes.costs)
+    observables = np.arange(plan.wholes.detector_count, len(wholes.is_odd))
+    for part in parts:
+        targets = plan.parts.targets[plan.parts.starts[part] : plan.parts.starts[part + 1]]
+        wholes.is_odd[targets] = 1
+        eliminator.rivals.clear()
+        if eliminator.try_to_clear(wholes, lengths, np.append(targets, observables)) != SOLVED:
+            return False
+    return True

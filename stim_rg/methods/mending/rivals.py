@@ -1,0 +1,121 @@
+"""Rivals: sets of errors that flip no detector, but change the class.
+
+A rival's *gap* is what it would add to the reference's cost. Of those that change the class in the
+same way and share a detector, the closest is kept.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_rg.compiler.compilers import bundle
+from stim_rg.compiler.jit import entries, helper, inlined, kernel
+from stim_rg.methods.mending.reference import Reference, Table, toggling_cost
+from stim_rg.simd.tables import integer_record
+from stim_rg.tuning import mending as tuning
+
+_RIVAL = np.dtype(
+    [("print", np.int64), ("first", np.int32), ("end", np.int32), ("gap", np.float64)]
+)
+_SCATTER = 0x2545F4914F6CDD1D
+_SPARE = 4096
+
+
+@bundle
+class Rivals(NamedTuple):
+    found: np.ndarray
+    errors: np.ndarray
+    """Each one's, from its `first` to its `end`."""
+    slots: np.ndarray
+    """From a hash of a class and a detector to a rival. A collision only lets a twin in."""
+    counts: np.ndarray
+    """A slot holds a rival's place plus `before`, the number of rivals in earlier shots."""
+
+    @staticmethod
+    def allocate(table: Table) -> Rivals:
+        count = table.detector_count + _SPARE
+        return Rivals(
+            np.zeros(count, _RIVAL),
+            np.zeros(32 * count, np.int32),
+            np.full(4 << count.bit_length(), -1, np.int64),
+            np.zeros(1, integer_record("before rivals errors", np.int64)),
+        )
+
+    def errors_of(self, rival: int) -> np.ndarray:
+        return self.errors[self.found["first"][rival] : self.found["end"][rival]]
+
+    def clear(self) -> None:
+        before, rivals, _ = self.counts[0].item()
+        self.counts[0] = before + rivals, 0, 0
+
+
+@helper
+def note_rival(
+    table: Table, reference: Reference, errors: np.ndarray, print_: int, rivals: Rivals
+) -> None:
+    """`print_` is that of the `errors`' observables."""
+    counts = rivals.counts[0]
+    gap = _gap(reference, errors)
+    if gap > tuning.WIDEST_GAP or counts.errors + len(errors) > len(rivals.errors):
+        return
+    starts = entries(table.starts)
+    splits = entries(table.splits)
+    targets = entries(table.targets)
+    place = counts.rivals
+    for error in errors:
+        for k in range(starts[error], splits[error]):
+            other = rivals.slots[_slot(rivals, print_, targets[k])] - counts.before
+            if other >= 0 and rivals.found[other].print == print_:
+                place = other
+    if place == len(rivals.found):
+        return
+    rival = rivals.found[place]
+    if place == counts.rivals:
+        counts.rivals += 1
+    elif _gap(reference, rivals.errors[rival.first : rival.end]) <= gap:
+        return
+    rival.print = print_
+    rival.first = counts.errors
+    rival.end = counts.errors + len(errors)
+    for error in errors:
+        rivals.errors[counts.errors] = error
+        counts.errors += 1
+        for k in range(starts[error], splits[error]):
+            rivals.slots[_slot(rivals, print_, targets[k])] = counts.before + place
+
+
+@kernel
+def measure_gaps(reference: Reference, rivals: Rivals) -> int:
+    """Set each rival's gap to the reference as it is now, and count them."""
+    for place in range(rivals.counts[0].rivals):
+        rival = rivals.found[place]
+        rival.gap = _gap(reference, rivals.errors[rival.first : rival.end])
+    return rivals.counts[0].rivals
+
+
+@kernel
+def lower_gaps(table: Table, rivals: Rivals, is_flipped: np.ndarray, gaps: np.ndarray) -> None:
+    """Lower each observable's entry to the size of its closest rival's gap. `is_flipped` is 0."""
+    for rival in rivals.found[: rivals.counts[0].rivals]:
+        for is_reading in False, True:
+            for error in rivals.errors[rival.first : rival.end]:
+                for target in table.targets[table.splits[error] : table.starts[error + 1]]:
+                    observable = target - table.detector_count
+                    if is_reading and is_flipped[observable]:
+                        gaps[observable] = min(gaps[observable], abs(rival.gap))
+                    is_flipped[observable] = not (is_reading or is_flipped[observable])
+
+
+@inlined
+def _slot(rivals: Rivals, print_: int, detector: int) -> int:
+    return (print_ + detector) * _SCATTER >> 32 & len(rivals.slots) - 1
+
+
+@inlined
+def _gap(reference: Reference, errors: np.ndarray) -> float:
+    gap = 0.0
+    for error in errors:
+        gap += toggling_cost(reference, error)
+    return gap

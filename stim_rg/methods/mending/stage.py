@@ -1,0 +1,108 @@
+"""The stage that settles any shot, in time that is linear at any width."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stim_rg.compiler.values import LANES
+from stim_rg.engine.batch import Batch
+from stim_rg.engine.verdict import chance_all_right
+from stim_rg.methods.mending.elimination import Impossible
+from stim_rg.methods.mending.evidence import Evidence, gather_evidence
+from stim_rg.methods.mending.plan import MendingPlan
+from stim_rg.methods.mending.reach import Reach
+from stim_rg.methods.mending.shots import Mender
+from stim_rg.model.trials import trial_shots
+from stim_rg.runtime.crew import Crew
+from stim_rg.runtime.forks import lazy
+from stim_rg.runtime.workspace import Workspace
+from stim_rg.simd.lanes import into_lanes
+from stim_rg.tuning.mending import MendingEfforts
+
+
+class Mending:
+    name = "mending"
+
+    def __init__(
+        self, plan: MendingPlan, reach: Reach, efforts: MendingEfforts, crew: Crew
+    ) -> None:
+        self.plan = plan
+        self._reach = reach
+        self._efforts = efforts
+        self._crew = crew
+
+    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        needs_proof = self._reach.needs_proof(batch, shots)
+        if batch.needs_doubts:
+            effort = self._efforts.for_probabilities
+            usual_shares = self._usual_shares(batch, shots)
+        else:
+            effort = self._efforts.for_predictions
+            usual_shares = None
+        flips = np.zeros((len(shots), len(self.plan.observables)), bool)
+        doubts = np.zeros(flips.shape)
+        together = np.ones(len(shots))
+
+        def settle(row: int, mender: Mender, evidence: Evidence) -> None:
+            try:
+                flips[row] = mender.predict(evidence, effort, needs_proof=needs_proof[row])
+            except Impossible:
+                batch.verdict.impossible[shots[row]] = True
+                return
+            if usual_shares is not None:
+                doubts[row] = mender.doubts(flips[row], usual_shares[row])
+                together[row] = mender.observables_per_rival()
+
+        self._for_each_shot(batch.packed[shots], batch.chances_of(shots), settle)
+        all_right = chance_all_right(doubts, together)
+        batch.verdict.add(shots, self.plan.observables, flips, doubts, all_right)
+        return shots[:0]
+
+    def warm_up(self, batch: Batch) -> None:
+        def run_kernels(_: int, mender: Mender, evidence: Evidence) -> None:
+            mender.warm_up(evidence, self._efforts.for_predictions)
+
+        # With errors that always happen, the shot without events may be impossible.
+        self._for_each_shot(np.zeros_like(batch.packed), batch.chances, run_kernels)
+
+    def _usual_shares(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        """Of observables with a rival, in shots like each of these."""
+        # A shot that the beam search has tried and left open is as hard as any.
+        shares = self._reach.takes(batch, shots).astype(float)
+        if batch.chances is None and not shares.all():
+            shares[:] = self._share_in_trials
+        return shares
+
+    @lazy
+    def _share_in_trials(self) -> float:
+        packed = trial_shots(self.plan.bp.mechanisms, fewest=LANES, most=16 * LANES)
+        shares = np.zeros(len(packed))
+
+        def try_shot(row: int, mender: Mender, evidence: Evidence) -> None:
+            mender.predict(evidence, self._efforts.for_probabilities, needs_proof=False)
+            shares[row] = mender.share_with_rivals()
+
+        self._for_each_shot(packed, None, try_shot)
+        return float(shares.mean())
+
+    def _for_each_shot(
+        self,
+        packed: np.ndarray,
+        chances: np.ndarray | None,
+        job: Callable[[int, Mender, Evidence], None],
+    ) -> None:
+        charges = into_lanes(packed)
+
+        def work_on_block(block: int, work: Workspace) -> None:
+            rows = range(LANES * block, min(LANES * (block + 1), len(packed)))
+            work.take_chances(chances, block)
+            found = gather_evidence(self.plan, charges[block], range(len(rows)), work)
+            for row, evidence in zip(rows, found, strict=True):
+                job(row, work.own(self._allocate), evidence)
+
+        self._crew.for_each_block(len(charges), work_on_block)
+
+    def _allocate(self) -> Mender:
+        return Mender(self.plan)

@@ -1,0 +1,144 @@
+"""Sums over the regions of one shot's rivals, which may change its class, and give its doubts."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_rg.compiler.values import LANES
+from stim_rg.methods.beam_search.frontier import Frontier, Limits, sum_explanations
+from stim_rg.methods.beam_search.states import RESULT, States
+from stim_rg.methods.mending.evidence import Evidence
+from stim_rg.methods.mending.plan import MendingPlan
+from stim_rg.methods.mending.regions import Spread, grow_region
+from stim_rg.methods.mending.rivals import measure_gaps
+from stim_rg.methods.mending.search import Search
+from stim_rg.methods.mending.terms import (
+    MOST_TARGETS,
+    MOST_TERMS,
+    Terms,
+    adopt,
+    allocate_summands,
+    list_terms,
+    weigh_reference,
+)
+from stim_rg.simd.rows import lane_rows
+from stim_rg.tuning import mending as tuning
+from stim_rg.tuning.mending import MendingEffort
+
+
+class Region(NamedTuple):
+    detectors: np.ndarray
+    """In the order of the sum."""
+    is_whole: bool
+    """Whether it has all that is linked to its rival."""
+
+
+class Sum(NamedTuple):
+    region: Region
+    observables: np.ndarray
+    doubts: np.ndarray
+    headroom: float
+    widest_gap: float
+    """Of the rivals that got a sum."""
+
+
+class RegionSums:
+    """One thread's memory, and its steps."""
+
+    def __init__(self, plan: MendingPlan) -> None:
+        self._plan = plan
+        self._spread = Spread.allocate(plan.parts)
+        self._terms = Terms.allocate(plan.parts, tuning.LARGEST_REGION)
+        self._errors, self._suspects = allocate_summands(tuning.LARGEST_REGION)
+        self._frontier = Frontier.allocate(tuning.LARGEST_REGION, MOST_TARGETS)
+        self._states = States.allocate(tuning.REGION_STATES, tuning.LARGEST_REGION, 1, MOST_TERMS)
+        self._scope = np.arange(tuning.LARGEST_REGION, dtype=np.int32)
+
+    def weigh(self, search: Search, evidence: Evidence, effort: MendingEffort) -> list[Sum]:
+        """Sum around the close rivals. Returns the sums that can be trusted."""
+        regions = self._regions(search, evidence, effort)
+        if not regions:
+            return []
+        is_inside = np.zeros_like(self._plan.is_observed)
+        for region in regions:
+            is_inside[region.detectors] = True
+        search.mend(is_inside, tuning.OTHER_SIDE_LEGS)
+        sums = [self._sum(search, evidence, region, effort.gap) for region in regions]
+        return [each for each in sums if each]
+
+    def warm_up(self, search: Search, evidence: Evidence) -> None:
+        region = self._grow(search, evidence, np.zeros(1, np.int32), 1)
+        self._sum(search, evidence, region, 0)
+        adopt(self._plan.parts, search.reference, self._terms, self._states.history, -1)
+
+    def _regions(self, search: Search, evidence: Evidence, effort: MendingEffort) -> list[Region]:
+        """The closest rivals come first. One that lies inside an earlier region gets none."""
+        plan = self._plan
+        rivals = search.rivals
+        spread = self._spread
+        gaps = rivals.found["gap"][: measure_gaps(search.reference, rivals)]
+        close = np.flatnonzero(gaps < effort.gap)
+        regions: dict[int, Region] = {}
+        for rival in close[np.argsort(gaps[close], kind="stable")].tolist():
+            parts = rivals.errors_of(rival)
+            own = plan.parts.detectors_of(parts)
+            marks = spread.detector_marks[own]
+            is_covered = marks[0] in regions and (marks == marks[0]).all()
+            if not is_covered and len(own) <= 2 * effort.region:
+                region = self._grow(search, evidence, parts, effort.region)
+                regions[spread.counts["number"][0]] = region
+        return list(regions.values())
+
+    def _grow(self, search: Search, evidence: Evidence, parts: np.ndarray, most: int) -> Region:
+        plan = self._plan
+        detectors = np.empty(most, np.int32)
+        model = plan.parts, plan.links, search.reference, evidence.weights
+        size = grow_region(*model, parts, tuning.REGION_LEAST_BELIEF, self._spread, detectors)
+        return Region(detectors[np.argsort(plan.bp.rank[detectors[:size]])], size < most)
+
+    def _sum(
+        self, search: Search, evidence: Evidence, region: Region, widest_gap: float
+    ) -> Sum | None:
+        plan = self._plan
+        terms = self._terms
+        power = plan.bp.power
+        reference = search.reference
+        model = plan.parts, plan.links, reference, evidence.weights
+        summands = self._errors, self._suspects
+        count = list_terms(
+            *model, region.detectors, tuning.REGION_LEAST_BELIEF, power, terms, *summands
+        )
+        if not count:
+            return None
+        observables = terms.observables[: terms.counts["observables"][0]].copy()
+        doubts = np.zeros(len(observables))
+        states = self._states_for(len(observables))
+        total, headroom = sum_explanations(
+            self._errors,
+            self._suspects._replace(errors=self._suspects.errors[:count]),
+            self._scope[: len(region.detectors)],
+            terms.fired,
+            Limits.untempered(
+                tuning.REGION_LEAST_BELIEF, tuning.REGION_STATES, tuning.REGION_DEPTH, power
+            ),
+            self._frontier,
+            states,
+            doubts,
+        )
+        lead = total * power - weigh_reference(reference, terms)
+        if headroom < 0 or lead < -tuning.SUM_LEAD:
+            return None
+        if lead > tuning.SUM_LEAD:
+            adopt(plan.parts, reference, terms, states.history, int(states.lines[RESULT]))
+        return Sum(region, observables, abs(doubts), headroom, widest_gap)
+
+    def _states_for(self, observables: int) -> States:
+        """A sum takes longer the more observables its states have room for."""
+        width = LANES * -(-observables // LANES)
+        if self._states.doubts.shape[1] != width:
+            count = len(self._states.scores)
+            doubts = lane_rows(count * width // LANES, np.float32).reshape(count, width)
+            self._states = self._states._replace(doubts=doubts)
+        return self._states

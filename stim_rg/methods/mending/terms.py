@@ -1,0 +1,251 @@
+"""The terms of the sum over a region's explanations, with the reference held outside it.
+
+They are whole errors. One that has a part outside the region adds its odds, times BP's support for
+that part, to the term of its inner part.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stim_rg.compiler.compilers import bundle
+from stim_rg.compiler.jit import entries, helper, inlined, kernel
+from stim_rg.methods.beam_search.frontier import Suspects
+from stim_rg.methods.beam_search.states import LIGHTEST, Errors
+from stim_rg.methods.mending.links import NONE, Links, support_of
+from stim_rg.methods.mending.reference import Reference, Table, toggle
+from stim_rg.simd.heap import pop, push
+from stim_rg.simd.tables import integer_record
+from stim_rg.tuning import mending as tuning
+
+MOST_TERMS = 8192
+MOST_TARGETS = 16 * MOST_TERMS
+"""A region with more gets no sum."""
+_TERM = np.dtype([("part", np.int32), ("other", np.int32), ("weight", "f4"), ("belief", "f4")])
+_TICKS = 256
+
+
+@bundle
+class Terms(NamedTuple):
+    found: np.ndarray
+    order: np.ndarray
+    """The order in which the sum takes the terms."""
+    parts: np.ndarray
+    """Those whose detectors are all inside the region."""
+    part_marks: np.ndarray
+    target_marks: np.ndarray
+    """The number of the last region that had each."""
+    places: np.ndarray
+    """Of each target, among the region's detectors or observables."""
+    observables: np.ndarray
+    fired: np.ndarray
+    """What the reference's inner parts flip of the region's detectors."""
+    words: np.ndarray
+    """A random one for each detector of the region."""
+    alone: np.ndarray
+    """For each inner part of the reference, the weight of its own term."""
+    heap: np.ndarray
+    counts: np.ndarray
+
+    @staticmethod
+    def allocate(table: Table, size: int) -> Terms:
+        parts = len(table.splits)
+        targets = len(table.incident_starts) - 1
+        return Terms(
+            found=np.zeros(MOST_TERMS, _TERM),
+            order=np.zeros(MOST_TERMS, np.int32),
+            parts=np.zeros(parts, np.int32),
+            part_marks=np.zeros(parts, np.int64),
+            target_marks=np.zeros(targets, np.int64),
+            places=np.zeros(targets, np.int32),
+            observables=np.zeros(targets - table.detector_count, np.int32),
+            fired=np.zeros(size, np.uint8),
+            words=np.random.default_rng(0).integers(1, 2**63, size),
+            alone=np.zeros(parts),
+            heap=np.zeros(MOST_TERMS + 1, np.int64),
+            counts=np.zeros(1, integer_record("number parts terms observables", np.int64)),
+        )
+
+
+def allocate_summands(size: int) -> tuple[Errors, Suspects]:
+    """The sum's tables. The ghosts' rows flip nothing, since a sum that needs one is dropped."""
+    starts, flip_starts = np.zeros((2, MOST_TERMS + size + 1), np.int32)
+    detectors, flips = np.zeros((2, MOST_TARGETS), np.int32)
+    prints = np.zeros(MOST_TERMS + size, np.int64)
+    weights, beliefs = np.zeros((2, MOST_TERMS), np.float32)
+    return (
+        Errors(starts, detectors, flip_starts, flips, prints),
+        Suspects(np.arange(MOST_TERMS, dtype=np.int32), weights, beliefs),
+    )
+
+
+@kernel
+def list_terms(
+    table: Table,
+    links: Links,
+    reference: Reference,
+    weights: np.ndarray,
+    region: np.ndarray,
+    least: float,
+    power: float,
+    terms: Terms,
+    errors: Errors,
+    suspects: Suspects,
+) -> int:
+    """Fill the sum's tables with what BP believes over the `least`. Count it, if it fits.
+
+    The `region` is in the order of the sum. BP's log odds are `power` times the true ones.
+    """
+    counts = terms.counts[0]
+    counts.number += 1
+    counts.terms = counts.observables = 0
+    _list_parts(table, reference, region, terms)
+    for part in terms.parts[: counts.parts]:
+        if reference.is_on[part] or reference.beliefs[part] > least:
+            _add_terms_of(table, links, reference, weights, part, least, terms)
+    if counts.terms == MOST_TERMS:
+        return 0
+    for step in range(counts.terms):
+        key, _ = pop(terms.heap, counts.terms - step)
+        terms.order[step] = key & MOST_TERMS - 1
+        term = terms.found[terms.order[step]]
+        suspects.weights[step] = max(term.weight / power, LIGHTEST)
+        suspects.beliefs[step] = max(term.belief / power, LIGHTEST)
+        errors.starts[step + 1] = errors.starts[step]
+        errors.flip_starts[step + 1] = errors.flip_starts[step]
+        errors.prints[step] = 0
+        for part in term.part, term.other:
+            if part != NONE and not _add_targets(table, part, step, terms, errors):
+                return 0
+    return counts.terms
+
+
+@inlined
+def _list_parts(table: Table, reference: Reference, region: np.ndarray, terms: Terms) -> None:
+    starts = entries(table.starts)
+    splits = entries(table.splits)
+    targets = entries(table.targets)
+    counts = terms.counts[0]
+    counts.parts = 0
+    for place in range(len(region)):
+        terms.target_marks[region[place]] = counts.number
+        terms.places[region[place]] = place
+        terms.fired[place] = 0
+    for detector in region:
+        for k in range(table.incident_starts[detector], table.incident_starts[detector + 1]):
+            part = entries(table.incident)[k]
+            is_inside = targets[starts[part]] == detector
+            for end in range(starts[part] + 1, splits[part] if is_inside else 0):
+                is_inside &= entries(terms.target_marks)[targets[end]] == counts.number
+            if is_inside:
+                terms.part_marks[part] = counts.number
+                terms.parts[counts.parts] = part
+                counts.parts += 1
+                for end in range(starts[part], splits[part] if reference.is_on[part] else 0):
+                    terms.fired[terms.places[targets[end]]] ^= 1
+
+
+@inlined
+def _add_terms_of(
+    table: Table,
+    links: Links,
+    reference: Reference,
+    weights: np.ndarray,
+    part: int,
+    least: float,
+    terms: Terms,
+) -> None:
+    is_on = reference.is_on[part]
+    support = support_of(reference, part)
+    odds = 1e-30
+    for link in range(links.starts[part], links.starts[part + 1]):
+        other = entries(links.others)[link]
+        weight = entries(weights)[entries(links.rows)[link]]
+        outer = np.float32(0) if other == NONE else support_of(reference, other)
+        if other == NONE or entries(terms.part_marks)[other] != terms.counts[0].number:
+            odds += np.exp(weight + outer)
+        elif part < other:
+            is_held = is_on and reference.is_on[other]
+            if is_held or weight + support + outer > least:
+                _add_term(table, part, other, weight, weight + support + outer, terms)
+    weight = min(np.log(odds), tuning.HEAVIEST_TERM)
+    if is_on or weight + support > least + tuning.SECOND_SIDE_PENALTY * (part >= links.second_side):
+        _add_term(table, part, NONE, weight, weight + support, terms)
+
+
+@helper
+def _add_term(
+    table: Table, part: int, other: int, weight: float, belief: float, terms: Terms
+) -> None:
+    """The heap orders the terms by their first detectors, and then the likeliest first."""
+    counts = terms.counts[0]
+    first = len(terms.fired)
+    if counts.terms == MOST_TERMS:
+        return
+    for each in part, other:
+        for k in range(table.starts[each], table.splits[each] if each != NONE else 0):
+            first = min(first, entries(terms.places)[entries(table.targets)[k]])
+    term = terms.found[counts.terms]
+    term.part = part
+    term.other = other
+    term.weight = weight
+    term.belief = belief
+    ticks = int(_TICKS * min(max(tuning.HEAVIEST_TERM - weight, 0), -LIGHTEST))
+    counts.terms = push(terms.heap, counts.terms, first << 48 | ticks << 16 | counts.terms)
+
+
+@inlined
+def _add_targets(table: Table, part: int, step: int, terms: Terms, errors: Errors) -> bool:
+    """Returns whether they fit."""
+    counts = terms.counts[0]
+    used = max(errors.starts[step + 1], errors.flip_starts[step + 1])
+    if used + table.starts[part + 1] - table.starts[part] > MOST_TARGETS:
+        return False
+    for detector in table.targets[table.starts[part] : table.splits[part]]:
+        errors.detectors[errors.starts[step + 1]] = terms.places[detector]
+        errors.starts[step + 1] += 1
+        errors.prints[step] ^= terms.words[terms.places[detector]]
+    for target in table.targets[table.splits[part] : table.starts[part + 1]]:
+        if terms.target_marks[target] != counts.number:
+            terms.target_marks[target] = counts.number
+            terms.places[target] = counts.observables
+            terms.observables[counts.observables] = target - table.detector_count
+            counts.observables += 1
+        errors.flips[errors.flip_starts[step + 1]] = terms.places[target]
+        errors.flip_starts[step + 1] += 1
+    return True
+
+
+@kernel
+def weigh_reference(reference: Reference, terms: Terms) -> float:
+    """The log odds of one way to make the reference's inner parts from the terms."""
+    total = 0.0
+    alone = terms.alone
+    found = terms.found[: terms.counts[0].terms]
+    for term in found:
+        if term.other == NONE and reference.is_on[term.part]:
+            alone[term.part] = term.weight
+            total += term.weight
+    for term in found:
+        if term.other != NONE and reference.is_on[term.part] and reference.is_on[term.other]:
+            gain = term.weight - alone[term.part] - alone[term.other]
+            if gain > 0:
+                total += gain
+                alone[term.part] = alone[term.other] = np.inf
+    return total
+
+
+@kernel
+def adopt(table: Table, reference: Reference, terms: Terms, history: np.ndarray, line: int) -> None:
+    """Put the explanation that ends at this `line` of the sum's history into the reference."""
+    for part in terms.parts[: terms.counts[0].parts]:
+        if reference.is_on[part]:
+            toggle(table, reference, part)
+    while line != NONE:
+        term = terms.found[terms.order[history[line, 1]]]
+        for part in term.part, term.other:
+            if part != NONE:
+                toggle(table, reference, part)
+        line = history[line, 0]

@@ -1,0 +1,43 @@
+"""From the RG's weights to a verdict."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.engine.batch import Batch
+from stim_rg.engine.verdict import likeliest
+from stim_rg.layout.placed import PlacedSector
+from stim_rg.methods.rg.grids import relative_weights
+from stim_rg.methods.rg.relations import Relations
+from stim_rg.methods.rg.weighing import Weigher, Weights
+
+
+class Likeliest:
+    def __init__(self, weigher: Weigher, placed: list[PlacedSector]) -> None:
+        self._layouts = weigher.layouts
+        self._power = weigher.power
+        self.relations: list[tuple[Relations, list[int]]] = []
+        """Of each sector that has any, with the places of its layouts."""
+        for entry in placed:
+            own = [k for k, layout in enumerate(self._layouts) if layout.sector is entry.sector]
+            if len(own) > 1 and len(relations := Relations(entry)):
+                self.relations.append((relations, own))
+
+    def add_verdict(self, batch: Batch, shots: np.ndarray, found: Weights) -> None:
+        all_flips = []
+        all_doubts = []
+        for layout, offsets, logs in zip(self._layouts, found.offsets, found.logs, strict=True):
+            weights = relative_weights(logs / self._power)
+            flips, doubt, all_right = likeliest(weights, layout.class_flips)
+            flips ^= offsets
+            batch.verdict.add(shots, layout.observables, flips, doubt, all_right)
+            all_flips.append(flips)
+            all_doubts.append(doubt)
+
+        for relations, own in self.relations:
+            order = np.argsort(np.hstack([self._layouts[k].observables for k in own]))
+            flips = np.hstack([all_flips[k] for k in own])[:, order]
+            doubt = np.hstack([all_doubts[k] for k in own])[:, order]
+            change = relations.changes(batch.packed[shots], flips, doubt)
+            # A flip with a doubt of 1 leaves the observable's probability as it is.
+            batch.verdict.add(shots, relations.observables, change, change.astype(float), 1)

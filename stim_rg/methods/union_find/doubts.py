@@ -1,0 +1,41 @@
+"""From the gap between an explanation and its best rival, to the chance that it is wrong."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from stim_rg.bp.base import GraphBP
+from stim_rg.compiler.values import LANES
+from stim_rg.methods.union_find.plan import UnionFindPlan
+from stim_rg.runtime.workspace import Workspace
+from stim_rg.tuning import union_find as tuning
+from stim_rg.tuning.bp import THOROUGH_SWEEPS
+
+
+def doubts_from_gaps(
+    plans: list[UnionFindPlan],
+    explanations: list[np.ndarray],
+    bp: GraphBP,
+    charges: np.ndarray,
+    work: Workspace,
+) -> list[np.ndarray]:
+    """For each plan, [lane, observable]. `work` must hold the beliefs behind the explanations.
+
+    Settled BP takes a path that two sectors share for evidence in both. So if they are correlated,
+    the gaps are measured after one exchange between them, and again after none.
+    """
+    schedules = bp.wary_schedules(THOROUGH_SWEEPS) if bp.is_correlated else []
+    of_best = [np.zeros((LANES, len(plan.observables))) for plan in plans]
+    of_close = [np.ones_like(each) for each in of_best]
+    for turn in range(max(len(schedules), 1)):
+        line = tuning.GAP_LINES[turn]
+        if schedules:
+            bp.propagate(schedules[turn], charges, work)
+        for plan, edges, best, close in zip(plans, explanations, of_best, of_close, strict=True):
+            gaps, summed = plan.gaps(edges, work, tuning.WIDEST_GAP, tuning.CLOSE_GAP, bp.power)
+            gaps = gaps.clip(min=0)
+            log_odds = np.minimum(np.polyval(line, gaps), np.polyval(tuning.WIDE_GAP_LINE, gaps))
+            np.maximum(best, special.expit(-log_odds), out=best)
+            np.minimum(close, summed, out=close)
+    return [np.maximum(best, close) for best, close in zip(of_best, of_close, strict=True)]

@@ -1,0 +1,57 @@
+"""From a circuit, or from deltakit-stim's kinds, to one of Stim's models."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import stim
+
+from stim_rg.model.limits import check_circuit_size, check_foldable_size
+
+
+def as_stims(source: Any) -> Any:
+    """Stim's own kind of a circuit or model of deltakit-stim. Anything else stays as it is.
+
+    A circuit that leaks has no such kind, and becomes its model.
+    """
+    if not _is_deltakits(source):
+        return source
+    if type(source).__name__ == "Circuit":
+        with contextlib.suppress(ValueError):
+            return stim.Circuit(str(source))
+        source = source.detector_error_model(
+            decompose_errors=True, approximate_disjoint_errors=True
+        )
+    if type(source).__name__ == "DetectorErrorModel":
+        return stim.DetectorErrorModel(str(source))
+    return source
+
+
+def as_stims_circuit(circuit: Any) -> stim.Circuit:
+    """For what needs the gates themselves. Stim's refusal names any gate that leaks."""
+    if _is_deltakits(circuit) and type(circuit).__name__ == "Circuit":
+        return stim.Circuit(str(circuit))
+    if not isinstance(circuit, stim.Circuit):
+        raise TypeError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
+    return circuit
+
+
+def _is_deltakits(source: Any) -> bool:
+    return type(source).__module__.startswith("deltakit_stim")
+
+
+def as_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
+    return model_of(source) if isinstance(source, stim.Circuit) else source
+
+
+def model_of(circuit: stim.Circuit) -> stim.DetectorErrorModel:
+    """The model that sinter derives, on which its strong ids depend."""
+    check_foldable_size(circuit)
+    for options in ({"decompose_errors": True}, {}):
+        try:
+            return circuit.detector_error_model(approximate_disjoint_errors=True, **options)
+        except ValueError:
+            continue
+    check_circuit_size(circuit)
+    return circuit.detector_error_model(approximate_disjoint_errors=True, flatten_loops=True)

@@ -1,0 +1,27 @@
+"""Seeded shots of a model, from which planning learns what is usual. Stim lacks these models."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stim_rg.model.mechanisms import Mechanisms
+from stim_rg.model.sets import parity_matrix
+
+_DETECTORS_IN_ALL = 2**20
+_BLOCK = 16
+
+
+def trial_shots(mechanisms: Mechanisms, *, fewest: int, most: int) -> np.ndarray:
+    """Bit-packed, in whole blocks. A larger model gets fewer."""
+    count = np.clip(_DETECTORS_IN_ALL // mechanisms.detectors.shape[1], fewest, most)
+    fired = sample_events(mechanisms, count - count % _BLOCK)
+    return np.packbits(fired, axis=1, bitorder="little")
+
+
+def sample_events(mechanisms: Mechanisms, shots: int) -> np.ndarray:
+    """Detection events [shot, detector]."""
+    rng = np.random.default_rng(0)
+    means = -shots * np.log1p(-2 * mechanisms.probability.clip(max=0.499)) / 2
+    error = np.repeat(np.arange(len(mechanisms)), rng.poisson(means))
+    happened = parity_matrix(rng.integers(shots, size=len(error)), error, shots, len(mechanisms))
+    return (happened @ mechanisms.detectors).toarray() & 1

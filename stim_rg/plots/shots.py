@@ -1,0 +1,91 @@
+"""Choosing and drawing the picture of one shot, for `stim-rg show`."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from stim_rg.decoders.compiled import CompiledRGDecoder
+from stim_rg.engine.batch import HARD, SOFT
+from stim_rg.engine.recall import Recall
+from stim_rg.methods.colour.graph import ColourGraph
+from stim_rg.methods.rg.flow import trace_flow
+from stim_rg.methods.rg.stage import Renormalization
+from stim_rg.plots.correction import plot_correction
+from stim_rg.plots.errors import plot_errors
+from stim_rg.plots.flow import plot_flow
+from stim_rg.policy.assembly import build_engine
+
+
+class Shot(NamedTuple):
+    fired: np.ndarray
+    actual: np.ndarray | None
+    """Its observables, if they are known."""
+    place_in_file: int
+
+
+class Picture(NamedTuple):
+    figure: Figure
+    caveat: str = ""
+    """Where it is not what the user asked for, or not the way that the shot took."""
+
+
+def draw_flow(
+    decoder: CompiledRGDecoder, shot: Shot, observable: int | None, title: str
+) -> Picture:
+    engine = decoder._engine
+    if engine.survey.graph and engine.route.beam_search:
+        engine = build_engine(engine.model, dataclasses.replace(decoder._settings, layouts=3))
+    if not engine.route.rg and observable is None:
+        caveat = "This model does not go to the RG, so this is the shot and its correction."
+        return Picture(_draw_errors(decoder, shot, title), caveat)
+
+    flow = trace_flow(engine, shot.fired, _predict(decoder, shot, SOFT), observable)
+    caveat = _other_way(decoder, shot)
+    if caveat:
+        title = f"{title}\n{caveat}"
+    return Picture(plot_flow(flow, title, shot.actual), caveat)
+
+
+def draw_correction(decoder: CompiledRGDecoder, shot: Shot, title: str) -> Picture:
+    survey = decoder._engine.survey
+    is_colour_code = survey.graph and isinstance(survey.graph.graph, ColourGraph)
+    if survey.hypergraph or is_colour_code:
+        return Picture(_draw_errors(decoder, shot, title))
+    prediction = _predict(decoder, shot, HARD)
+    corrections = decoder._edge_corrections
+    edges = corrections.edges(shot.fired, prediction)
+    return Picture(plot_correction(corrections.graph, shot.fired, edges, title))
+
+
+def _other_way(decoder: CompiledRGDecoder, shot: Shot) -> str:
+    """Says so, unless a prediction of this shot comes from the RG on the whole model."""
+    if decoder._windows:
+        return "This is the RG on the whole experiment, which the decoder cuts into windows."
+    stages = tuple(stage for stage in decoder._engine.stages if not isinstance(stage, Recall))
+    engine = dataclasses.replace(decoder._engine, stages=stages)
+    reached = engine.judge(np.packbits(shot.fired, bitorder="little")[None], HARD).reached
+    last = stages[len(reached) - 1]
+    if isinstance(last, Renormalization):
+        return ""
+    method = last.name.partition(",")[0]
+    return f"This is what the RG would do. The decoder settles this shot by {method} instead."
+
+
+def _draw_errors(decoder: CompiledRGDecoder, shot: Shot, title: str) -> Figure:
+    prediction = _predict(decoder, shot, HARD)
+    if not decoder.num_detectors:
+        raise ValueError("The model has no detectors, so there is nothing to draw.")
+    corrections = decoder._error_corrections
+    errors = corrections.targets[corrections.errors(shot.fired, prediction)]
+    return plot_errors(corrections.coordinates, shot.fired, errors, title)
+
+
+def _predict(decoder: CompiledRGDecoder, shot: Shot, tolerance: float) -> np.ndarray:
+    verdict = decoder._judge(
+        shot.fired[None], bit_packed=False, tolerance=tolerance, first_shot=shot.place_in_file
+    )
+    return verdict.flips[0]

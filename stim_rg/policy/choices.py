@@ -1,0 +1,32 @@
+"""The presets, and what a user has chosen about one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+CELL_PRESETS = {"rg": 2, "rg-2x1x1": 1, "rg-2x2x2": 3}
+"""The paper's 3D decoders, and how many axes each cell halves."""
+PLANAR_PRESET = "rg-2d"
+TENSOR_PRESETS = "rg-tensor", "rg-ensemble"
+PRESETS = (*CELL_PRESETS, PLANAR_PRESET, *TENSOR_PRESETS)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The arguments of `RGDecoder`."""
+
+    preset: str
+    layouts: int | None = None
+    axis_order: str | None = None
+    bp_sweeps: int | None = None
+    min_confidence: float | None = None
+    threads: int = 1
+
+    @property
+    def is_papers(self) -> bool:
+        return self.preset not in TENSOR_PRESETS
+
+    @property
+    def is_ensemble(self) -> bool:
+        """Whether shots in doubt get more than the others."""
+        return self.preset == "rg-ensemble"

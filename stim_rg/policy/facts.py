@@ -1,0 +1,53 @@
+"""The few measured facts of a model on which its route depends."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class GraphFacts:
+    """The noise, width and cross-section are the largest among the lattices."""
+
+    lattices: int
+    """How many sectors with observables fit one."""
+    misfits: int
+    """How many do not."""
+    noise: float
+    """The mean number of flipped edges at a detector."""
+    width: int
+    """The planes of sites that a logical error crosses."""
+    cross_section: float
+    """The detectors in a plane across a lattice's longest axis."""
+    detectors: int
+    is_colour_code: bool
+    """Then the graph is that of its restricted lattices."""
+    is_correlated: bool
+    """Some errors flip several edges."""
+    has_likely_joints: bool
+    """Some of those are likely, or have probabilities that come with the shot."""
+    has_varying_edges: bool
+    has_informing_sectors: bool
+    """Besides the lattices there are sectors that can inform them."""
+    is_plain_planar: bool
+    """The observables lie between boundaries, and there are no heralds."""
+    has_heralds: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class HypergraphFacts:
+    open_faults: float
+    """The mean number of faults that cross a cut through the order of the detectors."""
+    fits_a_beam: bool
+    """There are observables, and at least some shots are narrow enough for a beam search."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """Of the pieces that are too large for a table. Without such pieces, it has neither part."""
+
+    faults_per_shot: float
+    varies: bool
+    """Some probabilities come with each shot."""
+    graph: GraphFacts | None = None
+    hypergraph: HypergraphFacts | None = None

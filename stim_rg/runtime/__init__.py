@@ -1,0 +1,1 @@
+"""Threads, their workspaces, and state that survives a fork."""

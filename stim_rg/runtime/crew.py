@@ -1,0 +1,84 @@
+"""Spreading blocks of shots, or the cells of one block, over threads."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import os
+import queue
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from stim_rg.runtime.workspace import Workspace, WorkspaceSize, run_here
+from stim_rg.simd.tables import END, FIRST
+
+_ITEMS_WORTH_A_THREAD = 1024
+_SHARES_PER_THREAD = 4
+_MOST_HELPERS = 1024
+
+
+class Crew:
+    def __init__(self, threads: int, size: WorkspaceSize) -> None:
+        self.threads = threads
+        self.size = size
+        # Each call borrows its workspaces, so callers can share a decoder between threads.
+        self._idle: queue.SimpleQueue[Workspace] = queue.SimpleQueue()
+
+    def splits_cells(self, blocks: int) -> bool:
+        return blocks == 1 and self.threads > 1
+
+    def for_each_block(self, blocks: int, job: Callable[[int, Workspace], None]) -> None:
+        numbers = itertools.count()
+
+        def work_through(run: Callable[..., None]) -> None:
+            try:
+                workspace = self._idle.get_nowait()
+            except queue.Empty:
+                workspace = self.size.allocate()
+            workspace.run = run
+            while (block := next(numbers)) < blocks:
+                job(block, workspace)
+            self._idle.put(workspace)
+
+        if self.threads == 1:
+            return work_through(run_here)
+        if self.splits_cells(blocks):
+            return work_through(self._split_passes)
+        _together([functools.partial(work_through, run_here)] * min(blocks, self.threads))
+
+    def for_each_share(self, count: int, job: Callable[[slice, Workspace], None]) -> None:
+        """For items that take no lanes."""
+        shares = 1 if self.threads == 1 else min(_SHARES_PER_THREAD * self.threads, count)
+        self.for_each_block(
+            shares, lambda k, work: job(slice(count * k // shares, count * (k + 1) // shares), work)
+        )
+
+    def _split_passes(self, kernel: Callable[..., None], passes: np.ndarray, *args: Any) -> None:
+        for row in passes:
+            count = int(np.clip((row[END] - row[FIRST]) // _ITEMS_WORTH_A_THREAD, 1, self.threads))
+            bounds = np.linspace(row[FIRST], row[END], count + 1).round()
+            shares = np.tile(row, (count, 1, 1))
+            shares[:, 0, FIRST] = bounds[:-1]
+            shares[:, 0, END] = bounds[1:]
+            _together([functools.partial(kernel, share, *args) for share in shares])
+
+
+def _together(jobs: list[Callable[[], None]]) -> None:
+    """The first job runs in this thread."""
+    helpers = [_pool(os.getpid()).submit(job) for job in jobs[1:]]
+    try:
+        for job in jobs[:1]:
+            job()
+    finally:
+        wait(helpers)
+    for helper in helpers:
+        helper.result()
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads are kept, since starting one costs as much as a small job. A fork inherits none."""
+    return ThreadPoolExecutor(_MOST_HELPERS, "stim-rg")

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from other_codes import triangular_colour_code
+from support import pack, sample
+
+from stim_rg.bp.damped import DampedBP
+from stim_rg.model.mechanisms import read_errors
+from stim_rg.model.sides import split_into_sides
+from stim_rg.runtime.workspace import WorkspaceSize
+from stim_rg.simd.lanes import into_lanes
+from stim_rg.tuning.bp import MIN_SUM_DAMPING, OTHER_SIDE_TRUST, SUREST_MESSAGE
+
+
+def naive_supports(mechanisms, sides, fired, sweeps):
+    odds, checks = (
+        mechanisms.probability / (1 - mechanisms.probability),
+        sides.parts.detectors.toarray(),
+    )
+    is_link, count = (sides.parts_of >= 0).all(axis=1), len(checks)
+    alone = np.bincount(sides.parts_of[~is_link].max(axis=1), odds[~is_link], count)
+    links, shares = sides.parts_of[is_link], odds[is_link]
+    prior = alone + np.bincount(links.ravel(), np.repeat(shares, 2), count)
+    messages = np.zeros(checks.shape)
+
+    def against():
+        return np.exp(-OTHER_SIDE_TRUST * messages.sum(axis=1))
+
+    for first in range(0, sweeps, 2):
+        for side in 1, 0:
+            if first or not side:
+                other, is_own = links[:, 1 - side], checks @ (sides.of_detectors == side) > 0
+                shares = odds[is_link] / (against()[other] + prior[other] - shares)
+                prior[is_own] = (alone + np.bincount(links[:, side], shares, count))[is_own]
+            for sweep in range(first, min(first + 2, sweeps)):
+                for detector in np.flatnonzero(sides.of_detectors == side)[:: (-1) ** sweep]:
+                    parts = np.flatnonzero(checks[:, detector])
+                    heard = np.log(prior[parts]) + messages[parts].sum(axis=1)
+                    heard -= messages[parts, detector]
+                    for k, part in enumerate(parts):
+                        others = np.delete(heard, k)
+                        is_due = (fired[detector] + (others > 0).sum()) % 2
+                        size = MIN_SUM_DAMPING * abs(others).min(initial=SUREST_MESSAGE)
+                        messages[part, detector] = size if is_due else -size
+    return -np.log(against() + prior)
+
+
+@pytest.mark.parametrize("sweeps", [0, 3, 4])
+def test_damped_bp_equals_its_naive_twin(sweeps):
+    dem = triangular_colour_code(5, 0.004, rounds=3).detector_error_model()
+    mechanisms, (shots, _) = read_errors(dem).mechanisms, sample(dem, 4)
+    sides, work = split_into_sides(mechanisms), WorkspaceSize().allocate()
+    beliefs = DampedBP(mechanisms, sides, np.arange(dem.num_detectors), None, sweeps)
+    for events in ~shots, shots:
+        state = beliefs.propagate(into_lanes(pack(events))[0], work)
+    for lane, shot in enumerate(shots):
+        expected = naive_supports(mechanisms, sides, shot, sweeps)
+        assert state[: len(expected), lane] == pytest.approx(expected, abs=0.05)

@@ -1,0 +1,113 @@
+"""Which shots each stage settles, and that the shortcuts cost no accuracy."""
+
+import numpy as np
+import pytest
+from hard_models import erasure
+from support import (
+    compiled,
+    generated,
+    mistakes,
+    pack,
+    patches,
+    sample,
+    stripped,
+    toric,
+    weighing,
+    with_stages,
+)
+
+from stim_rg.methods.matching.stage import Matching
+from stim_rg.methods.tensor.plan import TensorPlan
+
+
+def reaching(decoder, shots, kind, tolerance=1.0):
+    """How many shots come to the stage, and how many it leaves open."""
+    engine = decoder._engine
+    place = engine.stages.index(engine.stages_of(kind)[0])
+    return [*engine.judge(pack(shots), tolerance).reached, 0, 0][place : place + 2]
+
+
+def without(kind, dem, preset="rg-ensemble"):
+    decoder = compiled(dem, preset)
+    stages = [stage for stage in decoder._engine.stages if not isinstance(stage, kind)]
+    return with_stages(decoder, stages)
+
+
+QUIET = {
+    "surface": lambda: generated(5, 0.002),
+    "torus": lambda: toric(5, 0.002),
+    "both bases": lambda: toric(9, 0.02, "code_capacity_depolarizing"),
+    "no coordinates": lambda: stripped(toric(6, 0.002)),
+    "patches": lambda: patches(generated(5), toric(5), generated(3, rounds=1)),
+    "repetition": lambda: generated(9, 0.01, task="repetition_code:memory"),
+}
+
+
+@pytest.mark.parametrize("name", QUIET)
+def test_matching_settles_most_quiet_shots_as_the_rg_would(name):
+    dem = QUIET[name]()
+    decoder, (shots, _) = compiled(dem, "rg-ensemble"), sample(dem, 4000)
+    assert reaching(decoder, shots, Matching)[1] < 400
+    assert mistakes(decoder, shots, without(Matching, dem).decode_batch(shots)) <= 1
+
+
+def test_matching_is_off_where_it_would_not_pay_and_in_the_papers_presets():
+    engine = compiled(generated(9, 0.012))._engine
+    assert not engine.stages_of(Matching) and "too few shots" in engine.why_no_matching
+    assert not compiled(generated(5), "rg")._engine.stages_of(Matching)
+
+
+def test_heralds_widen_the_margin():
+    def margin(dem):
+        return compiled(dem)._engine.stages_of(Matching)[0].plans[0].margin
+
+    assert margin(erasure(7, 0.01, 0.001)) > margin(generated(7)) + 3
+
+
+@pytest.mark.parametrize("dem", [generated(7, 0.004), generated(5, 0.002, rounds=60)], ids=range(2))
+def test_answers_depend_on_neither_batch_nor_threads(dem):
+    shots, _ = sample(dem, 300)
+    one, several = (compiled(dem, "rg-ensemble", threads=threads) for threads in (1, 3))
+    expected = one.decode_batch(shots)
+    np.testing.assert_array_equal(several.decode_batch(shots[::-1]), expected[::-1])
+    np.testing.assert_array_equal([several.decode(shot) for shot in shots], expected)
+
+
+def test_min_confidence_uses_matching_only_if_the_margin_assures_it():
+    dem = generated(7, 0.003)
+    shots, _ = sample(dem, 20_000, seed=1)
+    p = compiled(dem, "rg-ensemble").flip_probabilities(shots)[:, 0]
+    for confidence, uses_matching in (0.9, True), (0.99999, False):
+        decoder = compiled(dem, "rg-ensemble", min_confidence=confidence)
+        assert (reaching(decoder, shots, Matching, 1 - confidence)[1] < len(shots)) == uses_matching
+        answer = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
+        is_unsure = np.maximum(p, 1 - p) < confidence
+        assert is_unsure.sum() > 3 and (answer[:, 1] != is_unsure).sum() <= 1
+
+
+def test_only_shots_in_doubt_get_more_layouts(monkeypatch):
+    dem = toric(10, 0.027, "phenomenological")
+    shots, actual = sample(dem, 1600)
+    counts = {}
+    for preset in "rg-tensor", "rg-ensemble":
+        decoder, blocks = compiled(dem, preset, layouts=4), []
+        last = weighing(decoder).layouts[0].plans[-1]
+        monkeypatch.setattr(last, "weigh", lambda *a, f=last.weigh, b=blocks: b.append(f(*a)))
+        counts[preset] = mistakes(decoder, shots, actual), len(blocks)
+    (all_wrong, all_blocks), (wrong, blocks) = counts.values()
+    assert 0 < blocks < all_blocks / 4 and wrong <= 1.05 * all_wrong
+
+
+def test_inspect_lists_the_stages(cli):
+    generated(5, 0.002).to_file("m.dem")
+    lines = cli("inspect", "m.dem")[1].splitlines()
+    shares = {line.split()[1]: float(line.split("%")[0]) for line in lines if "%  " in line}
+    assert shares["matching,"] > 90 and sum(shares.values()) == pytest.approx(100, abs=0.1)
+
+
+def test_a_shot_with_every_detector_fired_gets_one_layout(monkeypatch):
+    decoder, passes = compiled(generated(7), "rg-ensemble", layouts=3), []
+    weigh = TensorPlan.weigh
+    monkeypatch.setattr(TensorPlan, "weigh", lambda *args: passes.append(weigh(*args)))
+    decoder.decode(np.ones(decoder.num_detectors, bool))
+    assert len(passes) == 1

@@ -1,0 +1,299 @@
+"""Each kernel of mending beside a naive twin."""
+
+import itertools
+
+import numba
+import numpy as np
+import pytest
+from other_codes import triangular_colour_code
+from scipy import sparse, special
+from scipy.sparse import csgraph
+from support import pack, sample
+
+from stim_rg.bp.damped import DampedBP
+from stim_rg.methods.mending import guesses as bp
+from stim_rg.methods.mending import regions, terms
+from stim_rg.methods.mending.elimination import Eliminator, Impossible, try_all_cycles
+from stim_rg.methods.mending.evidence import gather_evidence
+from stim_rg.methods.mending.links import join_parts
+from stim_rg.methods.mending.pieces import Pieces, Revisits, mend_by_guess
+from stim_rg.methods.mending.plan import MendingPlan
+from stim_rg.methods.mending.reference import NEVER, Reference, Table, start_reference, toggle_all
+from stim_rg.methods.mending.rivals import Rivals, lower_gaps, measure_gaps
+from stim_rg.methods.mending.search import Search
+from stim_rg.methods.mending.zones import Zone, build_zone
+from stim_rg.model.mechanisms import read_errors
+from stim_rg.model.sides import split_into_sides
+from stim_rg.runtime.workspace import WorkspaceSize
+from stim_rg.simd.lanes import into_lanes
+from stim_rg.tuning.mending import (
+    CROWD,
+    GHOST_COST,
+    SUREST_MESSAGE,
+    THOROUGH,
+    VOTE_POWER,
+    ZONE_HOPS,
+)
+
+SEEDS = range(8)
+
+
+def random_case(seed, errors=60, detectors=40, observables=3, largest=3):
+    """The rows [error, target], their table, and a reference with random costs and beliefs."""
+    rng = np.random.default_rng(seed)
+    rows = np.zeros((errors, detectors + observables), np.uint8)
+    for row in rows:
+        row[rng.choice(detectors, rng.integers(1, largest + 1), replace=False)] = 1
+        row[detectors:] = rng.random(observables) < 0.3
+    table = Table.of(*map(sparse.csr_array, np.split(rows, [detectors], axis=1)))
+    reference = Reference.allocate(table)
+    reference.costs[:] = rng.uniform(0.5, 6, errors)
+    reference.beliefs[:] = -rng.exponential(3, errors)
+    toggle_all(table, reference, np.flatnonzero(rng.random(errors) < 0.2).astype(np.int32))
+    reference.is_odd[:detectors] = rng.random(detectors) < 0.15
+    return rows, table, reference
+
+
+def shot_of(rows, reference):
+    """What no step may change."""
+    return ((reference.is_on @ rows + reference.is_odd) % 2).tolist()
+
+
+def subsets(count):
+    return np.array(list(itertools.product([0, 1], repeat=count)))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_start_is_the_hard_decision(seed):
+    rows, table, reference = random_case(seed)
+    fired, is_due, p = reference.is_odd.copy(), np.zeros(43, np.uint8), np.exp(reference.beliefs)
+    start_reference(table, reference, -2.0, is_due)
+    assert (reference.is_on == (p > 0.5)).all() and shot_of(rows, reference) == fired.tolist()
+    assert (is_due == rows[np.minimum(p, 1 - p) > np.exp(-2)].any(axis=0)).all()
+
+
+@numba.njit
+def run_sweeps(table, reference, seeds, zone, guesses, sweeps, votes, lanes):
+    build_zone(table, reference, seeds, -4.0, zone)
+    bp.start_leg(reference, zone, 0, guesses)
+    for step in range(sweeps):
+        bp.sweep(reference, zone, step % 2 == 1, guesses)
+    for error in range(len(votes)):
+        votes[error] = bp.consensus(guesses.posteriors, error)
+        lanes[error] = bp.guessed(guesses.posteriors, error)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_zones_and_guesses_equal_their_naive_twins(seed):
+    rows, table, reference = random_case(seed)
+    zone, guesses = Zone.allocate(table), bp.Guesses.allocate(table)
+    zone.detectors[:4] = seeds = [3, 10, 20, 31]
+    votes, lanes = np.zeros(60), np.zeros(60, int)
+    run_sweeps(table, reference, 4, zone, guesses, 3, votes, lanes)
+
+    checks, reached = rows[:, :40] == 1, np.isin(np.arange(40), seeds)
+    for _ in range(ZONE_HOPS):
+        inside = (checks @ reached) & ((reference.beliefs > -4) | (reference.is_on == 1))
+        reached |= checks[inside].any(axis=0)
+    errors = zone.errors[: zone.counts["errors"][0]]
+    assert sorted(errors) == np.flatnonzero(inside).tolist()
+    assert (
+        zone.detectors[: zone.counts["detectors"][0]].tolist() == np.flatnonzero(reached).tolist()
+    )
+
+    checks, (memory, jitter) = checks[errors], guesses.draws[guesses.picks[: len(errors)].T]
+    parities = (reference.is_on[errors] @ checks + reference.is_odd[:40]) % 2
+    posterior = np.repeat(reference.beliefs[errors, None], 16, axis=1)
+    messages = np.zeros((*checks.shape, 16))
+    for step in range(3):
+        prior = (1 - memory) * (jitter - reference.costs[errors, None]) + memory * posterior
+        for detector in np.flatnonzero(reached)[:: 1 - 2 * (step % 2)]:
+            members = np.flatnonzero(checks[:, detector])
+            heard = (prior + messages.sum(axis=1) - messages[:, detector])[members]
+            for k, member in enumerate(members):
+                others = np.delete(heard, k, axis=0)
+                is_needed = ((others > 0).sum(axis=0) + parities[detector]) % 2
+                size = bp.DAMPINGS * abs(others).min(axis=0, initial=SUREST_MESSAGE)
+                messages[member, detector] = np.where(is_needed, size, -size)
+        posterior = prior + messages.sum(axis=1)
+    assert guesses.posteriors[errors] == pytest.approx(posterior, abs=1e-3)
+    expected = special.expit(VOTE_POWER * posterior).mean(axis=1)
+    assert votes[errors] == pytest.approx(expected, abs=1e-3)
+    assert (lanes[errors] == (posterior > 0) @ (1 << np.arange(16))).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_just_the_pieces_that_lower_the_cost_are_applied(seed):
+    rows, table, reference = random_case(seed, errors=120, largest=2)
+    differing = np.flatnonzero(np.random.default_rng(seed).random(120) < 0.2)
+    checks, shot = rows[:, :40].astype(int), np.array(shot_of(rows, reference))
+
+    def cost(is_on):
+        return is_on @ reference.costs + GHOST_COST * ((is_on @ checks + shot[:40]) % 2).sum()
+
+    expected = reference.is_on.copy()
+    count, labels = csgraph.connected_components(checks[differing] @ checks[differing].T)
+    for piece in range(count):
+        trial = expected ^ np.isin(np.arange(120), differing[labels == piece])
+        expected = min(expected, trial, key=cost)
+    pieces = Pieces.allocate(table)
+    pieces.differing[: len(differing)] = differing
+    changed = expected != reference.is_on
+    revisits = Revisits(if_better=7, if_rival=0, if_large=0, large=0, close=0.0)
+    mend_by_guess(table, reference, len(differing), revisits, pieces, Rivals.allocate(table))
+    assert (reference.is_on == expected).all() and shot_of(rows, reference) == shot.tolist()
+    assert (pieces.due == 7 * checks[changed].any(axis=0)).all() and (pieces.heads == -1).all()
+
+
+def test_the_closest_rival_of_each_place_is_kept():
+    """Four errors on D0, of which the last three flip L0, and two on D1, of which one does."""
+    detectors = sparse.csr_array(np.eye(2, dtype=np.uint8)[[0, 0, 0, 0, 1, 1]])
+    table = Table.of(detectors, sparse.csr_array(np.array([[0, 1, 1, 1, 0, 1]], np.uint8).T))
+    reference, pieces, rivals = (kind.allocate(table) for kind in (Reference, Pieces, Rivals))
+    reference.costs[:] = 1, 6, 3, 4, 1, 8
+    reference.is_on[[0, 4]] = 1
+    for guess in [0, 1], [0, 2, 4, 5], [0, 3]:
+        pieces.differing[: len(guess)] = guess
+        mend_by_guess(table, reference, len(guess), Revisits(0, 0, 0, 0, 0.0), pieces, rivals)
+    assert rivals.found["gap"][: measure_gaps(reference, rivals)].tolist() == [2, 7]
+    gaps = np.full(1, np.inf)
+    lower_gaps(table, rivals, np.zeros(1, bool), gaps)
+    assert gaps == 2
+
+
+@pytest.mark.parametrize("heeds_class", [False, True])
+@pytest.mark.parametrize("seed", range(30))
+def test_elimination_succeeds_just_if_enumeration_does(seed, heeds_class):
+    rows, table, reference = random_case(seed, errors=13, detectors=8, observables=2, largest=4)
+    reference.costs[(reference.is_on == 0) & (np.arange(13) % 3 == 0)] = NEVER
+    reference.is_odd[seed % 8] = 1
+    count, shot, is_allowed = (
+        10 if heeds_class else 8,
+        shot_of(rows, reference),
+        reference.costs < NEVER,
+    )
+    outcomes = subsets(is_allowed.sum()) @ rows[is_allowed, :count] % 2
+    arguments = reference, -reference.beliefs, np.arange(count)
+    if (outcomes == reference.is_odd[:count]).all(axis=1).any():
+        Eliminator(table).clear(*arguments)
+        assert not reference.is_odd[:count].any() and not reference.is_on[~is_allowed].any()
+    else:
+        with pytest.raises(Impossible):
+            Eliminator(table).clear(*arguments)
+    assert shot_of(rows, reference) == shot
+
+
+@pytest.mark.parametrize("step", [3 * CROWD, 301])
+def test_a_cluster_can_outgrow_its_room_and_meet_many_ghosts(step):
+    count = 6 * CROWD
+    chain = sparse.eye_array(count, count + 1) + sparse.eye_array(count, count + 1, k=1)
+    table = Table.of(chain.tocsr(), sparse.csr_array((count, 0)))
+    reference = Reference.allocate(table)
+    reference.is_odd[::step][: len(reference.is_odd[::step]) // 2 * 2] = 1
+    expected, ghosts = np.cumsum(reference.is_odd)[:-1] % 2, np.flatnonzero(reference.is_odd)
+    Eliminator(table).clear(reference, np.ones(count, np.float32), ghosts)
+    assert (reference.is_on == expected).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_all_cycles_flip_the_observables_that_enumeration_does(seed):
+    rows, table, reference = random_case(seed, errors=11, detectors=12, observables=6, largest=2)
+    reference.costs[:] = 0
+    eliminator, errors = Eliminator(table), np.arange(11, dtype=np.int32)
+    memory = np.ones(11, bool), eliminator.cluster, eliminator.rivals
+    try_all_cycles(table, reference, -reference.beliefs, errors, *memory)
+    gaps, outcomes = np.full(6, np.inf), subsets(11) @ rows % 2
+    lower_gaps(table, eliminator.rivals, np.zeros(6, bool), gaps)
+    assert (np.isfinite(gaps) == outcomes[~outcomes[:, :12].any(axis=1), 12:].any(axis=0)).all()
+
+
+@pytest.fixture(params=range(3))
+def explained(request):
+    """A colour code's plan, one shot's evidence, and a search that has explained it."""
+    dem = triangular_colour_code(5, 0.008, rounds=4).detector_error_model()
+    mechanisms = read_errors(dem).mechanisms
+    sides = split_into_sides(mechanisms)
+    beliefs = DampedBP(mechanisms, sides, np.arange(dem.num_detectors), None, None)
+    plan, lane = MendingPlan(beliefs, np.ones(len(sides.parts), bool)), 5 * request.param
+    charges, work = into_lanes(pack(sample(dem, 16)[0]))[0], WorkspaceSize().allocate()
+    (evidence,) = gather_evidence(plan, charges, [lane], work)
+    search = Search(plan.parts)
+    search.start(evidence, THOROUGH.for_predictions.unsure)
+    search.explain(plan.is_used, THOROUGH.for_predictions.legs)
+    return plan, evidence, search
+
+
+def test_evidence_is_one_lane_of_bp_and_the_legs_explain_it(explained):
+    plan, evidence, search = explained
+    supports, priors = evidence.state[: 2 * len(evidence.costs)].reshape(2, -1)
+    assert (evidence.costs == -priors).all() and (evidence.beliefs == priors + supports).all()
+    fired = search.reference.is_on @ plan.bp.sides.parts.detectors % 2
+    assert fired.any() and (fired == evidence.fired).all()
+
+
+def test_joined_parts_make_the_same_shot_at_no_more_cost(explained):
+    plan, evidence, search = explained
+    wholes = Reference.allocate(plan.wholes)._replace(costs=evidence.whole_costs)
+    parts, parts_of = search.reference, plan.bp.sides.parts_of
+    join_parts(plan.links, parts, parts.is_on.copy(), plan.wholes, wholes)
+    used = parts_of[wholes.is_on == 1]
+    assert sorted(used[used >= 0]) == np.flatnonzero(parts.is_on).tolist()
+    is_alone = (parts_of.min(axis=1) < 0) & (parts.is_on[parts_of.max(axis=1)] == 1)
+    assert wholes.costs[wholes.is_on == 1].sum() <= wholes.costs[is_alone].sum() + 1e-4
+
+
+def test_a_region_has_the_nearest_detectors():
+    rows, table, reference = random_case(0, errors=150, detectors=60)
+    sides = split_into_sides(
+        read_errors(triangular_colour_code(3, 0.01).detector_error_model()).mechanisms
+    )
+    links = regions.Links.of(sides, np.zeros(len(sides.parts_of), int))._replace(second_side=0)
+    region, seeds = np.zeros(25, np.int32), np.zeros(1, np.int32)
+    memory = regions.Spread.allocate(table), region
+    assert regions.grow_region(table, links, reference, reference.costs, seeds, -6.0, *memory) == 25
+    lengths, checks = np.where(reference.is_on, 0, -reference.beliefs), rows[:, :60] == 1
+    steps = np.where(checks[:, None] & checks[:, :, None], 1 + lengths[:, None, None], np.inf)
+    graph = steps[lengths <= 6].min(axis=0)
+    far = csgraph.dijkstra(graph, indices=np.flatnonzero(checks[0]), min_only=True)
+    assert far[region] == pytest.approx(np.sort(far)[:25], abs=0.05)
+
+
+def test_terms_equal_their_naive_twin(explained):
+    plan, evidence, search = explained
+    region, parts, reference = (
+        np.arange(10, 50, dtype=np.int32),
+        plan.bp.sides.parts,
+        search.reference,
+    )
+    found, (errors, suspects) = terms.Terms.allocate(plan.parts, 40), terms.allocate_summands(40)
+    model = plan.parts, plan.links, reference, evidence.weights
+    count = terms.list_terms(*model, region, -200.0, 1.0, found, errors, suspects)
+
+    checks = parts.detectors.toarray()
+    is_inner = np.append(checks.sum(axis=1) == checks[:, region].sum(axis=1), False)
+    supports, expected = np.append(evidence.costs + evidence.beliefs, 0), {}
+    for own, cost in zip(plan.bp.sides.parts_of, evidence.whole_costs, strict=True):
+        if key := tuple(own[is_inner[own]]):
+            odds = np.exp(supports[own[~is_inner[own]]].sum() - cost)
+            expected[key] = expected.get(key, 0) + odds
+    keys = [
+        tuple(k for k in term.item()[:2] if k >= 0) for term in found.found[found.order[:count]]
+    ]
+    assert sorted(keys) == sorted(expected)
+    weights = np.log([expected[key] for key in keys]).clip(max=3)
+    assert suspects.weights[:count] == pytest.approx(weights, abs=1e-3)
+    for step, key in enumerate(keys):
+        own = errors.detectors[errors.starts[step] : errors.starts[step + 1]]
+        assert sorted(region[own]) == np.flatnonzero(checks[list(key)].sum(axis=0)).tolist()
+
+    held = np.flatnonzero(is_inner[:-1] & (reference.is_on == 1))
+    assert (found.fired == checks[held][:, region].sum(axis=0) % 2).all()
+    pairs = [key for key in keys if len(key) == 2 and np.isin(key, held).all()]
+    gains = [np.log(expected[a, b] / expected[a,] / expected[b,]) for a, b in pairs]
+    gained = terms.weigh_reference(reference, found) - sum(weights[keys.index((k,))] for k in held)
+    gains = [gain for gain in gains if gain > 0]
+    assert min(gains, default=0) - 1e-3 <= gained <= sum(gains) + 1e-3
+
+    outer = np.flatnonzero(~is_inner[:-1] & (reference.is_on == 1))
+    terms.adopt(plan.parts, reference, found, np.array([[-1, 0]], np.int32), 0)
+    assert np.flatnonzero(reference.is_on).tolist() == sorted([*outer, *keys[0]])

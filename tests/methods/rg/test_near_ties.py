@@ -1,0 +1,103 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from support import (
+    compiled,
+    errors_of,
+    generated,
+    generated_circuit,
+    pack,
+    patches,
+    sample,
+    toric,
+    with_probabilities,
+    with_stages,
+)
+
+
+def with_and_without_sums(dem, **options):
+    return compiled(dem, "rg-ensemble", layouts=3, **options), compiled(dem, "rg-tensor", layouts=3)
+
+
+def stronger(dem, factor):
+    return with_probabilities(dem, range(dem.num_errors), factor * errors_of(dem)[0])
+
+
+def exact_probabilities(dem, shots):
+    """Of each observable, from the law of all detection events at once."""
+    p, fired, flips = errors_of(dem)
+    law = np.zeros((2,) * (dem.num_detectors + dem.num_observables))
+    law.flat[0] = 1
+    for chance, row in zip(p, np.hstack([fired, flips]), strict=True):
+        law = (1 - chance) * law + chance * np.flip(law, np.flatnonzero(row))
+    pairs = law[tuple(shots.T.astype(int))]
+    return pairs[:, 1] / pairs.sum(axis=1)
+
+
+def test_near_ties_come_closer_to_the_exact_probabilities():
+    dem = generated(3, 0.002, rounds=2)
+    shots = np.unique(sample(dem, 30_000)[0], axis=0)
+    exact = exact_probabilities(dem, shots)
+    is_near = abs(exact - 0.5) < 0.45
+    summed, plain = (
+        abs(decoder.flip_probabilities(shots)[:, 0] - exact)[is_near]
+        for decoder in with_and_without_sums(dem)
+    )
+    assert is_near.sum() > 100 and summed.mean() < min(plain.mean() / 4, 0.01)
+
+
+@pytest.mark.parametrize(
+    "dem",
+    [generated(7, 0.002), toric(4, 0.002), patches(generated(3, 0.002), generated(5, 0.002))],
+    ids=["surface", "torus", "two patches"],
+)
+def test_sums_predict_better_and_alike_in_any_batch(dem):
+    louder = stronger(dem, 2.5)
+    shots, actual = sample(louder, 1500)
+    summed, plain = (
+        each.flip_probabilities(shots) for each in with_and_without_sums(dem, threads=2)
+    )
+    loss = [-np.log(np.where(actual, p, 1 - p)).sum() for p in (summed, plain)]
+    assert loss[0] < loss[1]
+    changed = np.flatnonzero((summed != plain).any(axis=1))[::-5]
+    assert (
+        compiled(dem, "rg-ensemble", layouts=3).flip_probabilities(shots[changed])
+        == summed[changed]
+    ).all()
+
+
+def test_each_shot_is_summed_with_its_own_probabilities():
+    dem = generated(3, 0.002, rounds=2)
+    shots, p = np.unique(sample(dem, 3000)[0], axis=0)[-40:], errors_of(dem)[0]
+    given = p * np.random.default_rng(0).uniform(0.2, 3, (len(shots), len(p)))
+    found = compiled(dem, "rg-ensemble").flip_probabilities(
+        shots, error_indices=np.arange(len(p)), error_probabilities=given
+    )
+    for k in np.argsort(abs(found[:, 0] - 0.5))[:6]:
+        own = with_probabilities(dem, range(len(p)), given[k])
+        assert found[k] == pytest.approx(exact_probabilities(own, shots[[k]]), abs=0.03)
+
+
+def test_an_observable_that_the_detectors_give_away_is_never_a_tie():
+    circuit = generated_circuit(5)
+    last = [step for step in circuit if step.name == "DETECTOR"][-1]
+    known = circuit[:-1]
+    known.append("OBSERVABLE_INCLUDE", last.targets_copy(), 0)
+    dem = known.detector_error_model(decompose_errors=True)
+    shots, actual = sample(stronger(dem, 10), 200)
+    decoder = compiled(dem, "rg-ensemble", layouts=3)
+    assert decoder._engine.route.rg.sums_near_ties and actual.any()
+    assert decoder.flip_probabilities(shots) == pytest.approx(actual * 1.0)
+
+
+def test_the_beam_search_takes_just_the_rare_near_ties_of_the_rg():
+    dem = generated(7, 0.0045)
+    decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 30_000)
+    *others, rg = decoder._engine.stages
+    summed = decoder._engine.judge(pack(shots), 1.0).verdict
+    with_stages(decoder, [*others, dataclasses.replace(rg, searched_ties=None)])
+    plain = decoder._engine.judge(pack(shots), 1.0).verdict
+    is_changed = (summed.flips != plain.flips)[:, 0]
+    assert is_changed.sum() > 10 and plain.doubt[is_changed].min() > rg.searched_ties.least_doubt
+    assert (summed.flips != actual).sum() <= (plain.flips != actual).sum()

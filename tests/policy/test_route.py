@@ -1,0 +1,134 @@
+"""From a model and a user's arguments to the route."""
+
+import dataclasses
+
+import ldpc_codes as codes
+import pytest
+from block_circuits import joined_blocks, surface
+from hard_models import erasure, yoked_patches
+from other_codes import triangular_colour_code
+from support import compiled, generated, random_hypergraph, toric
+
+from stim_rg.circuits.colour import colour_memory_circuit
+from stim_rg.model.mechanisms import read_errors
+from stim_rg.policy.choices import Choices
+from stim_rg.policy.choosing import choose_route
+from stim_rg.policy.route import BeforeGrids, PapersCells
+from stim_rg.policy.survey import survey_model
+
+
+def colour_torus():
+    circuit = colour_memory_circuit(distance=16, rounds=1, basis="Z", noise="code_capacity", p=0.05)
+    return circuit.detector_error_model()
+
+
+MODELS = {
+    "tiny": lambda: random_hypergraph(0, 12, 14, 1),
+    "surface d=3": lambda: generated(3),
+    "surface d=7": lambda: generated(7, 0.002),
+    "surface d=7, noisy": lambda: generated(7, 0.004),
+    "surface d=11": lambda: generated(11),
+    "surface d=11, near threshold": lambda: generated(11, 0.008),
+    "surface d=9, above threshold": lambda: generated(9, 0.012),
+    "torus, flips": lambda: toric(8, 0.02, "phenomenological"),
+    "torus, depolarized": lambda: toric(8, 0.1, "code_capacity_depolarizing"),
+    "erasure": lambda: erasure(5, 0.1, 0.002),
+    "yokes": lambda: yoked_patches(3, 5, 0.02, rounds=4),
+    "colour torus": colour_torus,
+    "colour triangle": lambda: triangular_colour_code(5, 0.004).detector_error_model(),
+    "12 blocks": lambda: joined_blocks(surface(5), 12, 4, 0.005).detector_error_model(),
+    "bicycle 288": lambda: codes.bicycle_288().model(0.06),
+}
+ROUTES = [
+    ("tiny", "rg-ensemble", {}, ""),
+    ("surface d=3", "rg-ensemble", {}, "recall, matching, beam search"),
+    ("surface d=7", "rg-ensemble", {}, "matching, beam search"),
+    ("surface d=7", "rg-ensemble", {"layouts": 5}, "matching, edges, 5 grids, classes, ties"),
+    ("surface d=7", "rg-ensemble", {"bp_sweeps": 3}, "matching, edges, 5 grids"),
+    ("surface d=7", "rg-tensor", {}, "matching, edges, 1 grids"),
+    ("surface d=7", "rg", {}, "edges, cells"),
+    ("surface d=7", "rg", {"bp_sweeps": 0}, "cells"),
+    ("surface d=7, noisy", "rg-ensemble", {}, "matching, edges, 4 grids, classes, searched"),
+    ("surface d=11", "rg-ensemble", {}, "matching, edges, 3 grids, classes, ties"),
+    ("surface d=11", "rg-tensor", {}, "matching, edges, 1 grids, exchange"),
+    ("surface d=11, near threshold", "rg-ensemble", {}, "matching, edges, 4 grids"),
+    ("torus, flips", "rg", {}, "cells"),
+    ("torus, flips", "rg-ensemble", {}, "matching, edges, 4 grids"),
+    ("torus, depolarized", "rg-2d", {}, "edges, planar cells"),
+    ("erasure", "rg-ensemble", {}, "matching, errors, 4 grids, classes"),
+    ("yokes", "rg-ensemble", {}, "matching, edges, union-find, mended ties"),
+    ("yokes", "rg-tensor", {}, "matching, edges, union-find"),
+    ("colour torus", "rg-ensemble", {}, "code, 4 grids"),
+    ("colour triangle", "rg-ensemble", {}, "recall, beam search, mending"),
+    ("12 blocks", "rg-ensemble", {}, "mending"),
+    ("bicycle 288", "rg-tensor", {}, "mending"),
+]
+
+
+def steps(route):
+    rg = route.rg
+    has_cells = isinstance(rg, PapersCells)
+    has_tensors = rg is not None and not has_cells
+    bp = route.graph_bp and route.graph_bp.name.split("_")[-1].lower()
+    taken = {
+        "recall": route.recall,
+        "matching": route.matching,
+        bp: bp and (not has_cells or rg.uses_bp),
+        "union-find": route.union_find,
+        "mended ties": route.mends_ties,
+        "cells": has_cells and not rg.is_planar,
+        "planar cells": has_cells and rg.is_planar,
+        f"{has_tensors and rg.grids} grids": has_tensors,
+        "exchange": has_tensors and rg.before_grids is BeforeGrids.ONE_EXCHANGE,
+        "classes": has_tensors and rg.before_grids is BeforeGrids.BOTH_CLASSES,
+        "ties": has_tensors and rg.sums_near_ties,
+        "searched": has_tensors and rg.searched_doubt,
+        "beam search": route.beam_search,
+        "mending": route.mending,
+    }
+    return ", ".join(name for name, is_taken in taken.items() if is_taken)
+
+
+@pytest.mark.parametrize("model, preset, arguments, expected", ROUTES)
+def test_the_route_of_a_model(model, preset, arguments, expected):
+    choices = Choices(preset, **arguments)
+    facts = survey_model(read_errors(MODELS[model]()), choices).facts()
+    assert steps(choose_route(facts, choices)) == expected
+
+
+def test_a_route_and_its_stages_cannot_be_changed():
+    engine = compiled(generated(5), "rg-ensemble")._engine
+    assert isinstance(engine.stages, tuple)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        engine.route.matching = False
+
+
+@pytest.mark.parametrize(
+    "model, flags, sentence",
+    [
+        ("surface d=7", [], "The code is narrow and its noise is low, so a beam search"),
+        ("surface d=7", ["--bp_sweeps", 3], "a beam search would take the place of the RG"),
+        ("colour torus", [], "becomes its restricted lattices"),
+        ("surface d=9, above threshold", [], "Matching is left out, since"),
+        ("colour triangle", ["--layouts", 3], "`layouts` has no effect"),
+        ("12 blocks", [], "Every shot goes to mending"),
+    ],
+)
+def test_inspect_gives_the_route_and_its_reasons(model, flags, sentence, cli):
+    MODELS[model]().to_file("m.dem")
+    assert sentence in cli("inspect", "m.dem", *flags)[1]
+
+
+@pytest.mark.parametrize(
+    "preset, fired, other_way",
+    [
+        ("rg", "60", None),
+        ("rg-ensemble", "60", "matching"),
+        ("rg-ensemble", ",".join(map(str, range(0, 120, 3))), "beam search"),
+    ],
+)
+def test_show_says_when_the_shot_did_not_take_the_rg(preset, fired, other_way, cli):
+    generated(5, 0.002).to_file("m.dem")
+    status, _, notes = cli("show", "m.dem", "--decoder", preset, "--detectors", fired)
+    assert status == 0
+    assert f"settles this shot by {other_way}" in notes if other_way else "settles" not in notes
