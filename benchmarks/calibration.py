@@ -61,9 +61,11 @@ def other_ways(results: Results, count: int) -> None:
         "two random graphs with shared errors": twin_graphs(11, 300, 4, 0.001, 0.006),
     }
     models = {f"union-find on {name}": dem for name, dem in models.items()} | {
-        "sums on colour code, 0.4%, d=7": triangular_colour_code(7, 0.004).detector_error_model(),
-        "sums on colour code, 7% bit flips, d=21": flat_triangle(21, 1, 0.07),
-        "sums on surface code, 0.3%, d=5": model(Workload("surface", "circuit", 5, 0.003)),
+        "beam search on colour code, 0.4%, d=7": triangular_colour_code(
+            7, 0.004
+        ).detector_error_model(),
+        "beam search on colour code, 7% bit flips, d=21": flat_triangle(21, 1, 0.07),
+        "beam search on surface code, 0.3%, d=5": model(Workload("surface", "circuit", 5, 0.003)),
         "the RG on surface code, 0.7%, d=9": model(Workload("surface", "circuit", 9, 0.007)),
         "mending on 12 blocks of surface 5, 0.4%": joined_blocks(
             surface(5), 12, 5, 0.004

@@ -7,8 +7,6 @@ import itertools
 import numpy as np
 import stim
 
-from stim_rg.circuits.colour import colour_memory_circuit
-
 
 def triangular_colour_code(d: int, p: float, rounds: int | None = None) -> stim.Circuit:
     """A Z memory of the 6.6.6 code, on the qubits and in the gate order of Stim's colour code.
@@ -68,23 +66,6 @@ def flat_triangle(
             phase = " ".join(f"D{k + len(faces)}" for k in own)
             kinds = [bit, phase, f"{bit} {phase}"] if depolarizes else [bit]
             lines += [f"error({p / len(kinds)}) {targets}" for targets in kinds]
-    return stim.DetectorErrorModel("\n".join(lines))
-
-
-def depolarized_colour_torus(d: int, p: float) -> stim.DetectorErrorModel:
-    """The 4.8.8 code with marks, and with the observables of one basis."""
-    circuit = colour_memory_circuit(distance=d, rounds=1, basis="Z", noise="code_capacity", p=p)
-    flips = circuit.detector_error_model().flattened()
-    count = flips.num_detectors
-    lines = []
-    for k, (x, y, t, mark) in flips.get_detector_coordinates().items():
-        lines.append(f"detector({x}, {y}, {t}, {mark}) D{k}")
-        lines.append(f"detector({x}, {y}, {t}, {mark - 3}) D{k + count}")
-    for error in (step for step in flips if step.type == "error"):
-        targets = error.targets_copy()
-        bit = " ".join(map(str, targets))
-        phase = " ".join(f"D{t.val + count}" for t in targets if t.is_relative_detector_id())
-        lines += [f"error({p / 3}) {each}" for each in (bit, phase, f"{bit} {phase}")]
     return stim.DetectorErrorModel("\n".join(lines))
 
 

@@ -28,7 +28,7 @@ from harness import (
     time_ratio,
     use_one_core,
 )
-from other_codes import depolarized_colour_torus, flat_triangle, triangular_colour_code
+from other_codes import flat_triangle, triangular_colour_code
 from other_release import OtherDecoder
 from scipy import stats
 
@@ -45,9 +45,9 @@ PACKAGE = pathlib.Path(stim_rg.__file__).parent
 PACKED = {"bit_packed_shots": True, "bit_packed_predictions": True}
 SEED = 31_001
 TURNS = 8
-CHAINS = 64
+CHAINS = 48
 LOOKS = 6
-REPEATS = 4
+REPEATS = 3
 
 
 class Case(NamedTuple):
@@ -110,14 +110,22 @@ CASES = [
         *surface(7, 0.003),
         2**18,
     ),
-    Case("seams' beams", "beam_search", "FOR_SEAMS = QUICK", *colour_circuit(5, 0.003, 60), 2**13),
     Case(
         "all suspects, if errors are few",
         "beam_search",
         "FEW_ERRORS = 0",
-        "colour triangle, 8% flips, d=15",
-        partial(flat_triangle, 15, 1, 0.08),
-        2**14,
+        "colour triangle, 1% flips, d=7",
+        partial(flat_triangle, 7, 1, 0.01),
+        2**23,
+    ),
+    Case(
+        "one exchange",
+        "route",
+        "EXCHANGE_NOISE = 0",
+        *surface(15, 0.001, 8),
+        2**16,
+        **RARE,
+        preset="rg-tensor",
     ),
     Case("BP on the edges", "bp", "LIKELY_JOINT_ERROR = 0", *surface(9, 0.007), 2**14),
     Case(
@@ -129,17 +137,9 @@ CASES = [
         2**14,
     ),
     Case("damped BP", "bp", "DAMPED_SWEEPS = 0", *colour_circuit(7, 0.004, 7), 2**12),
-    Case("BP in both classes", *in_all_rows("uses_class_bp=False"), *surface(9, 0.006), 2**16),
+    Case("BP in both classes", *in_all_rows("uses_class_bp=False"), *surface(11, 0.006), 2**16),
     Case(*NO_LATTICES, *colour_torus(16, 0.09), 2**12),
     Case(*NO_LATTICES, *colour_torus(32, 0.09), 2**11),
-    Case(
-        "colour codes' BP on parts",
-        "bp",
-        "LIKELY_JOINT_ERROR = 0",
-        "colour torus, 5% depolarizing, d=8",
-        partial(depolarized_colour_torus, 8, 0.05),
-        2**17,
-    ),
     Case(
         "union-find's near ties",
         "union_find",
@@ -148,28 +148,10 @@ CASES = [
         partial(yoked_patches, 3, 5, 0.015),
         2**17,
     ),
-    Case(*without_row("loud and wide"), *surface(11, 0.008), 2**13),
-    Case(*without_row("noisy"), *surface(11, 0.006), 2**16),
-    Case(*without_row("fairly noisy"), *surface(7, 0.004), 2**19),
-    Case(*without_row("fairly quiet"), *surface(11, 0.003, 6), 2**16, **RARE),
-    Case(*without_row("quiet"), *surface(11, 0.0018, 6), 2**17, **RARE),
-    Case(*without_row("quiet and very wide"), *surface(15, 0.0025, 6), 2**16, **RARE),
-    Case(
-        "the low vote of plain BP",
-        *in_all_rows("plain_vote=1"),
-        *surface(11, 0.001, 6),
-        2**18,
-        **RARE,
-    ),
-    Case(
-        *without_row("very quiet and wide"),
-        *surface(11, 0.001, 6),
-        2**18,
-        **RARE,
-        preset="rg-tensor",
-    ),
-    Case(*without_row("very quiet and very wide"), *flips(14, 0.004, 4), 2**18, **RARE),
-    Case("the RG's near ties", "rg", "NEAR_TIE_GAP = 0", *surface(11, 0.002, 6), 2**17, **RARE),
+    Case(*without_row("wide and near the threshold"), *surface(11, 0.008), 2**13),
+    Case(*without_row("fairly quiet"), *surface(7, 0.004), 2**19),
+    Case(*without_row("quiet"), *surface(11, 0.003), 2**16, **RARE),
+    Case("the RG's near ties", "rg", "NEAR_TIE_GAP = 0", *surface(11, 0.002), 2**17, **RARE),
 ]
 
 

@@ -14,7 +14,7 @@ from stim_rg.tuning import route as tuning
 
 def choose_route(facts: Facts, choices: Choices) -> Route:
     if facts.hypergraph:
-        route = _hypergraph_route(facts.hypergraph, choices)
+        route = hypergraph_route(facts.hypergraph, choices)
     elif not facts.graph:
         return Route()
     elif choices.is_papers:
@@ -23,12 +23,6 @@ def choose_route(facts: Facts, choices: Choices) -> Route:
         route = _graph_route(facts.graph, facts.varies, choices)
     shots_repeat = facts.faults_per_shot < tuning.FAULTS_WITH_REPEATS and not facts.varies
     return replace(route, recall=shots_repeat)
-
-
-def choose_seam_route(facts: HypergraphFacts) -> Route:
-    """For a seam between windows that is no graph. Any good explanation will do there."""
-    ladder = beam_search.FOR_SEAMS if facts.fits_a_beam else None
-    return Route(beam_search=ladder, mending=mending.QUICK)
 
 
 def _is_narrow_and_quiet(graph: GraphFacts, varies: bool) -> bool:
@@ -42,7 +36,7 @@ def _is_narrow_and_quiet(graph: GraphFacts, varies: bool) -> bool:
     )
 
 
-def _hypergraph_route(facts: HypergraphFacts, choices: Choices) -> Route:
+def hypergraph_route(facts: HypergraphFacts, choices: Choices) -> Route:
     ladder = beam_search.THOROUGH if choices.is_ensemble else beam_search.QUICK
     return Route(
         beam_search=ladder if facts.fits_a_beam else None,

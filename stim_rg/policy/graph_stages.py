@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from stim_rg.bp.base import GraphBP, PlainBP
 from stim_rg.bp.edges import EdgeBP
 from stim_rg.bp.errors import ONE_EXCHANGE, ErrorBP
@@ -38,7 +36,6 @@ from stim_rg.tuning.beam_search import THOROUGH
 class _GridBPs:
     first: PlainBP
     each: list[PlainBP | ClassBP]
-    votes: np.ndarray
     room_users: list[NeedsRoom]
 
 
@@ -73,7 +70,6 @@ def graph_stages(model: Model, survey: GraphSurvey, route: Route, threads: int) 
             layouts=layouts,
             split_layouts=split_layouts,
             bps=bps.each if reads_bp else [],
-            votes=bps.votes,
             enough_evidence=route.rg.enough_evidence
             if isinstance(route.rg, TensorRG)
             else math.inf,
@@ -94,22 +90,20 @@ def _graph_bp(graph: Graph, kind: BPKind | None) -> GraphBP:
 
 def _grid_bps(survey: GraphSurvey, route: Route, plain: PlainBP) -> _GridBPs:
     rg = route.rg if isinstance(route.rg, TensorRG) else TensorRG(grids=1)
-    votes = np.ones(rg.grids)
     if rg.before_grids is BeforeGrids.PLAIN:
-        return _GridBPs(plain, [plain] * rg.grids, votes, [plain.bp])
+        return _GridBPs(plain, [plain] * rg.grids, [plain.bp])
 
     on_errors = plain.bp if isinstance(plain.bp, ErrorBP) else ErrorBP(survey.graph)
     if rg.before_grids is BeforeGrids.ONE_EXCHANGE:
         exchanging = PlainBP(on_errors, on_errors.taking_turns(ONE_EXCHANGE))
-        return _GridBPs(exchanging, [exchanging] * rg.grids, votes, [plain.bp, on_errors])
+        return _GridBPs(exchanging, [exchanging] * rg.grids, [plain.bp, on_errors])
 
     pairs = (rg.grids - 1) // 2
     plain_grids = rg.grids - 2 * pairs
-    votes[:plain_grids] = rg.plain_vote
     union_finds = [UnionFindPlan(entry.sector) for entry in survey.placed]
     each: list[PlainBP | ClassBP] = [plain] * plain_grids
     each += class_pairs(pairs, plain, on_errors, union_finds)
-    return _GridBPs(plain, each, votes, [plain.bp, on_errors, *union_finds])
+    return _GridBPs(plain, each, [plain.bp, on_errors, *union_finds])
 
 
 def _renormalization(

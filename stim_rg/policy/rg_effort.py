@@ -39,25 +39,21 @@ def choose_tensor_rg(graph: GraphFacts, varies: bool, choices: Choices) -> Tenso
             enough_evidence *= _at(graph.width, effort.planar_share)
 
     before_grids = BeforeGrids.PLAIN
-    if uses_correlations and effort.uses_class_bp:
-        distrusts_plain_bp = effort.plain_vote < 1 and graph.has_informing_sectors
-        if grids > 2:
-            before_grids = BeforeGrids.BOTH_CLASSES
-        elif distrusts_plain_bp and not choices.is_ensemble:
-            before_grids = BeforeGrids.ONE_EXCHANGE
+    if uses_correlations and effort.uses_class_bp and grids > 2:
+        before_grids = BeforeGrids.BOTH_CLASSES
+    elif uses_correlations and not choices.is_ensemble and _is_very_quiet_and_wide(graph):
+        before_grids = BeforeGrids.ONE_EXCHANGE
 
     searched_doubt = None
     chooses_freely = choices.is_ensemble and uses_correlations and choices.layouts is None
     if effort.searched_doubt and chooses_freely and _suits_a_beam(graph, varies):
         searched_doubt = _at(graph.width, effort.searched_doubt)
 
-    has_both_classes = before_grids is BeforeGrids.BOTH_CLASSES
     return TensorRG(
         grids=grids,
         enough_evidence=enough_evidence,
         before_grids=before_grids,
-        plain_vote=effort.plain_vote if has_both_classes else 1,
-        sums_near_ties=may_sum and has_both_classes,
+        sums_near_ties=may_sum and before_grids is BeforeGrids.BOTH_CLASSES,
         searched_doubt=searched_doubt,
     )
 
@@ -65,7 +61,12 @@ def choose_tensor_rg(graph: GraphFacts, varies: bool, choices: Choices) -> Tenso
 def _fits(effort: RGEffort, graph: GraphFacts) -> bool:
     if graph.has_heralds and not effort.allows_heralds:
         return False
-    return graph.noise < effort.max_noise and graph.width >= effort.min_width
+    return effort.min_noise <= graph.noise < effort.max_noise and graph.width >= effort.min_width
+
+
+def _is_very_quiet_and_wide(graph: GraphFacts) -> bool:
+    is_quiet = graph.noise < tuning.EXCHANGE_NOISE
+    return is_quiet and graph.width >= tuning.EXCHANGE_WIDTH and graph.has_informing_sectors
 
 
 def _suits_a_beam(graph: GraphFacts, varies: bool) -> bool:
@@ -74,4 +75,4 @@ def _suits_a_beam(graph: GraphFacts, varies: bool) -> bool:
 
 
 def _at(width: int, table: ByWidth) -> float:
-    return float(np.interp(width, list(table), list(table.values())))
+    return float(np.interp(width, *np.transpose(table)))

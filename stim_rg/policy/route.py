@@ -41,8 +41,6 @@ class TensorRG:
     enough_evidence: float = math.inf
     """The log odds after which a shot gets no further grid."""
     before_grids: BeforeGrids = BeforeGrids.PLAIN
-    plain_vote: float = 1
-    """The weight of a grid after plain BP, beside the 1 of a grid after BP in one class."""
     sums_near_ties: bool = False
     searched_doubt: float | None = None
     """If the RG leaves more, a beam search takes the shot."""

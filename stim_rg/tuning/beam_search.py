@@ -65,12 +65,7 @@ QUICK = Ladder(
     (Rung(_NARROW), Rung(_MEDIUM, gap=7, headroom=5), Rung(_DEEP, headroom=3)),
     min_headroom=0,
 )
-"""For `rg-tensor`, which trades some mistakes for speed."""
-FOR_SEAMS = Ladder(
-    (Rung(_NARROW), Rung(_MEDIUM, headroom=1), Rung(_DEEP, headroom=1)),
-    min_headroom=0,
-)
-"""A seam between windows needs a good explanation, whatever its rivals."""
+"""For `rg-tensor` and for the seams between windows, which trade some mistakes for speed."""
 FOR_GRAPHS = Ladder(
     (
         Rung(_NARROW),
@@ -89,7 +84,8 @@ FOR_TINY_GRAPHS = Ladder(
 """Where a sum costs less than calling it. The second rung is only for probabilities."""
 
 FEW_ERRORS = 256
-"""With so few errors, BP is poor and sums are cheap. So all are suspects, and the depth doubles."""
+"""With so few errors, BP is poor and sums are cheap. So all are suspects, and the depth doubles.
+That costs time, and keeps the full distance of small codes."""
 WORK_WITH_FEW_ERRORS = 2**15
 """The states times the errors, in that case."""
 MINOR_PENALTY = 8

@@ -14,7 +14,8 @@ from stim_rg.engine.batch import HARD
 from stim_rg.engine.engine import Engine, Stage
 from stim_rg.methods.matching.crossings import CrossingPlan
 from stim_rg.methods.matching.plan import Unmatchable
-from stim_rg.policy.choosing import choose_seam_route
+from stim_rg.policy.choices import Choices
+from stim_rg.policy.choosing import hypergraph_route
 from stim_rg.policy.hypergraph_stages import hypergraph_stages
 from stim_rg.policy.survey import HypergraphSurvey
 from stim_rg.runtime.crew import Crew
@@ -77,7 +78,8 @@ class _Searched:
         stages: tuple[Stage, ...] = ()
         if model.mechanisms.observables.any():
             survey = HypergraphSurvey(model.mechanisms, None, None)
-            route = choose_seam_route(survey.facts())
+            # Any good explanation will do here, so the quicker preset suffices.
+            route = hypergraph_route(survey.facts(), Choices("rg-tensor"))
             stages = hypergraph_stages(survey, route, crew.threads).stages
         self._engine = Engine(model, stages)
 

@@ -65,7 +65,7 @@ def test_bp_in_each_class_leans_to_its_own_class_and_their_mean_is_closer_than_e
     stage, (shots, actual) = weighing(compiled(dem, "rg-ensemble")), sample(dem, 8000)
     (part,), charges = stage.layouts, into_lanes(pack(shots))
     (weights,) = stage._weigh_grids([part], range(2, 4), charges, None)
-    own, other = (np.diff(part.outcome_logs(each[None], np.ones(1)))[:, 0] for each in weights)
+    own, other = (np.diff(part.outcome_logs(each[None]))[:, 0] for each in weights)
     assert np.mean(abs(own) - abs(other)) > 0.1
     signs = 1 - 2 * (out_of_lanes(part.potentials.of(charges), 8000) ^ actual)[:, 0]
     loss = [np.logaddexp(0, signs * logs).sum() for logs in ((own + other) / 2, own, other)]

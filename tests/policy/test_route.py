@@ -7,7 +7,7 @@ import pytest
 from block_circuits import joined_blocks, surface
 from hard_models import erasure, yoked_patches
 from other_codes import triangular_colour_code
-from support import compiled, generated, random_hypergraph, toric
+from support import compiled, generated, random_hypergraph, sample, toric
 
 from stim_rg.circuits.colour import colour_memory_circuit
 from stim_rg.model.mechanisms import read_errors
@@ -120,15 +120,16 @@ def test_inspect_gives_the_route_and_its_reasons(model, flags, sentence, cli):
 
 
 @pytest.mark.parametrize(
-    "preset, fired, other_way",
-    [
-        ("rg", "60", None),
-        ("rg-ensemble", "60", "matching"),
-        ("rg-ensemble", ",".join(map(str, range(0, 120, 3))), "beam search"),
-    ],
+    "preset, doubt, other_way",
+    [("rg", 0.5, None), ("rg-ensemble", 0, "matching"), ("rg-ensemble", 0.5, "beam search")],
 )
-def test_show_says_when_the_shot_did_not_take_the_rg(preset, fired, other_way, cli):
-    generated(5, 0.002).to_file("m.dem")
-    status, _, notes = cli("show", "m.dem", "--decoder", preset, "--detectors", fired)
+def test_show_says_when_the_shot_did_not_take_the_rg(preset, doubt, other_way, cli):
+    dem = generated(5, 0.003)
+    dem.to_file("m.dem")
+    shots = sample(dem, 2000)[0]
+    shots = shots[shots.any(axis=1)]
+    p = compiled(dem, "rg-ensemble").flip_probabilities(shots)[:, 0]
+    fired = shots[abs(p - doubt).argmin()].nonzero()[0]
+    status, _, notes = cli("show", "m.dem", "--decoder", preset, "--detectors", *fired)
     assert status == 0
     assert f"settles this shot by {other_way}" in notes if other_way else "settles" not in notes

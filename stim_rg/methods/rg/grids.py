@@ -48,11 +48,10 @@ class LayoutGrids:
         self.class_flips, outcome_of = np.unique(flips, axis=0, return_inverse=True)
         self._classes = [np.flatnonzero(outcome_of == k) for k in range(len(self.class_flips))]
 
-    def outcome_logs(self, weights: np.ndarray, votes: np.ndarray) -> np.ndarray:
-        """From weights [grid, shot, class] to logs [shot, outcome], summed with the `votes`."""
+    def outcome_logs(self, weights: np.ndarray) -> np.ndarray:
+        """From weights [grid, shot, class] to logs [shot, outcome], summed over the grids."""
         by_outcome = [sum(weights[..., k].astype(float) for k in own) for own in self._classes]
-        logs = np.log(np.stack(by_outcome, axis=-1))
-        return (logs * votes[:, None, None]).sum(axis=0)
+        return np.log(np.stack(by_outcome, axis=-1)).sum(axis=0)
 
 
 def relative_weights(logs: np.ndarray) -> np.ndarray:

@@ -36,8 +36,6 @@ class Weigher:
     """The same, for threads that share one block."""
     bps: list[PlainBP | ClassBP]
     """What runs before each grid. Empty if no grid reads BP's results."""
-    votes: np.ndarray
-    """Each grid's weight in the mean."""
     enough_evidence: float
     """A shot gets no further grid once their log odds for its class add up to this."""
     power: float
@@ -45,6 +43,10 @@ class Weigher:
     num_detectors: int
     """Of the graph, which for a colour code has two copies of the model's."""
     crew: Crew
+
+    @property
+    def grids(self) -> int:
+        return len(self.layouts[0].plans)
 
     @property
     def stops_early(self) -> bool:
@@ -67,11 +69,11 @@ class Weigher:
             used = grids.stop
             weights = self._weigh_grids(layouts, grids, charges, batch.chances_of(shots[rows]))
             for layout, total, own in zip(layouts, totals, weights, strict=True):
-                total += layout.outcome_logs(own[:, : len(rows)], self.votes[grids])
-            means = [total / self.votes[:used].sum() for total in totals]
+                total += layout.outcome_logs(own[:, : len(rows)])
+            means = [total / used for total in totals]
             for logs, mean in zip(found.logs, means, strict=True):
                 logs[rows] = mean
-            if used == len(self.votes):
+            if used == self.grids:
                 found.had_all_grids[rows] = True
                 break
 
@@ -85,10 +87,9 @@ class Weigher:
         """BPs of a kind share their kernels, and the last two have the most."""
         charges = into_lanes(np.zeros((1, self.num_detectors // 8 + 1), np.uint8))
         layouts = self._layouts_for(blocks=1)
-        count = len(self.votes)
         self._weigh_grids(layouts, range(1), charges, batch.chances)
         if self.bps and self.bps[-1] is not self.bps[0]:
-            self._weigh_grids(layouts, range(count - 2, count), charges, batch.chances)
+            self._weigh_grids(layouts, range(self.grids - 2, self.grids), charges, batch.chances)
         for layout in layouts:
             layout.potentials.of(charges)
 
@@ -98,10 +99,10 @@ class Weigher:
     def _next_grids(self, used: int, tolerance: float) -> range:
         """Those that run before the next look at the doubt."""
         if not self.stops_early:
-            return range(len(self.votes))
+            return range(self.grids)
         end = used + 1
         if tolerance == SOFT and not used:
-            end = min(len(self.votes), tuning.GRIDS_FOR_PROBABILITIES)
+            end = min(self.grids, tuning.GRIDS_FOR_PROBABILITIES)
         if self.bps and self.bps[end - 1].is_half:
             end += 1
         return range(used, end)
