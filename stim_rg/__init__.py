@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
     from stim_rg.decoders.qudits import QuditToricDecoder
     from stim_rg.estimation.estimate import estimate_failure_rate
+    from stim_rg.learning.learn import learn_noise
     from stim_rg.model.matrices import dem_from_matrices
     from stim_rg.model.readout import readout_errors
 
@@ -26,6 +27,7 @@ __all__ = [
     "collect_on_cluster",
     "dem_from_matrices",
     "estimate_failure_rate",
+    "learn_noise",
     "readout_errors",
     "sinter_decoders",
     "toric_memory_circuit",
@@ -39,6 +41,7 @@ _HOMES = {
     "collect_on_cluster": "collection.cluster",
     "dem_from_matrices": "model.matrices",
     "estimate_failure_rate": "estimation.estimate",
+    "learn_noise": "learning.learn",
     "readout_errors": "model.readout",
     "sinter_decoders": "decoders.presets",
     "toric_memory_circuit": "circuits.toric",

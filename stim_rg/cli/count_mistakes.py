@@ -3,10 +3,23 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+import hashlib
+import json
+import pathlib
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
-from stim_rg.cli import decoding
-from stim_rg.io.output import note, whole_file
+import numpy as np
+
+from stim_rg.cli import decoding, flags
+from stim_rg.engine.batch import HARD, SOFT
+from stim_rg.io.output import PICTURE_SUFFIXES, note, save_figure, whole_file
 from stim_rg.io.shot_files import read_shots
+
+if TYPE_CHECKING:
+    from stim_rg.statistics.postselection import Cut
 
 _UNEQUAL = (
     "--in and --obs_in hold different numbers of shots. Is one truncated, or in another format?"
@@ -14,29 +27,136 @@ _UNEQUAL = (
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
+    args = _parse(parser, words)
+    from stim_rg.statistics.files import check_appendable
+    from stim_rg.statistics.postselection import PostselectionCurve
+
+    if args.stats_out:
+        check_appendable(args.stats_out)
+    curve = PostselectionCurve()
+    mistakes = 0
+    seconds = 0.0
+    with whole_file(args.out) as out:
+        stream = decoding.ShotStream(args, args.obs_in_format)
+        for batch, actual in _with_observables(stream, args):
+            start = time.perf_counter()
+            predicted = stream.judge(batch, HARD).flips
+            seconds += time.perf_counter() - start
+            is_wrong = (predicted != actual).any(axis=1)
+            mistakes += int(is_wrong.sum())
+            if args.postselection_out:
+                curve.add(_confidences(stream, batch, predicted), is_wrong)
+        out.write(f"{mistakes} / {stream.shots}\n".encode())
+    if args.time:
+        note(f"Total decoding time: {1e6 * seconds:.0f}us")
+        note(f"Decoding time per shot: {1e6 * seconds / max(stream.shots, 1):.3f}us")
+    if args.stats_out:
+        _append_row(args, stream, mistakes, seconds)
+    for path in args.postselection_out:
+        _write_curve(curve.cuts(), path, f"{args.decoder} on {pathlib.Path(args.dem).name}")
+
+
+def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
     decoding.add_input_flags(parser, "01")
     parser.add_argument("--obs_in", help="the observables that really flipped")
     decoding.add_format(parser, "--obs_in_format", "01")
     parser.add_argument("--time", action="store_true", help="report the decoding time")
+    parser.add_argument("--stats_out", metavar="CSV", help="append a row of sinter's statistics")
+    parser.add_argument("--metadata", type=_metadata, help="of that row: d=5,r=11, or JSON")
+    parser.add_argument(
+        "--postselection_out",
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="the error rate against the share of shots discarded: a CSV table, PNG, SVG or PDF",
+    )
     args = parser.parse_args(words)
     if not (args.obs_in or args.in_includes_appended_observables):
         parser.error("give --obs_in or --in_includes_appended_observables")
-
-    with whole_file(args.out) as out:
-        stream = decoding.ShotStream(args, args.obs_in_format)
-        mistakes = 0
-        count = stream.decoder.num_observables
-        recorded = read_shots(
-            args.obs_in, args.obs_in_format, detectors=0, observables=count, batch=stream.batch
+    if args.metadata is not None and not args.stats_out:
+        parser.error("--metadata needs --stats_out")
+    for path in args.postselection_out or [None]:
+        files = {"--in": args.shots, "--obs_in": args.obs_in, "--out": args.out}
+        flags.check_distinct(
+            parser, files | {"--stats_out": args.stats_out, "--postselection_out": path}
         )
-        for predicted, _, appended in stream.answers(soft=False):
-            actual = next(recorded, (None, appended[:0]))[1] if args.obs_in and count else appended
-            if len(actual) != len(appended):
-                raise ValueError(_UNEQUAL)
-            mistakes += int((predicted != actual).any(axis=1).sum())
-        if args.obs_in and count and next(recorded, None) is not None:
+    return args
+
+
+def _metadata(text: str) -> Any:
+    """JSON, or keys and values whose numbers are read as such."""
+    try:
+        return json.loads(text)
+    except ValueError:
+        pairs = [item.partition("=") for item in text.split(",")]
+    if not all(key.strip().isidentifier() and equals for key, equals, _ in pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither JSON nor a list such as d=5,r=11")
+    return {key.strip(): _value(value.strip()) for key, _, value in pairs}
+
+
+def _value(text: str) -> int | float | str:
+    for kind in int, float:
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _with_observables(
+    stream: decoding.ShotStream, args: argparse.Namespace
+) -> Iterator[tuple[decoding.ShotBatch, np.ndarray]]:
+    count = stream.decoder.num_observables
+    if not (args.obs_in and count):
+        yield from ((batch, batch.appended) for batch in stream.batches())
+        return
+    recorded = read_shots(
+        args.obs_in, args.obs_in_format, detectors=0, observables=count, batch=stream.batch
+    )
+    for batch in stream.batches():
+        _, actual = next(recorded, (None, np.zeros(0)))
+        if len(actual) != len(batch.packed):
             raise ValueError(_UNEQUAL)
-        out.write(f"{mistakes} / {stream.shots}\n".encode())
-    if args.time:
-        note(f"Total decoding time: {1e6 * stream.seconds:.0f}us")
-        note(f"Decoding time per shot: {1e6 * stream.seconds / max(stream.shots, 1):.3f}us")
+        yield batch, actual
+    if next(recorded, None) is not None:
+        raise ValueError(_UNEQUAL)
+
+
+def _confidences(
+    stream: decoding.ShotStream, batch: decoding.ShotBatch, predicted: np.ndarray
+) -> np.ndarray:
+    """In the plain predictions, so that the curve starts at the plain count."""
+    verdict = stream.judge(batch, SOFT)
+    confidences = verdict.confidences()
+    agrees = (verdict.flips == predicted).all(axis=1)
+    return np.where(agrees, confidences, np.minimum(confidences, 1 - confidences))
+
+
+def _append_row(
+    args: argparse.Namespace, stream: decoding.ShotStream, mistakes: int, seconds: float
+) -> None:
+    import sinter
+
+    from stim_rg.statistics.files import append_row
+
+    # Rows of one model, decoder and metadata add up, as those of one of sinter's tasks do.
+    task = ["recorded shots", str(stream.decoder._dem), args.decoder, args.metadata]
+    row = sinter.TaskStats(
+        strong_id=hashlib.sha256(json.dumps(task, sort_keys=True).encode()).hexdigest(),
+        decoder=args.decoder,
+        json_metadata=args.metadata,
+        shots=stream.shots,
+        errors=mistakes,
+        seconds=seconds,
+    )
+    append_row(args.stats_out, row)
+
+
+def _write_curve(cuts: list[Cut], path: str, title: str) -> None:
+    from stim_rg.statistics.postselection import cuts_as_csv
+
+    if pathlib.Path(path).suffix in PICTURE_SUFFIXES:
+        from stim_rg.plots.postselection import plot_postselection
+
+        save_figure(plot_postselection(cuts, title), path)
+    else:
+        with whole_file(path) as out:
+            out.write(cuts_as_csv(cuts).encode())

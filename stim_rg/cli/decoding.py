@@ -1,35 +1,41 @@
-"""What `predict` and `count_mistakes` share: PyMatching's input flags, and the decoding loop."""
+"""What the commands that read shots share: PyMatching's input flags, and the decoding loop."""
 
 from __future__ import annotations
 
 import argparse
 import contextlib
-import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stim_rg.cli import flags
-from stim_rg.engine.batch import HARD, SOFT
+from stim_rg.engine.verdict import Verdict
 from stim_rg.io import shot_files
 from stim_rg.io.array_files import RowFile, read_indices
 from stim_rg.io.model_files import read_model
 
 
-class Answers(NamedTuple):
-    predicted: np.ndarray
-    probabilities: np.ndarray | None
+class ShotBatch(NamedTuple):
+    packed: np.ndarray
     appended: np.ndarray
     """The observables that came with the shots."""
+    probabilities: np.ndarray | None
+    """Of the errors that vary."""
+    first: int
+    """The number of its first shot."""
 
 
-def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
+def add_shot_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
     parser.add_argument("--dem", required=True, help="a detector error model, or a circuit")
     parser.add_argument("--in", dest="shots", metavar="FILE", help="default: standard input")
     add_format(parser, "--in_format", default_format)
     parser.add_argument("--in_includes_appended_observables", action="store_true")
     parser.add_argument("--out", help="default: standard output")
+
+
+def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
+    add_shot_flags(parser, default_format)
     parser.add_argument("--enable_correlations", action="store_true", help="always on")
     flags.add_decoder(parser, "rg-ensemble")
     parser.add_argument("--threads", type=flags.positive, default=1)
@@ -43,13 +49,22 @@ def add_format(parser: argparse.ArgumentParser, flag: str, default: str) -> None
     )
 
 
+def read_input(
+    args: argparse.Namespace, model: Any, batch: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The batches of `--in`. The `model` has `num_detectors` and `num_observables`."""
+    appended = model.num_observables if args.in_includes_appended_observables else 0
+    return shot_files.read_shots(
+        args.shots, args.in_format, detectors=model.num_detectors, observables=appended, batch=batch
+    )
+
+
 class ShotStream:
     def __init__(self, args: argparse.Namespace, other_format: str) -> None:
         """`other_format` is that of the file whose batches go with those of the shots."""
         self._args = args
         self.decoder = flags.compile_decoder(args.decoder, read_model(args.dem), args.threads)
         self.shots = 0
-        self.seconds = 0.0
         if (args.error_indices is None) != (args.error_probabilities is None):
             raise ValueError("--error_indices and --error_probabilities go together: give both.")
         self._indices = read_indices(args.error_indices) if args.error_indices else None
@@ -59,36 +74,28 @@ class ShotStream:
             shot_files.batch_size(bits), args.in_format, other_format
         )
 
-    def answers(self, *, soft: bool) -> Iterator[Answers]:
+    def batches(self) -> Iterator[ShotBatch]:
+        args = self._args
         with contextlib.ExitStack() as files:
-            path = self._args.error_probabilities
-            given = RowFile(path, files) if path else None
-            yield from self._answers(given, soft)
+            given = RowFile(args.error_probabilities, files) if args.error_probabilities else None
+            for packed, appended in read_input(args, self.decoder, self.batch):
+                first = self.shots
+                self.shots += len(packed)
+                if given and given.shape[0] < self.shots:
+                    raise self._unequal(given)
+                yield ShotBatch(packed, appended, given.take(len(packed)) if given else None, first)
             if given and given.shape[0] != self.shots:
                 raise self._unequal(given)
 
-    def _answers(self, given: RowFile | None, soft: bool) -> Iterator[Answers]:
-        args = self._args
-        detectors = self.decoder.num_detectors
-        appended = self.decoder.num_observables if args.in_includes_appended_observables else 0
-        for bits, flips in shot_files.read_shots(
-            args.shots, args.in_format, detectors=detectors, observables=appended, batch=self.batch
-        ):
-            if given and given.shape[0] < self.shots + len(bits):
-                raise self._unequal(given)
-            rows = given.take(len(bits)) if given else None
-            start = time.perf_counter()
-            verdict = self.decoder._judge(
-                bits,
-                self._indices,
-                rows,
-                bit_packed=True,
-                tolerance=SOFT if soft else HARD,
-                first_shot=self.shots,
-            )
-            self.seconds += time.perf_counter() - start
-            self.shots += len(bits)
-            yield Answers(verdict.flips, verdict.probabilities() if soft else None, flips)
+    def judge(self, batch: ShotBatch, tolerance: float) -> Verdict:
+        return self.decoder._judge(
+            batch.packed,
+            self._indices,
+            batch.probabilities,
+            bit_packed=True,
+            tolerance=tolerance,
+            first_shot=batch.first,
+        )
 
     def _unequal(self, given: RowFile) -> ValueError:
         return ValueError(

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import os
+import pathlib
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from stim_rg.io.output import PICTURE_SUFFIXES, is_stream
 from stim_rg.policy.choices import PRESETS
 
 if TYPE_CHECKING:
@@ -24,6 +27,29 @@ def positive(text: str) -> int:
 def without_commas(words: Iterable[str]) -> list[str]:
     """The distinct items of a list given with commas, spaces or both."""
     return list(dict.fromkeys(item.strip() for w in words for item in w.split(",") if item.strip()))
+
+
+def picture_path(text: str) -> str:
+    if pathlib.Path(text).suffix not in PICTURE_SUFFIXES:
+        raise argparse.ArgumentTypeError(f"{text!r} must end in .png, .svg or .pdf")
+    return text
+
+
+def seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a non-negative integer")
+    return int(text)
+
+
+def check_distinct(parser: argparse.ArgumentParser, paths: dict[str, str | None]) -> None:
+    """Refuse to write one of these flags' files over another."""
+    flag_of: dict[str, str] = {}
+    for flag, path in paths.items():
+        if path is None or is_stream(path):
+            continue
+        other = flag_of.setdefault(os.path.realpath(path), flag)
+        if other != flag:
+            parser.error(f"{other} and {flag} must be different files")
 
 
 def add_decoder(parser: argparse.ArgumentParser, default: str) -> None:

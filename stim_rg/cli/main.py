@@ -21,6 +21,7 @@ COMMANDS = {
     "estimate": "Estimate failure rates that are too low to sample, for any sinter decoder.",
     "predict": "Predict observable flips from a file or pipe of detection events.",
     "count_mistakes": "Count the shots whose observables are predicted wrongly.",
+    "learn": "Fit a model's probabilities to a device's detection events.",
     "inspect": "Report how a circuit or model is decoded, or why it is refused.",
     "show": "Draw how one shot is decoded.",
 }

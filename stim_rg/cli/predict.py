@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import os
 
 import numpy as np
 
-from stim_rg.cli import decoding
+from stim_rg.cli import decoding, flags
+from stim_rg.engine.batch import HARD, SOFT
 from stim_rg.io.output import whole_file
 from stim_rg.io.shot_files import encode_observables
 
@@ -23,16 +23,15 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     )
     args = parser.parse_args(words)
     soft = args.probabilities_out is not None
-    if soft and args.out and os.path.abspath(args.out) == os.path.abspath(args.probabilities_out):
-        parser.error("--out and --probabilities_out must be different files")
+    flags.check_distinct(parser, {"--out": args.out, "--probabilities_out": args.probabilities_out})
 
     with contextlib.ExitStack() as stack:
         out = stack.enter_context(whole_file(args.out))
         soft_out = stack.enter_context(whole_file(args.probabilities_out)) if soft else None
-        for predicted, probabilities, _ in decoding.ShotStream(args, args.out_format).answers(
-            soft=soft
-        ):
-            out.write(encode_observables(predicted, args.out_format))
+        stream = decoding.ShotStream(args, args.out_format)
+        for batch in stream.batches():
+            verdict = stream.judge(batch, SOFT if soft else HARD)
+            out.write(encode_observables(verdict.flips, args.out_format))
             out.flush()
-            if soft_out is not None and probabilities is not None:
-                np.savetxt(soft_out, probabilities, fmt="%.12g", delimiter=",")
+            if soft_out is not None:
+                np.savetxt(soft_out, verdict.probabilities(), fmt="%.12g", delimiter=",")

@@ -11,7 +11,7 @@ import stim
 from stim_rg.cli import decoding, flags
 from stim_rg.io import shot_files
 from stim_rg.io.model_files import read_model
-from stim_rg.io.output import note, whole_file
+from stim_rg.io.output import note, save_figure
 from stim_rg.policy.choices import PRESETS
 
 
@@ -54,9 +54,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         picture = draw_flow(decoder, shot, args.observable, title)
     if picture.caveat:
         note(picture.caveat)
-    with whole_file(args.out) as out:
-        picture.figure.savefig(out, format=pathlib.Path(args.out).suffix[1:], dpi=100)
-    note(f"Wrote {args.out}")
+    save_figure(picture.figure, args.out, dpi=100)
 
 
 def _chosen_shot(

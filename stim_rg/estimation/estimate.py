@@ -16,7 +16,7 @@ from stim_rg.estimation.jobs import Task, forget_decoder
 from stim_rg.estimation.pools import this_thread
 from stim_rg.estimation.progress import FailureRate, Progress
 from stim_rg.estimation.running import Goal, run_estimates
-from stim_rg.model.conversion import as_model, as_stims
+from stim_rg.model.conversion import checked_model
 
 
 def estimate_failure_rate(
@@ -72,16 +72,11 @@ def estimate_failure_rate(
 
 def make_task(model: Any, decoder: Any, label: object = None) -> Task:
     """`label` tells apart the tasks of one model, and must be JSON."""
-    model = as_stims(model)
-    if not isinstance(model, stim.Circuit | stim.DetectorErrorModel):
-        raise TypeError(
-            f"model must be a stim.Circuit or stim.DetectorErrorModel, not {type(model).__name__}."
-        )
+    model = checked_model(model, "model")
     if not any(hasattr(decoder, name) for name in ("compile_decoder_for_dem", "decode_via_files")):
         raise ValueError(
             "An estimate needs a sinter.Decoder, which takes any shots. "
             f"A {type(decoder).__name__} is not one."
         )
-    model = as_model(model)
     text = json.dumps([str(model), label], sort_keys=True)
     return Task(hashlib.sha256(text.encode()).hexdigest(), model, decoder)

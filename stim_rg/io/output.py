@@ -9,9 +9,14 @@ import pathlib
 import shutil
 import sys
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from filelock import FileLock
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURE_SUFFIXES = ".png", ".svg", ".pdf"
 
 
 @contextlib.contextmanager
@@ -37,6 +42,12 @@ def whole_file(path: str | os.PathLike[str] | None) -> Iterator[BinaryIO]:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def save_figure(figure: Figure, path: str, dpi: int = 110) -> None:
+    with whole_file(path) as out:
+        figure.savefig(out, format=pathlib.Path(path).suffix[1:], dpi=dpi)
+    note(f"Wrote {path}")
 
 
 def is_stream(path: str | os.PathLike[str]) -> bool:

@@ -41,6 +41,17 @@ def _is_deltakits(source: Any) -> bool:
     return type(source).__module__.startswith("deltakit_stim")
 
 
+def checked_model(source: Any, argument: str) -> stim.DetectorErrorModel:
+    """The model of whatever a user has passed as this argument."""
+    source = as_stims(source)
+    if not isinstance(source, stim.Circuit | stim.DetectorErrorModel):
+        raise TypeError(
+            f"{argument} must be a stim.Circuit or stim.DetectorErrorModel, not "
+            f"{type(source).__name__}."
+        )
+    return as_model(source)
+
+
 def as_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:
     return model_of(source) if isinstance(source, stim.Circuit) else source
 

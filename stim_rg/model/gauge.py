@@ -54,7 +54,7 @@ def find_gauge(
     piece = pieces_of(errors[p > 0][:, :detectors])
     in_large_piece = np.bincount(piece)[piece] > TABLE_BITS
     is_free &= errors[:, :detectors] @ in_large_piece.astype(np.int64) > 0
-    return _gauge_of(parts[is_free[error_of]], detectors)
+    return gauge_of(parts[is_free[error_of]], detectors)
 
 
 def unprotected_observables(tokens: Tokens) -> np.ndarray:
@@ -66,13 +66,14 @@ def unprotected_observables(tokens: Tokens) -> np.ndarray:
         return np.zeros(0, int)
     errors, parts = tokens.rows()
     is_suspect = is_free | ((p % 1 > 0) & (np.diff(errors[:, :detectors].indptr) > 0))
-    if gauge := _gauge_of(parts[is_free[tokens.error_of]], detectors):
+    if gauge := gauge_of(parts[is_free[tokens.error_of]], detectors):
         errors = gauge.fixed(errors)
     unseen = errors[is_suspect & (np.diff(errors[:, :detectors].indptr) == 0)]
     return np.unique(unseen.indices) - detectors
 
 
-def _gauge_of(free: sparse.csr_array, detectors: int) -> Gauge | None:
+def gauge_of(free: sparse.csr_array, detectors: int) -> Gauge | None:
+    """From the targets of the components that happen with probability 1/2."""
     sizes = np.diff(free[:, :detectors].indptr)
     free = free[(sizes > 0) & (sizes <= 2)]
     return _contracted(free, detectors) if free.shape[0] else None

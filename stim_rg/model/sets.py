@@ -65,3 +65,9 @@ def fingerprints(rows: sparse.csr_array) -> np.ndarray:
     words = np.random.default_rng(0).integers(1, 2**63, rows.shape[1])
     sums = np.append(0, np.bitwise_xor.accumulate(words[rows.indices]))
     return sums[rows.indptr[1:]] ^ sums[rows.indptr[:-1]]
+
+
+def mixed(values: np.ndarray) -> np.ndarray:
+    """A hash of each integer, whose sums hardly ever agree by chance."""
+    values = (values.astype(np.int64) ^ 0x2545F4914F6CDD1D) * 0x5851F42D4C957F2D
+    return (values ^ values >> 29) * 0x5851F42D4C957F2D

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable, Iterator
 import sinter
 
 from stim_rg.io.model_files import read_text
-from stim_rg.io.output import back_up, is_stream, whole_file
+from stim_rg.io.output import back_up, is_stream, locked, whole_file
 from stim_rg.statistics.tables import read_table
 
 Path = str | os.PathLike[str]
@@ -150,6 +150,24 @@ def prepare_to_resume(path: Path) -> list[sinter.TaskStats]:
     with whole_file(file) as out:
         out.write(as_csv(rows).encode())
     return rows
+
+
+def check_appendable(path: Path) -> None:
+    """Refuse a file that holds something else, before the work whose row it is to get."""
+    if os.path.isfile(path):
+        _read_rows(path)
+
+
+def append_row(path: Path, row: sinter.TaskStats) -> None:
+    """Other commands may do so at the same time."""
+    if is_stream(path):
+        with whole_file(path) as out:
+            out.write(as_csv([row]).encode())
+        return
+    with locked(path):
+        prepare_to_resume(path)
+        with appending(path) as append:
+            append(row)
 
 
 def _is_sinters_own(data: bytes, rows: int) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import stim
 
 from stim_rg.model.limits import check_streamed_size, longest_loop, with_repeats
+from stim_rg.model.sets import mixed
 from stim_rg.model.tokens import Tokens, read_tokens
 
 _FEWEST_PERIODS = 4
@@ -140,22 +141,17 @@ def _fingerprints(tokens: Tokens) -> np.ndarray:
     target = tokens.target
     origin = first[tokens.error_of[tokens.component]]
     relative = np.where(target < count, target - origin, count - 1 - target)
-    components = _sums(tokens.component, _mixed(relative), len(tokens.error_of))
-    errors = _sums(tokens.error_of, _mixed(components), len(first))
+    components = _sums(tokens.component, mixed(relative), len(tokens.error_of))
+    errors = _sums(tokens.error_of, mixed(components), len(first))
     # Rounding hides that equal errors were merged in another order.
     chances = np.rint(np.log(tokens.probability + 1e-300) * 1e4).astype(np.int64)
-    return _sums(first[first >= 0], _mixed(errors + chances)[first >= 0], count)
+    return _sums(first[first >= 0], mixed(errors + chances)[first >= 0], count)
 
 
 def _sums(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     totals = np.zeros(count, np.int64)
     np.add.at(totals, groups, values)
     return totals
-
-
-def _mixed(values: np.ndarray) -> np.ndarray:
-    values = (values.astype(np.int64) ^ 0x2545F4914F6CDD1D) * 0x5851F42D4C957F2D
-    return (values ^ values >> 29) * 0x5851F42D4C957F2D
 
 
 def _members(owners: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -30,7 +30,7 @@ FLOORS = [
     ["policy"],
     ["windows"],
     ["decoders", "circuits", "statistics"],
-    ["collection"],
+    ["collection", "learning"],
     ["estimation"],
     ["plots"],
     ["cli"],

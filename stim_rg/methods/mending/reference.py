@@ -17,7 +17,7 @@ LEAST_GAIN = 1e-3
 """Above rounding, so that a tie cannot be toggled for ever."""
 TIE = 0.01
 """An error that costs less, as an erased qubit's does, is as likely to happen as not."""
-_EVEN_ODDS = float(np.log(0.5))
+EVEN_ODDS = float(np.log(0.5))
 
 
 @bundle
@@ -116,7 +116,7 @@ def start_reference(table: Table, reference: Reference, unsure: float, is_due: n
         reference.is_on[error] = 0
         belief = reference.beliefs[error]
         if belief > least:
-            if belief > _EVEN_ODDS:
+            if belief > EVEN_ODDS:
                 toggle(table, reference, error)
             for k in range(starts[error], starts[error + 1]):
                 entries(is_due)[targets[k]] |= belief < most

@@ -72,6 +72,12 @@ class Mender:
         """Of the observables that were last predicted."""
         return share_with_rivals(self._search)
 
+    def explain(self, evidence: Evidence, effort: MendingEffort) -> np.ndarray:
+        """Mechanisms that explain the shot, in any class."""
+        self._search.start(evidence, effort.unsure)
+        self._search.explain(self._plan.is_used, effort.legs)
+        return np.flatnonzero(self._as_whole_errors(evidence).is_on)
+
     def correct(
         self, evidence: Evidence, effort: MendingEffort, flips: np.ndarray
     ) -> tuple[np.ndarray, bool]:

@@ -1,0 +1,201 @@
+"""A Markov chain on each shot's explanations, whose law is their posterior.
+
+An explanation is a list of *faults*, each an occurrence of a cause. Add a Poisson number of blanks,
+and shuffle: then every arrangement is as likely as the product of its rates. So any two places can
+be redrawn among the pairs of their family, in proportion to that product. A sweep does so for every
+two places, and its work depends on the faults that happened, not on the size of the model.
+
+To keep that linear, only the faults within a *cell* of nearby detectors are paired.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, stats
+from scipy.sparse import csgraph
+
+from stim_rg.compiler.jit import inlined, kernel
+from stim_rg.learning.swaps import NO_FAMILY, Swaps, family_of, find_swaps
+from stim_rg.model.sets import link_matrix
+from stim_rg.tuning import learning as tuning
+
+_MOST_BLANKS = 24
+_END = -1
+
+
+class Explanations(NamedTuple):
+    starts: np.ndarray
+    """Of each shot's faults."""
+    faults: np.ndarray
+
+    @property
+    def shots(self) -> int:
+        return len(self.starts) - 1
+
+    def counts(self, causes: int) -> np.ndarray:
+        return np.bincount(self.faults, minlength=causes)
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """For each shot, the sum of its faults' values."""
+        return np.diff(np.append(0, np.cumsum(values[self.faults]))[self.starts])
+
+
+class _Memory(NamedTuple):
+    random: np.ndarray
+    """The generator's state."""
+    blank_chances: np.ndarray
+    """The cumulative law of the number of blanks."""
+    heads: np.ndarray
+    links: np.ndarray
+    """Both list a shot's faults by cell."""
+    places: np.ndarray
+
+
+class Chain:
+    def __init__(
+        self, detectors: sparse.csr_array, rates: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """The `rates` only guide the tables. Each sweep has its own."""
+        self._swaps = find_swaps(detectors, rates)
+        self._rng = rng
+        cells = int(np.ceil(rates.sum() / tuning.FAULTS_PER_CELL))
+        self._partitions = _partitions(detectors, min(cells, detectors.shape[1]), rng)
+        self._blank_chances = stats.poisson.cdf(np.arange(_MOST_BLANKS), tuning.BLANKS)
+        self._sweeps = 0
+
+    def sweep(self, old: Explanations, rates: np.ndarray) -> Explanations:
+        cell_of = self._partitions[self._sweeps % len(self._partitions)]
+        self._sweeps += 1
+        cells = int(cell_of.max()) + 1
+        longest = int(np.diff(old.starts).max(initial=0))
+        memory = _Memory(
+            random=self._rng.integers(1, 2**63, 1, np.uint64),
+            blank_chances=self._blank_chances,
+            heads=np.full(cells, _END, np.int32),
+            links=np.zeros(longest, np.int32),
+            places=np.zeros(longest + _MOST_BLANKS, np.int32),
+        )
+        # Only the pages that are written take memory.
+        room = len(old.faults) + _MOST_BLANKS * cells * old.shots
+        new = Explanations(np.zeros_like(old.starts), np.empty(room, np.int32))
+        sweep_shots(self._swaps, self._swaps.chances(rates), cell_of, old, new, memory)
+        return Explanations(new.starts, new.faults[: new.starts[-1]])
+
+
+def _partitions(
+    detectors: sparse.csr_array, cells: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Each gives every cause a cell: that of the random centre nearest to its first detector."""
+    firsts = detectors.indices[detectors.indptr[:-1]]
+    if cells <= 1:
+        return [np.zeros(len(firsts), np.int32)]
+    count = detectors.shape[1]
+    pairs = np.column_stack([np.repeat(firsts, np.diff(detectors.indptr)), detectors.indices])
+    links = link_matrix(pairs, count)
+    links.data = 1 / np.sqrt(links.data)  # Detectors that share many causes are close.
+    partitions = []
+    for _ in range(tuning.PARTITIONS):
+        centres = rng.choice(count, cells, replace=False)
+        *_, nearest = csgraph.dijkstra(
+            links, directed=False, indices=centres, min_only=True, return_predecessors=True
+        )
+        partitions.append(np.unique(nearest[firsts], return_inverse=True)[1].astype(np.int32))
+    return partitions
+
+
+@kernel
+def sweep_shots(
+    swaps: Swaps,
+    chances: np.ndarray,
+    cell_of: np.ndarray,
+    old: Explanations,
+    new: Explanations,
+    memory: _Memory,
+) -> None:
+    written = 0
+    for shot in range(len(old.starts) - 1):
+        first = old.starts[shot]
+        for k in range(old.starts[shot + 1] - first):
+            cell = cell_of[old.faults[first + k]]
+            memory.links[k] = memory.heads[cell]
+            memory.heads[cell] = k
+
+        for cell in range(len(memory.heads)):
+            count = 0
+            k = memory.heads[cell]
+            while k != _END:
+                count = _shuffle_in(memory, count, old.faults[first + k])
+                k = memory.links[k]
+            memory.heads[cell] = _END
+            for _ in range(_draw(memory.blank_chances, 0, _MOST_BLANKS, _uniform(memory))):
+                count = _shuffle_in(memory, count, swaps.blank)
+
+            for i in range(count):
+                for j in range(i):
+                    _redraw(swaps, chances, cell_of, cell, i, j, memory)
+            for i in range(count):
+                if memory.places[i] != swaps.blank:
+                    new.faults[written] = memory.places[i]
+                    written += 1
+        new.starts[shot + 1] = written
+
+
+@inlined
+def _redraw(
+    swaps: Swaps,
+    chances: np.ndarray,
+    cell_of: np.ndarray,
+    cell: int,
+    i: int,
+    j: int,
+    memory: _Memory,
+) -> None:
+    places = memory.places
+    family = family_of(swaps, places[np.uint64(i)], places[np.uint64(j)])
+    if family == NO_FAMILY:
+        return
+    row = _draw(chances, swaps.starts[family], swaps.starts[family + 1], _uniform(memory))
+    a, b = swaps.pairs[row, 0], swaps.pairs[row, 1]
+    if a == places[i] or a == places[j]:  # Within a family, one cause fixes the other.
+        return
+    if (a == swaps.blank or cell_of[a] == cell) and (b == swaps.blank or cell_of[b] == cell):
+        if _uniform(memory) < 0.5:
+            a, b = b, a
+        places[i] = a
+        places[j] = b
+
+
+@inlined
+def _shuffle_in(memory: _Memory, count: int, cause: int) -> int:
+    place = int(_uniform(memory) * (count + 1))
+    memory.places[count] = memory.places[place]
+    memory.places[place] = cause
+    return count + 1
+
+
+@inlined
+def _draw(chances: np.ndarray, first: int, end: int, uniform: float) -> int:
+    """The first row whose cumulative chance exceeds `uniform`. Mostly that is the very first."""
+    if uniform < chances[first]:
+        return first
+    last = end - 1
+    while first < last:
+        middle = (first + last) >> 1
+        if uniform < chances[middle]:
+            last = middle
+        else:
+            first = middle + 1
+    return first
+
+
+@inlined
+def _uniform(memory: _Memory) -> float:
+    """Vigna's xorshift64*."""
+    state = memory.random[0]
+    state ^= state >> np.uint64(12)
+    state ^= state << np.uint64(25)
+    state ^= state >> np.uint64(27)
+    memory.random[0] = state
+    return np.int64(state * np.uint64(0x2545F4914F6CDD1D) >> np.uint64(11)) * 2.0**-53

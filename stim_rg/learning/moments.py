@@ -1,0 +1,47 @@
+"""How often detectors fire, alone and in pairs: in the shots, and by a model's rates."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from stim_rg.compiler.jit import kernel
+
+_MOST_PAIRS = 2**22
+
+
+class Moments:
+    def __init__(self, detectors: int) -> None:
+        self.shots = 0
+        reach = min(detectors, max(_MOST_PAIRS // detectors, 2))
+        self.together = np.zeros((detectors, reach), np.int64)
+        """[detector, lag]: the shots in which it fired, and the one so much later too. A large
+        model's pairs are counted only up to some lag."""
+
+    @property
+    def fired(self) -> np.ndarray:
+        return self.together[:, 0]
+
+    def add(self, packed: np.ndarray) -> None:
+        self.shots += len(packed)
+        count_pairs(packed, np.empty(len(self.together), np.int64), self.together)
+
+
+def firing_chances(detectors: sparse.csr_array, rates: np.ndarray) -> np.ndarray:
+    return -np.expm1(-2 * (rates @ detectors)) / 2
+
+
+@kernel
+def count_pairs(packed: np.ndarray, fired: np.ndarray, together: np.ndarray) -> None:
+    detectors, reach = together.shape
+    for shot in range(len(packed)):
+        count = 0
+        for detector in range(detectors):
+            fired[count] = detector
+            count += packed[shot, detector >> 3] >> (detector & 7) & 1
+        for i in range(count):
+            for j in range(i, count):
+                lag = fired[j] - fired[i]
+                if lag >= reach:
+                    break
+                together[fired[i], lag] += 1

@@ -1,0 +1,50 @@
+"""How far to go from the starting rates to the fitted ones, by shots that the fit has not seen.
+
+Their likelihood is too costly to compute, but its slope is not. By Fisher's identity, it is the
+mean slope of the log probability of an explanation, which the chain samples. Integrating that along
+the way between the two sets of rates gives the gain.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import integrate
+
+from stim_rg.learning.chain import Chain, Explanations
+from stim_rg.tuning import learning as tuning
+
+_FEWEST_SHOTS = 8
+
+
+class Advice(NamedTuple):
+    trust: float
+    """The share of the way, on a logarithmic scale."""
+    gain: float
+    """In the log likelihood of a shot."""
+    error: float
+    """The gain's standard error."""
+
+
+def advise(chain: Chain, held: Explanations, start: np.ndarray, fitted: np.ndarray) -> Advice:
+    """`held` must have been explained by the `fitted` rates."""
+    if held.shots < _FEWEST_SHOTS:
+        return Advice(0, 0, 0)
+    direction = np.log(fitted / start)
+    slopes = []
+    for trust in tuning.TRUSTS:
+        rates = start * np.exp(trust * direction)
+        totals = []
+        for _ in range(tuning.SWEEPS_PER_TRUST):
+            held = chain.sweep(held, rates)
+            totals.append(held.totals(direction))
+        slopes.append(np.mean(totals[len(totals) // 2 :], axis=0) - rates @ direction)
+
+    trusts = tuning.TRUSTS[::-1]
+    gains = integrate.cumulative_trapezoid(slopes[::-1], trusts, axis=0, initial=0)
+    means = gains.mean(axis=1)
+    errors = gains.std(axis=1, ddof=1) / np.sqrt(held.shots)
+    is_clear = means >= tuning.CAUTION * errors  # The start always is, with no gain.
+    best = int(np.argmax(np.where(is_clear, means, -np.inf)))
+    return Advice(trusts[best], float(means[best]), float(errors[best]))
