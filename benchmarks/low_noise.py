@@ -23,10 +23,11 @@ from stim_rg.estimation.faults import Shots
 from stim_rg.estimation.jobs import find_start
 from stim_rg.estimation.judge import Judge
 from stim_rg.estimation.noise import Noise
+from stim_rg.estimation.points import Point
 from stim_rg.estimation.progress import FailureRate
 from stim_rg.estimation.splitting import descend, resample, stir
 from stim_rg.methods.matching.stage import Matching
-from stim_rg.plots.estimates import Point, plot_estimates
+from stim_rg.plots.estimates import plot_estimates
 
 OURS, LONE, SEED = "rg-ensemble", "rg-tensor", 50_001
 CASES = [

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
     from stim_rg.decoders.qudits import QuditToricDecoder
     from stim_rg.estimation.estimate import estimate_failure_rate
+    from stim_rg.explaining.explain import explain_failures
     from stim_rg.learning.learn import learn_noise
     from stim_rg.model.matrices import dem_from_matrices
     from stim_rg.model.readout import readout_errors
@@ -27,6 +28,7 @@ __all__ = [
     "collect_on_cluster",
     "dem_from_matrices",
     "estimate_failure_rate",
+    "explain_failures",
     "learn_noise",
     "readout_errors",
     "sinter_decoders",
@@ -41,6 +43,7 @@ _HOMES = {
     "collect_on_cluster": "collection.cluster",
     "dem_from_matrices": "model.matrices",
     "estimate_failure_rate": "estimation.estimate",
+    "explain_failures": "explaining.explain",
     "learn_noise": "learning.learn",
     "readout_errors": "model.readout",
     "sinter_decoders": "decoders.presets",

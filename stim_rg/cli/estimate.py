@@ -14,14 +14,13 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 from stim_rg.cli import flags
-from stim_rg.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
-from stim_rg.io.output import is_stream, note, whole_file
+from stim_rg.io.output import is_stream, note, save_figure, whole_file
 
 if TYPE_CHECKING:
     from stim_rg.estimation.files import Entry
+    from stim_rg.estimation.points import Point
     from stim_rg.estimation.pools import Pool
     from stim_rg.estimation.running import Goal
-    from stim_rg.plots.estimates import Point
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
@@ -35,7 +34,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     from stim_rg.model.conversion import as_model
 
     goal = Goal(args.precision, args.max_seconds, args.population, args.seed)
-    custom = _custom_decoders(args.custom_decoders_module_function)
+    custom = flags.custom_decoders(args.custom_decoders_module_function)
     path = args.save_resume_filepath
     decoders = {name: decoder_named(name, custom) for name in flags.without_commas(args.decoders)}
     stored = EstimatesFile(path) if path and not is_stream(path) else None
@@ -106,21 +105,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
         "--save_resume_filepath", "--out", metavar="CSV", help="default: standard output"
     )
     parser.add_argument("--plot", help="PNG, SVG or PDF; needs d and p in the metadata")
-    parser.add_argument(
-        "--precision", type=float, default=PRECISION, help=f"high / rate - 1; default: {PRECISION}"
-    )
-    parser.add_argument(
-        "--max_seconds",
-        type=float,
-        default=MAX_SECONDS,
-        help=f"for each estimate, over all workers; default: {MAX_SECONDS}",
-    )
-    parser.add_argument(
-        "--population",
-        type=int,
-        default=POPULATION,
-        help=f"shots in a repeat; default: {POPULATION}",
-    )
+    flags.add_goal(parser, "for each estimate, over all workers")
     parser.add_argument("--seed", type=int)
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     args = parser.parse_args(words)
@@ -129,20 +114,6 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     if args.scheduler and args.processes:
         parser.error("--processes does not apply to --scheduler: the cluster has its own workers")
     return args
-
-
-def _custom_decoders(sources: list[str]) -> dict[str, Any]:
-    decoders: dict[str, Any] = {}
-    for source in sources:
-        module, _, function = source.partition(":")
-        try:
-            decoders |= getattr(importlib.import_module(module), function)()
-        except (AttributeError, TypeError, ValueError) as error:
-            raise ValueError(
-                f"--custom_decoders_module_function {source} is no module:function that returns a "
-                f"dictionary of decoders: {error}"
-            ) from None
-    return decoders
 
 
 def _metadata(expression: str, path: str, circuit: object) -> Any:
@@ -184,25 +155,16 @@ def _name(entry: Entry) -> str:
 
 
 def _points(entries: Sequence[Entry], precision: float) -> list[Point]:
-    from stim_rg.plots.estimates import point_of
-    from stim_rg.statistics.curves import read_metadata
+    from stim_rg.estimation.points import Result, points_of
 
-    rows = [read_metadata(entry.metadata) for entry in entries]
-    has_several = len({experiment for *_, experiment in rows}) > 1
-    points = []
-    for entry, (d, p, rounds, experiment) in zip(entries, rows, strict=True):
-        label = f"{entry.decoder} ({experiment})" if has_several else entry.decoder
-        points.append(point_of(label, d, p, rounds, entry.progress.result(precision)))
-    return points
+    return points_of([Result(e.decoder, e.metadata, e.progress.result(precision)) for e in entries])
 
 
 def _plot(points: list[Point], path: str) -> None:
-    from stim_rg.estimation.suppression import fit_suppression
-    from stim_rg.plots.estimates import curves, plot_estimates
+    from stim_rg.estimation.footprint import footprint_lines
+    from stim_rg.estimation.suppression import GOAL
+    from stim_rg.plots.estimates import plot_estimates
 
-    for (unit, label, p), pairs in curves(points, "d").items():
-        if fit := fit_suppression(pairs):
-            note(f"{label}, p = {p:g}, per {unit}: {fit}")
-    with whole_file(path) as out:
-        plot_estimates(points).savefig(out, format=pathlib.Path(path).suffix[1:], dpi=110)
-    note(f"Wrote {path}")
+    if len({point.d for point in points}) > 1:
+        note("\n".join(footprint_lines(points, GOAL)))
+    save_figure(plot_estimates(points), path)

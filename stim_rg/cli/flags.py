@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import importlib
 import os
 import pathlib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from stim_rg.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
 from stim_rg.io.output import PICTURE_SUFFIXES, is_stream
 from stim_rg.policy.choices import PRESETS
 
@@ -65,6 +67,39 @@ def add_source(parser: argparse.ArgumentParser, *names: str) -> None:
 
 def add_scheduler(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="sample on this Dask cluster")
+
+
+def custom_decoders(sources: list[str]) -> dict[str, Any]:
+    decoders: dict[str, Any] = {}
+    for source in sources:
+        module, _, function = source.partition(":")
+        try:
+            decoders |= getattr(importlib.import_module(module), function)()
+        except (AttributeError, TypeError, ValueError) as error:
+            raise ValueError(
+                f"--custom_decoders_module_function {source} is no module:function that returns a "
+                f"dictionary of decoders: {error}"
+            ) from None
+    return decoders
+
+
+def add_goal(parser: argparse.ArgumentParser, time_limit: str) -> None:
+    """The flags of the estimator."""
+    parser.add_argument(
+        "--precision", type=float, default=PRECISION, help=f"high / rate - 1; default: {PRECISION}"
+    )
+    parser.add_argument(
+        "--max_seconds",
+        type=float,
+        default=MAX_SECONDS,
+        help=f"{time_limit}; default: {MAX_SECONDS}",
+    )
+    parser.add_argument(
+        "--population",
+        type=int,
+        default=POPULATION,
+        help=f"shots in a repeat; default: {POPULATION}",
+    )
 
 
 def compile_decoder(name: str, dem: stim.DetectorErrorModel, threads: int = 1) -> CompiledRGDecoder:

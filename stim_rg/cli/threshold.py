@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from stim_rg.circuits.codes import CODES, QUDIT_CODE, SUBSYSTEM_CODES
 from stim_rg.circuits.toric import NOISE_MODELS
 from stim_rg.cli import flags
-from stim_rg.io.output import note, whole_file
+from stim_rg.io.output import note, save_figure
 
 if TYPE_CHECKING:
     import sinter
@@ -45,9 +45,9 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     all_curves = curves_from(statistics)
     for curves in all_curves:
         print(curves.summary)
-    with whole_file(args.plot) as out:
-        plot_thresholds(all_curves).savefig(out, format=pathlib.Path(args.plot).suffix[1:], dpi=110)
-    note(f"Wrote {args.plot}" + ("" if args.inputs else f" and {args.save_resume_filepath}"))
+    save_figure(plot_thresholds(all_curves), args.plot)
+    if not args.inputs:
+        note(f"The rows are in {args.save_resume_filepath}")
 
 
 def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:

@@ -5,6 +5,7 @@ An error with the rate -ln(1 - 2p) / 2 happens an odd number of times with proba
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,10 +36,21 @@ class Shots:
 
     def __getitem__(self, rows: np.ndarray) -> Shots:
         """Rows may repeat."""
-        sizes = np.bincount(self.owner, minlength=len(self))
+        sizes = self.sizes
         owner, places = _spans((np.cumsum(sizes) - sizes)[rows], sizes[rows])
         by_owner = np.argsort(self.owner, kind="stable")
         return Shots(self.packed[rows], owner, self.error[by_owner[places]])
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """How many faults each has."""
+        return np.bincount(self.owner, minlength=len(self))
+
+    def only(self, is_kept: np.ndarray) -> Shots:
+        """Quicker than indexing, where few of many are kept."""
+        own = is_kept[self.owner]
+        rows = np.cumsum(is_kept) - 1
+        return Shots(self.packed[is_kept], rows[self.owner[own]], self.error[own])
 
     def where(self, is_own: np.ndarray, others: Shots) -> Shots:
         own, other = is_own[self.owner], ~is_own[others.owner]
@@ -73,6 +85,8 @@ class Faults:
         always = np.bincount(flips[p > 0.5].indices, minlength=8 * width) % 2 == 1
         self._fixed = np.packbits(always, bitorder="little")
         p = np.minimum(p, 1 - p)
+        self.numbers = np.flatnonzero(p > 0)
+        """Of the errors that can happen, among the model's. All else counts just these."""
         self.flips = flips[p > 0]
         with np.errstate(divide="ignore"):
             self._rates = np.minimum(-np.log1p(-2 * p[p > 0]) / 2, _HIGHEST_RATE)
@@ -84,6 +98,18 @@ class Faults:
 
     def none(self, count: int) -> Shots:
         return Shots(np.tile(self._fixed, (count, 1)), *np.zeros((2, 0), np.int64))
+
+    def shots_of(self, sets: Sequence[np.ndarray]) -> Shots:
+        """A shot for each set of errors."""
+        owner = np.repeat(np.arange(len(sets)), [len(errors) for errors in sets])
+        error = np.concatenate([np.zeros(0, np.int64), *sets])
+        return self.added(self.none(len(sets)), owner, error)
+
+    def added(self, shots: Shots, owner: np.ndarray, error: np.ndarray) -> Shots:
+        return self.edited(shots, np.zeros(len(shots.error), bool), owner, error)
+
+    def without(self, shots: Shots, is_gone: np.ndarray) -> Shots:
+        return self.edited(shots, is_gone, *np.zeros((2, 0), np.int64))
 
     def edited(
         self, shots: Shots, is_gone: np.ndarray, owner: np.ndarray, error: np.ndarray

@@ -16,7 +16,7 @@ from stim_rg.estimation.jobs import Repeat, Survey, Unfinished
 from stim_rg.estimation.progress import FailureRate, Progress
 from stim_rg.io.model_files import read_text
 from stim_rg.io.output import back_up, locked, whole_file
-from stim_rg.statistics.tables import read_table
+from stim_rg.statistics.tables import find_header, read_table
 
 FORMAT = "stim-rg-estimates-1"
 _COLUMNS = ["decoder", *(field.name for field in dataclasses.fields(FailureRate))]
@@ -39,7 +39,7 @@ class EstimatesFile:
     def __init__(self, path: str | pathlib.Path) -> None:
         self._path = pathlib.Path(path)
         rows = self._rows() if self._path.exists() else {}
-        self._saved = {key: _progress_of(row) for key, row in rows.items()}
+        self._saved = {key: progress_of(row) for key, row in rows.items()}
 
     def progress(self, key: str) -> Progress:
         return copy.deepcopy(self._saved.get(key, Progress()))
@@ -54,29 +54,38 @@ class EstimatesFile:
             for entry in entries:
                 row = rows.setdefault(entry.key, {})
                 if row:
-                    _merge(entry.progress, self.progress(entry.key), _progress_of(row))
+                    _merge(entry.progress, self.progress(entry.key), progress_of(row))
                 row |= _row_of(entry, precision)
                 self._saved[entry.key] = copy.deepcopy(entry.progress)
             with whole_file(self._path) as out:
                 out.write(_table(rows.values()).encode())
 
     def _rows(self) -> dict[str, _Row]:
-        rows: dict[str, _Row] = {}
-        try:
-            if "\ufffd" in (text := read_text(self._path)):
-                raise ValueError("it is not UTF-8, so names would be misread. Save it as UTF-8")
-            for row in read_table(text, _NEEDED, set(_COLUMNS)):
-                if row["format"] != FORMAT:
-                    raise ValueError(
-                        f"its format is {row['format']!r}, and this stim-rg's is {FORMAT!r}"
-                    )
-                if _progress_of(rows.setdefault(row["key"], row)) != _progress_of(row):
-                    raise ValueError(f"it has two different rows with the key {row['key']}")
-        except (ValueError, KeyError, TypeError) as error:
-            raise ValueError(
-                f"{self._path} is not a file of `stim-rg estimate`: {str(error).rstrip('.')}."
-            ) from None
-        return rows
+        return read_rows(read_text(self._path), self._path)
+
+
+def holds_estimates(text: str) -> bool:
+    return any(find_header(line, _NEEDED) for line in text.split("\n"))
+
+
+def read_rows(text: str, path: str | pathlib.Path) -> dict[str, _Row]:
+    """By their keys."""
+    rows: dict[str, _Row] = {}
+    try:
+        if "\ufffd" in text:
+            raise ValueError("it is not UTF-8, so names would be misread. Save it as UTF-8")
+        for row in read_table(text, _NEEDED, set(_COLUMNS)):
+            if row["format"] != FORMAT:
+                raise ValueError(
+                    f"its format is {row['format']!r}, and this stim-rg's is {FORMAT!r}"
+                )
+            if progress_of(rows.setdefault(row["key"], row)) != progress_of(row):
+                raise ValueError(f"it has two different rows with the key {row['key']}")
+    except (ValueError, KeyError, TypeError) as error:
+        raise ValueError(
+            f"{path} is not a file of `stim-rg estimate`: {str(error).rstrip('.')}."
+        ) from None
+    return rows
 
 
 def as_csv(entries: Iterable[Entry], precision: float) -> str:
@@ -93,7 +102,7 @@ def _merge(own: Progress, before: Progress, found: Progress) -> None:
     own.repeats += [repeat for repeat in found.repeats if repeat not in own.repeats]
 
 
-def _progress_of(row: _Row) -> Progress:
+def progress_of(row: _Row) -> Progress:
     state = json.loads(row["state"])
     survey = state["survey"] and Survey(*state["survey"])
     repeats = [Repeat(*each) for each in state["repeats"]]

@@ -28,7 +28,7 @@ def starting_rates(
     """The scaled rates, raised until rare errors cause about as many failures as the others."""
     own = faults.rates(1)
     scaled = faults.rates(scale)
-    is_fatal = _fail_alone(faults, fails)
+    is_fatal = fail_alone(faults, fails)
 
     def failing(rates: np.ndarray) -> float:
         return float(fails(Noise(faults, rates, rng).sample(_PROBE_SHOTS)).mean())
@@ -42,11 +42,11 @@ def starting_rates(
     return np.maximum(scaled, lift)
 
 
-def _fail_alone(faults: Faults, fails: Fails) -> np.ndarray:
+def fail_alone(faults: Faults, fails: Fails) -> np.ndarray:
     is_fatal = np.zeros(faults.flips.shape[0], bool)
     batch = _BYTES_AT_ONCE // (faults.detector_bytes + 64) + 1
     for first in range(0, len(is_fatal), batch):
         errors = np.arange(first, min(first + batch, len(is_fatal)))
         empty = faults.none(len(errors))
-        is_fatal[errors] = fails(faults.edited(empty, np.zeros(0, bool), errors - first, errors))
+        is_fatal[errors] = fails(faults.added(empty, errors - first, errors))
     return is_fatal

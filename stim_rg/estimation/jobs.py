@@ -11,6 +11,7 @@ import numpy as np
 import sinter
 import stim
 
+from stim_rg.estimation.faults import Shots
 from stim_rg.estimation.floors import COMMON
 from stim_rg.estimation.judge import Judge, OutOfTime
 from stim_rg.estimation.noise import Noise
@@ -114,10 +115,10 @@ class _Counts:
         """At the model's own noise, until enough have failed."""
         while self.shots < most and self.failures < _ENOUGH_TO_SAMPLE:
             more = min(max(self.shots // 2, _FIRST_SHOTS), _SURVEY_SHOTS)
-            kept, failures = _sample(judge, rng, 1, more)
+            kept, failing = _sample(judge, rng, 1, more)
             self.shots += more
             self.kept += kept
-            self.failures += failures
+            self.failures += len(failing)
 
 
 def _seconds_to_split(judge: Judge, start: float, population: int, *, weighed: bool) -> float:
@@ -136,7 +137,8 @@ def find_start(judge: Judge, rng: np.random.Generator) -> float:
     step = _SCALE_STEP
     while most < COMMON * _PROBE_SHOTS and not np.array_equal(rates(scale), rates(scale * step)):
         scale *= step
-        failures = _sample(judge, rng, scale, _PROBE_SHOTS)[1]
+        _, failing = _sample(judge, rng, scale, _PROBE_SHOTS)
+        failures = len(failing)
         if failures > most:
             best = scale
             most = failures
@@ -148,30 +150,41 @@ def find_start(judge: Judge, rng: np.random.Generator) -> float:
 def repeat(
     judge: Judge, rng: np.random.Generator, found: Survey, population: int
 ) -> Repeat | Unfinished:
+    result, _ = repeat_with_failures(judge, rng, found, population)
+    return result
+
+
+def repeat_with_failures(
+    judge: Judge, rng: np.random.Generator, found: Survey, population: int
+) -> tuple[Repeat | Unfinished, Shots]:
+    """Also gives shots of the model's own noise that fail, as typical ones do."""
+    none = judge.faults.none(0)
     if found.start > 1:
         try:
-            rate = descend(judge.faults, judge.fails, found.start, population, rng)[0]
+            rate, failing = descend(judge.faults, judge.fails, found.start, population, rng)
         except OutOfTime:
             needed = _seconds_to_split(judge, found.start, population, weighed=False)
-            return Unfinished(found.kept, found.failures, needed)
-        return Repeat(rate, 0, 0)
+            return Unfinished(found.kept, found.failures, needed), none
+        return Repeat(rate, 0, 0), failing
     shots = max(_SAMPLED_FAILURES * found.shots // found.failures, _PROBE_SHOTS)
     try:
-        kept, failures = _sample(judge, rng, 1, shots)
+        kept, failing = _sample(judge, rng, 1, shots)
     except OutOfTime:
-        return Unfinished(found.kept, found.failures, 2 * shots * judge.seconds / judge.decoded)
-    return Repeat(failures / shots, kept, failures)
+        needed = 2 * shots * judge.seconds / judge.decoded
+        return Unfinished(found.kept, found.failures, needed), none
+    return Repeat(len(failing) / shots, kept, len(failing)), failing
 
 
-def _sample(judge: Judge, rng: np.random.Generator, scale: float, shots: int) -> tuple[int, int]:
-    """How many are kept, and how many fail."""
+def _sample(judge: Judge, rng: np.random.Generator, scale: float, shots: int) -> tuple[int, Shots]:
+    """How many are kept, and those that fail."""
     noise = Noise(judge.faults, judge.faults.rates(scale), rng)
-    kept = 0
-    failures = 0
     size = noise.rates.sum() + judge.faults.detector_bytes / 16 + 64
     batch = max(int(_FAULTS_AT_ONCE / size), 16)
+    kept = 0
+    failing = []
     for first in range(0, shots, batch):
-        is_wrong, is_kept = judge.outcomes(noise.sample(min(batch, shots - first)))
+        sampled = noise.sample(min(batch, shots - first))
+        is_wrong, is_kept = judge.outcomes(sampled)
         kept += int(is_kept.sum())
-        failures += int(is_wrong.sum())
-    return kept, failures
+        failing.append(sampled.only(is_wrong))
+    return kept, Shots.joined(failing)

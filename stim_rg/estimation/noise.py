@@ -20,13 +20,11 @@ class Noise:
         return self.added_to(self.faults.none(count))
 
     def added_to(self, shots: Shots) -> Shots:
-        return self.faults.edited(
-            shots, np.zeros(len(shots.error), bool), *self._draw(len(shots), 1)
-        )
+        return self.faults.added(shots, *self.draw(len(shots), 1))
 
     def thinned_from(self, stronger: Noise, shots: Shots) -> Shots:
         chance = self._rng.random(len(shots.error)) * stronger.rates[shots.error]
-        return self.faults.edited(shots, chance >= self.rates[shots.error], *self._draw(0, 0))
+        return self.faults.without(shots, chance >= self.rates[shots.error])
 
     def stirred(self, shots: Shots, redrawn: float, nudged: float) -> Shots:
         """Some shares of the faults are drawn afresh, or swapped for one on a shared detector.
@@ -37,12 +35,13 @@ class Noise:
         is_gone = chance < redrawn
         chosen = np.flatnonzero((chance < redrawn + nudged) & ~is_gone)
         is_gone[chosen] = True
-        owner, error = self._draw(len(shots), redrawn)
+        owner, error = self.draw(len(shots), redrawn)
         owner = np.concatenate([owner, shots.owner[chosen]])
         error = np.concatenate([error, self._neighbours(shots.error[chosen])])
         return self.faults.edited(shots, is_gone, owner, error)
 
-    def _draw(self, count: int, share: float) -> tuple[np.ndarray, np.ndarray]:
+    def draw(self, count: int, share: float) -> tuple[np.ndarray, np.ndarray]:
+        """A share of the faults of so many shots: the shot and the error of each."""
         total = self._running[-1]
         drawn = self._rng.poisson(count * share * total)
         # In order, the search through the rates stays in the cache.

@@ -45,6 +45,14 @@ class Progress:
     unfinished: Unfinished | None = None
     """The last job that ran out of time."""
 
+    def record(self, result: Survey | Repeat | Unfinished) -> None:
+        if isinstance(result, Survey):
+            self.survey = result
+        elif isinstance(result, Unfinished):
+            self.unfinished = result
+        else:
+            self.repeats.append(result)
+
     def result(self, precision: float) -> FailureRate:
         found = self.survey
         count = len(self.repeats)
@@ -52,7 +60,7 @@ class Progress:
         note = "the time ran out before the interval was narrow enough"
         if found is None or (method == "splitting" and count == 0):
             known = found or self.unfinished
-            bounds = _binomial_interval(known.failures, known.kept) if known else (0.0, 1.0)
+            bounds = binomial_interval(known.failures, known.kept) if known else (0.0, 1.0)
             values = (math.nan, *bounds)
             note = self._note_without_repeats()
         elif method == "splitting":
@@ -63,7 +71,7 @@ class Progress:
             # The survey stopped because of its failures, so it counts only until there is more.
             counted = [(each.failures, each.kept) for each in self.repeats]
             failures, kept = map(int, np.sum(counted or [(found.failures, found.kept)], axis=0))
-            values = failures / max(kept, 1), *_binomial_interval(failures, kept)
+            values = failures / max(kept, 1), *binomial_interval(failures, kept)
             if found.start == 0:
                 note = "no shot failed at any strength of the noise, so this is only a bound"
             elif count == 0:
@@ -83,7 +91,7 @@ class Progress:
         return f"{note}. An estimate needs roughly {needed:,.10g} seconds"
 
 
-def _binomial_interval(failures: int, shots: int) -> tuple[float, float]:
+def binomial_interval(failures: int, shots: int) -> tuple[float, float]:
     if not shots:
         return 0.0, 1.0
     return tuple(stats.binomtest(failures, shots).proportion_ci(_CONFIDENCE))

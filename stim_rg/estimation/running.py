@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stim_rg.estimation.jobs import Survey, Task, Unfinished, repeat, run_job, survey
+from stim_rg.estimation.jobs import Task, repeat, run_job, survey
 from stim_rg.estimation.pools import Pool
 from stim_rg.estimation.progress import Progress
 
@@ -79,12 +79,7 @@ def run_estimates(
                 yield number, error
                 continue
             progress.seconds += seconds
-            if isinstance(result, Survey):
-                progress.survey = result
-            elif isinstance(result, Unfinished):
-                progress.unfinished = result
-            else:
-                progress.repeats.append(result)
+            progress.record(result)
             is_open[number] = number not in refused and not goal.is_met(progress)
             yield number, None
         if not done:

@@ -1,39 +1,128 @@
-"""How fast a failure rate falls with the distance."""
+"""How fast a failure rate falls with the distance, and where it reaches a target."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
 
-from stim_rg.estimation.progress import FailureRate
+from stim_rg.estimation.points import Point
 
 GOAL = 1e-12
+_FEWEST_DISTANCES = 3
+_Z = stats.norm.ppf(0.975)
+_LAW_ERROR = 0.03
+"""In ln(rate). The law itself holds only to some percent, so no point may outweigh all others."""
+_BEND = 3
+"""The standard errors of a curvature that gets a warning."""
+
+
+class Interval(NamedTuple):
+    """With the ends of its 95% interval."""
+
+    best: float
+    low: float
+    high: float
+
+
+class NoSuppression(Exception):
+    """The points allow no figure. The text says why."""
 
 
 @dataclass(frozen=True)
 class Suppression:
-    """ln(rate) = intercept + slope * d."""
+    """ln(rate) = slope * d + intercept, by weighted least squares."""
 
-    slope: float
-    intercept: float
+    points: list[Point]
+    """Those that were used, by distance."""
+    line: np.ndarray
+    """The slope and the intercept."""
+    margins: np.ndarray
+    """Their covariance, times the square of the interval's width in standard errors."""
+    bend: float
+    """The curvature in standard errors. It is positive if the fall slows."""
 
-    def __str__(self) -> str:
-        factor = f"Λ = {math.exp(-2 * self.slope):.3g}"
-        if self.slope >= 0:
-            return f"{factor}, so no distance reaches {GOAL:g}"
-        distance = math.ceil((math.log(GOAL) - self.intercept) / self.slope)
-        return f"{factor}, {GOAL:g} at d = {max(distance, 1)}"
+    @property
+    def factor(self) -> Interval:
+        """Λ, by which the rate falls in two steps of distance."""
+        margin = math.sqrt(self.margins[0, 0])
+        return Interval(*np.exp(-2 * (self.line[0] + np.array([0, margin, -margin]))))
+
+    @property
+    def bends(self) -> bool:
+        return abs(self.bend) > _BEND
+
+    def band(self, d: ArrayLike) -> np.ndarray:
+        """[best, low or high; one of d]"""
+        rows = np.vander(np.asarray(d, float), 2)
+        margin = np.sqrt(((rows @ self.margins) * rows).sum(axis=1))
+        return np.exp(rows @ self.line + np.outer([0, -1, 1], margin))
+
+    def distance_for(self, target: float) -> Interval:
+        """Where the line and the edges of its band reach the target, rounded up."""
+        slope, offset = self.line - [0, math.log(target)]
+        (a, b), (_, c) = self.margins
+        # Fieller's interval: where (slope * d + offset) ** 2 is the band's squared width.
+        low, high = sorted(np.roots([slope**2 - a, 2 * (slope * offset - b), offset**2 - c]).real)
+        return Interval(*map(self._rounded_up, (-offset / slope, low, high)))
+
+    def summary(self, target: float) -> str:
+        factor = self.factor
+        d = self.distance_for(target)
+        return (
+            f"Λ = {factor.best:.3g} ({factor.low:.3g} to {factor.high:.3g}), "
+            f"{target:g} at d = {d.best:g} ({d.low:g} to {d.high:g})"
+        )
+
+    def caveats(self, target: float) -> list[str]:
+        lowest = min(point.estimate.rate for point in self.points)
+        largest = self.points[-1].d
+        caveats = []
+        if self.distance_for(target).best > largest:
+            caveats.append(
+                f"This extrapolates {math.log10(lowest / target):.1f} decades below the lowest "
+                f"rate ({lowest:.2g}), and beyond d = {largest:g}. A floor there would not show."
+            )
+        if self.bends:
+            trend, verdict = ("slower", "too small") if self.bend > 0 else ("faster", "too large")
+            caveats.append(
+                f"Warning: the curve bends. Larger codes fall {trend} than smaller ones, so this "
+                f"distance may be {verdict}, whatever its interval."
+            )
+        return caveats
+
+    def _rounded_up(self, d: float) -> float:
+        """Where all distances are odd, or all even, so is the result."""
+        parities = {point.d % 2 for point in self.points}
+        whole = max(math.ceil(d - 1e-9), 1)
+        return whole + 1 if parities == {1 - whole % 2} else whole
 
 
-def fit_suppression(points: Sequence[tuple[float, FailureRate]]) -> Suppression | None:
-    """From (d, estimate). None unless two distances have an interval."""
-    known = [(d, each.rate, each.high / each.low) for d, each in points if each.low > 0]
-    if len({d for d, *_ in known}) < 2:
-        return None
-    d, rate, width = np.transpose(known)
-    # The law itself holds only to some percent, so no point may outweigh all the others.
-    slope, intercept = np.polyfit(d, np.log(rate), 1, w=1 / np.hypot(np.log(width), 0.2))
-    return Suppression(slope, intercept)
+def fit_suppression(points: Sequence[Point]) -> Suppression:
+    """Of one curve. It leaves out the points with a flaw, and raises `NoSuppression`."""
+    good = sorted((point for point in points if not point.flaw), key=lambda point: point.d)
+    distances = len({point.d for point in good})
+    if distances < _FEWEST_DISTANCES:
+        raise NoSuppression(f"a fit needs three good distances, and there are {distances}")
+    rows = [(q.d, q.estimate.rate, q.estimate.low, q.estimate.high) for q in good]
+    d, rate, low, high = np.transpose(rows)
+    errors = np.hypot(np.log(high / low) / (2 * _Z), _LAW_ERROR)
+    line, covariance = np.polyfit(d, np.log(rate), 1, w=1 / errors, cov="unscaled")
+    parabola, wider = np.polyfit(d, np.log(rate), 2, w=1 / errors, cov="unscaled")
+
+    # The interval widens if the points scatter more than their own intervals allow.
+    misfit = (((np.polyval(line, d) - np.log(rate)) / errors) ** 2).sum() / (len(d) - 2)
+    margins = covariance * _Z**2 * max(misfit, 1)
+    fit = Suppression(good, line, margins, bend=parabola[0] / math.sqrt(wider[0, 0]))
+    if fit.factor.high < 1:
+        raise NoSuppression("larger codes fail more often, so the noise is above the threshold")
+    if fit.factor.low <= 1:
+        raise NoSuppression(
+            "larger codes do not clearly do better, as at the threshold or on a floor"
+        )
+    return fit

@@ -30,6 +30,13 @@ class Explanations(NamedTuple):
     """Of each shot's faults."""
     faults: np.ndarray
 
+    @staticmethod
+    def of(by_shot: list[np.ndarray | None]) -> Explanations:
+        """Leaves out the shots that have none."""
+        lists = [faults for faults in by_shot if faults is not None]
+        faults = np.concatenate([np.zeros(0, np.int32), *lists], dtype=np.int32)
+        return Explanations(np.cumsum([0, *map(len, lists)]), faults)
+
     @property
     def shots(self) -> int:
         return len(self.starts) - 1

@@ -8,8 +8,8 @@ import numpy as np
 
 from stim_rg.learning.causes import HIGHEST_RATE, Causes
 from stim_rg.learning.chain import Chain, Explanations
-from stim_rg.learning.explaining import explain_shots
 from stim_rg.learning.pooling import Level, pooled_factors, product_of
+from stim_rg.methods.mending.explainer import Explainer
 from stim_rg.tuning import learning as tuning
 
 _LOWEST_RATE = 1e-30
@@ -33,19 +33,19 @@ class Fit:
     def rates(self) -> np.ndarray:
         return self._rates_of(self.level_factors)
 
-    def explain(self, packed: np.ndarray) -> tuple[Explanations, np.ndarray]:
-        """By the rates so far. Also says which shots are possible."""
-        return explain_shots(self.causes.as_mechanisms(self.rates), packed)
+    def explain(self, packed: np.ndarray) -> Explanations:
+        """The possible shots, by the rates so far."""
+        return Explanations.of(Explainer(self.causes.as_mechanisms(self.rates)).explain(packed))
 
-    def add(self, packed: np.ndarray, advance: Callable[[float], None]) -> np.ndarray:
-        """Returns which shots are possible. `advance` hears each share of the work that is done."""
+    def add(self, packed: np.ndarray, advance: Callable[[float], None]) -> int:
+        """Returns how many shots are possible. `advance` hears each share of the work done."""
         if not self._batches:
-            rough, _ = self.explain(packed[:: 1 + len(packed) // tuning.ROUGH_SHOTS])
+            rough = self.explain(packed[:: 1 + len(packed) // tuning.ROUGH_SHOTS])
             self._iterate(rough, tuning.ROUGH_SWEEPS, lambda: None)
             self.chain = Chain(self.causes.detectors, self.rates, self._rng)
         self._batches += 1
         sweeps = max(tuning.SWEEPS // self._batches, tuning.FEWEST_SWEEPS)
-        explanations, is_possible = self.explain(packed)
+        explanations = self.explain(packed)
         advance(0.5)
 
         # Earlier batches were counted under worse rates, so they fade: the k-th keeps the weight k.
@@ -54,7 +54,7 @@ class Fit:
         self.shots *= kept
         self.counts += self._iterate(explanations, sweeps, lambda: advance(0.5 / sweeps))
         self.shots += explanations.shots
-        return is_possible
+        return explanations.shots
 
     def _iterate(
         self, explanations: Explanations, sweeps: int, advance: Callable[[], None]

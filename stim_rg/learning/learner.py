@@ -50,7 +50,7 @@ class Learner:
         self._fit = Fit(causes, levels, np.random.default_rng(seed))
         self._moments = Moments(causes.num_detectors)
         self._held: list[np.ndarray] = []
-        self._impossible = 0
+        self._possible = 0
 
     @property
     def batch_size(self) -> int:
@@ -70,9 +70,9 @@ class Learner:
 
         causes = self._causes
         fitted = self._fit.rates
-        held, is_possible = self._fit.explain(np.concatenate(self._held))
-        self._impossible += int((~is_possible).sum())
-        if self._impossible == shots:
+        held = self._fit.explain(np.concatenate(self._held))
+        self._possible += held.shots
+        if not self._possible:
             raise ValueError(
                 f"The model cannot produce any of the {shots:,} shots. Check that they come from "
                 "this model, and are detection events rather than measurements."
@@ -94,8 +94,7 @@ class Learner:
         held = np.arange(tuning.HOLD_BACK_EVERY - 1, len(events), tuning.HOLD_BACK_EVERY)[:room]
         self._held.append(events[held])
         others = np.delete(events, held, axis=0)
-        is_possible = self._fit.add(others, lambda share: advance(share * len(events)))
-        self._impossible += int((~is_possible).sum())
+        self._possible += self._fit.add(others, lambda share: advance(share * len(events)))
 
     def _warn_of_unknown(self, transfer: Transfer) -> None:
         if transfer.unknown:
@@ -114,7 +113,7 @@ class Learner:
         margin = 1.96 * advice.error
         return NoiseReport(
             shots=moments.shots,
-            impossible=self._impossible,
+            impossible=moments.shots - self._possible,
             held_back=held_back,
             trust=advice.trust,
             gain=(advice.gain, advice.gain - margin, advice.gain + margin),

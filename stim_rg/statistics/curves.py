@@ -5,14 +5,17 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import sinter
 
 from stim_rg.statistics.fit import NoThreshold, Point, Threshold, fit_threshold
 
 _DISTANCE_KEYS = "d", "distance", "L"
+QUBIT_KEYS = "n", "num_qubits", "qubits", "q"
+"""Of several, the last holds."""
 # These change with the distance or the file, and so do not tell experiments apart.
-_INCIDENTAL_KEYS = "r", "rounds", "q", "path"
+_INCIDENTAL_KEYS = "r", "rounds", "path", *QUBIT_KEYS
 
 
 @dataclass(frozen=True)
@@ -61,15 +64,17 @@ def fit_curves(label: str, points: list[Point]) -> Curves:
     return Curves(label, points, fit, summary)
 
 
-def read_metadata(given: object) -> tuple[float, float, object, str]:
+def read_metadata(given: object, *, needs_p: bool = True) -> tuple[float, Any, object, str]:
     """The distance, the noise, the rounds, and what else tells the experiment from others."""
     metadata = given if isinstance(given, dict) else {}
     key = next((key for key in _DISTANCE_KEYS if key in metadata), "d")
     distance = metadata.get(key)
     p = metadata.get("p")
-    if not (isinstance(distance, int | float) and isinstance(p, int | float) and distance > 0):
+    has_p = isinstance(p, int | float) or (p is None and not needs_p)
+    if not (isinstance(distance, int | float) and distance > 0 and has_p):
+        needed = "numbers d and p" if needs_p or not has_p else "number d"
         raise ValueError(
-            f"A curve needs the numbers d and p in each row's json_metadata, but one has "
+            f"A curve needs the {needed} in each row's json_metadata, but one has "
             f"{json.dumps(given)}. Name circuits like d=8,p=0.01.stim, and collect "
             "with --metadata_func auto."
         )

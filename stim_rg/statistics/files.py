@@ -33,7 +33,7 @@ def read_statistics(*paths: Path) -> list[sinter.TaskStats]:
     """The rows of all files, summed by strong id."""
     totals: dict[str, sinter.TaskStats] = {}
     for path in paths:
-        add_up(totals, _read_rows(path)[0])
+        add_up(totals, parse_statistics(read_text(path), path))
     return list(totals.values())
 
 
@@ -50,9 +50,14 @@ def as_csv(rows: Iterable[sinter.TaskStats]) -> str:
     return "\n".join([sinter.CSV_HEADER, *(row.to_csv_line() for row in rows), ""])
 
 
-def _read_rows(path: Path) -> tuple[list[sinter.TaskStats], bool]:
-    """And whether a last line was dropped, which its writer had not finished."""
-    text = _HEADER_AFTER_A_ROW.sub(r"\1\n\2", read_text(path))
+def parse_statistics(text: str, path: Path) -> list[sinter.TaskStats]:
+    rows, _ = _rows_in(text, path)
+    return rows
+
+
+def _rows_in(text: str, path: Path) -> tuple[list[sinter.TaskStats], bool]:
+    """The rows, and whether a last line was dropped, which its writer had not finished."""
+    text = _HEADER_AFTER_A_ROW.sub(r"\1\n\2", text)
     if "\ufffd" in text:
         _note(f"{path} is not UTF-8, so some letters of its names are misread. Save it as UTF-8.")
     whole, _, last = text.rpartition("\n")
@@ -140,7 +145,7 @@ def prepare_to_resume(path: Path) -> list[sinter.TaskStats]:
     if not file.exists():
         return []
     data = file.read_bytes()
-    rows, was_cut = _read_rows(path)
+    rows, was_cut = _rows_in(read_text(path), path)
     if data.strip() and (was_cut or not _is_sinters_own(data, len(rows))):
         back_up(path, "without its last line" if was_cut else "in sinter's own format")
     elif data.strip():
@@ -155,7 +160,7 @@ def prepare_to_resume(path: Path) -> list[sinter.TaskStats]:
 def check_appendable(path: Path) -> None:
     """Refuse a file that holds something else, before the work whose row it is to get."""
     if os.path.isfile(path):
-        _read_rows(path)
+        read_statistics(path)
 
 
 def append_row(path: Path, row: sinter.TaskStats) -> None:

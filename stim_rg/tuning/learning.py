@@ -24,10 +24,6 @@ SWEEPS = 24
 FEWEST_SWEEPS = 8
 """Later batches start from better rates, and get fewer, down to this."""
 
-MOST_EASY_GHOSTS = 4
-"""Where BP leaves no more, elimination alone completes the first explanation. With more, that is
-faster than mending, but poor explanations bias the rates of LDPC codes."""
-
 BLANKS = 3.0
 """The mean room in a cell for errors to split. More mixes faster, and costs its square."""
 FAULTS_PER_CELL = 24

@@ -93,6 +93,9 @@ CROWD = 1024
 shot far above the threshold would be one cluster, whose time is cubic."""
 DRIFT = 0.25
 """The share of an error's length that it passes on to those beyond it, to keep clusters local."""
+MOST_EASY_GHOSTS = 4
+"""Where BP leaves no more, and any class will do, elimination alone completes an explanation. With
+more that is still faster than mending, but its poor explanations bias learnt rates."""
 UNTRIED_LENGTH = 10.0
 """The least length of an error that has been in no zone, so that tried ones go first."""
 

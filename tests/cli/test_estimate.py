@@ -11,8 +11,9 @@ from support import CASES, run_command
 from stim_rg.estimation import running
 from stim_rg.estimation.files import Entry, EstimatesFile, as_csv
 from stim_rg.estimation.jobs import Repeat, Survey
+from stim_rg.estimation.points import point_of
 from stim_rg.estimation.progress import FailureRate, Progress
-from stim_rg.plots.estimates import plot_estimates, point_of
+from stim_rg.plots.estimates import plot_estimates
 
 MATCHING = sinter.BUILT_IN_DECODERS["pymatching"]
 
@@ -29,7 +30,7 @@ def quick(*distances):
 
 
 def test_the_command_writes_resumes_and_plots(cli):
-    names = {f"d={d},p={p}.dem": chain(d, p) for d in (3, 7) for p in (0.01, 0.02)}
+    names = {f"d={d},p={p}.dem": chain(d, p) for d in (3, 5, 7) for p in (0.01, 0.02)}
     for name, (dem, _) in names.items():
         dem.to_file(name)
     words = [
@@ -148,14 +149,16 @@ def test_decoders_that_cannot_be_pickled_or_compiled(cli):
 def test_the_plot_fits_rates_per_round_and_keeps_the_others_apart():
     def point(label, d, p, rounds):
         rate = (rounds or 1) * 1e-7 * p / 10 ** (d / 2)
-        found = FailureRate(rate, rate / 1.2, rate * 1.2, d < 7, "", 8, 0, "")
+        found = FailureRate(rate, rate / 1.2, rate * 1.2, d < 9, "", 8, 0, "")
         return point_of(label, d, p, rounds, found)
 
-    sizes = (3, 1000), (5, 2), (7, 50), (9, None)
+    sizes = (3, 1000), (5, 2), (7, 50), (11, 11), (9, None)
     points = [point(name, d, p, r) for name in "ab" for p in (0.1, 0.2) for d, r in sizes]
     panels = plot_estimates(points).axes
     assert [axes.get_ylabel().split()[2] for axes in panels] == ["round"] * 2 + ["shot"] * 2
     legend = [text.get_text() for text in panels[1].get_legend().get_texts()]
-    assert sum("Λ = 10," in line for line in legend) == 4 and "hollow: not converged" in legend
+    assert (
+        sum("Λ = 10 (" in line for line in legend) == 4 and "hollow: too unsure for a fit" in legend
+    )
     bars = [each for axes in panels for each in axes.containers]
     assert {(b.get_label()[0], b.lines[0].get_color()) for b in bars} == {("a", "C0"), ("b", "C1")}

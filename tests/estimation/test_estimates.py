@@ -17,9 +17,8 @@ from stim_rg.estimation.faults import Faults
 from stim_rg.estimation.jobs import Repeat, Survey, find_start
 from stim_rg.estimation.judge import Judge
 from stim_rg.estimation.noise import Noise
-from stim_rg.estimation.progress import FailureRate, Progress
+from stim_rg.estimation.progress import Progress
 from stim_rg.estimation.splitting import descend
-from stim_rg.estimation.suppression import fit_suppression
 
 MATCHING = sinter.BUILT_IN_DECODERS["pymatching"]
 
@@ -124,13 +123,6 @@ def test_running_out_of_time_is_said():
 def test_refusals(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         estimate_failure_rate(**{"model": chain(3, 0.1)[0], "decoder": "rg", **arguments})
-
-
-def test_the_fit_finds_the_factor_and_the_distance():
-    rates = {d: 0.02 / 10 ** (d / 2) for d in (3, 5, 9)}
-    points = [(d, FailureRate(r, r / 1.2, r * 1.2, True, "", 8, 0, "")) for d, r in rates.items()]
-    assert str(fit_suppression(points)) == "Λ = 10, 1e-12 at d = 21"
-    assert fit_suppression(points[:1]) is None
 
 
 def test_intervals_of_skewed_repeats_cover_the_truth():

@@ -7,11 +7,11 @@ import pytest
 from support import errors_of, generated, pack, random_hypergraph, sample
 
 from stim_rg.learning.causes import Causes, probability_of
-from stim_rg.learning.chain import Chain
-from stim_rg.learning.explaining import explain_shots
+from stim_rg.learning.chain import Chain, Explanations
 from stim_rg.learning.moments import Moments
 from stim_rg.learning.swaps import find_swaps
 from stim_rg.learning.validation import advise
+from stim_rg.methods.mending.explainer import Explainer
 from stim_rg.model.matrices import dem_from_matrices
 
 COPIES = 6000
@@ -42,6 +42,11 @@ def enumerate_sets(causes, rates):
     sets = np.array(list(itertools.product([0, 1], repeat=len(causes))))
     p = probability_of(rates)
     return sets, sets @ causes.detectors.toarray() % 2, np.where(sets, p, 1 - p).prod(axis=1)
+
+
+def explain_shots(mechanisms, packed):
+    found = Explainer(mechanisms).explain(packed)
+    return Explanations.of(found), np.array([each is not None for each in found])
 
 
 def odd_counts(explanations, causes):

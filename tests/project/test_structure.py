@@ -32,6 +32,7 @@ FLOORS = [
     ["decoders", "circuits", "statistics"],
     ["collection", "learning"],
     ["estimation"],
+    ["explaining"],
     ["plots"],
     ["cli"],
 ]

@@ -1,4 +1,4 @@
-"""A first explanation of each shot, from which its chain starts.
+"""A good explanation of each of many shots, in any class.
 
 A hard shot is mended. An easy one needs only a kernel, where mending's calls would be most of the
 work.
@@ -14,7 +14,6 @@ from stim_rg.bp.damped import DampedBP
 from stim_rg.bp.minsum import PRIOR
 from stim_rg.compiler.jit import kernel
 from stim_rg.compiler.values import LANES
-from stim_rg.learning.chain import Explanations
 from stim_rg.methods.mending.elimination import SOLVED, Cluster, Eliminator, Impossible, eliminate
 from stim_rg.methods.mending.evidence import gather_evidence
 from stim_rg.methods.mending.plan import MendingPlan
@@ -25,21 +24,22 @@ from stim_rg.model.mechanisms import Mechanisms
 from stim_rg.model.sides import split_into_sides
 from stim_rg.runtime.workspace import WorkspaceSize
 from stim_rg.simd.lanes import into_lanes
-from stim_rg.tuning import learning as tuning
-from stim_rg.tuning.mending import FOR_CORRECTIONS
+from stim_rg.tuning import mending as tuning
 
 _HARD = -1
 
 
-class _Explainer:
+class Explainer:
+    """For one thread. Each mechanism must have a detector."""
+
     def __init__(self, mechanisms: Mechanisms) -> None:
         sides = split_into_sides(mechanisms)
         bp = DampedBP(mechanisms, sides, np.arange(mechanisms.detectors.shape[1]), None, None)
-        self.plan = MendingPlan(bp, np.ones(len(sides.parts), bool))
-        self._mender = Mender(self.plan)
+        self._plan = MendingPlan(bp, np.ones(len(sides.parts), bool))
+        self._mender = Mender(self._plan)
         self._work = WorkspaceSize().allocate()
-        self._eliminator = Eliminator(self.plan.parts)
-        self._reference = Reference.allocate(self.plan.parts)
+        self._eliminator = Eliminator(self._plan.parts)
+        self._reference = Reference.allocate(self._plan.parts)
         self._lengths = np.zeros(len(sides.parts), np.float32)
         self._ghosts = np.zeros(len(self._reference.is_odd), np.int32)
         self._faults = np.zeros((LANES, len(sides.parts)), np.int32)
@@ -49,14 +49,24 @@ class _Explainer:
         self._alone[sides.parts_of[is_alone].max(axis=1)] = np.flatnonzero(is_alone)
 
     def explain(self, packed: np.ndarray) -> list[np.ndarray | None]:
-        """For one block, with None for an impossible shot."""
+        """For each bit-packed shot its mechanisms, or None if it is impossible."""
+        distinct, which = _distinct_rows(packed)
+        never_fire = np.packbits(~self._plan.is_used, bitorder="little")
+        rows = np.flatnonzero(~(distinct & never_fire).any(axis=1))
+        found: dict[int, np.ndarray | None] = {}
+        for start in range(0, len(rows), LANES):
+            block = rows[start : start + LANES]
+            found.update(zip(block.tolist(), self._explain_block(distinct[block]), strict=True))
+        return [found.get(row) for row in which.tolist()]
+
+    def _explain_block(self, packed: np.ndarray) -> list[np.ndarray | None]:
         (charges,) = into_lanes(packed)
         sizes = np.zeros(len(packed), np.int32)
         complete_guesses(
-            self.plan.parts,
+            self._plan.parts,
             self._alone,
             charges,
-            self.plan.bp.propagate(charges, self._work),
+            self._plan.bp.propagate(charges, self._work),
             self._reference,
             self._lengths,
             self._ghosts,
@@ -70,29 +80,11 @@ class _Explainer:
             for faults, size in zip(self._faults, sizes.tolist(), strict=False)
         ]
         if hard := np.flatnonzero(sizes == _HARD).tolist():
-            all_evidence = gather_evidence(self.plan, charges, hard, self._work)
+            all_evidence = gather_evidence(self._plan, charges, hard, self._work)
             for lane, evidence in zip(hard, all_evidence, strict=True):
                 with contextlib.suppress(Impossible):
-                    found[lane] = self._mender.explain(evidence, FOR_CORRECTIONS)
+                    found[lane] = self._mender.explain(evidence, tuning.FOR_CORRECTIONS)
         return found
-
-
-def explain_shots(mechanisms: Mechanisms, packed: np.ndarray) -> tuple[Explanations, np.ndarray]:
-    """Those of the shots that the mechanisms can produce, and which shots those are."""
-    explainer = _Explainer(mechanisms)
-    distinct, which = _distinct_rows(packed)
-    never_fire = np.packbits(~explainer.plan.is_used, bitorder="little")
-    rows = np.flatnonzero(~(distinct & never_fire).any(axis=1))
-    found: dict[int, np.ndarray | None] = {}
-    for start in range(0, len(rows), LANES):
-        block = rows[start : start + LANES]
-        found.update(zip(block.tolist(), explainer.explain(distinct[block]), strict=True))
-
-    by_shot = [found.get(row) for row in which.tolist()]
-    lists = [faults for faults in by_shot if faults is not None]
-    starts = np.cumsum([0, *map(len, lists)])
-    faults = np.concatenate([np.zeros(0, np.int32), *lists], dtype=np.int32)
-    return Explanations(starts, faults), np.array([each is not None for each in by_shot], bool)
 
 
 @kernel

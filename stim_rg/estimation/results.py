@@ -1,0 +1,44 @@
+"""Reading files of sinter's statistics and of our estimates together."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable
+
+import sinter
+
+from stim_rg.estimation.defaults import PRECISION
+from stim_rg.estimation.files import holds_estimates, progress_of, read_rows
+from stim_rg.estimation.points import Result, sampled_result
+from stim_rg.io.model_files import read_text
+from stim_rg.statistics.files import add_up, parse_statistics
+
+
+def read_results(paths: Iterable[str]) -> list[Result]:
+    """Statistics of one task add up. Of one estimate in several files, the longest run holds."""
+    statistics: dict[str, sinter.TaskStats] = {}
+    estimates: dict[str, Result] = {}
+    for path in {os.path.realpath(path): path for path in paths}.values():
+        text = read_text(path)
+        if not holds_estimates(text):
+            add_up(statistics, parse_statistics(text, path))
+            continue
+        for key, row in read_rows(text, path).items():
+            found = _estimate(row, path)
+            if key not in estimates or found.per_shot.repeats > estimates[key].per_shot.repeats:
+                estimates[key] = found
+    return [*map(sampled_result, statistics.values()), *estimates.values()]
+
+
+def _estimate(row: dict[str, str], path: str) -> Result:
+    """From its state, since a spreadsheet may have rounded the other columns."""
+    try:
+        metadata = json.loads(row["json_metadata"])
+    except ValueError:
+        raise ValueError(
+            f"{path} has a json_metadata that is no JSON: {row['json_metadata']}"
+        ) from None
+    met_own_precision = row.get("converged", "").lower() == "true"
+    precision = float("inf") if met_own_precision else PRECISION
+    return Result(row["decoder"], metadata, progress_of(row).result(precision))

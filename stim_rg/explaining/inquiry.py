@@ -1,0 +1,161 @@
+"""The steps of one explanation, within its time."""
+
+from __future__ import annotations
+
+import contextlib
+import time
+from collections.abc import Callable
+
+import numpy as np
+import stim
+
+from stim_rg.estimation.jobs import Repeat, Task, repeat_with_failures, survey
+from stim_rg.estimation.judge import Judge, OutOfTime
+from stim_rg.estimation.noise import Noise
+from stim_rg.estimation.progress import Progress
+from stim_rg.estimation.running import Goal
+from stim_rg.explaining.budget import Evidence
+from stim_rg.explaining.distance import Distance, DistanceSearch
+from stim_rg.explaining.explanation import Explanation
+from stim_rg.explaining.influence import influences
+from stim_rg.explaining.lightest import FailingSets
+from stim_rg.explaining.places import Fault, faults_of
+from stim_rg.explaining.sources import Sources
+from stim_rg.model.tokens import read_tokens
+
+_DISTANCE_SHARE = 1 / 3
+_CLOSING_SHARE = 0.1
+"""Of the time: the most for the distance, and what is kept for polishing the failing sets."""
+_REPEATS_STRIPPED = 3
+"""Later repeats seldom bring a lighter set."""
+
+
+class Inquiry:
+    def __init__(self, task: Task, circuit: stim.Circuit | None, goal: Goal) -> None:
+        self._dem = task.dem
+        self._circuit = circuit
+        self._goal = goal
+        self._judge = judge = Judge(task.decoder, task.dem)
+        self._tokens = read_tokens(task.dem)
+        self._groupings = Sources(task.dem, circuit).groupings
+        self._rng, self._search_rng = np.random.default_rng(goal.seed).spawn(2)
+        self._progress = Progress()
+        self._evidence = Evidence(judge.faults.numbers)
+        self._sets = FailingSets(judge.faults, judge.fails, self._rng)
+        self._started = time.monotonic()
+
+    def run(self, report: Callable[[str], None]) -> Explanation:
+        """`report` hears of each step."""
+        self._started = time.monotonic()
+        report("seeking the distance")
+        search = DistanceSearch(self._tokens)
+        distance = search.find(self._search_rng, _DISTANCE_SHARE * self._goal.max_seconds)
+        with contextlib.suppress(OutOfTime):
+            self._allow(1 - _CLOSING_SHARE)
+            if distance.errors is not None:
+                self._sets.try_halves(np.searchsorted(self._judge.faults.numbers, distance.errors))
+            self._measure(report)
+        self._progress.seconds = time.monotonic() - self._started
+        report("seeking the lightest failures")
+        with contextlib.suppress(OutOfTime):
+            self._allow(1)
+            self._sets.polish()
+            self._sets.try_single_faults()
+
+        lightest = [self._numbered(errors) for errors in self._sets.by_size]
+        if lightest and not distance.is_exact:
+            distance = search.refine(distance, lightest, self._search_rng)
+        return self._explanation(distance)
+
+    @property
+    def shortfall(self) -> str:
+        """Says what is less precise than was asked, if anything."""
+        rate = self._progress.result(self._goal.precision)
+        if not rate.converged:
+            return f"The estimate has not converged: {rate.note}."
+        if not self._has_precise_budget():
+            return "The time ran out before the budget's intervals were narrow enough."
+        return ""
+
+    def _allow(self, share: float) -> None:
+        """Until this share of the time has passed."""
+        self._judge.start_clock(share * self._goal.max_seconds - (time.monotonic() - self._started))
+
+    def _measure(self, report: Callable[[str], None]) -> None:
+        judge = self._judge
+        progress = self._progress
+        noise = Noise(judge.faults, judge.faults.rates(1), self._rng)
+        report("sampling")
+        progress.record(survey(judge, self._rng, self._goal.population))
+        while progress.survey and progress.survey.start and self.shortfall:
+            self._allow(1 - _CLOSING_SHARE)
+            found, failing = repeat_with_failures(
+                judge, self._rng, progress.survey, self._goal.population
+            )
+            progress.record(found)
+            if not isinstance(found, Repeat):
+                return
+            rate = progress.result(self._goal.precision).rate
+            report(f"{rate:.3g} from {len(progress.repeats)} repeats")
+            if not len(failing):
+                continue
+            decisive = influences(failing, noise, judge.fails, self._rng)
+            if progress.survey.start > 1:
+                self._evidence.add_repeat(decisive, found.rate)
+            else:
+                self._evidence.add_samples(decisive)
+            if len(progress.repeats) <= _REPEATS_STRIPPED:
+                self._sets.add(failing)
+
+    def _has_precise_budget(self) -> bool:
+        budget = self._evidence.budget(
+            self._groupings.get("gate") or self._groupings["tag"]
+        ).values()
+        # Near a rate of 1/2 all slopes vanish, and no share of their total could be reached.
+        allowed = self._goal.precision / 3 * max(sum(each.slope for each in budget), 1)
+        return all(each.high - each.slope <= allowed for each in budget)
+
+    def _numbered(self, errors: tuple[int, ...]) -> np.ndarray:
+        """As the model counts them."""
+        return self._judge.faults.numbers[list(errors)]
+
+    def _explanation(self, distance: Distance) -> Explanation:
+        sets = [
+            self._numbered(ranked[0]) if ranked else None
+            for ranked in (self._sets.by_size, self._sets.by_probability)
+        ]
+        sets.append(distance.errors)
+        named = {error for errors in sets if errors is not None for error in errors}
+        faults = faults_of(named, self._tokens, self._circuit)
+        lightest, likeliest, logical = (
+            None if errors is None else sorted((faults[k] for k in errors), key=Fault.time)
+            for errors in sets
+        )
+        notes = [self.shortfall] if self.shortfall else []
+        if lightest is not None and logical and 2 * len(lightest) < len(logical):
+            notes.append(_lost_distance(len(lightest), len(logical), distance.is_exact))
+        if self._circuit is None:
+            coordinates = self._dem.get_detector_coordinates()
+        else:
+            coordinates = self._circuit.get_final_qubit_coordinates()
+        return Explanation(
+            failure_rate=self._progress.result(self._goal.precision),
+            lightest=lightest,
+            likeliest=likeliest,
+            logical_error=logical,
+            distance_is_exact=distance.is_exact,
+            notes=notes,
+            coordinates=coordinates,
+            _evidence=self._evidence,
+            _groupings=self._groupings,
+        )
+
+
+def _lost_distance(faults: int, distance: int, is_exact: bool) -> str:
+    causes = "It loses distance, or else prefers more faults because they are likelier."
+    if not is_exact:
+        causes = f"{causes} The true distance may also be lower."
+    return (
+        f"The decoder fails on fewer faults than the distance allows: on {faults}, where a "
+        f"distance of {distance} can correct any {(distance - 1) // 2}. {causes}"
+    )

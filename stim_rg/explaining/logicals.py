@@ -1,0 +1,152 @@
+"""A random search for small logical errors in any model.
+
+Any set of errors and a decoder's explanation of it add up to a cycle. If the set is the larger half
+of a logical error, the decoder finds the other half or something still lighter. So each round hands
+it parts of the smallest logical errors so far, with a few neighbours for variety, and keeps the
+connected pieces of the cycles that flip an observable. Random sets of errors keep fresh ones
+coming.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from stim_rg.methods.mending.explainer import Explainer
+from stim_rg.model.grounding import parts_near_observables
+from stim_rg.model.mechanisms import Mechanisms
+from stim_rg.model.sets import group_by, parity_matrix, pieces_of
+from stim_rg.model.sides import split_into_sides
+
+_POOL = 64
+_TRIALS = 256
+_FRESH = 32
+"""Of a round's trials, so many are random."""
+_PATIENCE = 24
+"""Rounds without a smaller logical error, after which the search ends."""
+_USUAL_PROBABILITY = 0.004
+_SPREAD = 0.4
+"""Of the log probabilities, which are drawn anew in each round so that ties fall differently."""
+
+
+def search_logicals(
+    mechanisms: Mechanisms,
+    known: np.ndarray | None,
+    starts: Sequence[np.ndarray],
+    least: int,
+    rng: np.random.Generator,
+    seconds: float,
+) -> np.ndarray | None:
+    """The numbers of the smallest found, if any. None is smaller than `least`.
+
+    The decoder also gets the `starts`. Every mechanism must have a detector.
+    """
+    deadline = time.monotonic() + seconds
+    errors, row_of = _enough_errors(mechanisms)
+    search = _Search(errors, rng)
+    if known is not None:
+        search.consider(_odd(row_of[known]))
+    trials = [_odd(row_of[each]) for each in starts]
+    waited = 0
+    while waited < _PATIENCE and search.size > least:
+        size = search.size
+        search.run_round(trials)
+        trials = []
+        waited = 0 if search.size < size else waited + 1
+        if time.monotonic() > deadline:
+            break
+    return errors.numbers[search.pool[0]] if search.pool else None
+
+
+def _enough_errors(mechanisms: Mechanisms) -> tuple[Mechanisms, np.ndarray]:
+    """Those among which a smallest logical error lies, and each mechanism's stand-in there, or -1.
+
+    If every part near an observable is an error of its own, as in a CSS memory, those suffice.
+    """
+    sides = split_into_sides(mechanisms)
+    is_near = np.append(parts_near_observables(sides), False)
+    is_alone = (sides.parts_of < 0).any(axis=1)
+    near_part = np.where(is_near[sides.parts_of], sides.parts_of, -1).max(axis=1)
+    rows = np.flatnonzero(is_alone & (near_part >= 0))
+    if len(rows) < is_near.sum() or is_near[sides.parts_of].all(axis=1).any():
+        return mechanisms, np.arange(len(mechanisms))
+    row_of_part = np.full(len(is_near), -1)
+    row_of_part[near_part[rows]] = np.arange(len(rows))
+    return mechanisms[rows], row_of_part[near_part]
+
+
+def _odd(rows: np.ndarray) -> np.ndarray:
+    values, counts = np.unique(rows[rows >= 0], return_counts=True)
+    return values[counts % 2 == 1]
+
+
+class _Search:
+    def __init__(self, errors: Mechanisms, rng: np.random.Generator) -> None:
+        self._errors = errors
+        self._rng = rng
+        self._errors_at = errors.detectors.T.tocsr()
+        self._fresh_size = 2.0
+        self.pool: list[np.ndarray] = []
+        """Logical errors, smallest first."""
+
+    @property
+    def size(self) -> float:
+        return len(self.pool[0]) if self.pool else np.inf
+
+    def consider(self, cycle: np.ndarray) -> bool:
+        """Add its pieces that flip an observable, and say whether it has any."""
+        masks = self._errors.observables[cycle]
+        if not np.bitwise_xor.reduce(masks, initial=0):
+            return False
+        rows = self._errors.detectors[cycle]
+        _, piece = np.unique(pieces_of(rows)[rows.indices[rows.indptr[:-1]]], return_inverse=True)
+        for members in group_by(piece, piece.max() + 1):
+            if np.bitwise_xor.reduce(masks[members]):
+                self.pool.append(cycle[members])
+        return True
+
+    def run_round(self, more_trials: list[np.ndarray]) -> None:
+        rng = self._rng
+        count = len(self._errors)
+        fresh = [_odd(rng.integers(count, size=int(self._fresh_size))) for _ in range(_FRESH)]
+        parents = (
+            [self.pool[k] for k in rng.integers(len(self.pool), size=_TRIALS - _FRESH)]
+            if self.pool
+            else []
+        )
+        trials = [*fresh, *map(self._varied_part, parents), *more_trials]
+        cycles = list(self._cycles(trials))
+        is_logical = [self.consider(cycle) for cycle in cycles]
+        for parent, cycle in zip(parents, cycles[_FRESH:], strict=False):
+            self.consider(np.setxor1d(parent, cycle))
+
+        # Fresh sets should be just heavy enough that the decoder often fails.
+        failing = np.mean(is_logical[:_FRESH])
+        self._fresh_size = min(self._fresh_size * (2 if failing == 0 else 1.3 - failing), count)
+        distinct = {each.tobytes(): each for each in reversed(self.pool)}  # Newer ones go first.
+        self.pool = sorted(distinct.values(), key=len)[:_POOL]
+
+    def _varied_part(self, logical: np.ndarray) -> np.ndarray:
+        rng = self._rng
+        part = rng.permutation(logical)[: int(len(logical) * rng.uniform(0.5, 0.8)) + 1]
+        neighbours = []
+        for error in rng.choice(logical, rng.integers(3)):
+            detector = rng.choice(self._errors.detectors_of(error))
+            first, end = self._errors_at.indptr[detector : detector + 2]
+            neighbours.append(self._errors_at.indices[rng.integers(first, end)])
+        return _odd(np.array([*part, *neighbours]))
+
+    def _cycles(self, trials: list[np.ndarray]) -> Iterator[np.ndarray]:
+        errors = self._errors
+        p = _USUAL_PROBABILITY * self._rng.lognormal(0, _SPREAD, len(errors))
+        owner = np.repeat(np.arange(len(trials)), [len(each) for each in trials])
+        chosen = parity_matrix(owner, np.concatenate(trials), len(trials), len(errors))
+        fired = (chosen @ errors.detectors).toarray() & 1
+        explainer = Explainer(dataclasses.replace(errors, probability=p))
+        explanations = explainer.explain(np.packbits(fired, axis=1, bitorder="little"))
+        for trial, explanation in zip(trials, explanations, strict=True):
+            assert explanation is not None
+            yield np.setxor1d(trial, explanation)
