@@ -39,11 +39,13 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     parser.add_argument("--custom_decoders_module_function", nargs="+", default=[], metavar="M:F")
     flags.add_scheduler(parser)
     own, others = parser.parse_known_args(words)
-    others += ["--decoders", *flags.without_commas(own.decoders)]
+    # sinter's parser needs a name, but would refuse those of other packages.
+    others += ["--decoders", "vacuous"]
     others += ["--custom_decoders_module_function", _OURS, *own.custom_decoders_module_function]
 
     # sinter has no public way to parse its flags without also reading the circuits its own way.
     from stim_rg.cli import sampling
+    from stim_rg.collection.names import decoder_named
     from stim_rg.collection.sinter_private import flag_parser
 
     try:
@@ -52,6 +54,9 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         raise ValueError(
             f"A flag's value is not valid Python: {error.msg} in {error.text!r}."
         ) from None
+    args.decoders = flags.without_commas(own.decoders)
+    for name in args.decoders:
+        decoder_named(name, args.custom_decoders)
     if args.max_shots is None:
         parser.error("give --max_shots, which sinter needs even beside --max_errors")
     if args.postselect_detectors_with_non_zero_4th_coord:

@@ -52,8 +52,10 @@ def sample(
     earlier = read_existing(existing, resumed)
     if resumed:
         prepare_to_resume(resumed)
-    for name in options.get("decoders") or ():
-        decoder_named(name, options["custom_decoders"])
+    custom = options["custom_decoders"]
+    names = [*(options.get("decoders") or ()), *(task.decoder for task in tasks if task.decoder)]
+    others = [name for name in names if name not in sinter.BUILT_IN_SAMPLERS]
+    options["custom_decoders"] = {name: decoder_named(name, custom) for name in others} | custom
     if not (options.get("count_detection_events") or options.get("count_observable_error_combos")):
         options["custom_decoders"] = with_whole_blocks(
             options["custom_decoders"], options.get("max_batch_size")

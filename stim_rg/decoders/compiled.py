@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from stim_rg.decoders.corrections import EdgeCorrections, ErrorCorrections
 from stim_rg.decoders.notice import announce_if_asked
-from stim_rg.decoders.settings import Settings, check_count
+from stim_rg.decoders.settings import Settings, check_correlations, check_count
 from stim_rg.decoders.shots import (
     GivenProbabilities,
     checked_shots,
@@ -114,6 +114,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         *,
         error_indices: ArrayLike | None = None,
         error_probabilities: ArrayLike | None = None,
+        enable_correlations: bool = True,
     ) -> np.ndarray:
         """Predicts the observable flips of one shot.
 
@@ -121,6 +122,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             z: Whether each detector fired.
             error_indices: As for `decode_batch`.
             error_probabilities: This shot's probability of each of those errors.
+            enable_correlations: Accepted as PyMatching takes it, but it must be True.
 
         Returns:
             The flip of each observable, as uint8.
@@ -135,6 +137,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             >>> decoder.decode([1, 0]).tolist()
             [1]
         """
+        check_correlations(enable_correlations)
         shot = np.asarray(z)
         if self._single and error_indices is None and error_probabilities is None:
             flips = self._single.decode(shot)
@@ -158,6 +161,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         error_indices: ArrayLike | None = None,
         error_probabilities: ArrayLike | None = None,
         return_confidence: bool = False,
+        enable_correlations: bool = True,
     ) -> Any:
         """Predicts the observable flips of many shots.
 
@@ -171,6 +175,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             error_probabilities: Their probabilities, as [shot, one of `error_indices`].
             return_confidence: Whether to return how sure each prediction is. The call then takes
                 the time of `flip_probabilities`, and agrees with its answers.
+            enable_correlations: Accepted as PyMatching takes it, but it must be True.
 
         Returns:
             The flips [shot, observable], as uint8. With `return_confidence`, a pair of those and
@@ -187,6 +192,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             >>> decoder.decode_batch([[1, 0], [1, 1]]).tolist()
             [[1], [0]]
         """
+        check_correlations(enable_correlations)
         verdict = self._judge(
             shots,
             error_indices,
@@ -196,6 +202,30 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         )
         flips = _pack(verdict.flips) if bit_packed_predictions else verdict.flips.view(np.uint8)
         return (flips, verdict.confidences()) if return_confidence else flips
+
+    def predict_obs_flips_from_dets_bit_packed(self, dets: ArrayLike) -> np.ndarray:
+        """Predicts observable flips, as Chromobius's method of this name does.
+
+        Args:
+            dets: Bit-packed detection events: one shot as a vector, or a row for each shot.
+
+        Returns:
+            Bit-packed predictions, with as many dimensions.
+
+        Raises:
+            ValueError: As for `decode_batch`.
+
+        Examples:
+            >>> import stim_rg
+            >>> dem = stim_rg.dem_from_matrices([[1, 1, 0], [0, 1, 1]], [[1, 0, 0]], 0.2)
+            >>> decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem)
+            >>> decoder.predict_obs_flips_from_dets_bit_packed([0b01]).tolist()
+            [1]
+        """
+        shots = np.asarray(dets)
+        if shots.ndim == 1:
+            return self.predict_obs_flips_from_dets_bit_packed(shots[None])[0]
+        return self.decode_batch(shots, bit_packed_shots=True, bit_packed_predictions=True)
 
     def flip_probabilities(
         self,
@@ -269,11 +299,14 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         progress = Progress(self._windows, int(shots), tolerance) if self._windows else None
         return DecodingStream(int(shots), self.num_detectors, progress, conclude)
 
-    def decode_to_edges_array(self, z: ArrayLike) -> np.ndarray:
+    def decode_to_edges_array(
+        self, z: ArrayLike, *, enable_correlations: bool = True
+    ) -> np.ndarray:
         """Finds edges that explain one shot, and whose observables are the prediction of `decode`.
 
         Args:
             z: Whether each detector fired.
+            enable_correlations: Accepted as PyMatching takes it, but it must be True.
 
         Returns:
             A row for each edge: two detectors, or one and -1 for the boundary.
@@ -288,6 +321,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             >>> decoder.decode_to_edges_array([1, 0]).tolist()
             [[0, -1]]
         """
+        check_correlations(enable_correlations)
         corrections = self._edge_corrections
         prediction = self.decode(z)
         return corrections.graph.ends[corrections.edges(np.asarray(z).astype(bool), prediction)]

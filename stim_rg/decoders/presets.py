@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import sinter
 import stim
 
-from stim_rg.decoders.settings import Settings
+from stim_rg.decoders.settings import Settings, check_correlations
 from stim_rg.model.conversion import as_stims
 from stim_rg.policy.choices import PRESETS
 
@@ -61,11 +61,14 @@ class RGDecoder(sinter.Decoder):
     ) -> None:
         self._settings = Settings(preset, layouts, axis_order, bp_sweeps, min_confidence, threads)
 
-    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> CompiledRGDecoder:
+    def compile_decoder_for_dem(
+        self, dem: stim.DetectorErrorModel, *, enable_correlations: bool = True
+    ) -> CompiledRGDecoder:
         """Plans the decoding of one model's shots.
 
         Args:
             dem: A detector error model of Stim or deltakit-stim, decomposed or not.
+            enable_correlations: Accepted as PyMatching takes it, but it must be True.
 
         Returns:
             The decoder for that model.
@@ -83,6 +86,7 @@ class RGDecoder(sinter.Decoder):
         # Imported here because sinter's main process only lists the decoders, and numba is slow.
         from stim_rg.decoders.compiled import CompiledRGDecoder
 
+        check_correlations(enable_correlations)
         dem = as_stims(dem)
         if not isinstance(dem, stim.DetectorErrorModel):
             raise TypeError(

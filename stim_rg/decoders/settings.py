@@ -40,6 +40,14 @@ class Settings(Choices):
             )
 
 
+def check_correlations(enabled: bool) -> None:
+    """Ignoring a False would pass our answers off as those of a decoder without correlations."""
+    if not enabled:
+        raise ValueError(
+            "stim-rg always uses the model's correlations. Leave out enable_correlations=False."
+        )
+
+
 def check_count(name: str, value: object, *, least: int) -> None:
     if not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
