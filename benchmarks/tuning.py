@@ -102,6 +102,14 @@ CASES = [
     Case("matching's relief", "matching", "RELIEF_FACTORS = [1] * 5", *surface(5, 0.005), 2**17),
     Case(*NO_BEAM, *surface(5, 0.003), 2**19),
     Case(*NO_BEAM, *surface(9, 0.003), 2**18),
+    Case(
+        "beam search before the RG",
+        "beam_search",
+        "BEFORE_THE_RG = None",
+        *surface(11, 0.003),
+        2**16,
+        **RARE,
+    ),
     Case("tiny graphs' beams", "route", "TINY_GRAPH_DETECTORS = 0", *surface(3, 0.003), 2**20),
     Case(
         "graphs' beams",

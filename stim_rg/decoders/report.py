@@ -85,7 +85,7 @@ def _graph_lines(survey: GraphSurvey, route: Route) -> Iterator[str]:
 
 
 def _lattice_lines(entry: PlacedSector, route: Route) -> Iterator[str]:
-    if route.beam_search:
+    if not route.rg:
         yield "  goes to a beam search, since it is a narrow lattice"
     elif misfit := entry.misfit():
         yield f"  goes to the RG, though {misfit}"

@@ -37,7 +37,7 @@ def draw_flow(
     decoder: CompiledRGDecoder, shot: Shot, observable: int | None, title: str
 ) -> Picture:
     engine = decoder._engine
-    if engine.survey.graph and engine.route.beam_search:
+    if engine.survey.graph and engine.route.beam_search and not engine.route.rg:
         engine = build_engine(engine.model, dataclasses.replace(decoder._settings, layouts=3))
     if not engine.route.rg and observable is None:
         caveat = "This model does not go to the RG, so this is the shot and its correction."

@@ -25,15 +25,10 @@ def choose_route(facts: Facts, choices: Choices) -> Route:
     return replace(route, recall=shots_repeat)
 
 
-def _is_narrow_and_quiet(graph: GraphFacts, varies: bool) -> bool:
-    """Whether a beam search is as accurate as the RG, and faster."""
+def _is_plain_and_quiet(graph: GraphFacts, varies: bool) -> bool:
+    """Whether a shot has few enough likely explanations for a beam search."""
     is_plain = not (varies or graph.misfits or graph.is_colour_code or graph.has_likely_joints)
-    return (
-        is_plain
-        and graph.is_correlated
-        and graph.noise < tuning.NARROW_GRAPH_NOISE
-        and graph.cross_section <= tuning.NARROW_GRAPH_DETECTORS
-    )
+    return is_plain and graph.is_correlated and graph.noise < tuning.NARROW_GRAPH_NOISE
 
 
 def hypergraph_route(facts: HypergraphFacts, choices: Choices) -> Route:
@@ -52,10 +47,13 @@ def _graph_route(graph: GraphFacts, varies: bool, choices: Choices) -> Route:
         matching_relief=choices.is_ensemble and graph.is_plain_planar,
     )
     asks_for_rg = choices.layouts is not None or choices.bp_sweeps is not None
-    if choices.is_ensemble and not asks_for_rg and _is_narrow_and_quiet(graph, varies):
-        is_tiny = graph.detectors <= tuning.TINY_GRAPH_DETECTORS
-        ladder = beam_search.FOR_TINY_GRAPHS if is_tiny else beam_search.FOR_GRAPHS
-        return replace(route, beam_search=ladder)
+    if choices.is_ensemble and not asks_for_rg and _is_plain_and_quiet(graph, varies):
+        if graph.detectors <= tuning.TINY_GRAPH_DETECTORS:
+            return replace(route, beam_search=beam_search.FOR_TINY_GRAPHS)
+        if graph.cross_section <= tuning.NARROW_GRAPH_DETECTORS:
+            return replace(route, beam_search=beam_search.FOR_GRAPHS)
+        if graph.width <= tuning.WIDEST_SEARCHED_GRAPH and graph.is_plain_planar:
+            route = replace(route, beam_search=beam_search.BEFORE_THE_RG)
 
     if graph.is_colour_code:
         kind = BPKind.OF_COLOUR_CODE

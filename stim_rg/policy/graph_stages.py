@@ -42,7 +42,7 @@ class _GridBPs:
 def graph_stages(model: Model, survey: GraphSurvey, route: Route, threads: int) -> BuiltStages:
     """Those after matching, which is built once its trial has run."""
     graph = survey.graph
-    if route.beam_search:
+    if route.beam_search and not route.rg:
         search = graph_beam_search(model, graph, route.beam_search, Crew(threads, WorkspaceSize()))
         return BuiltStages((search,), search.crew, search.plan.bytes)
 
@@ -60,8 +60,13 @@ def graph_stages(model: Model, survey: GraphSurvey, route: Route, threads: int) 
     crew = Crew(threads, WorkspaceSize.for_all(room_users, bp.rows if reads_bp else 0))
 
     stages: list[Stage] = []
+    workspace_bytes = crew.size.bytes
     if isinstance(graph, ColourGraph):
         stages.append(Copies())
+    if route.beam_search:
+        search = graph_beam_search(model, graph, route.beam_search, crew)
+        stages.append(search)
+        workspace_bytes += search.plan.bytes
     if route.union_find:
         ties = MendedTies(graph, union_finds, bps.first, crew) if route.mends_ties else None
         stages.append(UnionFind(union_finds, bps.first, ties, crew))
@@ -78,7 +83,7 @@ def graph_stages(model: Model, survey: GraphSurvey, route: Route, threads: int) 
             crew=crew,
         )
         stages.append(_renormalization(model, survey, route.rg, weigher))
-    return BuiltStages(tuple(stages), crew, crew.size.bytes)
+    return BuiltStages(tuple(stages), crew, workspace_bytes)
 
 
 def _graph_bp(graph: Graph, kind: BPKind | None) -> GraphBP:

@@ -43,7 +43,7 @@ def graph_beam_search(model: Model, graph: Graph, ladder: Ladder, crew: Crew) ->
     """The graph's sectors give the two sides."""
     mechanisms = model.mechanisms[graph.mechanism_numbers]
     sides = split_into_sides(mechanisms, graph.sector_labels())
-    bp = DampedBP(mechanisms, sides, detector_ranks(mechanisms.detectors), None, None)
+    bp = DampedBP(mechanisms, sides, detector_ranks(mechanisms.detectors), None, ladder.bp_sweeps)
     settles_all = ladder.min_headroom == -math.inf
     plan = BeamPlan(bp, parts_near_observables(sides), ladder.most_states, is_graph=settles_all)
     return BeamSearch(plan, ladder, crew)

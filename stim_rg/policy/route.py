@@ -54,6 +54,7 @@ class Route:
     matching: bool = False
     matching_relief: bool = False
     """Whether noise narrows matching's margin."""
+    beam_search: Ladder | None = None
     graph_bp: BPKind | None = None
     """For union-find and the RG."""
     sweeps: int = 0
@@ -61,5 +62,4 @@ class Route:
     mends_ties: bool = False
     """Whether union-find's near ties are weighed again by mending."""
     rg: PapersCells | TensorRG | None = None
-    beam_search: Ladder | None = None
     mending: MendingEfforts | None = None

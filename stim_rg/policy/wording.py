@@ -53,7 +53,9 @@ def _model_sentences(facts: Facts, why_no_graph: str) -> Iterator[str]:
 
 
 def _graph_sentences(route: Route) -> Iterator[str]:
-    if route.beam_search:
+    if route.beam_search and route.rg:
+        yield "A beam search settles the shots that correlations leave in no doubt."
+    elif route.beam_search:
         yield (
             "The code is narrow and its noise is low, so a beam search sums the likely "
             "explanations. It is as accurate as the RG here, and faster."
@@ -104,5 +106,5 @@ def _hypergraph_sentences(route: Route, open_faults: float) -> Iterator[str]:
 def _argument_sentences(route: Route, facts: Facts, choices: Choices) -> Iterator[str]:
     if choices.layouts is not None and not route.rg:
         yield "`layouts` has no effect, since nothing goes to the RG."
-    if route.rg and choose_route(facts, Choices(choices.preset)).beam_search:
+    if route.rg and not choose_route(facts, Choices(choices.preset)).rg:
         yield "Without `layouts` and `bp_sweeps`, a beam search would take the place of the RG."

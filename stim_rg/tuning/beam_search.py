@@ -38,6 +38,10 @@ class Ladder:
     rungs: tuple[Rung, ...]
     min_headroom: float = -math.inf
     """A shot that ends with less is left open."""
+    min_gap: float = -math.inf
+    """So is one with lower log odds for its class. Such a ladder gives no probabilities."""
+    bp_sweeps: int | None = None
+    """On a graph, in place of damped BP's usual number."""
 
     @property
     def most_states(self) -> int:
@@ -75,6 +79,15 @@ FOR_GRAPHS = Ladder(
     )
 )
 """A graph's rivals are easier to find, and its users expect the speed of matching."""
+BEFORE_THE_RG = Ladder(
+    (Rung(Beam(least_belief=-12, states=128, depth=12)),),
+    min_headroom=6,
+    min_gap=7,
+    bp_sweeps=2,
+)
+"""Most shots that matching leaves open are clear once X and Z inform each other. One beam shows
+that in a fraction of a lone shot's time in the RG. A headroom of 4 adds a tenth to the failures at
+d=15, and fewer states then settle too few shots."""
 FOR_TINY_GRAPHS = Ladder(
     (
         Rung(Beam(least_belief=-11, states=32, depth=9, is_joint=True)),

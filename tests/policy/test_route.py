@@ -49,7 +49,7 @@ ROUTES = [
     ("surface d=7", "rg", {}, "edges, cells"),
     ("surface d=7", "rg", {"bp_sweeps": 0}, "cells"),
     ("surface d=7, noisy", "rg-ensemble", {}, "matching, edges, 4 grids, classes, searched"),
-    ("surface d=11", "rg-ensemble", {}, "matching, edges, 3 grids, classes, ties"),
+    ("surface d=11", "rg-ensemble", {}, "matching, beam search, edges, 3 grids, classes, ties"),
     ("surface d=11", "rg-tensor", {}, "matching, edges, 1 grids, exchange"),
     ("surface d=11, near threshold", "rg-ensemble", {}, "matching, edges, 4 grids"),
     ("torus, flips", "rg", {}, "cells"),
@@ -73,6 +73,7 @@ def steps(route):
     taken = {
         "recall": route.recall,
         "matching": route.matching,
+        "beam search": route.beam_search,
         bp: bp and (not has_cells or rg.uses_bp),
         "union-find": route.union_find,
         "mended ties": route.mends_ties,
@@ -83,7 +84,6 @@ def steps(route):
         "classes": has_tensors and rg.before_grids is BeforeGrids.BOTH_CLASSES,
         "ties": has_tensors and rg.sums_near_ties,
         "searched": has_tensors and rg.searched_doubt,
-        "beam search": route.beam_search,
         "mending": route.mending,
     }
     return ", ".join(name for name, is_taken in taken.items() if is_taken)

@@ -35,9 +35,12 @@ class BeamSearch:
     name = "beam search"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        if batch.needs_doubts and math.isfinite(self.ladder.min_gap):
+            return shots
         is_tried = self.takes(batch, shots) if self.takes else np.ones(len(shots), bool)
         results = self._climb(batch, shots[is_tried])
-        is_safe = self._has_enough_headroom(results)
+        is_clear = ~self._is_closer(self.ladder.min_gap, results)
+        is_safe = is_clear & self._has_enough_headroom(results)
         is_settled = np.zeros(len(shots), bool)
         is_settled[is_tried] = is_safe
         self._add_verdict(batch, shots[is_settled], results[is_safe])
@@ -58,12 +61,15 @@ class BeamSearch:
         return results
 
     def _needs(self, rung: Rung, results: np.ndarray) -> np.ndarray:
-        power = self.plan.bp.power
-        doubt = abs(results[:, DOUBTS:]).max(axis=1, initial=0)
-        is_near_tie = doubt > special.expit(-rung.gap / power)
+        is_near_tie = self._is_closer(rung.gap, results)
         if rung.beam.is_joint:
             is_near_tie &= self._has_enough_headroom(results)
-        return is_near_tie | (results[:, HEADROOM] * power < rung.headroom)
+        return is_near_tie | (results[:, HEADROOM] * self.plan.bp.power < rung.headroom)
+
+    def _is_closer(self, gap: float, results: np.ndarray) -> np.ndarray:
+        """Whether the log odds between the best two classes are below `gap`."""
+        doubt = abs(results[:, DOUBTS:]).max(axis=1, initial=0)
+        return doubt > special.expit(-gap / self.plan.bp.power)
 
     def _has_enough_headroom(self, results: np.ndarray) -> np.ndarray:
         return results[:, HEADROOM] * self.plan.bp.power >= self.ladder.min_headroom

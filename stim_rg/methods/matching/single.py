@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stim_rg.engine.batch import HARD
 from stim_rg.engine.engine import Engine
 from stim_rg.engine.parity import ParityCheck
 from stim_rg.engine.recall import Recall
@@ -18,7 +19,10 @@ _MOST_SETS = 8
 
 
 class SingleShots:
-    """What the parity check and matching do, if they come first. Any thread may call it."""
+    """Does the parity check and matching without arrays of shots, if they come first.
+
+    Any thread may call it.
+    """
 
     def __init__(self, engine: Engine) -> None:
         model = engine.model
@@ -33,13 +37,14 @@ class SingleShots:
         if is_plain and stages and isinstance(stages[0], Matching):
             self._plans = stages[0].plans
             self._even_sets = [mask_of(row) for row in even_sets]
+        self._later_stages = Engine(model, tuple(stages[1:]))
         self._shape = (model.num_detectors,)
         self._observables = model.num_observables
         self._idle: list[list[Callable[[np.ndarray], int]]] = []
         """Kernels that are bound to their memory. Each call borrows a list of them."""
 
     def decode(self, shot: np.ndarray) -> np.ndarray | None:
-        """None if the shot needs the whole engine, or its checks of input."""
+        """None if the shot needs the checks of a batch, or their messages."""
         if not self._plans or shot.shape != self._shape or not _holds_bits(shot):
             return None
         packed = np.packbits(shot, bitorder="little")
@@ -54,7 +59,8 @@ class SingleShots:
         masks = [settle(packed) for settle in settlers]
         self._idle.append(settlers)
         if OPEN in masks:
-            return None
+            verdict = self._later_stages.judge(packed[None], HARD).verdict
+            return None if verdict.impossible[0] else verdict.flips[0].view(np.uint8)
         flips = np.zeros(self._observables, np.uint8)
         if any(masks):
             for plan, mask in zip(self._plans, masks, strict=True):

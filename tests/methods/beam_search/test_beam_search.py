@@ -21,6 +21,7 @@ from support import (
     with_probabilities,
 )
 
+from stim_rg.engine.batch import HARD
 from stim_rg.io.model_files import read_model
 from stim_rg.methods.beam_search.stage import BeamSearch
 
@@ -29,6 +30,18 @@ TENSOR_PRESETS = ["rg-tensor", "rg-ensemble"]
 
 def triangle(d, p, rounds=None, **options):
     return triangular_colour_code(d, p, rounds).detector_error_model(**options)
+
+
+def test_before_the_rg_it_takes_most_open_shots_and_agrees_with_it():
+    dem = generated(11, 0.003)
+    decoder, (shots, _) = compiled(dem, "rg-ensemble"), sample(dem, 6000)
+    engine = decoder._engine
+    packed = np.packbits(shots, axis=1, bitorder="little")
+    *_, searched, left = engine.judge(packed, HARD).reached
+    assert searched > 80 and 0 < left < searched / 2
+    predicted = decoder.decode_batch(shots)
+    assert (predicted == compiled(dem, "rg-ensemble", layouts=3).decode_batch(shots)).all()
+    assert (predicted == [decoder.decode(shot) for shot in shots]).all()
 
 
 @pytest.mark.parametrize("seed", range(12))
