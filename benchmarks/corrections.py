@@ -1,6 +1,6 @@
 """What a call of `decode_to_errors` costs, beside a prediction in a batch and on its own.
 
-`--circuits` takes the folder that docs/colour.md describes.
+`--circuits` takes the checkouts that docs/comparisons.md names.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ import time
 import numpy as np
 import stim
 from harness import Results, Workload, arguments, time_ratio, use_one_core
+from published import find_circuits
 
 import stim_rg
 from stim_rg.model.conversion import model_of
@@ -62,8 +63,8 @@ def main() -> None:
         )
         for rounds in ([20] if args.small else [1000, 8000])
     }
-    for folder in [] if args.small else args.circuits:
-        cases |= {name: (stim.Circuit.from_file(folder / f"{name}.stim"), 128) for name in NAMES}
+    for name, circuit in find_circuits([] if args.small else args.circuits, NAMES).items():
+        cases[name] = circuit, 128
     results = Results("corrections", args.out)
     for name, (circuit, batch) in cases.items():
         if not results.has(circuit=name):

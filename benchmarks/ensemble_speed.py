@@ -5,10 +5,6 @@ Ratios are of total times, so that the rare shots which need the RG count. Use a
 
 from __future__ import annotations
 
-import time
-
-import numpy as np
-import pymatching
 from harness import (
     CORRELATED,
     PLAIN,
@@ -21,8 +17,6 @@ from harness import (
     time_ratio,
     use_one_core,
 )
-
-import stim_rg
 
 OURS, BATCH = "rg-ensemble", 1024
 
@@ -53,33 +47,12 @@ def grid(results: Results, small: bool) -> None:
             )
 
 
-def single_shots(results: Results, small: bool) -> None:
-    """`decode` in a loop, beside PyMatching's."""
-    for workload in [surface(3, 0.001)] if small else [surface(5, 0.001), surface(11, 0.001)]:
-        if results.has(workload=workload):
-            continue
-        dem, times = model(workload), np.zeros((4 if small else 40, 2))
-        ours = stim_rg.RGDecoder(OURS).compile_decoder_for_dem(dem=dem)
-        decoders, sampler = (ours, pymatching.Matching(dem)), dem.compile_sampler(seed=30_002)
-        for turn in times:
-            shots = sampler.sample(1000)[0]
-            for k, decoder in enumerate(decoders):
-                start = time.perf_counter()
-                for shot in shots:
-                    decoder.decode(shot)
-                turn[k] = time.perf_counter() - start
-        microseconds = f"{1e3 * times[1:, 0].mean():.3g}"
-        results.add(workload=workload, microseconds=microseconds, plain=time_ratio(*times[1:].T))
-
-
 def main() -> None:
-    parts = {"grid": grid, "single": single_shots}
-    args = arguments(__doc__, parts=list(parts))
+    args = arguments(__doc__)
     use_one_core()
-    for part in args.parts:
-        results = Results(f"ensemble_{part}", args.out)
-        parts[part](results, args.small)
-        results.print_table()
+    results = Results("ensemble_grid", args.out)
+    grid(results, args.small)
+    results.print_table()
 
 
 if __name__ == "__main__":

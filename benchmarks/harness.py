@@ -13,12 +13,12 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-import chromobius
 import numpy as np
 import sinter
 import stim
 
 import stim_rg
+from stim_rg.collection.names import decoder_named
 
 RESULTS = pathlib.Path(__file__).parent / "results"
 FIGURES = pathlib.Path(__file__).parent.parent / "docs" / "figures"
@@ -106,8 +106,7 @@ def compile_decoder(
 ) -> Callable[[np.ndarray], np.ndarray]:
     """A function from packed shots to packed predictions, as sinter would call it."""
     if isinstance(decoder, str):
-        others = sinter.BUILT_IN_DECODERS | chromobius.sinter_decoders()
-        decoder = (others | stim_rg.sinter_decoders())[decoder]
+        decoder = decoder_named(decoder)
     compiled = decoder.compile_decoder_for_dem(dem=dem)
     if isinstance(compiled, stim_rg.CompiledRGDecoder):
         # Loads the RG's kernels, which a quiet batch might not reach.

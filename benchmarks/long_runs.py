@@ -1,10 +1,7 @@
-"""Long experiments: time beside both matchings, streams and threads, and the windows' mistakes."""
+"""Long experiments: time beside both matchings, threads, and the windows' mistakes."""
 
 from __future__ import annotations
 
-import time
-
-import numpy as np
 from harness import (
     CORRELATED,
     PLAIN,
@@ -32,17 +29,6 @@ def surface(d: int, p: float, rounds: int) -> Workload:
     return Workload("surface", "circuit", d, p, rounds)
 
 
-def last_wait(decoder: stim_rg.CompiledRGDecoder, packed: np.ndarray) -> float:
-    """For the last `feed`, of 100 rounds, and `finish`."""
-    stream = decoder.open_stream()
-    events = np.unpackbits(packed[None], axis=1, count=decoder.num_detectors, bitorder="little")
-    for first in range(0, decoder.num_detectors, 4800):
-        start = time.perf_counter()
-        stream.feed(events[:, first : first + 4800])
-    stream.finish()
-    return time.perf_counter() - start
-
-
 def speed(results: Results, small: bool) -> None:
     """Microseconds for each round, over batches of 100,000 rounds or one longer shot."""
     for p, rounds in [(0.001, 100)] if small else LENGTHS:
@@ -56,13 +42,10 @@ def speed(results: Results, small: bool) -> None:
             jobs += [compile_decoder(name, dem) for name in (PLAIN, CORRELATED)]
         times = take_turns(jobs, circuit, count, 0 if small else 2).mean(axis=0)
         cells = [f"{1e6 * each / rounds:.3g}" for each in times] + ["", ""]
-        shots = circuit.compile_detector_sampler(seed=SEED).sample(5, bit_packed=True)
-        wait = np.median([last_wait(ours[0], shot) for shot in shots])
         results.add(
             p=p,
             rounds=rounds,
             **dict(zip([OURS, "two threads", PLAIN, CORRELATED], cells, strict=False)),
-            **{"last wait (ms)": f"{1e3 * wait:.2g}"},
         )
 
 

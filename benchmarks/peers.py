@@ -1,0 +1,126 @@
+"""`rg-ensemble` beside each peer's best settings: the same shots, in turns, on one core.
+
+`--circuits` takes the checkouts that docs/comparisons.md names. The peers need the `peers` extra.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+import stim
+from block_circuits import bicycle, joined_blocks, surface
+from harness import (
+    CORRELATED,
+    PLAIN,
+    Results,
+    arguments,
+    compile_decoder,
+    paired_ratio,
+    time_ratio,
+    use_one_core,
+)
+from other_codes import triangular_colour_code
+from peers_figure import plot
+from published import PUBLISHED, find_circuits
+
+from stim_rg.model.conversion import model_of
+
+OURS = "rg-ensemble"
+CHEAP = "rg-tensor"
+LONG_FOR_SURFACE = "tesseract-long-beam-sparsify-surface-code-like"
+SHORT_FOR_SURFACE = "tesseract-short-beam-sparsify-surface-code-like"
+LONG_FOR_COLOUR = "tesseract-long-beam-sparsify-color-code-like"
+SHORT_FOR_COLOUR = "tesseract-short-beam-sparsify-color-code-like"
+PEERS = {
+    "surface_d7_p002": [CHEAP, PLAIN, CORRELATED, SHORT_FOR_SURFACE, LONG_FOR_SURFACE],
+    "superdense_d5_p002": [CHEAP, "chromobius", "bposd", SHORT_FOR_COLOUR, LONG_FOR_COLOUR],
+    "noisy_bicycle_72": [CHEAP, "bposd", "bposd-minsum", SHORT_FOR_COLOUR, LONG_FOR_COLOUR],
+    "twelve_blocks": [CHEAP, "bposd", "bplsd-minsum", SHORT_FOR_SURFACE],
+    "surface_d11_p002": [CORRELATED, SHORT_FOR_SURFACE],
+    "superdense_d7_p002": ["chromobius", SHORT_FOR_COLOUR],
+    "superdense_d9_p001": ["chromobius"],
+    "bicycle_72_p002": [SHORT_FOR_COLOUR],
+}
+OWN_CIRCUITS: dict[str, Callable[[], stim.Circuit]] = {
+    # Noisy enough that the slow peers fail many times in a minute.
+    "noisy_bicycle_72": lambda: joined_blocks(bicycle(72), 1, 3, 0.007),
+    "twelve_blocks": lambda: joined_blocks(surface(5), 12, 4, 0.005),
+}
+SEED = 80_001
+LARGEST_BATCH = 1024
+LEAST_TURNS = 16
+ENOUGH_MISTAKES = 200
+
+
+def batch_size(decode: Callable, dem: stim.DetectorErrorModel, seconds: float) -> int:
+    """The largest that the peer decodes in about so many seconds."""
+    sampler = dem.compile_sampler(seed=0)
+    size = 1
+    while size < LARGEST_BATCH:
+        shots = sampler.sample(size, bit_packed=True)[0]
+        start = time.perf_counter()
+        decode(shots)
+        if time.perf_counter() - start > seconds / 2:
+            break
+        size *= 2
+    return size
+
+
+def compare(dem: stim.DetectorErrorModel, peer: str, seconds: float) -> dict[str, object]:
+    """Until the time is up, or both have made enough mistakes."""
+    decoders = [compile_decoder(name, dem) for name in (OURS, peer)]
+    size = batch_size(decoders[1], dem, seconds / LEAST_TURNS / 2)
+    sampler = dem.compile_sampler(seed=SEED)
+    wrong: list[list[np.ndarray]] = [[], []]
+    times: list[list[float]] = [[], []]
+    mistakes = np.zeros(2, int)
+    deadline = time.perf_counter() + seconds
+    while True:
+        shots, actual, _ = sampler.sample(size, bit_packed=True)
+        for k, decode in enumerate(decoders):
+            start = time.perf_counter()
+            predicted = decode(shots)
+            times[k].append(time.perf_counter() - start)
+            wrong[k].append((predicted != actual).any(axis=1))
+            mistakes[k] += wrong[k][-1].sum()
+        has_enough = len(times[0]) >= LEAST_TURNS and mistakes.min() >= ENOUGH_MISTAKES
+        if has_enough or time.perf_counter() > deadline:
+            break
+
+    ours, theirs = np.array(times)
+    return {
+        "shots": size * len(ours),
+        "batch": size,
+        "mistakes": mistakes[0],
+        "peers_mistakes": mistakes[1],
+        "ratio": paired_ratio(*map(np.concatenate, wrong)),
+        "microseconds": f"{1e6 * ours.mean() / size:.1f}",
+        "peers_microseconds": f"{1e6 * theirs.mean() / size:.1f}",
+        "speedup": time_ratio(ours, theirs),
+    }
+
+
+def main() -> None:
+    seconds_flag = {"type": float, "default": 60, "help": "for each circuit and peer"}
+    args = arguments(__doc__, paths="circuits", flags={"--seconds": seconds_flag})
+    use_one_core()
+    results = Results("peers", args.out)
+    if args.small:
+        dem = model_of(triangular_colour_code(5, 0.002))
+        results.add(circuit="triangle", peer="chromobius", **compare(dem, "chromobius", 0.2))
+    else:
+        circuits = find_circuits(args.circuits, [name for name in PEERS if name in PUBLISHED])
+        circuits |= {name: make() for name, make in OWN_CIRCUITS.items()}
+        for name, circuit in circuits.items():
+            for peer in PEERS[name]:
+                if not results.has(circuit=name, peer=peer):
+                    found = compare(model_of(circuit), peer, args.seconds)
+                    results.add(circuit=name, peer=peer, **found)
+    results.print_table()
+    plot(results.rows).savefig(args.figures / "peers.png", dpi=110)
+
+
+if __name__ == "__main__":
+    main()
