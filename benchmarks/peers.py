@@ -36,7 +36,7 @@ SHORT_FOR_COLOUR = "tesseract-short-beam-sparsify-color-code-like"
 PEERS = {
     "surface_d7_p002": [CHEAP, PLAIN, CORRELATED, SHORT_FOR_SURFACE, LONG_FOR_SURFACE],
     "superdense_d5_p002": [CHEAP, "chromobius", "bposd", SHORT_FOR_COLOUR, LONG_FOR_COLOUR],
-    "noisy_bicycle_72": [CHEAP, "bposd", "bposd-minsum", SHORT_FOR_COLOUR, LONG_FOR_COLOUR],
+    "noisy_bicycle_72": [CHEAP, "bposd", "bposd-minsum", SHORT_FOR_COLOUR],
     "twelve_blocks": [CHEAP, "bposd", "bplsd-minsum", SHORT_FOR_SURFACE],
     "surface_d11_p002": [CORRELATED, SHORT_FOR_SURFACE],
     "superdense_d7_p002": ["chromobius", SHORT_FOR_COLOUR],
