@@ -1,6 +1,9 @@
 import json
+import os
 import pathlib
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -93,3 +96,11 @@ def test_bad_input_is_named(cli):
     assert "between 0 and 1" in cli("footprint", "--in", "stats.csv", "--target", 0)[2]
     pathlib.Path("other.csv").write_text("a,b\n1,2\n3,4\n")
     assert "other.csv is not a CSV file" in cli("footprint", "--in", "other.csv")[2]
+
+
+def test_the_fit_is_printed_where_the_encoding_has_no_greek(tmp_path):
+    path = tmp_path / "stats.csv"
+    path.write_text(files.as_csv([row(d, law(d)) for d in (3, 5, 7)]))
+    command = [sys.executable, "-m", "stim_rg", "footprint", "--in", path]
+    out = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert b"1e-12 at d = 21" in out
