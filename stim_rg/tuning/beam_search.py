@@ -86,8 +86,8 @@ BEFORE_THE_RG = Ladder(
     bp_sweeps=2,
 )
 """Most shots that matching leaves open are clear once X and Z inform each other. One beam shows
-that in a fraction of a lone shot's time in the RG. A headroom of 4 adds a tenth to the failures at
-d=15, and fewer states then settle too few shots."""
+that in a third of a lone shot's time in the RG, but costs a batch a seventh more. With 64 states
+and a headroom of 4, it added a tenth to the failures at d=15."""
 FOR_TINY_GRAPHS = Ladder(
     (
         Rung(Beam(least_belief=-11, states=32, depth=9, is_joint=True)),
