@@ -1,7 +1,4 @@
-"""A model's errors as a Poisson process, whose strength can be changed after a shot is drawn.
-
-An error with the rate -ln(1 - 2p) / 2 happens an odd number of times with probability p.
-"""
+"""A model's errors as a Poisson process, whose strength can be changed after a shot is drawn."""
 
 from __future__ import annotations
 
@@ -13,6 +10,7 @@ import stim
 
 from stim_rg.model.heralds import UNKNOWN_RATES, split_off_heralds
 from stim_rg.model.limits import check_model_size
+from stim_rg.model.rates import rate_of
 from stim_rg.model.sets import parity_matrix
 from stim_rg.model.tokens import Tokens, read_tokens
 from stim_rg.windows.periods import read_periodic
@@ -88,8 +86,7 @@ class Faults:
         self.numbers = np.flatnonzero(p > 0)
         """Of the errors that can happen, among the model's. All else counts just these."""
         self.flips = flips[p > 0]
-        with np.errstate(divide="ignore"):
-            self._rates = np.minimum(-np.log1p(-2 * p[p > 0]) / 2, _HIGHEST_RATE)
+        self._rates = np.minimum(rate_of(p[p > 0]), _HIGHEST_RATE)
         self.detectors = self.flips[:, :detectors]
         self.errors_at = self.detectors.T.tocsr()
 

@@ -20,7 +20,7 @@ from stim_rg.explaining.explanation import Explanation
 from stim_rg.explaining.influence import influences
 from stim_rg.explaining.lightest import FailingSets
 from stim_rg.explaining.places import Fault, faults_of
-from stim_rg.explaining.sources import Sources
+from stim_rg.explaining.sources import groupings_of
 from stim_rg.model.tokens import read_tokens
 
 _DISTANCE_SHARE = 1 / 3
@@ -37,7 +37,7 @@ class Inquiry:
         self._goal = goal
         self._judge = judge = Judge(task.decoder, task.dem)
         self._tokens = read_tokens(task.dem)
-        self._groupings = Sources(task.dem, circuit).groupings
+        self._groupings = groupings_of(task.dem, self._tokens, circuit)
         self._rng, self._search_rng = np.random.default_rng(goal.seed).spawn(2)
         self._progress = Progress()
         self._evidence = Evidence(judge.faults.numbers)

@@ -11,6 +11,7 @@ import numpy as np
 from stim_rg.estimation.faults import Faults, Shots
 from stim_rg.estimation.floors import Fails, fail_alone
 from stim_rg.estimation.noise import Noise
+from stim_rg.model.sets import odd_values
 
 _KEPT = 32
 """Sets of each of the two kinds, from which the search goes on."""
@@ -92,14 +93,10 @@ class FailingSets:
                 return shots
 
     def _note(self, shots: Shots) -> None:
-        found = {_odd_errors(shots.error[shots.owner == row]) for row in range(len(shots))}
+        sets = (odd_values(shots.error[shots.owner == row]) for row in range(len(shots)))
+        found = {tuple(errors.tolist()) for errors in sets}
         self._sets = sorted(found.union(self._sets))
         self._sets = sorted({*self.by_size[:_KEPT], *self.by_probability[:_KEPT]})
 
     def _cost(self, errors: tuple[int, ...]) -> float:
         return float(self._costs[list(errors)].sum())
-
-
-def _odd_errors(errors: np.ndarray) -> tuple[int, ...]:
-    values, counts = np.unique(errors, return_counts=True)
-    return tuple(values[counts % 2 == 1].tolist())

@@ -18,7 +18,7 @@ import numpy as np
 from stim_rg.methods.mending.explainer import Explainer
 from stim_rg.model.grounding import parts_near_observables
 from stim_rg.model.mechanisms import Mechanisms
-from stim_rg.model.sets import group_by, parity_matrix, pieces_of
+from stim_rg.model.sets import group_by, odd_values, parity_matrix, pieces_of
 from stim_rg.model.sides import split_into_sides
 
 _POOL = 64
@@ -79,8 +79,7 @@ def _enough_errors(mechanisms: Mechanisms) -> tuple[Mechanisms, np.ndarray]:
 
 
 def _odd(rows: np.ndarray) -> np.ndarray:
-    values, counts = np.unique(rows[rows >= 0], return_counts=True)
-    return values[counts % 2 == 1]
+    return odd_values(rows[rows >= 0])
 
 
 class _Search:

@@ -11,8 +11,9 @@ import numpy as np
 import stim
 from scipy import sparse
 
+from stim_rg.model.rates import rate_of
 from stim_rg.model.sets import fingerprints
-from stim_rg.model.tokens import read_tokens
+from stim_rg.model.tokens import Tokens, read_tokens
 
 _WEAKER = 1e-4
 """The share by which all noise is turned down, to see how each error's rate follows."""
@@ -36,27 +37,26 @@ class _Location(NamedTuple):
     tag: str
 
 
-class Sources:
-    """Errors are counted as `dem.flattened()` has them."""
+def groupings_of(
+    dem: stim.DetectorErrorModel, tokens: Tokens, circuit: stim.Circuit | None
+) -> dict[str, Grouping]:
+    """`tokens` are the model's, so errors are counted as `dem.flattened()` has them."""
+    targets, _ = tokens.rows()
+    rates = _rates(tokens.probability)
+    own = sparse.diags_array(_elasticities(rates, _rates(tokens.probability * (1 - _WEAKER))))
+    detectors = targets[:, : dem.num_detectors].tolil().rows
+    by_detector = _grouping(own, [row or [None] for row in detectors])
+    if circuit is None:
+        return {"detector": by_detector, "tag": _grouping(own, [[tag] for tag in _tags(dem)])}
 
-    def __init__(self, dem: stim.DetectorErrorModel, circuit: stim.Circuit | None) -> None:
-        tokens = read_tokens(dem)
-        targets, _ = tokens.rows()
-        rates = _rates(tokens.probability)
-        own = sparse.diags_array(_elasticities(rates, _rates(tokens.probability * (1 - _WEAKER))))
-        detectors = targets[:, : dem.num_detectors].tolil().rows
-        self.groupings = {"detector": _grouping(own, [row or [None] for row in detectors])}
-        if circuit is None:
-            self.groupings["tag"] = _grouping(own, [[tag] for tag in _tags(dem)])
-            return
-
-        locations, shares = _trace(circuit, fingerprints(targets), rates)
-        self.groupings |= {
-            "gate": _grouping(shares, [[each.gate] for each in locations]),
-            "qubit": _grouping(shares, [each.qubits or [None] for each in locations]),
-            "tick": _grouping(shares, [[each.tick] for each in locations]),
-            "tag": _grouping(shares, [[each.tag] for each in locations]),
-        }
+    locations, shares = _trace(circuit, fingerprints(targets), rates)
+    return {
+        "detector": by_detector,
+        "gate": _grouping(shares, [[each.gate] for each in locations]),
+        "qubit": _grouping(shares, [each.qubits or [None] for each in locations]),
+        "tick": _grouping(shares, [[each.tick] for each in locations]),
+        "tag": _grouping(shares, [[each.tag] for each in locations]),
+    }
 
 
 def _grouping(shares: sparse.sparray, keys_of: Sequence[Sequence[Hashable]]) -> Grouping:
@@ -140,7 +140,7 @@ def _unescaped(tag: str) -> str:
 def _rates(p: np.ndarray) -> np.ndarray:
     """As the estimator's faults have them. An error of 1/2 gets none, since it cannot be scaled."""
     p = np.where(abs(p - 0.5) <= _WEAKER, 0, np.minimum(p, 1 - p))
-    return -np.log1p(-2 * p) / 2
+    return rate_of(p)
 
 
 def _elasticities(rates: np.ndarray, weaker: np.ndarray) -> np.ndarray:

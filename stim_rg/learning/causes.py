@@ -1,7 +1,6 @@
 """A model's errors as shots can tell them apart: by their detectors alone.
 
-A *cause* is all errors with the same detectors. It happens a Poisson number of times, with the rate
--ln(1 - 2p) / 2, and so an odd number of times with the probability p.
+A *cause* is all errors with the same detectors. It happens a Poisson number of times.
 """
 
 from __future__ import annotations
@@ -15,21 +14,13 @@ from scipy import sparse
 from stim_rg.model.gauge import NEARLY_HALF, gauge_of
 from stim_rg.model.heralds import split_off_heralds
 from stim_rg.model.mechanisms import Mechanisms, merge
+from stim_rg.model.rates import probability_of, rate_of
 from stim_rg.model.sets import modulo_two
 from stim_rg.model.tokens import read_tokens
 
 HIGHEST_RATE = 1.15
 """That of p = 0.45. A likelier error would be read as a gauge."""
 _PROBABILITY = re.compile(r"^(error(?:\[.*?\])?)\([^)]*\)", re.M)
-
-
-def rate_of(probability: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return -np.log1p(-2 * probability) / 2
-
-
-def probability_of(rate: np.ndarray) -> np.ndarray:
-    return -np.expm1(-2 * rate) / 2
 
 
 class Causes:

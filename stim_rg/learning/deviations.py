@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import special, stats
 
-from stim_rg.learning.causes import Causes, probability_of
+from stim_rg.learning.causes import Causes
 from stim_rg.learning.moments import Moments, firing_chances
 from stim_rg.learning.report import Deviation
+from stim_rg.model.rates import probability_of
 
 _FALSE_ALARMS = 0.01
 """The chance that a list of a right model has an entry."""

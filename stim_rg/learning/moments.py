@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.compiler.jit import kernel
+from stim_rg.model.rates import probability_of
 
 _MOST_PAIRS = 2**22
 
@@ -28,7 +29,7 @@ class Moments:
 
 
 def firing_chances(detectors: sparse.csr_array, rates: np.ndarray) -> np.ndarray:
-    return -np.expm1(-2 * (rates @ detectors)) / 2
+    return probability_of(rates @ detectors)
 
 
 @kernel

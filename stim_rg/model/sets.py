@@ -35,6 +35,12 @@ def parity_matrix(
     return modulo_two(matrix)
 
 
+def odd_values(values: np.ndarray) -> np.ndarray:
+    """Those that occur an odd number of times, sorted."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return distinct[counts % 2 == 1]
+
+
 def modulo_two(matrix: sparse.csr_array) -> sparse.csr_array:
     matrix.data &= 1
     matrix.eliminate_zeros()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stim_rg.model.mechanisms import Mechanisms
+from stim_rg.model.rates import rate_of
 from stim_rg.model.sets import parity_matrix
 
 _DETECTORS_IN_ALL = 2**20
@@ -21,7 +22,7 @@ def trial_shots(mechanisms: Mechanisms, *, fewest: int, most: int) -> np.ndarray
 def sample_events(mechanisms: Mechanisms, shots: int) -> np.ndarray:
     """Detection events [shot, detector]."""
     rng = np.random.default_rng(0)
-    means = -shots * np.log1p(-2 * mechanisms.probability.clip(max=0.499)) / 2
+    means = shots * rate_of(mechanisms.probability.clip(max=0.499))
     error = np.repeat(np.arange(len(mechanisms)), rng.poisson(means))
     happened = parity_matrix(rng.integers(shots, size=len(error)), error, shots, len(mechanisms))
     return (happened @ mechanisms.detectors).toarray() & 1

@@ -12,7 +12,8 @@ from support import errors_of, generated_circuit
 
 from stim_rg import explain_failures
 from stim_rg.explaining.budget import gain_of_halving
-from stim_rg.explaining.sources import Sources
+from stim_rg.explaining.sources import groupings_of
+from stim_rg.model.tokens import read_tokens
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -121,7 +122,7 @@ def test_every_kind_of_noise_finds_its_place():
         DETECTOR rec[-6]
     """)
     dem = circuit.detector_error_model(approximate_disjoint_errors=True)
-    groupings = Sources(dem, circuit).groupings
+    groupings = groupings_of(dem, read_tokens(dem), circuit)
     for grouping in groupings.values():
         np.testing.assert_allclose(grouping.shares.sum(axis=1), 1, atol=0.06)
     rows = errors_of(dem)[1][:, 2]

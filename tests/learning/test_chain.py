@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from support import errors_of, generated, pack, random_hypergraph, sample
 
-from stim_rg.learning.causes import Causes, probability_of
+from stim_rg.learning.causes import Causes
 from stim_rg.learning.chain import Chain, Explanations
 from stim_rg.learning.moments import Moments
 from stim_rg.learning.swaps import find_swaps
 from stim_rg.learning.validation import advise
 from stim_rg.methods.mending.explainer import Explainer
 from stim_rg.model.matrices import dem_from_matrices
+from stim_rg.model.rates import probability_of
 
 COPIES = 6000
 
