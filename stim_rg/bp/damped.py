@@ -76,12 +76,18 @@ class DampedBP:
         self.rows = sum(self._sizes)
 
     def propagate(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
-        """The state, until the next call."""
-        memory = work.own(self._allocate)
+        """The state [row, lane], until the next call."""
+        return self._propagate(charges, work.chances, work.own(self._allocate_lanes))
+
+    def propagate_first(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
+        """The first lane of that state. Without the other lanes, it fits in the caches."""
+        return self._propagate(charges, work.chances[:, 0], work.own(self._allocate_floats))
+
+    def _propagate(self, charges: np.ndarray, chances: np.ndarray, memory: Memory) -> np.ndarray:
         # Rows of odds are positive once they are filled.
-        has_new_odds = bool(len(self.columns) or not memory.state[self.zero_row - 1, 0])
+        has_new_odds = bool(len(self.columns) or not memory.state[self.zero_row - 1].any())
         if len(self.columns):
-            self._set_odds(memory.state, len(self._steady), work.chances[self.columns])
+            self._set_odds(memory.state, len(self._steady), chances[self.columns])
         own = charges[: len(memory.charges)]
         # A lone shot in doubt comes back for each wider sum.
         if has_new_odds or own.tobytes() != memory.charges.tobytes():
@@ -89,13 +95,20 @@ class DampedBP:
             minsum.propagate(self._network, has_new_odds, self._sweeps, charges, *memory[:-1])
         return memory.state
 
-    def _allocate(self) -> Memory:
-        rows = (lane_rows(size, np.float32) for size in self._sizes)
-        memory = Memory._make([*rows, np.zeros(len(self.rank), np.uint16)])
-        self._set_odds(memory.state, 0, self._steady[:, None])
+    def _allocate_lanes(self) -> Memory:
+        return self._fresh_memory([lane_rows(size, np.float32) for size in self._sizes])
+
+    def _allocate_floats(self) -> Memory:
+        return self._fresh_memory([np.zeros(size, np.float32) for size in self._sizes])
+
+    def _fresh_memory(self, arrays: list[np.ndarray]) -> Memory:
+        memory = Memory._make([*arrays, np.zeros(len(self.rank), np.uint16)])
+        self._set_odds(memory.state, 0, self._steady)
         return memory
 
     def _set_odds(self, state: np.ndarray, first: int, p: np.ndarray) -> None:
-        odds = np.maximum((p / (1 - p)) ** self.power, _LEAST_ODDS)
+        """`p` has a row for each kind of mechanism, with one value for all lanes or for each."""
+        odds = np.maximum((p / (1 - p)) ** self.power, _LEAST_ODDS).reshape(len(p), -1)
+        rows = state.reshape(len(state), -1)
         for start, values in (0, odds), (self._kinds, np.log(odds)):
-            state[self.zero_row + 1 + start + first :][: len(p)] = values
+            rows[self.zero_row + 1 + start + first :][: len(p)] = values

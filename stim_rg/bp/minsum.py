@@ -1,4 +1,7 @@
-"""Kernels of damped min-sum BP on a model's parts. All rows of the state are lanes of shots."""
+"""Kernels of damped min-sum BP on a model's parts.
+
+A row of the state is the lanes of a block of shots, or a single float for the block's first shot.
+"""
 
 from __future__ import annotations
 

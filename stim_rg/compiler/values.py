@@ -261,7 +261,7 @@ class Memory:
     """A flat view of an array. What an entry loads as follows from the array:
 
     rows of `LANES` float32 or bfloat16 as `Lanes`, single floats as `Lanes` that all shots share,
-    uint16 as `Mask`, and int32 as `Index`.
+    uint16 as `Mask`, and int32 as `Index`. A single float stores the first lane.
     """
 
     target: Target
@@ -283,7 +283,7 @@ class Memory:
             return Lanes(self.target, builder.bitcast(words, self.target.vector))
         if self.element == VECTOR:
             return Lanes(self.target, value)
-        if self.element == ir.FloatType():
+        if self.element == _FLOAT:
             return self.target.splat(value)
         if self.element == _INT32:
             return Index(self.target, builder.sext(value, _INT64))
@@ -296,6 +296,8 @@ class Memory:
             count = 2 * self.target.width
             halves = builder.bitcast(stored, ir.VectorType(ir.IntType(16), count))
             stored = self.target.shuffle(halves, halves, [*range(1, count, 2)])
+        if self.element == _FLOAT:
+            stored = builder.extract_element(stored, _INT32(0))
         builder.store(stored, self._address(index), align=2)
 
     def _address(self, index: Index | int) -> Any:

@@ -389,10 +389,8 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         else:
             way = self._windows or self._engine
 
-        whole = Verdict(len(array), np.zeros(self.num_observables, bool))
-        for start in range(0, len(array), way.batch_size):
-            rows = slice(start, start + way.batch_size)
-            first = first_shot + start
+        def judge_rows(rows: slice) -> Verdict:
+            first = first_shot + rows.start
             packed = packed_copy(
                 array[rows], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
@@ -403,7 +401,14 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
                 probabilities = given.rows(rows, first) if given else None
                 verdict = way.judge(packed, tolerance, probabilities).verdict
                 refuse_impossible(verdict, first, way, packed)
-            whole.put(rows, verdict)
+            return verdict
+
+        if 0 < len(array) <= way.batch_size:
+            return judge_rows(slice(0, len(array)))
+        whole = Verdict(len(array), np.zeros(self.num_observables, bool))
+        for start in range(0, len(array), way.batch_size):
+            rows = slice(start, start + way.batch_size)
+            whole.put(rows, judge_rows(rows))
         return whole
 
     @lazy

@@ -13,6 +13,7 @@ HARD = 1.0
 """The tolerance of a caller that reads only predictions."""
 SOFT = 0.0
 """That of a caller that reads probabilities."""
+_ROUGH = 0.5
 
 
 @dataclass
@@ -34,9 +35,10 @@ class Batch:
         return self.tolerance < HARD
 
     def with_blank_verdict(self) -> Batch:
-        """The same shots, for a second opinion that reads only predictions."""
+        """The same shots, for a second opinion whose doubts may be rough."""
         shots, observables = self.verdict.flips.shape
-        return Batch(self.packed, HARD, Verdict(shots, np.zeros(observables, bool)), self.chances)
+        blank = Verdict(shots, np.zeros(observables, bool))
+        return Batch(self.packed, _ROUGH, blank, self.chances)
 
     def chances_of(self, shots: np.ndarray) -> np.ndarray | None:
         return None if self.chances is None else self.chances[shots]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.jit import inlined, kernel
+from stim_rg.compiler.jit import entries, inlined, kernel
 from stim_rg.engine.batch import Batch
 from stim_rg.engine.verdict import Verdict
 from stim_rg.runtime.forks import reset_after_fork
@@ -21,11 +21,10 @@ _SCATTER = 0x2545F4914F6CDD1D
 class Answers(NamedTuple):
     """A shot has one row that it may take, and evicts what was there."""
 
-    is_used: np.ndarray
-    shots: np.ndarray
-    flips: np.ndarray
-    doubt: np.ndarray
-    all_right: np.ndarray
+    records: np.ndarray
+    """Rows of bytes: whether the row is used, the shot, and its flips. That is one cache miss."""
+    doubts: np.ndarray
+    """Rows (each doubt, the chance that all are right). None are kept unless they are read."""
 
 
 class Recall:
@@ -74,11 +73,8 @@ class Recall:
         fitting = _MOST_BYTES // (size + 9 * observables + 9)
         rows = min(1 << (fitting // 2).bit_length(), _MOST_ROWS)  # A power of two.
         answers = Answers(
-            is_used=np.zeros(rows, bool),
-            shots=np.zeros((rows, size), np.uint8),
-            flips=np.zeros((rows, observables), bool),
-            doubt=np.zeros((rows, observables)),
-            all_right=np.zeros(rows),
+            records=np.zeros((rows, 1 + size + observables), np.uint8),
+            doubts=np.zeros((rows if batch.needs_doubts else 0, observables + 1)),
         )
         newest = list(self._answers.items())[1 - _MOST_TOLERANCES :]
         self._answers = {**dict(newest), batch.tolerance: answers}
@@ -99,23 +95,41 @@ def recall(
 ) -> int:
     """Answer the known shots. List the others with their rows, and count them."""
     flips, doubt, all_right = said
+    size = packed.shape[1]
+    observables = flips.shape[1]
+    _find_places(packed, len(answers.records), places)
+    events = entries(packed)
+    records = entries(answers.records)
     count = 0
     for shot in range(len(packed)):
-        mixed = 0
-        for byte in packed[shot]:
-            mixed = (mixed + byte + 1) * _SCATTER
-        place = (mixed ^ mixed >> 32) * _SCATTER >> 40 & len(answers.is_used) - 1
-        is_known = answers.is_used[place]
-        for k in range(packed.shape[1]):
-            is_known &= answers.shots[place, k] == packed[shot, k]
-        if is_known:
-            _copy(answers.flips[place], flips[shot])
-            _copy(answers.doubt[place], doubt[shot])
-            all_right[shot] = answers.all_right[place]
-        missed[count] = shot
-        places[count] = place
-        count += not is_known
+        place = places[shot]
+        record = place * answers.records.shape[1]
+        difference = records[record] ^ 1
+        for k in range(size):
+            difference |= records[record + 1 + k] ^ events[shot * size + k]
+        if difference:
+            missed[count] = shot
+            places[count] = place
+            count += 1
+            continue
+        for k in range(observables):
+            flips[shot, k] = records[record + 1 + size + k]
+        if len(answers.doubts):
+            _copy(answers.doubts[place, :observables], doubt[shot])
+            all_right[shot] = answers.doubts[place, observables]
     return count
+
+
+@inlined
+def _find_places(packed: np.ndarray, rows: int, places: np.ndarray) -> None:
+    """Ahead of the lookups, so that their cache misses overlap."""
+    size = packed.shape[1]
+    events = entries(packed)
+    for shot in range(len(packed)):
+        mixed = 0
+        for k in range(size):
+            mixed = (mixed + events[shot * size + k] + 1) * _SCATTER
+        places[shot] = (mixed ^ mixed >> 32) * _SCATTER >> 40 & rows - 1
 
 
 @kernel
@@ -128,11 +142,13 @@ def store(
 ) -> None:
     flips, doubt, all_right = said
     for k in range(len(shots)):
-        answers.all_right[places[k]] = all_right[shots[k]]
-        answers.is_used[places[k]] = True
-        _copy(packed[k], answers.shots[places[k]])
-        _copy(flips[shots[k]], answers.flips[places[k]])
-        _copy(doubt[shots[k]], answers.doubt[places[k]])
+        record = answers.records[places[k]]
+        record[0] = 1
+        _copy(packed[k], record[1:])
+        _copy(flips[shots[k]], record[1 + packed.shape[1] :])
+        if len(answers.doubts):
+            _copy(doubt[shots[k]], answers.doubts[places[k]])
+            answers.doubts[places[k], -1] = all_right[shots[k]]
 
 
 @inlined

@@ -12,7 +12,8 @@ class Verdict:
     """For each shot and observable, a prediction and its *doubt*: the chance that it is wrong."""
 
     def __init__(self, shots: int, fixed_flips: np.ndarray) -> None:
-        self.flips = np.repeat(fixed_flips[None], shots, axis=0)
+        self.flips = np.empty((shots, len(fixed_flips)), bool)
+        self.flips[:] = fixed_flips
         self.doubt = np.zeros(self.flips.shape)
         self.all_right = np.ones(shots)
         """The chance that no part is wrong about any of its observables."""
@@ -32,6 +33,10 @@ class Verdict:
         before = self.doubt[where]
         self.flips[where] ^= flips
         self.doubt[where] = before + doubt - 2 * before * doubt
+
+    def flip(self, shots: np.ndarray, observables: np.ndarray, flips: np.ndarray) -> None:
+        """Add predictions whose doubts the caller does not read."""
+        self.flips[shots[:, None], observables] ^= flips
 
     def add_all(self, shots: np.ndarray, other: Verdict) -> None:
         """Add what a verdict on the same batch says about these shots."""

@@ -57,6 +57,7 @@ def build_engine(
     trial = _MatchingTrial(survey, route, methods.crew)
     tolerance = SOFT if choices.min_confidence else HARD
     in_any_order([trial.run, *Engine(model, front + methods.stages).warm_ups(tolerance)])
+    in_any_order(Engine(model, trial.stages).warm_ups(tolerance))
 
     return RoutedEngine(
         model=model,

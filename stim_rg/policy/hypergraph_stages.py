@@ -45,5 +45,5 @@ def graph_beam_search(model: Model, graph: Graph, ladder: Ladder, crew: Crew) ->
     sides = split_into_sides(mechanisms, graph.sector_labels())
     bp = DampedBP(mechanisms, sides, detector_ranks(mechanisms.detectors), None, ladder.bp_sweeps)
     settles_all = ladder.min_headroom == -math.inf
-    plan = BeamPlan(bp, parts_near_observables(sides), ladder.most_states, is_graph=settles_all)
+    plan = BeamPlan(bp, parts_near_observables(sides), ladder.most_states, settles_all=settles_all)
     return BeamSearch(plan, ladder, crew)

@@ -30,6 +30,11 @@ class Rung:
     gap: float = -math.inf
     headroom: float = -math.inf
 
+    @property
+    def answers_doubt(self) -> bool:
+        """If not, it is taken only as the first."""
+        return max(self.gap, self.headroom) > -math.inf
+
 
 @dataclass(frozen=True)
 class Ladder:

@@ -55,3 +55,14 @@ def test_damped_bp_equals_its_naive_twin(sweeps):
     for lane, shot in enumerate(shots):
         expected = naive_supports(mechanisms, sides, shot, sweeps)
         assert state[: len(expected), lane] == pytest.approx(expected, abs=0.05)
+
+
+def test_a_lone_shot_gets_the_bits_of_its_lane():
+    dem = triangular_colour_code(5, 0.004, rounds=3).detector_error_model()
+    mechanisms, (shots, _) = read_errors(dem).mechanisms, sample(dem, 16)
+    sides, work = split_into_sides(mechanisms), WorkspaceSize().allocate()
+    beliefs = DampedBP(mechanisms, sides, np.arange(dem.num_detectors), None, None)
+    state = beliefs.propagate(into_lanes(pack(shots))[0], work)
+    for lane, shot in enumerate(shots):
+        alone = beliefs.propagate_first(into_lanes(pack(shot[None]))[0], work)
+        np.testing.assert_array_equal(alone, state[:, lane])

@@ -33,14 +33,15 @@ class _Summands(NamedTuple):
 
 class BeamPlan:
     def __init__(
-        self, bp: DampedBP, is_major: np.ndarray, most_states: int, *, is_graph: bool = False
+        self, bp: DampedBP, is_major: np.ndarray, most_states: int, *, settles_all: bool = False
     ) -> None:
         """`is_major` has the parts to explain. No beam may keep over `most_states`.
 
-        A ghost gets a possible class only if the model `is_graph`, where that is cheap to plan.
+        If the search `settles_all` shots, a ghost's class must be a possible one. That is cheap to
+        plan only on a graph.
         """
         self.bp = bp
-        self._is_graph = is_graph
+        self._settles_all = settles_all
         mechanisms = bp.mechanisms
         sides = bp.sides
         rank = bp.rank
@@ -72,7 +73,9 @@ class BeamPlan:
         order = error_order(errors.detectors, errors.probability, rank)
         errors = errors[order]
         rows = table(np.arange(len(order)), rows[order])
-        ghosts = span_of(errors, rank).potentials if self._is_graph else np.zeros(len(rank), object)
+        ghosts = (
+            span_of(errors, rank).potentials if self._settles_all else np.zeros(len(rank), object)
+        )
         flips = bit_matrix(np.concatenate([errors.observables, ghosts]))
         flips.indices = np.searchsorted(self.observables, flips.indices)
         return _Summands(
@@ -84,13 +87,14 @@ class BeamPlan:
 
     def weigh(self, beam: Beam, charges: np.ndarray, work: Workspace, results: np.ndarray) -> None:
         """Fill a row of `results` for each of the block's first shots."""
-        state = self.bp.propagate(charges, work)
+        propagate = self.bp.propagate_first if len(results) == 1 else self.bp.propagate
+        state = propagate(charges, work)
         summands = self._joint if beam.is_joint else self._apart
         candidates = summands.backward if beam.is_backward else summands.forward
         least_belief = float(beam.least_belief)
         states = beam.states
         depth = float(beam.depth)
-        if len(candidates) <= tuning.FEW_ERRORS and not self._is_graph:
+        if len(candidates) <= tuning.FEW_ERRORS and not self._settles_all:
             affordable = tuning.WORK_WITH_FEW_ERRORS >> len(candidates).bit_length()
             states = min(max(states, affordable), self._most_states)
             least_belief = -np.inf
@@ -103,7 +107,8 @@ class BeamPlan:
             Limits.untempered(beam.least_belief, states, depth, self.bp.power),
             self.bp.power,
             charges,
-            state,
+            state.reshape(-1),
+            state.size // len(state),
             *work.own(self._allocate),
             results,
         )

@@ -37,23 +37,31 @@ class BeamSearch:
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         if batch.needs_doubts and math.isfinite(self.ladder.min_gap):
             return shots
-        is_tried = self.takes(batch, shots) if self.takes else np.ones(len(shots), bool)
-        results = self._climb(batch, shots[is_tried])
-        is_clear = ~self._is_closer(self.ladder.min_gap, results)
-        is_safe = is_clear & self._has_enough_headroom(results)
-        is_settled = np.zeros(len(shots), bool)
-        is_settled[is_tried] = is_safe
-        self._add_verdict(batch, shots[is_settled], results[is_safe])
-        return shots[~is_settled]
+        if not self.takes:
+            return self._settle(batch, shots)
+        is_tried = self.takes(batch, shots)
+        return np.union1d(shots[~is_tried], self._settle(batch, shots[is_tried]))
 
     def warm_up(self, batch: Batch) -> None:
-        self.judge(batch, np.arange(1))
+        """BP has one kernel for a lone shot, and one for a block."""
+        for count in 1, 2:
+            self._search(self.ladder.rungs[0].beam, batch, np.zeros(count, int))
+
+    def _settle(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        results = self._climb(batch, shots)
+        is_safe = self._has_enough_headroom(results)
+        if math.isfinite(self.ladder.min_gap):
+            is_safe &= ~self._is_closer(self.ladder.min_gap, results)
+        self._add_verdict(batch, shots[is_safe], results[is_safe])
+        return shots[~is_safe]
 
     def _climb(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         needs_small_doubts = batch.tolerance < tuning.FIRST_RUNG_DOUBT
         first, *others = self.ladder.rungs[1:] if needs_small_doubts else self.ladder.rungs
         results = self._search(first.beam, batch, shots)
         for rung in others:
+            if not rung.answers_doubt:
+                continue
             rows = np.flatnonzero(self._needs(rung, results))
             if len(rows):
                 wider = self._search(rung.beam, batch, shots[rows])
@@ -100,6 +108,10 @@ class BeamSearch:
 
     def _add_verdict(self, batch: Batch, shots: np.ndarray, results: np.ndarray) -> None:
         flips = results[:, DOUBTS:] < 0
+        if not batch.needs_doubts:
+            batch.verdict.flip(shots, self.plan.observables, flips)
+            return
+
         doubt = abs(results[:, DOUBTS:])
         summed_sides_apart = self.plan.has_two_sides and not self.ladder.rungs[0].beam.is_joint
         if summed_sides_apart:

@@ -43,24 +43,31 @@ def sum_block(
     power: float,
     charges: np.ndarray,
     state: np.ndarray,
+    lanes: int,
     lists: Lists,
     frontier: Frontier,
     states: States,
     results: np.ndarray,
 ) -> None:
-    """A suspect has over the `least` log odds. Those, and BP's, are `power` times the true ones."""
+    """A suspect has over the `least` log odds. Those, and BP's, are `power` times the true ones.
+
+    BP's `state` is flat, and its rows have so many `lanes`: all or one.
+    """
     mode = flush_denormals()
     count = 0
     rows = entries(candidates)
     chosen = entries(lists.candidates)
     masks = entries(lists.masks)
+    values = entries(state)
     for k in range(len(candidates)):
         bound = least + tuning.MINOR_PENALTY * rows[COLUMNS * k + IS_MINOR]
         chosen[count] = COLUMNS * k
-        masks[count] = _is_suspect(candidates, k, state, bound)
+        if lanes == LANES:
+            masks[count] = _is_suspect(candidates, k, values, bound)
+        else:
+            masks[count] = _is_suspect(candidates, k, state, bound)
         count += masks[count] != 0
     own = entries(lists.errors)
-    values = entries(state)
     scale = np.float32(1 / power)
     for lane in range(len(results)):
         size = np.int64(0)
@@ -69,9 +76,9 @@ def sum_block(
             size += np.int64(masks[k]) >> lane & 1
         for k in range(size):
             row = own[k]
-            belief = weight = values[LANES * rows[row + WEIGHT] + lane]
+            belief = weight = values[lanes * rows[row + WEIGHT] + lane]
             for column in FIRST_PART, SECOND_PART:
-                belief += values[LANES * rows[row + column] + lane]
+                belief += values[lanes * rows[row + column] + lane]
             own[k] = rows[row + ERROR]
             lists.weights[k] = max(weight * scale, LIGHTEST)
             lists.beliefs[k] = max(belief * scale, LIGHTEST)

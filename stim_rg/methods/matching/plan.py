@@ -130,10 +130,6 @@ class MatchingPlan(Matcher):
 
         return settle
 
-    def unpacked(self, masks: np.ndarray) -> np.ndarray:
-        """Bit masks -> flips [row, one of `observables`]."""
-        return masks[:, None] >> np.arange(len(self.observables), dtype=masks.dtype) & 1 == 1
-
     def trial(self) -> tuple[float, float]:
         """On seeded shots: the share of the RG's work that it saves, and that it adds."""
         sector = self._sector

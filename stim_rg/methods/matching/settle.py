@@ -50,6 +50,35 @@ def settle_shots(
     return work
 
 
+@kernel
+def add_flips(
+    masks: np.ndarray,
+    shots: np.ndarray,
+    columns: np.ndarray,
+    flips: np.ndarray,
+    still_open: np.ndarray,
+) -> int:
+    """Add the `masks` [sector, one of `shots`] to `flips`, unless one is `OPEN`. Count those shots.
+
+    `columns` has the observable of each bit of each sector's masks.
+    """
+    count = 0
+    for k in range(len(shots)):
+        is_open = False
+        for sector in range(len(masks)):
+            is_open |= masks[sector, k] == OPEN
+        if is_open:
+            still_open[count] = shots[k]
+            count += 1
+            continue
+        for sector in range(len(masks)):
+            mask = masks[sector, k]
+            while mask:
+                flips[shots[k], columns[sector, lowest_bit(mask)]] ^= True
+                mask &= mask - 1
+    return count
+
+
 @inlined
 def _mark_crossings(shot: Shot, detectors: np.ndarray, cuts: np.ndarray, out: np.ndarray) -> None:
     for event in range(shot.counts[0].events):

@@ -8,7 +8,7 @@ from stim_rg.engine.batch import Batch
 from stim_rg.layout.placed import PlacedSector
 from stim_rg.methods.matching.margin import assured_doubt, informed_odds
 from stim_rg.methods.matching.plan import MatchingPlan, Unmatchable
-from stim_rg.methods.matching.settle import OPEN
+from stim_rg.methods.matching.settle import add_flips
 from stim_rg.model.graph import Graph
 from stim_rg.runtime.crew import Crew
 from stim_rg.runtime.workspace import Workspace
@@ -45,29 +45,32 @@ class Matching:
                 raise Unmatchable("it would settle too few shots")
             self.plans.append(plan)
         self._doubt = np.zeros(observables)
-        for plan in self.plans:
+        self._columns = np.zeros((len(self.plans), observables), np.int32)
+        for plan, columns in zip(self.plans, self._columns, strict=True):
             self._doubt[plan.observables] += assured_doubt(plan.margin)
+            columns[: len(plan.observables)] = plan.observables
         self.name = f"matching, with a margin of {min(plan.margin for plan in self.plans):.1f}"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        is_open = self._cannot_assure(batch, shots)
+        if not batch.needs_doubts:
+            return self._settle(batch, shots)
+        # The margin tells no more than this about a doubt.
+        is_open = (batch.verdict.doubt[shots] + self._doubt > batch.tolerance).any(axis=1)
         if is_open.all():
             return shots
-        masks = np.zeros((len(self.plans), len(shots)), np.int32)
+        return np.union1d(shots[is_open], self._settle(batch, shots[~is_open]))
+
+    def warm_up(self, batch: Batch) -> None:
+        self._settle(batch, np.arange(1))
+
+    def _settle(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        masks = np.empty((len(self.plans), len(shots)), np.int32)
 
         def settle_share(share: slice, work: Workspace) -> None:
-            for plan, out in zip(self.plans, masks, strict=True):
-                plan.settle(batch.packed, shots[share], work.own(plan.new_memory), out[share])
+            for k, plan in enumerate(self.plans):
+                plan.settle(batch.packed, shots[share], work.own(plan.new_memory), masks[k, share])
 
         self._crew.for_each_share(len(shots), settle_share)
-        is_open |= (masks == OPEN).any(axis=0)
-        for plan, mask in zip(self.plans, masks, strict=True):
-            rows = np.flatnonzero((mask > 0) & ~is_open)
-            batch.verdict.flips[shots[rows, None], plan.observables] ^= plan.unpacked(mask[rows])
-        return shots[is_open]
-
-    def _cannot_assure(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        """The shots of which the caller needs to know more than the margin tells."""
-        if not batch.needs_doubts:
-            return np.zeros(len(shots), bool)
-        return (batch.verdict.doubt[shots] + self._doubt > batch.tolerance).any(axis=1)
+        still_open = np.empty_like(shots)
+        count = add_flips(masks, shots, self._columns, batch.verdict.flips, still_open)
+        return still_open[:count]

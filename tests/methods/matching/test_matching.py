@@ -11,7 +11,7 @@ from stim_rg.layout.placed import place_sector
 from stim_rg.methods.matching import tables
 from stim_rg.methods.matching.plan import MatchingPlan, edge_lengths
 from stim_rg.methods.matching.records import FAR, TILT, UNITS
-from stim_rg.methods.matching.settle import OPEN
+from stim_rg.methods.matching.settle import OPEN, add_flips
 
 
 def random_graph(seed):
@@ -129,3 +129,21 @@ def test_dense_shots_are_left_open_and_disturb_no_others():
 def test_rounds_that_are_alike_share_their_paths():
     short, long = (plan_for(generated(5, rounds=rounds))[1] for rounds in (30, 90))
     assert len(short._tables.paths) == len(long._tables.paths)
+
+
+def test_adding_flips_equals_its_naive_twin():
+    rng = np.random.default_rng(0)
+    masks = rng.integers(OPEN, 8, (2, 50), dtype=np.int32)
+    shots = np.sort(rng.choice(80, 50, replace=False))
+    columns = np.array([[4, 0, 2], [1, 2, 3]], np.int32)
+    flips = rng.random((80, 5)) < 0.5
+    expected = flips.copy()
+    is_open = (masks == OPEN).any(axis=0)
+    for own_masks, own_columns in zip(masks, columns, strict=True):
+        for shot, mask in zip(shots[~is_open], own_masks[~is_open], strict=True):
+            expected[shot, own_columns] ^= mask >> np.arange(3) & 1 == 1
+
+    still_open = np.empty_like(shots)
+    count = add_flips(masks, shots, columns, flips, still_open)
+    assert still_open[:count].tolist() == shots[is_open].tolist()
+    np.testing.assert_array_equal(flips, expected)
