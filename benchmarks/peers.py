@@ -24,6 +24,7 @@ from harness import (
 from other_codes import triangular_colour_code
 from peers_figure import plot
 from published import PUBLISHED, find_circuits
+from tuned_bposd import BasesApart
 
 from stim_rg.model.conversion import model_of
 
@@ -33,16 +34,47 @@ LONG_FOR_SURFACE = "tesseract-long-beam-sparsify-surface-code-like"
 SHORT_FOR_SURFACE = "tesseract-short-beam-sparsify-surface-code-like"
 LONG_FOR_COLOUR = "tesseract-long-beam-sparsify-color-code-like"
 SHORT_FOR_COLOUR = "tesseract-short-beam-sparsify-color-code-like"
-PEERS = {
-    "surface_d7_p002": [CHEAP, PLAIN, CORRELATED, SHORT_FOR_SURFACE, LONG_FOR_SURFACE],
-    "superdense_d5_p002": [CHEAP, "chromobius", "bposd", SHORT_FOR_COLOUR, LONG_FOR_COLOUR],
-    "noisy_bicycle_72": [CHEAP, "bposd", "bposd-minsum", SHORT_FOR_COLOUR],
-    "twelve_blocks": [CHEAP, "bposd", "bplsd-minsum", SHORT_FOR_SURFACE],
-    "surface_d11_p002": [CORRELATED, SHORT_FOR_SURFACE],
-    "superdense_d7_p002": ["chromobius", SHORT_FOR_COLOUR],
-    "superdense_d9_p001": ["chromobius"],
-    "bicycle_72_p002": [SHORT_FOR_COLOUR],
+TUNED = {
+    "bposd-apart-sum-product": BasesApart("sum-product"),
+    "bposd-apart-serial": BasesApart("serial min-sum"),
+    "bposd-apart-adaptive": BasesApart("adaptive min-sum"),
+    "bplsd-apart": BasesApart("LSD"),
 }
+PEERS = {
+    "surface_d7_p002": {
+        CHEAP: 1,
+        PLAIN: 1,
+        CORRELATED: 1,
+        SHORT_FOR_SURFACE: 2,
+        LONG_FOR_SURFACE: 2,
+    },
+    "superdense_d5_p002": {
+        CHEAP: 1,
+        "chromobius": 1,
+        "bposd-apart-sum-product": 1,
+        "bplsd-apart": 1,
+        SHORT_FOR_COLOUR: 1,
+        LONG_FOR_COLOUR: 1,
+    },
+    "noisy_bicycle_72": {
+        CHEAP: 1,
+        "bposd": 1,
+        "bposd-apart-serial": 1,
+        "bplsd-apart": 1,
+        SHORT_FOR_COLOUR: 15,
+    },
+    "twelve_blocks": {
+        CHEAP: 1,
+        "bposd-apart-sum-product": 1,
+        "bplsd-apart": 1,
+        SHORT_FOR_SURFACE: 2,
+    },
+    "surface_d11_p002": {CORRELATED: 1, SHORT_FOR_SURFACE: 1},
+    "superdense_d7_p002": {"chromobius": 1, SHORT_FOR_COLOUR: 6},
+    "superdense_d9_p001": {"chromobius": 1},
+    "bicycle_72_p002": {"bposd-apart-adaptive": 1, SHORT_FOR_COLOUR: 8},
+}
+"""For each circuit, its peers and the most minutes for each."""
 OWN_CIRCUITS: dict[str, Callable[[], stim.Circuit]] = {
     # Noisy enough that the slow peers fail many times in a minute.
     "noisy_bicycle_72": lambda: joined_blocks(bicycle(72), 1, 3, 0.007),
@@ -70,7 +102,7 @@ def batch_size(decode: Callable, dem: stim.DetectorErrorModel, seconds: float) -
 
 def compare(dem: stim.DetectorErrorModel, peer: str, seconds: float) -> dict[str, object]:
     """Until the time is up, or both have made enough mistakes."""
-    decoders = [compile_decoder(name, dem) for name in (OURS, peer)]
+    decoders = [compile_decoder(each, dem) for each in (OURS, TUNED.get(peer, peer))]
     size = batch_size(decoders[1], dem, seconds / LEAST_TURNS / 2)
     sampler = dem.compile_sampler(seed=SEED)
     wrong: list[list[np.ndarray]] = [[], []]
@@ -103,20 +135,21 @@ def compare(dem: stim.DetectorErrorModel, peer: str, seconds: float) -> dict[str
 
 
 def main() -> None:
-    seconds_flag = {"type": float, "default": 60, "help": "for each circuit and peer"}
-    args = arguments(__doc__, paths="circuits", flags={"--seconds": seconds_flag})
+    patience = {"type": float, "default": 1, "help": "a factor on every peer's time"}
+    args = arguments(__doc__, paths="circuits", flags={"--patience": patience})
     use_one_core()
     results = Results("peers", args.out)
     if args.small:
         dem = model_of(triangular_colour_code(5, 0.002))
-        results.add(circuit="triangle", peer="chromobius", **compare(dem, "chromobius", 0.2))
+        for peer in "chromobius", "bplsd-apart":
+            results.add(circuit="triangle", peer=peer, **compare(dem, peer, 0.2))
     else:
         circuits = find_circuits(args.circuits, [name for name in PEERS if name in PUBLISHED])
         circuits |= {name: make() for name, make in OWN_CIRCUITS.items()}
         for name, circuit in circuits.items():
-            for peer in PEERS[name]:
+            for peer, minutes in PEERS[name].items():
                 if not results.has(circuit=name, peer=peer):
-                    found = compare(model_of(circuit), peer, args.seconds)
+                    found = compare(model_of(circuit), peer, 60 * minutes * args.patience)
                     results.add(circuit=name, peer=peer, **found)
     results.print_table()
     plot(results.rows).savefig(args.figures / "peers.png", dpi=110)

@@ -23,9 +23,9 @@ STYLES = {
     "pymatching-correlated": ("correlated PyMatching", "D", "#009E73"),
     "pymatching": ("PyMatching", "d", "#7FCEB9"),
     "chromobius": ("Chromobius", "P", "#CC79A7"),
-    "bposd-minsum": ("BP-OSD, min-sum", "p", "#666666"),
-    "bposd": ("BP-OSD", "X", "#000000"),
-    "bplsd-minsum": ("BP-LSD, min-sum", "h", "#AAAAAA"),
+    "bposd-apart": ("BP-OSD, one basis", "X", "#000000"),
+    "bposd": ("BP-OSD, both bases", "p", "#666666"),
+    "bplsd-apart": ("BP-LSD, one basis", "h", "#AAAAAA"),
 }
 """Label, marker and colour. The first key that starts a decoder's name holds."""
 

@@ -19,6 +19,7 @@ from block_circuits import bicycle, joined_blocks, surface
 from harness import Results, arguments, paired_ratio, time_ratio, use_one_core
 from other_release import OtherDecoder
 from scipy import sparse
+from tuned_bposd import BasesApart, ldpc_decoder
 
 import stim_rg
 from stim_rg.model.tokens import read_tokens
@@ -76,30 +77,50 @@ def large_lift() -> codes.Code:
     return codes.lifted_product(61, np.random.default_rng(1).integers(61, size=(3, 4)))
 
 
-LDPC: dict[str, Callable[[], Trial]] = {
-    "[[1054,140]] lifted product, 4.5% flips": lambda: sampled(
-        codes.lifted_product(31).model(0.045), 2000
+class Case(NamedTuple):
+    trial: Callable[[], Trial]
+    settings: str = "min-sum 0.625"
+    """Of BP-OSD."""
+    is_circuit: bool = False
+
+
+LDPC = {
+    "[[1054,140]] lifted product, 4.5% flips": Case(
+        lambda: sampled(codes.lifted_product(31).model(0.045), 6000)
     ),
-    "the same, 35% erased": lambda: erased(codes.lifted_product(31), 200, 0.35),
-    "the same, GKP qubits at 0.51": lambda: analog(codes.lifted_product(31), 1000, 0.51),
-    "[[288,12]] bicycle, 35% heralded erasure": lambda: heralded(codes.bicycle_288(), 1000, 0.35),
-    "[[1296,256]] concatenated, 2% flips": lambda: sampled(codes.concatenated(4).model(0.02), 600),
-    "* 1525-qubit lifted product, 6.5% flips": lambda: sampled(large_lift().model(0.065), 400),
-    "* the same, 40% erased and 0.2% flips": lambda: erased(large_lift(), 80, 0.4, 0.002),
-    "* 2500-qubit hypergraph product, 6.5% flips": lambda: sampled(
-        codes.hypergraph_product(40, seed=2).model(0.065), 200
+    "the same, 35% erased": Case(lambda: erased(codes.lifted_product(31), 200, 0.35)),
+    "the same, GKP qubits at 0.51": Case(
+        lambda: analog(codes.lifted_product(31), 4000, 0.51), "serial min-sum"
     ),
-    "* 400-qubit hypergraph product, 8% depolarizing": lambda: sampled(
-        codes.all_paulis(codes.hypergraph_product(16, seed=3)).model(0.08 / 3), 800
+    "[[288,12]] bicycle, 35% heralded erasure": Case(
+        lambda: heralded(codes.bicycle_288(), 6000, 0.35), "adaptive min-sum"
     ),
-    "* [[512,216]] concatenated, 1% flips": lambda: sampled(
-        codes.concatenated(3, size=8).model(0.01), 1000
+    "[[1296,256]] concatenated, 2% flips": Case(
+        lambda: sampled(codes.concatenated(4).model(0.02), 600)
     ),
-    "* 2 blocks of bicycle 72, 3 rounds, 0.7%": lambda: sampled(
-        blocks_model(bicycle, 72, 2, 3, 0.007), 80
+    "* 1525-qubit lifted product, 6.5% flips": Case(
+        lambda: sampled(large_lift().model(0.065), 800), "serial min-sum"
+    ),
+    "* the same, 40% erased and 0.2% flips": Case(lambda: erased(large_lift(), 80, 0.4, 0.002)),
+    "* 2500-qubit hypergraph product, 6.5% flips": Case(
+        lambda: sampled(codes.hypergraph_product(40, seed=2).model(0.065), 200), "min-sum 0.8"
+    ),
+    "* 400-qubit hypergraph product, 8% depolarizing": Case(
+        lambda: sampled(
+            codes.all_paulis(codes.hypergraph_product(16, seed=3)).model(0.08 / 3), 800
+        ),
+        "min-sum 0.8",
+    ),
+    "* [[512,216]] concatenated, 1% flips": Case(
+        lambda: sampled(codes.concatenated(3, size=8).model(0.01), 4000)
+    ),
+    "* 2 blocks of bicycle 72, 3 rounds, 0.7%": Case(
+        lambda: sampled(blocks_model(bicycle, 72, 2, 3, 0.007), 320),
+        "serial min-sum",
+        is_circuit=True,
     ),
 }
-"""Nothing was tuned on those with a star."""
+"""`rg-ensemble` was not tuned on those with a star."""
 
 
 def ours(trial: Trial) -> Callable[[np.ndarray], np.ndarray]:
@@ -118,22 +139,15 @@ def ours(trial: Trial) -> Callable[[np.ndarray], np.ndarray]:
     return decode
 
 
-def bp_osd(trial: Trial) -> Callable[[np.ndarray], np.ndarray]:
-    """With the settings that are usual for these codes."""
-    import ldpc
+def bp_osd(trial: Trial, case: Case) -> Callable[[np.ndarray], np.ndarray]:
+    if case.is_circuit:
+        apart = BasesApart(case.settings).compile_decoder_for_dem(dem=trial.dem)
+        return lambda rows: apart.decode_batch(trial.shots[rows])
 
     tokens = read_tokens(trial.dem)
-    targets = sparse.csr_matrix(tokens.rows()[0].T)
+    targets = sparse.csr_array(tokens.rows()[0].T)
     checks, logicals = targets[: trial.dem.num_detectors], targets[trial.dem.num_detectors :]
-    peer = ldpc.BpOsdDecoder(
-        checks,
-        error_channel=tokens.probability.tolist(),
-        max_iter=100,
-        bp_method="ms",
-        ms_scaling_factor=0.625,
-        osd_method="osd_cs",
-        osd_order=7,
-    )
+    peer = ldpc_decoder(checks, tokens.probability, case.settings)
 
     def decode_one(row: int) -> np.ndarray:
         if trial.probabilities is not None:
@@ -163,11 +177,11 @@ def compare(trial: Trial, decoders: Sequence[Callable]) -> dict[str, object]:
 
 
 def beside_bp_osd(results: Results, small: bool) -> None:
-    cases = {"small": lambda: erased(codes.bicycle_288(), 16, 0.3)} if small else LDPC
-    for name, make in cases.items():
+    cases = {"small": Case(lambda: erased(codes.bicycle_288(), 16, 0.3))} if small else LDPC
+    for name, case in cases.items():
         if not results.has(model=name):
-            trial = make()
-            results.add(model=name, **compare(trial, [ours(trial), bp_osd(trial)]))
+            trial = case.trial()
+            results.add(model=name, **compare(trial, [ours(trial), bp_osd(trial, case)]))
 
 
 def beside_release(results: Results, checkout: pathlib.Path) -> None:
