@@ -188,6 +188,7 @@ def test_real_detectors_under_loud_noise_are_neither_heralds_nor_suspect():
     for dem in (
         generated(3, 0.15),
         toric(4, 0.4, "code_capacity_depolarizing"),
+        bacon_shor(5, 0.005),
         erasure(3, 0.5, 0.01),
     ):
         assert read_errors(dem).heralds is None
