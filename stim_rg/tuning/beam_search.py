@@ -91,7 +91,7 @@ BEFORE_THE_RG = Ladder(
     bp_sweeps=2,
 )
 """Most shots that matching leaves open are clear once X and Z inform each other. One beam shows
-that in a third of a lone shot's time in the RG, but costs a batch a seventh more. With 64 states
+that in a quarter of a lone shot's time in the RG, but costs a batch a seventh more. With 64 states
 and a headroom of 4, it added a tenth to the failures at d=15."""
 FOR_TINY_GRAPHS = Ladder(
     (
