@@ -42,19 +42,20 @@ class Recall:
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         verdict = batch.verdict
+        packed = np.ascontiguousarray(batch.packed)  # The kernel reads it flat.
         places = np.empty_like(shots)
         missed = np.empty_like(shots)
         with self._lock:
             answers = self._answers.get(batch.tolerance) or self._allocate(batch)
-            count = recall(answers, batch.packed, _said(verdict), missed, places)
+            count = recall(answers, packed, _said(verdict), missed, places)
         missed = missed[:count]
         places = places[:count]
-        packed = batch.packed[missed]
+        new_shots = packed[missed]
 
         def remember() -> None:
             if not verdict.impossible.any():
                 with self._lock:
-                    store(answers, places, packed, missed, _said(verdict))
+                    store(answers, places, new_shots, missed, _said(verdict))
 
         if count:
             batch.afterwards.append(remember)

@@ -40,6 +40,16 @@ def test_recall_misses_just_the_shots_that_a_set_would():
         seen |= {row.tobytes() for row in packed}
 
 
+def test_recall_reads_shots_in_any_memory_order():
+    dem = generated(3, 0.004)
+    engine = compiled(dem, "rg-ensemble")._engine
+    packed = pack(sample(dem, 300)[0])
+    expected = engine.judge(packed.copy(), 1.0).verdict.flips
+    again = engine.judge(np.asfortranarray(packed), 1.0)
+    assert again.reached == [300]
+    np.testing.assert_array_equal(again.verdict.flips, expected)
+
+
 def test_an_impossible_shot_is_never_remembered():
     dem = toric(3, 0.001)
     decoder, shots = compiled(dem), np.eye(2, dem.num_detectors, -1, dtype=bool)
