@@ -76,7 +76,7 @@ PEERS = {
 }
 """For each circuit, its peers and the most minutes for each."""
 OWN_CIRCUITS: dict[str, Callable[[], stim.Circuit]] = {
-    # Noisy enough that the slow peers fail many times in a minute.
+    # Noisy enough that the slow peers fail often enough to count.
     "noisy_bicycle_72": lambda: joined_blocks(bicycle(72), 1, 3, 0.007),
     "twelve_blocks": lambda: joined_blocks(surface(5), 12, 4, 0.005),
 }
