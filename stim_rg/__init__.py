@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from stim_rg.model.matrices import dem_from_matrices
     from stim_rg.model.readout import readout_errors
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "CompiledRGDecoder",
     "QuditToricDecoder",
