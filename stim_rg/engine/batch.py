@@ -14,6 +14,7 @@ HARD = 1.0
 SOFT = 0.0
 """That of a caller that reads probabilities."""
 _ROUGH = 0.5
+"""That of a second opinion, which must give doubts but need not seek the smallest."""
 
 
 @dataclass

@@ -96,7 +96,7 @@ def doubt_about_heralds(tokens: Tokens) -> str:
             "likely error. But a detector, or a herald of Stim's, can look the same, so it is read "
             "as one. If it heralds leakage, expect many more mistakes."
         )
-    if len(found := np.flatnonzero(is_leaky & ~uses.is_inner & uses.makes_errors_likely())):
+    if len(found := np.flatnonzero(is_leaky & ~uses.is_inner() & uses.makes_errors_likely())):
         return (
             f"D{found[0]} looks like a leakage herald of deltakit-stim, since errors are far "
             "likelier with it than without. It is read as a detector, because no ^ sets it apart. "
@@ -114,12 +114,9 @@ class _Uses:
         self.error = tokens.error_of[tokens.component]
         self.is_alone = np.bincount(self.error, minlength=len(p))[self.error] == 1
         is_last = np.diff(tokens.error_of, append=len(p)) > 0
-        is_tail = is_last & (np.bincount(tokens.component, minlength=len(is_last)) == 1)
+        self._is_tail = is_last & (np.bincount(tokens.component, minlength=len(is_last)) == 1)
         is_gauge = self.is_alone & (p >= NEARLY_HALF)[self.error]
-        self.is_only_tail = ~self.named_by(~is_tail[tokens.component] | is_gauge)
-        is_decomposed = np.bincount(tokens.error_of, minlength=len(p)) > 1
-        self.is_inner = self.named_by(~is_tail[tokens.component] & is_decomposed[self.error])
-        """Whether an error with a ^ names it anywhere but in a herald's place."""
+        self.is_only_tail = ~self.named_by(~self._is_tail[tokens.component] | is_gauge)
         self.waiting = self._total(p[self.error] * ~self.is_alone)
         alone = self._total(p[self.error] * self.is_alone)
         self.is_hardly_alone = alone <= _FALSE_ALARMS * self.waiting
@@ -127,6 +124,12 @@ class _Uses:
 
     def named_by(self, is_chosen: np.ndarray) -> np.ndarray:
         return self._total(is_chosen) > 0
+
+    def is_inner(self) -> np.ndarray:
+        """Whether an error with a ^ names a detector anywhere but in a herald's place."""
+        tokens = self._tokens
+        is_decomposed = np.bincount(tokens.error_of, minlength=len(tokens.probability)) > 1
+        return self.named_by(~self._is_tail[tokens.component] & is_decomposed[self.error])
 
     def has_many_kinds(self) -> np.ndarray:
         """Whether a detector's errors are more than the X, Z and Y of one qubit."""
