@@ -17,7 +17,7 @@ from harness import CORRELATED, PLAIN, Results, Workload, arguments, markdown_ro
 from scipy import stats
 
 from stim_rg.collection.names import decoder_named
-from stim_rg.engine.batch import HARD, Batch
+from stim_rg.engine.batch import Batch, Output
 from stim_rg.engine.verdict import Verdict
 from stim_rg.estimation.faults import Shots
 from stim_rg.estimation.jobs import find_start
@@ -54,7 +54,7 @@ def dem_of(code: str, d: int) -> stim.DetectorErrorModel:
 def settled_share(judge: Any, shots: Shots) -> float:
     engine = judge._compiled._engine
     fired = shots.packed[:, : judge.faults.detector_bytes].copy()
-    batch = Batch(fired, HARD, Verdict(len(shots), engine.model.fixed_observables))
+    batch = Batch(fired, Output.PREDICTIONS, Verdict(len(shots), engine.model.fixed_observables))
     return 1 - len(engine.stages_of(Matching)[0].judge(batch, np.arange(len(shots)))) / len(shots)
 
 

@@ -19,7 +19,7 @@ from stim_rg.decoders.shots import (
     refuse_impossible,
 )
 from stim_rg.decoders.stream import DecodingStream
-from stim_rg.engine.batch import HARD, SOFT
+from stim_rg.engine.batch import Output
 from stim_rg.engine.verdict import Verdict
 from stim_rg.methods.colour.stage import Copies
 from stim_rg.methods.matching.single import SingleShots
@@ -101,8 +101,8 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             [[1], [0]]
         """
         min_confidence = self._settings.min_confidence
-        tolerance = 1 - (min_confidence or 0)
-        verdict = self._judge(bit_packed_detection_event_data, bit_packed=True, tolerance=tolerance)
+        output = Output.PROBABILITIES if min_confidence else Output.PREDICTIONS
+        verdict = self._judge(bit_packed_detection_event_data, bit_packed=True, output=output)
         if min_confidence is None:
             return _pack(verdict.flips)
         discard = (1 - verdict.doubt < min_confidence).any(axis=1)
@@ -198,7 +198,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             error_indices,
             error_probabilities,
             bit_packed=bit_packed_shots,
-            tolerance=SOFT if return_confidence else HARD,
+            output=Output.PROBABILITIES if return_confidence else Output.PREDICTIONS,
         )
         flips = _pack(verdict.flips) if bit_packed_predictions else verdict.flips.view(np.uint8)
         return (flips, verdict.confidences()) if return_confidence else flips
@@ -257,7 +257,11 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             [[0.8]]
         """
         verdict = self._judge(
-            shots, error_indices, error_probabilities, bit_packed=bit_packed_shots, tolerance=SOFT
+            shots,
+            error_indices,
+            error_probabilities,
+            bit_packed=bit_packed_shots,
+            output=Output.PROBABILITIES,
         )
         return verdict.probabilities()
 
@@ -288,15 +292,15 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         check_count("shots", shots, least=1)
         held = self._windows.last.detectors if self._windows else self.num_detectors
         check_stream_size(int(shots), held, self.num_observables)
-        tolerance = SOFT if probabilities else HARD
+        output = Output.PROBABILITIES if probabilities else Output.PREDICTIONS
 
         def conclude(found: np.ndarray | Verdict) -> np.ndarray:
             if not isinstance(found, Verdict):
-                found = self._judge(found, bit_packed=False, tolerance=tolerance)
+                found = self._judge(found, bit_packed=False, output=output)
             refuse_impossible(found, first_shot=0)
             return found.probabilities() if probabilities else found.flips.view(np.uint8)
 
-        progress = Progress(self._windows, int(shots), tolerance) if self._windows else None
+        progress = Progress(self._windows, int(shots), output) if self._windows else None
         return DecodingStream(int(shots), self.num_detectors, progress, conclude)
 
     def decode_to_edges_array(
@@ -373,7 +377,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         error_probabilities: ArrayLike | None = None,
         *,
         bit_packed: bool,
-        tolerance: float,
+        output: Output,
         first_shot: int = 0,
     ) -> Verdict:
         """Check the input, and decode it a batch at a time. Messages count from `first_shot`."""
@@ -395,11 +399,11 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
                 array[rows], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
             if isinstance(way, Windows):
-                verdict = judge_in_windows(way, packed, tolerance)
+                verdict = judge_in_windows(way, packed, output)
                 refuse_impossible(verdict, first)
             else:
                 probabilities = given.rows(rows, first) if given else None
-                verdict = way.judge(packed, tolerance, probabilities).verdict
+                verdict = way.judge(packed, output, probabilities).verdict
                 refuse_impossible(verdict, first, way, packed)
             return verdict
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stim_rg.decoders.compiled import CompiledRGDecoder
-from stim_rg.engine.batch import HARD
+from stim_rg.engine.batch import Output
 from stim_rg.layout.cuts import AXIS_BITS, Layout
 from stim_rg.layout.placed import PlacedSector
 from stim_rg.model.trials import sample_events
@@ -118,7 +118,9 @@ def _stage_lines(engine: RoutedEngine) -> Iterator[str]:
         return
     count = int(np.clip(_SAMPLED_BITS // max(model.num_detectors, 1), 16, engine.batch_size))
     fired = sample_events(model.mechanisms, count) ^ model.fixed_detectors
-    reached = engine.judge(np.packbits(fired, axis=1, bitorder="little"), HARD).reached
+    reached = engine.judge(
+        np.packbits(fired, axis=1, bitorder="little"), Output.PREDICTIONS
+    ).reached
     reached += [0] * (len(engine.stages) + 1 - len(reached))
     yield f"stages, and the share of {count} sampled shots that each settles:"
     for stage, settled in zip(engine.stages, -np.diff(reached), strict=True):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -9,20 +10,21 @@ import numpy as np
 
 from stim_rg.engine.verdict import Verdict
 
-HARD = 1.0
-"""The tolerance of a caller that reads only predictions."""
-SOFT = 0.0
-"""That of a caller that reads probabilities."""
-_ROUGH = 0.5
-"""That of a second opinion, which must give doubts but need not seek the smallest."""
+
+class Output(enum.Enum):
+    """What the caller reads, which tells the stages how much work a shot needs."""
+
+    PREDICTIONS = enum.auto()
+    NEAR_TIES = enum.auto()
+    """Failure probabilities that only need to be accurate where they are large."""
+    PROBABILITIES = enum.auto()
 
 
 @dataclass
 class Batch:
     packed: np.ndarray
     """Bit-packed shots, from which the model's fixed flips are gone. Stages may rewrite them."""
-    tolerance: float
-    """The caller does not tell apart doubts below this."""
+    output: Output
     verdict: Verdict
     chances: np.ndarray | None = None
     """[shot, mechanism]: the probabilities that come with each shot, if any do."""
@@ -33,13 +35,13 @@ class Batch:
 
     @property
     def needs_doubts(self) -> bool:
-        return self.tolerance < HARD
+        return self.output is not Output.PREDICTIONS
 
     def with_blank_verdict(self) -> Batch:
         """The same shots, for a second opinion whose doubts may be rough."""
         shots, observables = self.verdict.flips.shape
         blank = Verdict(shots, np.zeros(observables, bool))
-        return Batch(self.packed, _ROUGH, blank, self.chances)
+        return Batch(self.packed, Output.NEAR_TIES, blank, self.chances)
 
     def chances_of(self, shots: np.ndarray) -> np.ndarray | None:
         return None if self.chances is None else self.chances[shots]

@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar, runtime_checkable
 import numpy as np
 from scipy import sparse
 
-from stim_rg.engine.batch import Batch
+from stim_rg.engine.batch import Batch, Output
 from stim_rg.engine.verdict import Verdict
 from stim_rg.model.mechanisms import Model, Varying
 
@@ -40,9 +40,9 @@ class Engine:
     model: Model
     stages: tuple[Stage, ...]
 
-    def judge(self, packed: np.ndarray, tolerance: float, given: np.ndarray | None = None) -> Batch:
+    def judge(self, packed: np.ndarray, output: Output, given: np.ndarray | None = None) -> Batch:
         """Rewrites `packed`. `given` has the probabilities [shot, error] that the caller sets."""
-        batch = self._start(packed, tolerance, given)
+        batch = self._start(packed, output, given)
         shots = np.arange(len(packed))
         for stage in self.stages:
             batch.reached.append(len(shots))
@@ -56,21 +56,21 @@ class Engine:
     def stages_of(self, kind: type[_Kind]) -> list[_Kind]:
         return [stage for stage in self.stages if isinstance(stage, kind)]
 
-    def warm_ups(self, tolerance: float) -> list[Callable[[], None]]:
+    def warm_ups(self, output: Output) -> list[Callable[[], None]]:
         """A job for each stage that has kernels."""
         return [
-            functools.partial(self._warm_up, stage, tolerance)
+            functools.partial(self._warm_up, stage, output)
             for stage in self.stages
             if isinstance(stage, HasKernels)
         ]
 
-    def _warm_up(self, stage: HasKernels, tolerance: float) -> None:
+    def _warm_up(self, stage: HasKernels, output: Output) -> None:
         quiet = np.zeros((1, (self.model.num_detectors + 7) // 8), np.uint8)
         varied = len(self.model.varying.errors) if self.model.varying else 0
-        stage.warm_up(self._start(quiet, tolerance, np.zeros((1, varied))))
+        stage.warm_up(self._start(quiet, output, np.zeros((1, varied))))
 
-    def _start(self, packed: np.ndarray, tolerance: float, given: np.ndarray | None) -> Batch:
-        batch = Batch(packed, tolerance, Verdict(len(packed), self.model.fixed_observables))
+    def _start(self, packed: np.ndarray, output: Output, given: np.ndarray | None) -> Batch:
+        batch = Batch(packed, output, Verdict(len(packed), self.model.fixed_observables))
         if self.model.fixed_detectors.any():
             packed ^= np.packbits(self.model.fixed_detectors, bitorder="little")
         if self.model.varying:

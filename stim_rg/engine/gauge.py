@@ -14,7 +14,7 @@ class GaugeFixing:
         sums = gauge.substitution[:detectors].T.tocsr()
         self._sums = ParitySums(sums.indptr, sums.indices)
         self._detectors = detectors
-        self.name = f"gauge: merges detectors along {len(gauge.edges)} edges of probability 1/2"
+        self.name = f"gauge: merges detectors along {gauge.merges} edges of probability 1/2"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         targets = self._sums.of(into_lanes(batch.packed[shots]))

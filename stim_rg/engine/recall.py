@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_rg.compiler.jit import entries, inlined, kernel
-from stim_rg.engine.batch import Batch
+from stim_rg.engine.batch import Batch, Output
 from stim_rg.engine.verdict import Verdict
 from stim_rg.runtime.forks import reset_after_fork
 
 _MOST_BYTES = 2**24
 _MOST_ROWS = 2**19
-_MOST_TOLERANCES = 3
 _SCATTER = 0x2545F4914F6CDD1D
 
 
@@ -37,7 +36,7 @@ class Recall:
         reset_after_fork(self)
 
     def reset(self) -> None:
-        self._answers: dict[float, Answers] = {}
+        self._answers: dict[Output, Answers] = {}
         self._lock = threading.Lock()
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
@@ -46,7 +45,7 @@ class Recall:
         places = np.empty_like(shots)
         missed = np.empty_like(shots)
         with self._lock:
-            answers = self._answers.get(batch.tolerance) or self._allocate(batch)
+            answers = self._answers.get(batch.output) or self._allocate(batch)
             count = recall(answers, packed, _said(verdict), missed, places)
         missed = missed[:count]
         places = places[:count]
@@ -77,8 +76,7 @@ class Recall:
             records=np.zeros((rows, 1 + size + observables), np.uint8),
             doubts=np.zeros((rows if batch.needs_doubts else 0, observables + 1)),
         )
-        newest = list(self._answers.items())[1 - _MOST_TOLERANCES :]
-        self._answers = {**dict(newest), batch.tolerance: answers}
+        self._answers[batch.output] = answers
         return answers
 
 

@@ -19,9 +19,12 @@ def as_stims(source: Any) -> Any:
         return source
     if type(source).__name__ == "Circuit":
         with contextlib.suppress(ValueError):
-            return stim.Circuit(str(source))
+            return _copy_circuit(source)
+        # Only a decomposed model sets the heralds apart. Hyperedges may stay whole.
         source = source.detector_error_model(
-            decompose_errors=True, approximate_disjoint_errors=True
+            decompose_errors=True,
+            ignore_decomposition_failures=True,
+            approximate_disjoint_errors=True,
         )
     if type(source).__name__ == "DetectorErrorModel":
         return stim.DetectorErrorModel(str(source))
@@ -31,10 +34,23 @@ def as_stims(source: Any) -> Any:
 def as_stims_circuit(circuit: Any) -> stim.Circuit:
     """For what needs the gates themselves. Stim's refusal names any gate that leaks."""
     if _is_deltakits(circuit) and type(circuit).__name__ == "Circuit":
-        return stim.Circuit(str(circuit))
+        return _copy_circuit(circuit)
     if not isinstance(circuit, stim.Circuit):
         raise TypeError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
     return circuit
+
+
+def _copy_circuit(circuit: Any) -> stim.Circuit:
+    """Copy a circuit of deltakit-stim. Its text alone would round each argument to six digits."""
+    copy = stim.Circuit()
+    for step in circuit:
+        if type(step).__name__ == "CircuitRepeatBlock":
+            body = _copy_circuit(step.body_copy())
+            copy.append(stim.CircuitRepeatBlock(step.repeat_count, body, tag=step.tag))
+        else:
+            (rounded,) = stim.Circuit(str(step))
+            copy.append(rounded.name, rounded.targets_copy(), step.gate_args_copy(), tag=step.tag)
+    return copy
 
 
 def _is_deltakits(source: Any) -> bool:

@@ -32,21 +32,15 @@ NEARLY_HALF = 0.47
 class Gauge:
     substitution: sparse.csr_array
     """Row k has the targets that stand for target k: a detector at most, and observables."""
-    edges: np.ndarray
-    """Rows (u, v) of the model's edges along which detectors merged. They form a forest."""
+    merges: int
+    """The number of edges along which detectors have merged."""
 
     def fixed(self, targets: sparse.csr_array) -> sparse.csr_array:
         return modulo_two(targets @ self.substitution)
 
 
-def find_gauge(
-    errors: sparse.csr_array,
-    parts: sparse.csr_array,
-    p: np.ndarray,
-    error_of: np.ndarray,
-    detectors: int,
-) -> Gauge | None:
-    """`parts` has a row of targets for each component, of the error `error_of` it."""
+def find_gauge(errors: sparse.csr_array, p: np.ndarray, detectors: int) -> Gauge | None:
+    """Return the gauge of a model, given a row of targets and a probability for each error."""
     is_free = p >= NEARLY_HALF
     if not is_free.any():
         return None
@@ -54,7 +48,7 @@ def find_gauge(
     piece = pieces_of(errors[p > 0][:, :detectors])
     in_large_piece = np.bincount(piece)[piece] > TABLE_BITS
     is_free &= errors[:, :detectors] @ in_large_piece.astype(np.int64) > 0
-    return gauge_of(parts[is_free[error_of]], detectors)
+    return gauge_of(errors[is_free], detectors)
 
 
 def unprotected_observables(tokens: Tokens) -> np.ndarray:
@@ -64,19 +58,31 @@ def unprotected_observables(tokens: Tokens) -> np.ndarray:
     is_free = abs(p - 0.5) <= 0.5 - NEARLY_HALF
     if not is_free.any():
         return np.zeros(0, int)
-    errors, parts = tokens.rows()
+    errors, _ = tokens.rows()
     is_suspect = is_free | ((p % 1 > 0) & (np.diff(errors[:, :detectors].indptr) > 0))
-    if gauge := gauge_of(parts[is_free[tokens.error_of]], detectors):
+    if gauge := gauge_of(errors[is_free], detectors):
         errors = gauge.fixed(errors)
     unseen = errors[is_suspect & (np.diff(errors[:, :detectors].indptr) == 0)]
     return np.unique(unseen.indices) - detectors
 
 
 def gauge_of(free: sparse.csr_array, detectors: int) -> Gauge | None:
-    """From the targets of the components that happen with probability 1/2."""
-    sizes = np.diff(free[:, :detectors].indptr)
-    free = free[(sizes > 0) & (sizes <= 2)]
-    return _contracted(free, detectors) if free.shape[0] else None
+    """Return the gauge that errors of probability 1/2 with these targets allow.
+
+    The errors must be whole. The components that `^` separates only ever flip together, so one of
+    them says nothing on its own. But an error can become an edge once others have been merged.
+    """
+    gauge = None
+    while True:
+        sizes = np.diff(free[:, :detectors].indptr)
+        edges = free[(sizes > 0) & (sizes <= 2)]
+        if not edges.shape[0]:
+            return gauge
+        step = _contracted(edges, detectors)
+        free = step.fixed(free)
+        if gauge is not None:
+            step = Gauge(step.fixed(gauge.substitution), gauge.merges + step.merges)
+        gauge = step
 
 
 def _contracted(free: sparse.csr_array, detectors: int) -> Gauge:
@@ -102,4 +108,4 @@ def _contracted(free: sparse.csr_array, detectors: int) -> Gauge:
     substitution = modulo_two(sparse.eye_array(width, dtype=np.uint8, format="csr") + moves)
     while substitution[:, merged].nnz:
         substitution = modulo_two(substitution @ substitution)
-    return Gauge(substitution, ends_of(edges[:, :detectors]))
+    return Gauge(substitution, len(merged))

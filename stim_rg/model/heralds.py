@@ -89,13 +89,16 @@ def doubt_about_heralds(tokens: Tokens) -> str:
     if not (tokens.probability >= _LIKELY).any():
         return ""
     uses = _Uses(tokens)
-    is_leaky = uses.is_leaky & uses.named_by(tokens.probability[uses.error] >= _LIKELY)
+    is_likely = tokens.probability[uses.error] >= _LIKELY
+    is_leaky = uses.is_leaky & uses.named_by(is_likely)
     if len(found := np.flatnonzero(is_leaky & uses.is_only_tail)):
         return (
             f"D{found[0]} may be a leakage herald of deltakit-stim, since it only ever ends a "
             "likely error. But a detector, or a herald of Stim's, can look the same, so it is read "
             "as one. If it heralds leakage, expect many more mistakes."
         )
+    # Every error that waits for a herald is likely, whereas a detector also has ordinary ones.
+    is_leaky &= ~uses.named_by(~is_likely & ~uses.is_alone)
     if len(found := np.flatnonzero(is_leaky & ~uses.is_inner() & uses.makes_errors_likely())):
         return (
             f"D{found[0]} looks like a leakage herald of deltakit-stim, since errors are far "

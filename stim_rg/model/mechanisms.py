@@ -179,7 +179,7 @@ def _model_of(tokens: Tokens, heralds: Heralds | None, varied: np.ndarray) -> Mo
     fixed = np.bincount(errors[p > 0.5].indices, minlength=errors.shape[1]) % 2 == 1
     p = np.minimum(p, 1 - p)
 
-    gauge = find_gauge(errors, components, p, tokens.error_of, detectors)
+    gauge = find_gauge(errors, p, detectors)
     if gauge is not None:
         errors = gauge.fixed(errors)
         components = gauge.fixed(components)

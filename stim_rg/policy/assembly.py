@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 
 from stim_rg.compiler.turns import in_any_order
 from stim_rg.compiler.values import LANES
-from stim_rg.engine.batch import HARD, SOFT
+from stim_rg.engine.batch import Output
 from stim_rg.engine.engine import Engine, Stage
 from stim_rg.engine.gauge import GaugeFixing
 from stim_rg.engine.parity import ParityCheck
 from stim_rg.engine.recall import Recall
 from stim_rg.methods.exact.stage import ExactTable
+from stim_rg.methods.exact.support import KnownSupport
 from stim_rg.methods.matching.plan import Unmatchable
 from stim_rg.methods.matching.stage import Matching
 from stim_rg.model.limits import check_workspace
@@ -55,9 +56,9 @@ def build_engine(
 
     # Kernels are compiled now, or sinter would count that as decoding. Matching's trial needs some.
     trial = _MatchingTrial(survey, route, methods.crew)
-    tolerance = SOFT if choices.min_confidence else HARD
-    in_any_order([trial.run, *Engine(model, front + methods.stages).warm_ups(tolerance)])
-    in_any_order(Engine(model, trial.stages).warm_ups(tolerance))
+    output = Output.PROBABILITIES if choices.min_confidence else Output.PREDICTIONS
+    in_any_order([trial.run, *Engine(model, front + methods.stages).warm_ups(output)])
+    in_any_order(Engine(model, trial.stages).warm_ups(output))
 
     return RoutedEngine(
         model=model,
@@ -84,6 +85,8 @@ def _front_stages(survey: Survey, route: Route, tables: list[ExactTable]) -> tup
         stages.append(Recall())
     if survey.model.gauge:
         stages.append(GaugeFixing(survey.model.gauge, survey.model.num_detectors))
+    if KnownSupport.applies_to(survey.model):
+        stages.append(KnownSupport(survey.model))
     stages += tables
     if survey.even_sets.nnz:
         stages.append(ParityCheck(survey.even_sets))

@@ -70,6 +70,7 @@ def graph_stages(model: Model, survey: GraphSurvey, route: Route, threads: int) 
     if route.union_find:
         ties = MendedTies(graph, union_finds, bps.first, crew) if route.mends_ties else None
         stages.append(UnionFind(union_finds, bps.first, ties, crew))
+        workspace_bytes += ties.bytes if ties else 0
     if route.rg:
         weigher = Weigher(
             layouts=layouts,
@@ -82,7 +83,10 @@ def graph_stages(model: Model, survey: GraphSurvey, route: Route, threads: int) 
             num_detectors=graph.num_detectors,
             crew=crew,
         )
-        stages.append(_renormalization(model, survey, route.rg, weigher))
+        renormalization = _renormalization(model, survey, route.rg, weigher)
+        stages.append(renormalization)
+        if renormalization.searched_ties:
+            workspace_bytes += renormalization.searched_ties.search.plan.bytes
     return BuiltStages(tuple(stages), crew, workspace_bytes)
 
 

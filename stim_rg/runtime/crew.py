@@ -6,6 +6,7 @@ import functools
 import itertools
 import os
 import queue
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
@@ -32,6 +33,7 @@ class Crew:
 
     def for_each_block(self, blocks: int, job: Callable[[int, Workspace], None]) -> None:
         numbers = itertools.count()
+        has_failed = threading.Event()
 
         def work_through(run: Callable[..., None]) -> None:
             try:
@@ -39,8 +41,13 @@ class Crew:
             except queue.Empty:
                 workspace = self.size.allocate()
             workspace.run = run
-            while (block := next(numbers)) < blocks:
-                job(block, workspace)
+            try:
+                while (block := next(numbers)) < blocks and not has_failed.is_set():
+                    job(block, workspace)
+            except BaseException:
+                # After an error or Ctrl-C, the other threads only finish their current blocks.
+                has_failed.set()
+                raise
             self._idle.put(workspace)
 
         if self.threads == 1:
@@ -67,10 +74,19 @@ class Crew:
 
 
 def _together(jobs: list[Callable[[], None]]) -> None:
-    """The first job runs in this thread."""
-    helpers = [_pool(os.getpid()).submit(job) for job in jobs[1:]]
+    """Run the first job in this thread, and the others in the pool while it takes any."""
+    own = jobs[:1]
+    helpers = []
+    for job in jobs[1:]:
+        try:
+            helpers.append(_pool(os.getpid()).submit(job))
+        except RuntimeError as error:
+            # Python shuts its pools down when the main thread ends, although others may go on.
+            if "shutdown" not in str(error):
+                raise
+            own.append(job)
     try:
-        for job in jobs[:1]:
+        for job in own:
             job()
     finally:
         wait(helpers)

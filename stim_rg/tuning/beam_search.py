@@ -119,8 +119,6 @@ CLEARLY_NARROWER = 0.6
 time, which is better than its width alone would say."""
 
 # From the sums to a doubt.
-FIRST_RUNG_DOUBT = 0.005
-"""The first rung finds the class, but misses rivals below this."""
 JOINT_HEADROOMS = 0, 6, 10
 """A joint sum has more states to keep, and can lose a class. The next two are by its headroom."""
 JOINT_TRUST = 0.55, 0.8, 1

@@ -16,10 +16,6 @@ little. At the threshold, a narrow one saves less."""
 RELIEVED_MARGINS = 7.5, 10
 """Between these, that relief fades."""
 
-DOUBT_PER_MARGIN = 0.6
-"""Settled shots are wrong less often than exp(-this * margin). Those at the margin itself are at
-about 0.9 in its place, and the other sectors can make some of them look far worse."""
-
 STEEPEST_TILT = 0.7
 """The margin's largest share of the shortest logical path. Towards 1, the search has no bounds."""
 WORK_OF_THE_RG = 80

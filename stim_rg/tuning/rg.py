@@ -15,8 +15,6 @@ MOST_TOP_TERMS = 10**6
 
 GRIDS_FOR_PROBABILITIES = 3
 """Fewer give poorly calibrated doubts. After so many, only a near tie calls for more."""
-TOLERANCE_MARGIN = 20
-"""With fewer grids than that, a doubt must be so many times below the caller's tolerance."""
 HOPELESS_SHARE = 0.6
 """With this share of its detectors fired, a shot is beyond any noise, and gets one grid."""
 

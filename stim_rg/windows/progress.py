@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stim_rg.engine.batch import HARD
+from stim_rg.engine.batch import Output
 from stim_rg.engine.verdict import Verdict
 from stim_rg.windows.evenness import as_bytes
 from stim_rg.windows.plan import Stretch, Windows
@@ -18,11 +18,11 @@ _LEAST_BIAS = 1e-12
 
 
 class Progress:
-    def __init__(self, windows: Windows, shots: int, tolerance: float) -> None:
+    def __init__(self, windows: Windows, shots: int, output: Output) -> None:
         self._windows = windows
         self._plan = windows.schedule
         self._shots = shots
-        self._tolerance = tolerance / (windows.schedule.steps + 2) if tolerance < HARD else HARD
+        self._output = output
         self._verdict = Verdict(shots, windows.middle.engine.model.fixed_observables)
         self._done = 0
         """Windows, each with the overlap at its end."""
@@ -112,7 +112,7 @@ class Progress:
             self._toggles[shot] ^= as_bytes(debt, size)
 
     def _judge(self, kind: Stretch, events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        verdict = kind.engine.judge(_rows(events), self._tolerance).verdict
+        verdict = kind.engine.judge(_rows(events), self._output).verdict
         losses = np.column_stack([2 * verdict.doubt, 1 - verdict.all_right])
         fading = -np.log1p(-np.minimum(losses, 1 - _LEAST_BIAS))
         shape = events.shape[:2]
@@ -129,9 +129,9 @@ class Progress:
         self._last_overlap = shared[-1]
 
 
-def judge_in_windows(windows: Windows, packed: np.ndarray, tolerance: float) -> Verdict:
+def judge_in_windows(windows: Windows, packed: np.ndarray, output: Output) -> Verdict:
     """For whole shots."""
-    progress = Progress(windows, len(packed), tolerance)
+    progress = Progress(windows, len(packed), output)
     progress.advance(packed, origin=0, known=windows.schedule.detectors)
     return progress.verdict()
 

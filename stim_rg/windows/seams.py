@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from stim_rg.engine.batch import HARD
+from stim_rg.engine.batch import Output
 from stim_rg.engine.engine import Engine, Stage
 from stim_rg.methods.matching.crossings import CrossingPlan
 from stim_rg.methods.matching.plan import Unmatchable
@@ -84,5 +84,5 @@ class _Searched:
         self._engine = Engine(model, stages)
 
     def toggles(self, packed: np.ndarray) -> np.ndarray:
-        flips = self._engine.judge(packed, HARD).verdict.flips
+        flips = self._engine.judge(packed, Output.PREDICTIONS).verdict.flips
         return np.packbits(flips.reshape(len(packed), 2, -1), axis=2, bitorder="little")

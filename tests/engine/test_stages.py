@@ -16,15 +16,16 @@ from support import (
     with_stages,
 )
 
+from stim_rg.engine.batch import Output
 from stim_rg.methods.matching.stage import Matching
 from stim_rg.methods.tensor.plan import TensorPlan
 
 
-def reaching(decoder, shots, kind, tolerance=1.0):
+def reaching(decoder, shots, kind):
     """How many shots come to the stage, and how many it leaves open."""
     engine = decoder._engine
     place = engine.stages.index(engine.stages_of(kind)[0])
-    return [*engine.judge(pack(shots), tolerance).reached, 0, 0][place : place + 2]
+    return [*engine.judge(pack(shots), Output.PREDICTIONS).reached, 0, 0][place : place + 2]
 
 
 def without(kind, dem, preset="rg-ensemble"):
@@ -73,16 +74,15 @@ def test_answers_depend_on_neither_batch_nor_threads(dem):
     np.testing.assert_array_equal([several.decode(shot) for shot in shots], expected)
 
 
-def test_min_confidence_uses_matching_only_if_the_margin_assures_it():
-    dem = generated(7, 0.003)
-    shots, _ = sample(dem, 20_000, seed=1)
-    p = compiled(dem, "rg-ensemble").flip_probabilities(shots)[:, 0]
-    for confidence, uses_matching in (0.9, True), (0.99999, False):
-        decoder = compiled(dem, "rg-ensemble", min_confidence=confidence)
-        assert (reaching(decoder, shots, Matching, 1 - confidence)[1] < len(shots)) == uses_matching
-        answer = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
-        is_unsure = np.maximum(p, 1 - p) < confidence
-        assert is_unsure.sum() > 3 and (answer[:, 1] != is_unsure).sum() <= 1
+@pytest.mark.parametrize(("rounds", "p"), [(7, 0.006), (100, 0.004)])
+def test_min_confidence_discards_exactly_the_shots_whose_confidence_is_lower(rounds, p):
+    dem = generated(7, p, rounds=rounds)
+    shots, _ = sample(dem, 21_000 // rounds, seed=1)
+    decoder = compiled(dem, "rg-ensemble", min_confidence=0.9)
+    predicted, confidence = decoder.decode_batch(shots, return_confidence=True)
+    answer = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
+    assert (confidence < 0.9).sum() > 3
+    np.testing.assert_array_equal(answer, np.column_stack([predicted, confidence < 0.9]))
 
 
 def test_only_shots_in_doubt_get_more_layouts(monkeypatch):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from stim_rg.compiler.values import LANES
-from stim_rg.engine.batch import Batch
+from stim_rg.engine.batch import Batch, Output
 from stim_rg.engine.verdict import chance_all_right
 from stim_rg.methods.beam_search.combining import heavier, mean_with_joint
 from stim_rg.methods.beam_search.frontier import HAUNTED
@@ -56,7 +56,8 @@ class BeamSearch:
         return shots[~is_safe]
 
     def _climb(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        needs_small_doubts = batch.tolerance < tuning.FIRST_RUNG_DOUBT
+        # The first pass finds the class, but misses competing classes of low probability.
+        needs_small_doubts = batch.output is Output.PROBABILITIES
         first, *others = self.ladder.rungs[1:] if needs_small_doubts else self.ladder.rungs
         results = self._search(first.beam, batch, shots)
         for rung in others:

@@ -1,5 +1,5 @@
-"""Maximum likelihood for a piece of a few detectors.
+"""Exact maximum-likelihood decoding, for the cases in which it is cheap.
 
-Its errors are convolved into a table with the probability of every syndrome and class. A shot is a
-lookup, which gives the exact prediction and doubt for that piece's observables.
+The errors of a component with few detectors are convolved into a table, which holds the probability
+of every syndrome and class. Shots of pure erasure are solved by Gaussian elimination.
 """

@@ -19,11 +19,6 @@ def margin_for(distance: float, knowledge: float, noise: float) -> float:
     return margin * float(np.interp(margin, tuning.RELIEVED_MARGINS, [relief, 1]))
 
 
-def assured_doubt(margin: float) -> float:
-    """A bound on how often settled shots are wrong."""
-    return float(np.exp(-tuning.DOUBT_PER_MARGIN * margin))
-
-
 def informed_odds(graph: Graph) -> np.ndarray:
     """For each edge, the odds that would make it as easy to mistake if its partners were known.
 

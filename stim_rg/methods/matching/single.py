@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stim_rg.engine.batch import HARD
+from stim_rg.engine.batch import Output
 from stim_rg.engine.engine import Engine
 from stim_rg.engine.parity import ParityCheck
 from stim_rg.engine.recall import Recall
@@ -59,7 +59,7 @@ class SingleShots:
         masks = [settle(packed) for settle in settlers]
         self._idle.append(settlers)
         if OPEN in masks:
-            verdict = self._later_stages.judge(packed[None], HARD).verdict
+            verdict = self._later_stages.judge(packed[None], Output.PREDICTIONS).verdict
             return None if verdict.impossible[0] else verdict.flips[0].view(np.uint8)
         flips = np.zeros(self._observables, np.uint8)
         if any(masks):

@@ -6,7 +6,7 @@ import numpy as np
 
 from stim_rg.engine.batch import Batch
 from stim_rg.layout.placed import PlacedSector
-from stim_rg.methods.matching.margin import assured_doubt, informed_odds
+from stim_rg.methods.matching.margin import informed_odds
 from stim_rg.methods.matching.plan import MatchingPlan, Unmatchable
 from stim_rg.methods.matching.settle import add_flips
 from stim_rg.model.graph import Graph
@@ -44,21 +44,14 @@ class Matching:
             if saving < cost + tuning.LEAST_SAVING:
                 raise Unmatchable("it would settle too few shots")
             self.plans.append(plan)
-        self._doubt = np.zeros(observables)
         self._columns = np.zeros((len(self.plans), observables), np.int32)
         for plan, columns in zip(self.plans, self._columns, strict=True):
-            self._doubt[plan.observables] += assured_doubt(plan.margin)
             columns[: len(plan.observables)] = plan.observables
         self.name = f"matching, with a margin of {min(plan.margin for plan in self.plans):.1f}"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        if not batch.needs_doubts:
-            return self._settle(batch, shots)
-        # The margin tells no more than this about a doubt.
-        is_open = (batch.verdict.doubt[shots] + self._doubt > batch.tolerance).any(axis=1)
-        if is_open.all():
-            return shots
-        return np.union1d(shots[is_open], self._settle(batch, shots[~is_open]))
+        # The margin bounds the average failure rate, but says little about a single shot.
+        return shots if batch.needs_doubts else self._settle(batch, shots)
 
     def warm_up(self, batch: Batch) -> None:
         self._settle(batch, np.arange(1))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.engine.batch import SOFT
+from stim_rg.engine.batch import Output
 from stim_rg.engine.engine import Engine
 from stim_rg.engine.gauge import GaugeFixing
 from stim_rg.layout.halving import Level
@@ -35,7 +35,7 @@ def trace_flow(
     layout = weigher.layouts[place]
     rewriting = tuple(stage for stage in engine.stages if isinstance(stage, GaugeFixing | Copies))
     packed = np.packbits(fired, bitorder="little")[None]
-    batch = Engine(engine.model, rewriting).judge(packed, SOFT)
+    batch = Engine(engine.model, rewriting).judge(packed, Output.PROBABILITIES)
 
     charges = into_lanes(batch.packed)[0]
     work = weigher.crew.size.allocate()

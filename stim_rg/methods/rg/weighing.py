@@ -9,7 +9,7 @@ import numpy as np
 
 from stim_rg.bp.base import PlainBP
 from stim_rg.compiler.values import LANES
-from stim_rg.engine.batch import SOFT, Batch
+from stim_rg.engine.batch import Batch, Output
 from stim_rg.methods.rg.class_bp import ClassBP
 from stim_rg.methods.rg.grids import LayoutGrids, relative_weights
 from stim_rg.runtime.crew import Crew
@@ -65,7 +65,7 @@ class Weigher:
         rows = np.arange(len(shots))  # Those still in doubt. `totals` has just these.
         used = 0
         while len(rows):
-            grids = self._next_grids(used, batch.tolerance)
+            grids = self._next_grids(used, batch.output)
             used = grids.stop
             weights = self._weigh_grids(layouts, grids, charges, batch.chances_of(shots[rows]))
             for layout, total, own in zip(layouts, totals, weights, strict=True):
@@ -77,7 +77,7 @@ class Weigher:
                 found.had_all_grids[rows] = True
                 break
 
-            is_done = self._is_sure(means, used, batch) | _is_hopeless(batch.packed[shots[rows]])
+            is_done = self._is_sure(means, used) | _is_hopeless(batch.packed[shots[rows]])
             rows = rows[~is_done]
             totals = [total[~is_done] for total in totals]
             charges = into_lanes(batch.packed[shots[rows]])
@@ -96,12 +96,12 @@ class Weigher:
     def _layouts_for(self, blocks: int) -> list[LayoutGrids]:
         return self.split_layouts if self.crew.splits_cells(blocks) else self.layouts
 
-    def _next_grids(self, used: int, tolerance: float) -> range:
+    def _next_grids(self, used: int, output: Output) -> range:
         """Those that run before the next look at the doubt."""
         if not self.stops_early:
             return range(self.grids)
         end = used + 1
-        if tolerance == SOFT and not used:
+        if output is Output.PROBABILITIES and not used:
             end = min(self.grids, tuning.GRIDS_FOR_PROBABILITIES)
         if self.bps and self.bps[end - 1].is_half:
             end += 1
@@ -133,13 +133,10 @@ class Weigher:
         self.crew.for_each_block(len(charges), weigh_block)
         return [out.swapaxes(2, 3).reshape(len(grids), -1, out.shape[2]) for out in weights]
 
-    def _is_sure(self, means: list[np.ndarray], used: int, batch: Batch) -> np.ndarray:
+    def _is_sure(self, means: list[np.ndarray], used: int) -> np.ndarray:
         outcomes = [relative_weights(mean / self.power) for mean in means]
         odds_against = np.max([each.sum(axis=1) - 1 for each in outcomes], axis=0)
-        bound = np.exp(-self.enough_evidence / used)
-        if batch.needs_doubts and used < tuning.GRIDS_FOR_PROBABILITIES:
-            bound = min(bound, batch.tolerance / tuning.TOLERANCE_MARGIN)
-        return odds_against < bound
+        return odds_against < np.exp(-self.enough_evidence / used)
 
 
 def _is_hopeless(packed: np.ndarray) -> np.ndarray:

@@ -67,6 +67,11 @@ class MendedTies:
         observables = np.unique(np.concatenate([plan.observables for plan in plans]))
         self._columns = np.searchsorted(observables, self._mending.observables)
 
+    @property
+    def bytes(self) -> int:
+        """The memory that each thread needs in addition to its shared workspace."""
+        return self._mending.bytes
+
     def longest_rings(self, needs_doubts: bool) -> list[float]:
         """For each plan. A shot is a near tie if its clusters leave less of a ring open."""
         for_predictions, for_probabilities = self._ring_quantiles

@@ -21,7 +21,7 @@ from support import (
     with_probabilities,
 )
 
-from stim_rg.engine.batch import HARD
+from stim_rg.engine.batch import Output
 from stim_rg.io.model_files import read_model
 from stim_rg.methods.beam_search.stage import BeamSearch
 
@@ -37,7 +37,7 @@ def test_before_the_rg_it_takes_most_open_shots_and_agrees_with_it():
     decoder, (shots, _) = compiled(dem, "rg-ensemble"), sample(dem, 6000)
     engine = decoder._engine
     packed = np.packbits(shots, axis=1, bitorder="little")
-    *_, searched, left = engine.judge(packed, HARD).reached
+    *_, searched, left = engine.judge(packed, Output.PREDICTIONS).reached
     assert searched > 80 and 0 < left < searched / 2
     predicted = decoder.decode_batch(shots)
     assert (predicted == compiled(dem, "rg-ensemble", layouts=3).decode_batch(shots)).all()
