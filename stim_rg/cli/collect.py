@@ -7,6 +7,7 @@ import shlex
 from typing import TYPE_CHECKING, Any
 
 from stim_rg.cli import flags
+from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import note
 
 if TYPE_CHECKING:
@@ -54,6 +55,11 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         raise ValueError(
             f"A flag's value is not valid Python: {error.msg} in {error.text!r}."
         ) from None
+    check_paths(
+        parser,
+        inputs={"--circuits": args.circuits},
+        outputs={"--save_resume_filepath": args.save_resume_filepath},
+    )
     args.decoders = flags.without_commas(own.decoders)
     for name in args.decoders:
         decoder_named(name, args.custom_decoders)

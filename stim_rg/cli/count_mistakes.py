@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stim_rg.cli import decoding, flags
-from stim_rg.engine.batch import HARD, SOFT
-from stim_rg.io.output import PICTURE_SUFFIXES, note, save_figure, whole_file
+from stim_rg.cli.paths import check_paths
+from stim_rg.engine.batch import Output
+from stim_rg.io.output import is_picture, note, save_figure, whole_file
 from stim_rg.io.shot_files import read_shots
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         stream = decoding.ShotStream(args, args.obs_in_format)
         for batch, actual in _with_observables(stream, args):
             start = time.perf_counter()
-            predicted = stream.judge(batch, HARD).flips
+            predicted = stream.judge(batch, Output.PREDICTIONS).flips
             seconds += time.perf_counter() - start
             is_wrong = (predicted != actual).any(axis=1)
             mistakes += int(is_wrong.sum())
@@ -50,10 +51,11 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     if args.time:
         note(f"Total decoding time: {1e6 * seconds:.0f}us")
         note(f"Decoding time per shot: {1e6 * seconds / max(stream.shots, 1):.3f}us")
-    if args.stats_out:
-        _append_row(args, stream, mistakes, seconds)
     for path in args.postselection_out:
         _write_curve(curve.cuts(), path, f"{args.decoder} on {pathlib.Path(args.dem).name}")
+    # This comes last, since a row from a command that fails would count twice after a rerun.
+    if args.stats_out:
+        _append_row(args, stream, mistakes, seconds)
 
 
 def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
@@ -67,6 +69,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
         "--postselection_out",
         nargs="+",
         default=[],
+        type=flags.table_or_picture_path,
         metavar="FILE",
         help="the error rate against the share of shots discarded: a CSV table, PNG, SVG or PDF",
     )
@@ -75,11 +78,15 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
         parser.error("give --obs_in or --in_includes_appended_observables")
     if args.metadata is not None and not args.stats_out:
         parser.error("--metadata needs --stats_out")
-    for path in args.postselection_out or [None]:
-        files = {"--in": args.shots, "--obs_in": args.obs_in, "--out": args.out}
-        flags.check_distinct(
-            parser, files | {"--stats_out": args.stats_out, "--postselection_out": path}
-        )
+    check_paths(
+        parser,
+        inputs={**decoding.input_paths(args), "--obs_in": args.obs_in},
+        outputs={
+            "--out": args.out,
+            "--stats_out": args.stats_out,
+            "--postselection_out": args.postselection_out,
+        },
+    )
     return args
 
 
@@ -124,7 +131,7 @@ def _confidences(
     stream: decoding.ShotStream, batch: decoding.ShotBatch, predicted: np.ndarray
 ) -> np.ndarray:
     """In the plain predictions, so that the curve starts at the plain count."""
-    verdict = stream.judge(batch, SOFT)
+    verdict = stream.judge(batch, Output.PROBABILITIES)
     confidences = verdict.confidences()
     agrees = (verdict.flips == predicted).all(axis=1)
     return np.where(agrees, confidences, np.minimum(confidences, 1 - confidences))
@@ -139,6 +146,8 @@ def _append_row(
 
     # Rows of one model, decoder and metadata add up, as those of one of sinter's tasks do.
     task = ["recorded shots", str(stream.decoder._dem), args.decoder, args.metadata]
+    if stream.varied_errors:
+        task.append({"per-shot probabilities": sorted(stream.varied_errors)})
     row = sinter.TaskStats(
         strong_id=hashlib.sha256(json.dumps(task, sort_keys=True).encode()).hexdigest(),
         decoder=args.decoder,
@@ -153,7 +162,7 @@ def _append_row(
 def _write_curve(cuts: list[Cut], path: str, title: str) -> None:
     from stim_rg.statistics.postselection import cuts_as_csv
 
-    if pathlib.Path(path).suffix in PICTURE_SUFFIXES:
+    if is_picture(path):
         from stim_rg.plots.postselection import plot_postselection
 
         save_figure(plot_postselection(cuts, title), path)

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stim_rg.cli import flags
+from stim_rg.cli.paths import Paths
+from stim_rg.engine.batch import Output
 from stim_rg.engine.verdict import Verdict
 from stim_rg.io import shot_files
 from stim_rg.io.array_files import RowFile, read_indices
@@ -43,6 +45,16 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
     parser.add_argument("--error_probabilities", metavar="NPY", help="theirs, as [shot, index]")
 
 
+def input_paths(args: argparse.Namespace) -> Paths:
+    """Return the files that the flags of `add_input_flags` read."""
+    return {
+        "--dem": args.dem,
+        "--in": args.shots,
+        "--error_indices": args.error_indices,
+        "--error_probabilities": args.error_probabilities,
+    }
+
+
 def add_format(parser: argparse.ArgumentParser, flag: str, default: str) -> None:
     parser.add_argument(
         flag, choices=shot_files.FORMATS, default=default, help=f"default: {default}"
@@ -74,6 +86,11 @@ class ShotStream:
             shot_files.batch_size(bits), args.in_format, other_format
         )
 
+    @property
+    def varied_errors(self) -> list[int]:
+        """The errors whose probabilities come with each shot."""
+        return [] if self._indices is None else self._indices.ravel().tolist()
+
     def batches(self) -> Iterator[ShotBatch]:
         args = self._args
         with contextlib.ExitStack() as files:
@@ -87,13 +104,13 @@ class ShotStream:
             if given and given.shape[0] != self.shots:
                 raise self._unequal(given)
 
-    def judge(self, batch: ShotBatch, tolerance: float) -> Verdict:
+    def judge(self, batch: ShotBatch, output: Output) -> Verdict:
         return self.decoder._judge(
             batch.packed,
             self._indices,
             batch.probabilities,
             bit_packed=True,
-            tolerance=tolerance,
+            output=output,
             first_shot=batch.first,
         )
 

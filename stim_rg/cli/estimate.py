@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import importlib
 import json
-import pathlib
 import pickle
 import sys
 import time
@@ -14,6 +13,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 from stim_rg.cli import flags
+from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import is_stream, note, save_figure, whole_file
 
 if TYPE_CHECKING:
@@ -31,7 +31,6 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     from stim_rg.estimation.progress import Progress
     from stim_rg.estimation.running import Goal, run_estimates
     from stim_rg.io.model_files import read_circuit_or_model
-    from stim_rg.model.conversion import as_model
 
     goal = Goal(args.precision, args.max_seconds, args.population, args.seed)
     custom = flags.custom_decoders(args.custom_decoders_module_function)
@@ -43,14 +42,14 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     for file in args.circuits:
         source = read_circuit_or_model(file)
         metadata = _metadata(args.metadata_func, file, source)
-        try:
-            dem = as_model(source)
-        except ValueError as error:
-            raise ValueError(f"{file}: {error}") from None
         for name, decoder in decoders.items():
-            task = make_task(dem, decoder, [name, metadata])
+            try:
+                task = make_task(source, decoder, [name, metadata])
+            except ValueError as error:
+                raise ValueError(f"{file}: {error}") from None
             progress = stored.progress(task.key) if stored else Progress()
-            known[task.key] = file, task, Entry(task.key, name, metadata, progress)
+            entry = Entry(task.key, name, metadata, progress, task.dem.num_observables)
+            known[task.key] = file, task, entry
     files, tasks, entries = zip(*known.values(), strict=True)
     if args.plot:
         _points(entries, goal.precision)  # Refuses metadata without d and p before the long part.
@@ -104,13 +103,18 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     parser.add_argument(
         "--save_resume_filepath", "--out", metavar="CSV", help="default: standard output"
     )
-    parser.add_argument("--plot", help="PNG, SVG or PDF; needs d and p in the metadata")
+    parser.add_argument(
+        "--plot", type=flags.picture_path, help="PNG, SVG or PDF; needs d and p in the metadata"
+    )
     flags.add_goal(parser, "for each estimate, over all workers")
     parser.add_argument("--seed", type=int)
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     args = parser.parse_args(words)
-    if args.plot and pathlib.Path(args.plot).suffix not in (".png", ".svg", ".pdf"):
-        parser.error("--plot must end in .png, .svg or .pdf")
+    check_paths(
+        parser,
+        inputs={"--circuits": args.circuits},
+        outputs={"--save_resume_filepath": args.save_resume_filepath, "--plot": args.plot},
+    )
     if args.scheduler and args.processes:
         parser.error("--processes does not apply to --scheduler: the cluster has its own workers")
     return args
@@ -157,7 +161,11 @@ def _name(entry: Entry) -> str:
 def _points(entries: Sequence[Entry], precision: float) -> list[Point]:
     from stim_rg.estimation.points import Result, points_of
 
-    return points_of([Result(e.decoder, e.metadata, e.progress.result(precision)) for e in entries])
+    results = [
+        Result(entry.decoder, entry.metadata, entry.progress.result(precision), entry.observables)
+        for entry in entries
+    ]
+    return points_of(results)
 
 
 def _plot(points: list[Point], path: str) -> None:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 
 from stim_rg.cli import flags
+from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import note, save_figure, whole_file
 
 _GROUPINGS = "gate", "qubit", "tick", "tag", "detector"
@@ -77,9 +78,10 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
         parser.error(f"--by takes {', '.join(_GROUPINGS)}, not {', '.join(sorted(unknown))}")
     if not args.files:
         parser.error("give a circuit or a model")
-    for path in args.files:
-        flags.check_distinct(parser, {"the circuit": path, "--out": args.out, "--plot": args.plot})
-    suffix = pathlib.Path(args.out or "").suffix[1:]
+    check_paths(
+        parser, inputs={"the circuit": args.files}, outputs={"--out": args.out, "--plot": args.plot}
+    )
+    suffix = pathlib.Path(args.out or "").suffix[1:].lower()
     args.out_format = args.out_format or (suffix if suffix in _FORMATS else "text")
     return args
 

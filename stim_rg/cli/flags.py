@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import argparse
 import importlib
-import os
-import pathlib
+import mimetypes
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from stim_rg.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
-from stim_rg.io.output import PICTURE_SUFFIXES, is_stream
+from stim_rg.io.output import is_picture
 from stim_rg.policy.choices import PRESETS
 
 if TYPE_CHECKING:
@@ -32,26 +31,21 @@ def without_commas(words: Iterable[str]) -> list[str]:
 
 
 def picture_path(text: str) -> str:
-    if pathlib.Path(text).suffix not in PICTURE_SUFFIXES:
+    if not is_picture(text):
         raise argparse.ArgumentTypeError(f"{text!r} must end in .png, .svg or .pdf")
     return text
+
+
+def table_or_picture_path(text: str) -> str:
+    """Refuse the name of a kind of picture that cannot be drawn, lest it receive a table."""
+    kind, _ = mimetypes.guess_type(text)
+    return picture_path(text) if (kind or "").startswith("image/") else text
 
 
 def seed(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a non-negative integer")
     return int(text)
-
-
-def check_distinct(parser: argparse.ArgumentParser, paths: dict[str, str | None]) -> None:
-    """Refuse to write one of these flags' files over another."""
-    flag_of: dict[str, str] = {}
-    for flag, path in paths.items():
-        if path is None or is_stream(path):
-            continue
-        other = flag_of.setdefault(os.path.realpath(path), flag)
-        if other != flag:
-            parser.error(f"{other} and {flag} must be different files")
 
 
 def add_decoder(parser: argparse.ArgumentParser, default: str) -> None:

@@ -8,6 +8,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from stim_rg.cli import flags
+from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import save_figure
 
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     results = read_results(args.inputs)
     if not results:
         raise ValueError("The files have no rows.")
+    if args.observables:
+        results = [result._replace(observables=args.observables) for result in results]
     placed = [result for result in results if _has_distance(result)]
     points = points_of(placed or results, needs_p=False)  # Without any, this names the cause.
     qubits = _qubit_count(args.qubits_func) if args.qubits_func else None
@@ -53,18 +56,22 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     parser.add_argument(
         "--qubits_func", metavar="PYTHON", help="of d and the metadata, such as '2 * d * d - 1'"
     )
+    parser.add_argument(
+        "--observables", type=flags.positive, help="their number in a shot, if the files lack it"
+    )
     parser.add_argument("--plot", type=flags.picture_path, help="draw the fit: PNG, SVG or PDF")
     args = parser.parse_args(words)
     if not 0 < args.target < 1:
         parser.error("--target must be a failure rate between 0 and 1")
+    check_paths(parser, inputs={"--in": args.inputs}, outputs={"--plot": args.plot})
     return args
 
 
 def _has_distance(result: Result) -> bool:
-    from stim_rg.statistics.curves import read_metadata
+    from stim_rg.statistics.metadata import read_experiments
 
     try:
-        read_metadata(result.metadata, needs_p=False)
+        read_experiments([result.metadata], needs_p=False)
     except ValueError:
         return False
     return True

@@ -6,6 +6,7 @@ import argparse
 
 from stim_rg.circuits.codes import CODES, memory_circuit
 from stim_rg.circuits.toric import NOISE_MODELS
+from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import whole_file
 
 _STRENGTHS = (
@@ -28,6 +29,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         parser.add_argument(f"--{name}", type=float, default=0, metavar="P", help="as in stim gen")
     parser.add_argument("--out", help="default: standard output")
     args = parser.parse_args(words)
+    check_paths(parser, inputs={}, outputs={"--out": args.out})
 
     circuit = memory_circuit(
         args.code,

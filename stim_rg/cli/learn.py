@@ -6,6 +6,7 @@ import argparse
 import os
 
 from stim_rg.cli import decoding, flags
+from stim_rg.cli.paths import check_paths
 from stim_rg.io.model_files import read_model
 from stim_rg.io.output import note, save_figure, whole_file
 
@@ -45,7 +46,11 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     parser.add_argument("--plot", type=flags.picture_path, help="draw where the device differs")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     args = parser.parse_args(words)
-    flags.check_distinct(parser, {"--in": args.shots, "--out": args.out, "--plot": args.plot})
+    check_paths(
+        parser,
+        inputs={"--dem": args.dem, "--in": args.shots, "--apply_to": args.apply_to},
+        outputs={"--out": args.out, "--plot": args.plot},
+    )
     return args
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import errno
 import importlib
 import io
 import os
@@ -32,8 +33,8 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        # A pipe on Windows cannot hold Λ, or some of a user's tags. That must not cost the report.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # The encoding may lack Λ, or letters of a user's tags. That must not cost the report.
         sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="stim-rg",
@@ -67,13 +68,16 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @contextlib.contextmanager
 def _stopping_on_signals() -> Iterator[None]:
-    """By default SIGTERM would end the process at once, and leave partial files and workers."""
+    """By default, SIGTERM and SIGHUP end the process at once, and leave files and workers."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     numbers = [signal.SIGTERM]
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         numbers.append(signal.SIGINT)
+    # Under nohup, SIGHUP is ignored and must stay so. Windows does not have it.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+        numbers.append(signal.SIGHUP)
     before = {number: signal.signal(number, _stop) for number in numbers}
     try:
         yield
@@ -88,7 +92,7 @@ def _stopping_on_signals() -> Iterator[None]:
 
 
 def _stop(number: int, _: object) -> None:
-    raise _Terminated(128 + number) if number == signal.SIGTERM else _Interrupted
+    raise _Interrupted if number == signal.SIGINT else _Terminated(number)
 
 
 class _Stop(BaseException):
@@ -103,7 +107,9 @@ class _Stop(BaseException):
 
 
 class _Terminated(_Stop, SystemExit):
-    number = signal.SIGTERM
+    def __init__(self, number: int) -> None:
+        super().__init__(128 + number)
+        self.number = number
 
 
 class _Interrupted(_Stop, KeyboardInterrupt):
@@ -115,7 +121,9 @@ def _cause(error: BaseException) -> str:
     while error.__cause__ is not None and str(error).startswith("Worker failed"):
         error = error.__cause__
     if isinstance(error, OSError) and error.filename is not None:
-        return f"{error.filename}: {error.strerror}. Check the path."
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        advice = "Check the free space and any limit on it." if is_full else "Check the path."
+        return f"{error.filename}: {error.strerror}. {advice}"
     if isinstance(error, MemoryError):
         return "Out of memory. Use a smaller model, or fewer processes."
     return str(error)

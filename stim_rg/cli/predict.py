@@ -7,8 +7,9 @@ import contextlib
 
 import numpy as np
 
-from stim_rg.cli import decoding, flags
-from stim_rg.engine.batch import HARD, SOFT
+from stim_rg.cli import decoding
+from stim_rg.cli.paths import check_paths
+from stim_rg.engine.batch import Output
 from stim_rg.io.output import whole_file
 from stim_rg.io.shot_files import encode_observables
 
@@ -23,14 +24,18 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     )
     args = parser.parse_args(words)
     soft = args.probabilities_out is not None
-    flags.check_distinct(parser, {"--out": args.out, "--probabilities_out": args.probabilities_out})
+    check_paths(
+        parser,
+        inputs=decoding.input_paths(args),
+        outputs={"--out": args.out, "--probabilities_out": args.probabilities_out},
+    )
 
     with contextlib.ExitStack() as stack:
         out = stack.enter_context(whole_file(args.out))
         soft_out = stack.enter_context(whole_file(args.probabilities_out)) if soft else None
         stream = decoding.ShotStream(args, args.out_format)
         for batch in stream.batches():
-            verdict = stream.judge(batch, SOFT if soft else HARD)
+            verdict = stream.judge(batch, Output.PROBABILITIES if soft else Output.PREDICTIONS)
             out.write(encode_observables(verdict.flips, args.out_format))
             out.flush()
             if soft_out is not None:

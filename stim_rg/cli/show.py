@@ -9,6 +9,7 @@ import numpy as np
 import stim
 
 from stim_rg.cli import decoding, flags
+from stim_rg.cli.paths import check_paths
 from stim_rg.io import shot_files
 from stim_rg.io.model_files import read_model
 from stim_rg.io.output import note, save_figure
@@ -18,7 +19,12 @@ from stim_rg.policy.choices import PRESETS
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     flags.add_source(parser, "--circuit", "--dem")
     parser.add_argument("--decoder", choices=PRESETS, help="default: rg, or else rg-ensemble")
-    parser.add_argument("--out", default="flow.png", help="PNG or SVG; default: flow.png")
+    parser.add_argument(
+        "--out",
+        default="flow.png",
+        type=flags.picture_path,
+        help="PNG, SVG or PDF; default: flow.png",
+    )
     origin = parser.add_mutually_exclusive_group()
     origin.add_argument("--seed", type=int, help="sample the shot with this seed")
     origin.add_argument("--detectors", nargs="+", metavar="D", help="the detectors that fired")
@@ -29,8 +35,11 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     parser.add_argument("--observable", type=int, help="draw the lattice that carries it")
     parser.add_argument("--correction", action="store_true", help="draw that instead of the flow")
     args = parser.parse_args(words)
-    if pathlib.Path(args.out).suffix not in (".png", ".svg"):
-        parser.error("--out must end in .png or .svg")
+    check_paths(
+        parser,
+        inputs={"the model": args.file or args.source, "--in": args.shots},
+        outputs={"--out": args.out},
+    )
     if args.shot < 0 or (args.shot and not args.shots):
         parser.error("--shot counts from 0, and needs --in")
     from stim_rg.model.heralds import UNKNOWN_RATES

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import argparse
-import pathlib
 from typing import TYPE_CHECKING
 
 from stim_rg.circuits.codes import CODES, QUDIT_CODE, SUBSYSTEM_CODES
 from stim_rg.circuits.toric import NOISE_MODELS
 from stim_rg.cli import flags
+from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import note, save_figure
 
 if TYPE_CHECKING:
@@ -34,7 +34,6 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     from stim_rg.statistics.curves import curves_from
     from stim_rg.statistics.files import read_statistics
 
-    pathlib.Path(args.plot).parent.mkdir(parents=True, exist_ok=True)
     statistics = read_statistics(*args.inputs) if args.inputs else _sweep(args)
     statistics = [s for s in statistics if not args.decoders or s.decoder in args.decoders]
     missing = set(args.decoders) - {entry.decoder for entry in statistics}
@@ -70,13 +69,14 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
         "--in", dest="inputs", nargs="+", metavar="CSV", help="fit these instead of sampling"
     )
     parser.add_argument(
-        "--plot", default="threshold.png", help="PNG, SVG or PDF; default: threshold.png"
+        "--plot",
+        default="threshold.png",
+        type=flags.picture_path,
+        help="PNG, SVG or PDF; default: threshold.png",
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     args = parser.parse_args(words)
 
-    if pathlib.Path(args.plot).suffix not in (".png", ".svg", ".pdf"):
-        parser.error("--plot must end in .png, .svg or .pdf")
     if args.scheduler and args.processes:
         parser.error("--processes does not apply to --scheduler: the cluster has its own workers")
     if args.dimension is not None and (args.code != QUDIT_CODE or args.dimension < 2):
@@ -100,6 +100,12 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
         args.p = sorted(set(map(float, flags.without_commas(args.p or []))))
     except ValueError as error:
         parser.error(f"--distances takes integers and --p probabilities such as 0.019: {error}")
+    resumed = None if args.inputs else args.save_resume_filepath
+    check_paths(
+        parser,
+        inputs={"--in": args.inputs},
+        outputs={"--save_resume_filepath": resumed, "--plot": args.plot},
+    )
     return args
 
 

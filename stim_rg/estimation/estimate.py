@@ -16,7 +16,8 @@ from stim_rg.estimation.jobs import Task, forget_decoder
 from stim_rg.estimation.pools import this_thread
 from stim_rg.estimation.progress import FailureRate, Progress
 from stim_rg.estimation.running import Goal, run_estimates
-from stim_rg.model.conversion import checked_model
+from stim_rg.model.channels import has_exclusive_outcomes
+from stim_rg.model.conversion import as_stims, checked_model
 
 
 def estimate_failure_rate(
@@ -31,7 +32,8 @@ def estimate_failure_rate(
     """Estimate how often a decoder fails, even where that is far too rare to sample.
 
     Args:
-        model: A circuit or its detector error model, whose errors are taken as independent.
+        model: A circuit, or a detector error model. Prefer the circuit if it has heralded or other
+            exclusive channels, since all errors of a model are independent.
         decoder: Any sinter decoder, or the name of one of sinter's or ours.
         seed: Makes the result repeatable, unless the time runs out.
         precision: Stop once `high` exceeds `rate` by no more than this share.
@@ -70,13 +72,19 @@ def estimate_failure_rate(
     return result
 
 
-def make_task(model: Any, decoder: Any, label: object = None) -> Task:
-    """`label` tells apart the tasks of one model, and must be JSON."""
-    model = checked_model(model, "model")
+def make_task(source: Any, decoder: Any, label: object = None) -> Task:
+    """Return the task for a circuit or model. The JSON `label` tells apart those of one model."""
+    source = as_stims(source)
+    model = checked_model(source, "model")
     if not any(hasattr(decoder, name) for name in ("compile_decoder_for_dem", "decode_via_files")):
         raise ValueError(
             "An estimate needs a sinter.Decoder, which takes any shots. "
             f"A {type(decoder).__name__} is not one."
         )
-    text = json.dumps([str(model), label], sort_keys=True)
-    return Task(hashlib.sha256(text.encode()).hexdigest(), model, decoder)
+    identity = [str(model), label]
+    circuit = None
+    if isinstance(source, stim.Circuit) and has_exclusive_outcomes(source):
+        circuit = source
+        identity.append(str(circuit))
+    text = json.dumps(identity, sort_keys=True)
+    return Task(hashlib.sha256(text.encode()).hexdigest(), model, decoder, circuit)

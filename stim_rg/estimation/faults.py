@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import stim
 
+from stim_rg.model.channels import INDEPENDENT, Outcomes, outcomes_of
 from stim_rg.model.heralds import UNKNOWN_RATES, split_off_heralds
 from stim_rg.model.limits import check_model_size
 from stim_rg.model.rates import rate_of
-from stim_rg.model.sets import parity_matrix
+from stim_rg.model.sets import odd_values, parity_matrix
 from stim_rg.model.tokens import Tokens, read_tokens
 from stim_rg.windows.periods import read_periodic
 
@@ -69,24 +70,32 @@ class Shots:
 
 
 class Faults:
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        tokens = _unrolled(dem)
+    """An independent error happens if it has an odd number of faults.
+
+    An outcome of an exclusive channel happens if it has a fault, and no earlier outcome has one.
+    """
+
+    def __init__(self, dem: stim.DetectorErrorModel, circuit: stim.Circuit | None = None) -> None:
+        """The `circuit` is needed only if it has exclusive channels."""
+        self.outcomes = outcomes = _outcomes(dem, circuit)
+        tokens = outcomes.tokens
         detectors = dem.num_detectors
-        if split_off_heralds(tokens)[1]:
-            raise ValueError(UNKNOWN_RATES)
         self.detector_bytes = (detectors + 7) // 8
         width = self.detector_bytes + (dem.num_observables + 7) // 8
         padding = -detectors % 8
         bits = np.where(tokens.target < detectors, tokens.target, tokens.target + padding)
         p = tokens.probability
         flips = parity_matrix(tokens.error_of[tokens.component], bits, len(p), 8 * width)
-        always = np.bincount(flips[p > 0.5].indices, minlength=8 * width) % 2 == 1
+        is_usual = (p > 0.5) & ~outcomes.is_exclusive
+        always = np.bincount(flips[is_usual].indices, minlength=8 * width) % 2 == 1
         self._fixed = np.packbits(always, bitorder="little")
-        p = np.minimum(p, 1 - p)
-        self.numbers = np.flatnonzero(p > 0)
-        """Of the errors that can happen, among the model's. All else counts just these."""
-        self.flips = flips[p > 0]
-        self._rates = np.minimum(rate_of(p[p > 0]), _HIGHEST_RATE)
+        rates = fault_rates(p, outcomes.is_exclusive)
+        self.numbers = np.flatnonzero(rates > 0)
+        """The places among `outcomes` of the errors that can happen. Shots number just these."""
+        self.flips = flips[self.numbers]
+        self._rates = rates[self.numbers]
+        self._channel = outcomes.channel[self.numbers]
+        self._rank = outcomes.rank[self.numbers]
         self.detectors = self.flips[:, :detectors]
         self.errors_at = self.detectors.T.tocsr()
 
@@ -112,19 +121,76 @@ class Faults:
         self, shots: Shots, is_gone: np.ndarray, owner: np.ndarray, error: np.ndarray
     ) -> Shots:
         """Without some of their faults, and with these new ones."""
+        new_owner = np.concatenate([shots.owner[~is_gone], owner])
+        new_error = np.concatenate([shots.error[~is_gone], error])
+        rows = np.concatenate([shots.owner[is_gone], owner])
         changed = np.concatenate([shots.error[is_gone], error])
+        is_independent = self._channel[changed] == INDEPENDENT
+        if not is_independent.all():
+            old = self._winners(shots.owner, shots.error)
+            new = self._winners(new_owner, new_error)
+            rows = np.concatenate([rows[is_independent], shots.owner[old], new_owner[new]])
+            changed = np.concatenate([changed[is_independent], shots.error[old], new_error[new]])
+
         starts = self.flips.indptr
         fault, places = _spans(starts[changed], starts[changed + 1] - starts[changed])
         bits = self.flips.indices[places]
         packed = shots.packed.copy()
-        rows = np.concatenate([shots.owner[is_gone], owner])[fault]
         masks = np.uint8(1) << (bits & 7).astype(np.uint8)
-        np.bitwise_xor.at(packed.ravel(), rows * packed.shape[1] + (bits >> 3), masks)
-        return Shots(
-            packed,
-            np.concatenate([shots.owner[~is_gone], owner]),
-            np.concatenate([shots.error[~is_gone], error]),
-        )
+        np.bitwise_xor.at(packed.ravel(), rows[fault] * packed.shape[1] + (bits >> 3), masks)
+        return Shots(packed, new_owner, new_error)
+
+    def variants(
+        self, shots: Shots, owner: np.ndarray, error: np.ndarray, is_removal: np.ndarray
+    ) -> Shots:
+        """Return a copy of each `owner` among the shots, with one fault removed or added.
+
+        A copy lists only the faults of the changed channel, since shots can have very many.
+        """
+        exclusive = np.flatnonzero(self._channel[shots.error] != INDEPENDENT)
+        keys = self._channel[shots.error[exclusive]] * len(shots) + shots.owner[exclusive]
+        order = np.argsort(keys)
+        wanted = self._channel[error] * len(shots) + owner
+        first, end = (np.searchsorted(keys[order], wanted + step) for step in (0, 1))
+        copy, places = _spans(first, end - first)
+        copies = Shots(shots.packed[owner], copy, shots.error[exclusive[order[places]]])
+
+        matches = np.flatnonzero(is_removal[copy] & (copies.error == error[copy]))
+        is_gone = np.zeros(len(copy), bool)
+        is_gone[matches[np.unique(copy[matches], return_index=True)[1]]] = True
+        # A second fault of an independent error undoes the first.
+        added = np.flatnonzero(~is_removal | (self._channel[error] == INDEPENDENT))
+        return self.edited(copies, is_gone, added, error[added])
+
+    def happening(self, errors: np.ndarray) -> np.ndarray:
+        """Return the errors that happen in a shot with these faults, in order."""
+        independent = odd_values(errors[self._channel[errors] == INDEPENDENT])
+        return np.union1d(independent, errors[self._winners(np.zeros_like(errors), errors)])
+
+    def _winners(self, owner: np.ndarray, error: np.ndarray) -> np.ndarray:
+        """Return the place of the fault that decides each exclusive channel in each shot."""
+        places = np.flatnonzero(self._channel[error] != INDEPENDENT)
+        places = places[np.lexsort([self._rank[error[places]], owner[places]])]
+        starts_shot = np.diff(owner[places], prepend=-1) != 0
+        starts_channel = np.diff(self._channel[error[places]], prepend=-1) != 0
+        return places[starts_shot | starts_channel]
+
+
+def fault_rates(p: np.ndarray, is_exclusive: np.ndarray) -> np.ndarray:
+    """Return the mean numbers of faults that give errors, or triggers, these probabilities."""
+    with np.errstate(divide="ignore"):
+        of_triggers = np.minimum(-np.log1p(-p), 2 * _HIGHEST_RATE)
+    of_errors = np.minimum(rate_of(np.minimum(p, 1 - p)), _HIGHEST_RATE)
+    return np.where(is_exclusive, of_triggers, of_errors)
+
+
+def _outcomes(dem: stim.DetectorErrorModel, circuit: stim.Circuit | None) -> Outcomes:
+    if circuit is not None:
+        return outcomes_of(circuit, merges=True)
+    tokens = _unrolled(dem)
+    if split_off_heralds(tokens)[1]:
+        raise ValueError(UNKNOWN_RATES)
+    return Outcomes.independent(tokens)
 
 
 def _unrolled(dem: stim.DetectorErrorModel) -> Tokens:

@@ -31,6 +31,7 @@ class Entry:
     decoder: str
     metadata: Any
     progress: Progress
+    observables: int = 1
 
 
 class EstimatesFile:
@@ -122,7 +123,8 @@ def _row_of(entry: Entry, precision: float) -> _Row:
         "state": json.dumps(state, separators=(",", ":")),
         "format": FORMAT,
     }
-    return {name: row[name] for name in _COLUMNS}
+    optional = {"observables": entry.observables} if entry.observables > 1 else {}
+    return {name: row[name] for name in _COLUMNS} | optional
 
 
 def _table(rows: Iterable[_Row]) -> str:

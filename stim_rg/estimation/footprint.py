@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from stim_rg.estimation.points import Point, curves
-from stim_rg.estimation.suppression import NoSuppression, Suppression, fit_suppression
-from stim_rg.statistics.curves import QUBIT_KEYS
+from stim_rg.estimation.suppression import NoSuppression, Suppression, fit_suppression, ratio_of_two
 
 QubitCount = Callable[[float, Any], float]
 """From a distance, and the metadata of the curve's largest code."""
@@ -25,13 +24,19 @@ def footprint_lines(
         try:
             fit = fit_suppression(own)
         except NoSuppression as reason:
-            yield f"{title}: no figure, since {reason}"
+            yield f"{title}: {ratio_of_two(own) or f'no figure, since {reason}'}"
         else:
             yield f"{title}: {fit.summary(target)}{_qubit_text(fit, target, qubits)}"
             yield from (f"    {caveat}" for caveat in fit.caveats(target))
-        yield from (
-            f"    Left out: d = {point.d:g}, since {point.flaw}." for point in own if point.flaw
-        )
+        yield from _notes(own)
+
+
+def _notes(points: Sequence[Point]) -> Iterator[str]:
+    for remark in sorted({point.remark for point in points} - {""}):
+        distances = dict.fromkeys(f"{point.d:g}" for point in points if point.remark == remark)
+        yield f"    The rate at d = {', '.join(distances)} {remark}."
+    for d, flaw in dict.fromkeys((point.d, point.flaw) for point in points if point.flaw):
+        yield f"    Left out: d = {d:g}, since {flaw}."
 
 
 def _qubit_text(fit: Suppression, target: float, qubits: QubitCount | None) -> str:
@@ -45,12 +50,7 @@ def _qubit_text(fit: Suppression, target: float, qubits: QubitCount | None) -> s
 
 def _law_of_qubits(points: Sequence[Point]) -> QubitCount | None:
     """The counts in the metadata, carried on as a quadratic in d, as those of a planar code are."""
-    counts = {
-        point.d: point.metadata[key]
-        for point in points
-        for key in QUBIT_KEYS
-        if isinstance((point.metadata or {}).get(key), int | float)
-    }
+    counts = {point.d: point.qubits for point in points if point.qubits}
     if len(counts) < 3:
         return None
     law = np.polyfit(list(counts), list(counts.values()), 2)

@@ -38,6 +38,8 @@ class Task:
     """A digest of all that the result depends on."""
     dem: stim.DetectorErrorModel
     decoder: sinter.Decoder
+    circuit: stim.Circuit | None = None
+    """The circuit, if it has exclusive channels, which the model only approximates."""
 
 
 class Survey(NamedTuple):
@@ -72,7 +74,7 @@ def run_job(
 ) -> tuple[_Result, float]:
     """The job's result, and its seconds. Compiling the decoder does not count."""
     if getattr(_local, "key", None) != task.key:
-        _local.judge = Judge(task.decoder, task.dem)
+        _local.judge = Judge(task.decoder, task.dem, task.circuit)
         _local.key = task.key
     _local.judge.start_clock(seconds)
     return job(_local.judge, np.random.default_rng(seed)), _local.judge.seconds

@@ -22,10 +22,15 @@ class OutOfTime(Exception):
 
 
 class Judge:
-    def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
+    def __init__(
+        self,
+        decoder: sinter.Decoder,
+        dem: stim.DetectorErrorModel,
+        circuit: stim.Circuit | None = None,
+    ) -> None:
         if not dem.num_observables:
             raise ValueError("The model has no observable, so no shot can fail.")
-        self.faults = Faults(dem)
+        self.faults = Faults(dem, circuit)
         self._at_once = _FEWEST_AT_ONCE
         self.start_clock(math.inf)
         try:

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-import dataclasses
+import collections
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import sinter
 
 from stim_rg.estimation.progress import FailureRate, binomial_interval
-from stim_rg.statistics.curves import read_metadata
+from stim_rg.estimation.rounds import fit_per_round, per_round, rate_per_observable
+from stim_rg.statistics.metadata import Experiment, read_experiments
 
-_LINEAR_BELOW = 1e-6
-"""Where sinter's conversion to a rate per round loses digits."""
 _FEWEST_ERRORS = 5
 _SATURATED = 0.4
-"""Beyond this, the rate per shot hardly tells the rate per round."""
+"""If an observable is wrong more often, the rate per shot hardly tells the rate per round."""
+_WIDEST_SPREAD = 2
+"""Results with the same metadata that differ by more than this factor are not averaged."""
 
 
 class Result(NamedTuple):
     decoder: str
     metadata: Any
     per_shot: FailureRate
+    observables: int | None = None
+    """Their number, if it is known from elsewhere than the metadata."""
 
 
 class Point(NamedTuple):
@@ -34,6 +37,9 @@ class Point(NamedTuple):
     flaw: str = ""
     """Why no fit should use it, if none should."""
     metadata: Any = None
+    qubits: int | None = None
+    remark: str = ""
+    """What a reader should know about how the estimate was made."""
 
 
 Curve = tuple[str, str, float | None]
@@ -52,30 +58,78 @@ def sampled_result(entry: sinter.TaskStats) -> Result:
 
 def points_of(results: Sequence[Result], *, needs_p: bool = True) -> list[Point]:
     """Raises a ValueError if any metadata lack d, or a p that is needed."""
-    rows = [read_metadata(result.metadata, needs_p=needs_p) for result in results]
-    has_several = len({experiment for *_, experiment in rows}) > 1
-    points = []
-    for result, (d, p, rounds, experiment) in zip(results, rows, strict=True):
-        label = f"{result.decoder} ({experiment})" if has_several and experiment else result.decoder
-        points.append(
-            point_of(label, d, p, rounds, result.per_shot)._replace(metadata=result.metadata)
-        )
-    return points
+    experiments = read_experiments([result.metadata for result in results], needs_p=needs_p)
+    has_several = len({experiment.family for experiment in experiments}) > 1
+    groups = collections.defaultdict(list)
+    for result, experiment in zip(results, experiments, strict=True):
+        label = result.decoder
+        if has_several and experiment.family:
+            label += f" ({experiment.family})"
+        observables = result.observables or experiment.observables or 1
+        point = _point_per_shot(label, result, experiment, observables)
+        rounds = experiment.rounds
+        length = 1.0
+        if isinstance(rounds, int | float) and rounds > 0:
+            point = point._replace(unit="round")
+            length = rounds
+        elif rounds is not None:
+            point = point._replace(label=f"{label} (r={rounds})")
+        key = point.unit, point.label, point.d, point.p, observables
+        groups[key].append((point, length))
+    return [point for key, group in groups.items() for point in _combined(group, key[-1])]
 
 
-def point_of(label: str, d: float, p: float | None, rounds: object, found: FailureRate) -> Point:
+def _point_per_shot(label: str, result: Result, experiment: Experiment, observables: int) -> Point:
+    found = result.per_shot
     flaw = ""
     if not found.converged:
         flaw = found.note or "it has not converged"
-    elif found.rate > _SATURATED:
+    elif rate_per_observable(found.rate, observables) > _SATURATED:
         flaw = f"{found.rate:.0%} of its shots fail, which is too near to guessing"
-    if not (isinstance(rounds, int | float) and rounds > 0):
-        if rounds is not None:
-            label += f" (r={rounds})"
-        return Point("shot", label, d, p, found, flaw)
-    rate, low, high = (_per_round(x, rounds) for x in (found.rate, found.low, found.high))
-    per_round = dataclasses.replace(found, rate=rate, low=low, high=high)
-    return Point("round", label, d, p, per_round, flaw)
+    d, p = experiment.distance, experiment.p
+    return Point("shot", label, d, p, found, flaw, result.metadata, experiment.qubits)
+
+
+def _combined(group: list[tuple[Point, float]], observables: int) -> list[Point]:
+    """Convert the results at one distance and noise, each with its rounds, to their unit."""
+    group = _with_repeats_marked(group)
+    if group[0][0].unit == "shot":
+        return [point for point, _ in group]
+    good = [(point, rounds) for point, rounds in group if not point.flaw]
+    lengths = [rounds for _, rounds in good]
+    fitted = []
+    if len(set(lengths)) > 1:
+        found = fit_per_round([point.estimate for point, _ in good], lengths, observables)
+        remarks = sorted({point.remark for point, _ in good} - {""})
+        remarks.append(
+            "was fitted over several lengths, with an offset for preparation and readout"
+        )
+        remark = ", and ".join(remarks)
+        fitted = [good[0][0]._replace(estimate=found, flaw=found.note, remark=remark)]
+        group = [
+            (point._replace(flaw=f"at r = {rounds:g}, {point.flaw}"), rounds)
+            for point, rounds in group
+            if point.flaw
+        ]
+    return fitted + [
+        point._replace(estimate=per_round(point.estimate, rounds, observables))
+        for point, rounds in group
+    ]
+
+
+def _with_repeats_marked(group: list[tuple[Point, float]]) -> list[tuple[Point, float]]:
+    """Mark the results that have the same metadata, although they are of different tasks."""
+    marked = []
+    for point, rounds in group:
+        alike = [other.estimate for other, own in group if own == rounds and not other.flaw]
+        if len(alike) > 1 and not point.flaw:
+            if max(each.low for each in alike) > _WIDEST_SPREAD * min(each.high for each in alike):
+                flaw = "different experiments have the same metadata; add a key to tell them apart"
+                point = point._replace(flaw=flaw)
+            else:
+                point = point._replace(remark="averages different tasks with the same metadata")
+        marked.append((point, rounds))
+    return marked
 
 
 def curves(points: Iterable[Point], along: str) -> dict[Curve, list[Point]]:
@@ -85,9 +139,3 @@ def curves(points: Iterable[Point], along: str) -> dict[Curve, list[Point]]:
         fixed = point.p if along == "d" else point.d
         found.setdefault((point.unit, point.label, fixed), []).append(point)
     return found
-
-
-def _per_round(rate: float, rounds: float) -> float:
-    if rate > _LINEAR_BELOW:
-        return sinter.shot_error_rate_to_piece_error_rate(rate, pieces=rounds)
-    return rate / rounds

@@ -41,4 +41,6 @@ def _estimate(row: dict[str, str], path: str) -> Result:
         ) from None
     met_own_precision = row.get("converged", "").lower() == "true"
     precision = float("inf") if met_own_precision else PRECISION
-    return Result(row["decoder"], metadata, progress_of(row).result(precision))
+    count = row.get("observables", "")
+    observables = int(count) if count.isdecimal() else None
+    return Result(row["decoder"], metadata, progress_of(row).result(precision), observables)

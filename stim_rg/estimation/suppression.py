@@ -126,3 +126,25 @@ def fit_suppression(points: Sequence[Point]) -> Suppression:
             "larger codes do not clearly do better, as at the threshold or on a floor"
         )
     return fit
+
+
+def ratio_of_two(points: Sequence[Point]) -> str:
+    """Compare the rates of a curve that has two good distances. Otherwise, return nothing."""
+    good = [point for point in points if not point.flaw]
+    distances = sorted({point.d for point in good})
+    if len(distances) != 2:
+        return ""
+    means = []
+    variance = 0.0
+    for d in distances:
+        own = [point.estimate for point in good if point.d == d]
+        errors = np.log([each.high / each.low for each in own]) / (2 * _Z)
+        means.append(np.mean(np.log([each.rate for each in own])))
+        variance += (errors**2).sum() / len(own) ** 2
+    margin = _Z * math.sqrt(variance)
+    ratio = Interval(*np.exp(means[0] - means[1] + np.array([0, -margin, margin])))
+    small, large = distances
+    return (
+        f"the ratio of the rates for d = {small:g} and d = {large:g} is {ratio.best:.3g} "
+        f"({ratio.low:.3g} to {ratio.high:.3g}). Two distances are too few to extrapolate."
+    )

@@ -38,8 +38,7 @@ def influences(
     at_once = _BYTES_AT_ONCE // shots.packed.shape[1] + 1
     for start in range(0, len(owner), at_once):
         rows = slice(start, start + at_once)
-        copies = Shots(shots.packed[owner[rows]], *np.zeros((2, 0), np.int64))
-        # Adding a fault that is already there undoes it.
-        is_decisive[rows] = ~fails(faults.added(copies, np.arange(len(copies)), error[rows]))
+        variants = faults.variants(shots, owner[rows], error[rows], is_removal=weight[rows] > 0)
+        is_decisive[rows] = ~fails(variants)
     places = owner[is_decisive], error[is_decisive]
     return sparse.csr_array((weight[is_decisive], places), (len(shots), len(noise.rates)))

@@ -35,9 +35,10 @@ class Inquiry:
         self._dem = task.dem
         self._circuit = circuit
         self._goal = goal
-        self._judge = judge = Judge(task.decoder, task.dem)
+        self._judge = judge = Judge(task.decoder, task.dem, task.circuit)
+        self._outcomes = outcomes = judge.faults.outcomes
         self._tokens = read_tokens(task.dem)
-        self._groupings = groupings_of(task.dem, self._tokens, circuit)
+        self._groupings = groupings_of(task.dem, outcomes, circuit)
         self._rng, self._search_rng = np.random.default_rng(goal.seed).spawn(2)
         self._progress = Progress()
         self._evidence = Evidence(judge.faults.numbers)
@@ -48,7 +49,7 @@ class Inquiry:
         """`report` hears of each step."""
         self._started = time.monotonic()
         report("seeking the distance")
-        search = DistanceSearch(self._tokens)
+        search = DistanceSearch(self._outcomes)
         distance = search.find(self._search_rng, _DISTANCE_SHARE * self._goal.max_seconds)
         with contextlib.suppress(OutOfTime):
             self._allow(1 - _CLOSING_SHARE)
@@ -64,7 +65,7 @@ class Inquiry:
 
         lightest = [self._numbered(errors) for errors in self._sets.by_size]
         if lightest and not distance.is_exact:
-            distance = search.refine(distance, lightest, self._search_rng)
+            distance = search.refine(lightest, self._search_rng)
         return self._explanation(distance)
 
     @property
@@ -116,7 +117,7 @@ class Inquiry:
         return all(each.high - each.slope <= allowed for each in budget)
 
     def _numbered(self, errors: tuple[int, ...]) -> np.ndarray:
-        """As the model counts them."""
+        """Return the places of these errors among all outcomes."""
         return self._judge.faults.numbers[list(errors)]
 
     def _explanation(self, distance: Distance) -> Explanation:
@@ -126,7 +127,7 @@ class Inquiry:
         ]
         sets.append(distance.errors)
         named = {error for errors in sets if errors is not None for error in errors}
-        faults = faults_of(named, self._tokens, self._circuit)
+        faults = faults_of(named, self._outcomes, self._tokens, self._circuit)
         lightest, likeliest, logical = (
             None if errors is None else sorted((faults[k] for k in errors), key=Fault.time)
             for errors in sets

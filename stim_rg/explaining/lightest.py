@@ -11,7 +11,6 @@ import numpy as np
 from stim_rg.estimation.faults import Faults, Shots
 from stim_rg.estimation.floors import Fails, fail_alone
 from stim_rg.estimation.noise import Noise
-from stim_rg.model.sets import odd_values
 
 _KEPT = 32
 """Sets of each of the two kinds, from which the search goes on."""
@@ -93,7 +92,9 @@ class FailingSets:
                 return shots
 
     def _note(self, shots: Shots) -> None:
-        sets = (odd_values(shots.error[shots.owner == row]) for row in range(len(shots)))
+        sets = (
+            self._faults.happening(shots.error[shots.owner == row]) for row in range(len(shots))
+        )
         found = {tuple(errors.tolist()) for errors in sets}
         self._sets = sorted(found.union(self._sets))
         self._sets = sorted({*self.by_size[:_KEPT], *self.by_probability[:_KEPT]})

@@ -19,8 +19,9 @@ from typing import Any, BinaryIO
 import numpy as np
 import stim
 
+from stim_rg.io.alignment import misalignment
 from stim_rg.io.model_files import marked_encoding
-from stim_rg.io.output import note
+from stim_rg.io.output import note, open_to_write
 
 FORMATS = "01", "b8", "r8", "ptb64", "hits", "dets"
 _TEXT_FORMATS = "01", "hits", "dets"
@@ -50,7 +51,7 @@ def read_shots(
         stream = stack.enter_context(open(path, "rb")) if path else sys.stdin.buffer
         part = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "shots")
         for first in _copy_batches(stream, form, bits, batch, part):
-            if not done and form not in _TEXT_FORMATS and _TEXT.fullmatch(first):
+            if not done and form not in _TEXT_FORMATS and _TEXT.fullmatch(first[:4096]):
                 note(f"Warning: {name} looks like text, but is read as {form}. Check its format.")
             try:
                 shots, flips = stim.read_shot_data_file(
@@ -70,6 +71,11 @@ def read_shots(
                     f"observables, in the batch from shot {done} on: {cause} Is it truncated, or "
                     "for another model? Check its format and --in_includes_appended_observables."
                 ) from None
+            if not done and (evidence := misalignment(first, form, bits)):
+                note(
+                    f"Warning: {name} looks misaligned, because {evidence}. Check "
+                    "--in_includes_appended_observables, and that it is from this model."
+                )
             done += len(shots)
             yield shots, np.unpackbits(flips, 1, observables, "little").astype(bool)
 
@@ -82,16 +88,30 @@ def encode_observables(flips: np.ndarray, form: Any) -> bytes:
         stim.write_shot_data_file(
             data=flips, path=part, format=form, num_observables=flips.shape[1]
         )
+        # Stim does not report a write that fails, as on a full disk.
+        if flips.size and not _holds(part, form, flips):
+            raise OSError(f"A temporary file in {tempfile.gettempdir()} was cut short. Is it full?")
         with open(part, "rb") as file:
             return file.read()
 
 
+def _holds(path: str, form: Any, flips: np.ndarray) -> bool:
+    try:
+        found = stim.read_shot_data_file(path=path, format=form, num_observables=flips.shape[1])
+    except (ValueError, IndexError, RuntimeError):
+        return False
+    return np.array_equal(found, flips)
+
+
 def _copy_batches(stream: BinaryIO, form: str, bits: int, batch: int, part: str) -> Iterator[bytes]:
-    """Fill the file `part` with one batch after another, and yield each one's first bytes."""
+    """Fill the file `part` with one batch after another, and yield each one's first piece.
+
+    In a binary format, that is the whole batch.
+    """
     is_text = form in _TEXT_FORMATS
     pieces = _lines(stream, form, bits) if is_text else _chunks(stream, form, bits, batch)
     for first in pieces:
-        with open(part, "wb") as file:
+        with open_to_write(part) as file:
             records = 0
             for piece in itertools.chain([first], pieces):
                 file.write(piece)
@@ -101,7 +121,7 @@ def _copy_batches(stream: BinaryIO, form: str, bits: int, batch: int, part: str)
                     records += 1
                 if records == batch:
                     break
-        yield first[:4096]
+        yield first
 
 
 def _chunks(stream: BinaryIO, form: str, bits: int, batch: int) -> Iterator[bytes]:

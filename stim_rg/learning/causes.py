@@ -35,7 +35,7 @@ class Causes:
         self.coordinates = tokens.coordinates
         self.num_detectors = count = dem.num_detectors
         self.error_probability = tokens.probability
-        errors, components = tokens.rows()
+        errors, _ = tokens.rows()
         self.error_targets = errors
         self._fixed = (
             np.bincount(errors[tokens.probability > 0.5].indices, minlength=count)[:count] % 2
@@ -43,7 +43,7 @@ class Causes:
 
         p = np.minimum(tokens.probability, 1 - tokens.probability)
         self._is_gauge = p >= NEARLY_HALF
-        gauge = gauge_of(components[self._is_gauge[tokens.error_of]], count)
+        gauge = gauge_of(errors[self._is_gauge], count)
         self._merging = gauge.substitution[:count, :count] if gauge else None
         seen = (gauge.fixed(errors) if gauge else errors)[:, :count]
         merged, self.cause_of = merge(seen, p, count)

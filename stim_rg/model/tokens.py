@@ -21,6 +21,7 @@ _ERROR = -1
 _SEPARATOR = -2
 _OTHER_LINES = re.compile(r"\n[^e].*")
 _DETECTOR_LINES = re.compile(r"\ndetector(?:\((.*)\))? D(\d+)")
+_ERROR_TAG = re.compile(r"^error(?:\[(.*?)\])?\(", re.M)
 _OBSERVABLE = re.compile(r"L(\d+)")
 
 
@@ -85,6 +86,18 @@ def read_tokens(dem: stim.DetectorErrorModel) -> Tokens:
         coordinates=coordinates,
         observables=dem.num_observables,
     )
+
+
+def read_tags(dem: stim.DetectorErrorModel) -> list[str]:
+    """Return the tag of each error of the flattened model."""
+    written = _ERROR_TAG.findall(str(dem.flattened()))
+    # Stim's objects are slow, so it only reads the distinct tags that have escapes.
+    read = {text: _unescaped(text) for text in set(written)}
+    return [read[text] for text in written]
+
+
+def _unescaped(tag: str) -> str:
+    return stim.DemInstruction(f"error[{tag}](0)").tag if "\\" in tag else tag
 
 
 def _number_stream(errors: str) -> np.ndarray:

@@ -16,8 +16,6 @@ from stim_rg.estimation.suppression import GOAL, NoSuppression, Suppression, fit
 from stim_rg.plots.text import literal
 
 _MARKERS = "osD^vP<>Xph*"
-_FURTHEST = 4
-"""A fit is drawn to at most so many times its largest distance."""
 
 
 def plot_estimates(points: Sequence[Point], target: float = GOAL, panels: str = "pd") -> Figure:
@@ -80,7 +78,7 @@ def _draw(
 def _draw_fit(axes: Any, fit: Suppression, target: float, colour: str) -> None:
     """Dashed where it extrapolates."""
     first, last = fit.points[0].d, fit.points[-1].d
-    end = np.clip(fit.distance_for(target).best, last, _FURTHEST * last)
+    end = max(fit.distance_for(target).best, last)
     d = np.linspace(first, end, 50)
     _, low, high = fit.band(d)
     axes.fill_between(d, low, high, color=colour, alpha=0.15, linewidth=0)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stim_rg.decoders.compiled import CompiledRGDecoder
-from stim_rg.engine.batch import HARD, SOFT
+from stim_rg.engine.batch import Output
 from stim_rg.engine.recall import Recall
 from stim_rg.methods.colour.graph import ColourGraph
 from stim_rg.methods.rg.flow import trace_flow
@@ -43,7 +43,7 @@ def draw_flow(
         caveat = "This model does not go to the RG, so this is the shot and its correction."
         return Picture(_draw_errors(decoder, shot, title), caveat)
 
-    flow = trace_flow(engine, shot.fired, _predict(decoder, shot, SOFT), observable)
+    flow = trace_flow(engine, shot.fired, _predict(decoder, shot, Output.PROBABILITIES), observable)
     caveat = _other_way(decoder, shot)
     if caveat:
         title = f"{title}\n{caveat}"
@@ -55,7 +55,7 @@ def draw_correction(decoder: CompiledRGDecoder, shot: Shot, title: str) -> Pictu
     is_colour_code = survey.graph and isinstance(survey.graph.graph, ColourGraph)
     if survey.hypergraph or is_colour_code:
         return Picture(_draw_errors(decoder, shot, title))
-    prediction = _predict(decoder, shot, HARD)
+    prediction = _predict(decoder, shot, Output.PREDICTIONS)
     corrections = decoder._edge_corrections
     edges = corrections.edges(shot.fired, prediction)
     return Picture(plot_correction(corrections.graph, shot.fired, edges, title))
@@ -67,7 +67,9 @@ def _other_way(decoder: CompiledRGDecoder, shot: Shot) -> str:
         return "This is the RG on the whole experiment, which the decoder cuts into windows."
     stages = tuple(stage for stage in decoder._engine.stages if not isinstance(stage, Recall))
     engine = dataclasses.replace(decoder._engine, stages=stages)
-    reached = engine.judge(np.packbits(shot.fired, bitorder="little")[None], HARD).reached
+    reached = engine.judge(
+        np.packbits(shot.fired, bitorder="little")[None], Output.PREDICTIONS
+    ).reached
     last = stages[len(reached) - 1]
     if isinstance(last, Renormalization):
         return ""
@@ -76,7 +78,7 @@ def _other_way(decoder: CompiledRGDecoder, shot: Shot) -> str:
 
 
 def _draw_errors(decoder: CompiledRGDecoder, shot: Shot, title: str) -> Figure:
-    prediction = _predict(decoder, shot, HARD)
+    prediction = _predict(decoder, shot, Output.PREDICTIONS)
     if not decoder.num_detectors:
         raise ValueError("The model has no detectors, so there is nothing to draw.")
     corrections = decoder._error_corrections
@@ -84,8 +86,8 @@ def _draw_errors(decoder: CompiledRGDecoder, shot: Shot, title: str) -> Figure:
     return plot_errors(corrections.coordinates, shot.fired, errors, title)
 
 
-def _predict(decoder: CompiledRGDecoder, shot: Shot, tolerance: float) -> np.ndarray:
+def _predict(decoder: CompiledRGDecoder, shot: Shot, output: Output) -> np.ndarray:
     verdict = decoder._judge(
-        shot.fired[None], bit_packed=False, tolerance=tolerance, first_shot=shot.place_in_file
+        shot.fired[None], bit_packed=False, output=output, first_shot=shot.place_in_file
     )
     return verdict.flips[0]

@@ -2,20 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import sinter
 
 from stim_rg.statistics.fit import NoThreshold, Point, Threshold, fit_threshold
-
-_DISTANCE_KEYS = "d", "distance", "L"
-QUBIT_KEYS = "n", "num_qubits", "qubits", "q"
-"""Of several, the last holds."""
-# These change with the distance or the file, and so do not tell experiments apart.
-_INCIDENTAL_KEYS = "r", "rounds", "path", *QUBIT_KEYS
+from stim_rg.statistics.metadata import read_experiments
 
 
 @dataclass(frozen=True)
@@ -30,8 +23,9 @@ class Curves:
 
 def curves_from(statistics: Iterable[sinter.TaskStats]) -> list[Curves]:
     groups: dict[tuple[str, str], dict[tuple[float, float], list]] = {}
-    for entry in statistics:
-        distance, p, rounds, experiment = read_metadata(entry.json_metadata)
+    entries = list(statistics)
+    experiments = read_experiments([entry.json_metadata for entry in entries])
+    for entry, (distance, p, rounds, experiment, *_) in zip(entries, experiments, strict=True):
         totals = groups.setdefault((entry.decoder, experiment), {}).setdefault(
             (distance, p), [0, 0, rounds]
         )
@@ -62,22 +56,3 @@ def fit_curves(label: str, points: list[Point]) -> Curves:
         f"nu {fit.exponent:.2f}, chi2/dof {fit.misfit:.1f}"
     )
     return Curves(label, points, fit, summary)
-
-
-def read_metadata(given: object, *, needs_p: bool = True) -> tuple[float, Any, object, str]:
-    """The distance, the noise, the rounds, and what else tells the experiment from others."""
-    metadata = given if isinstance(given, dict) else {}
-    key = next((key for key in _DISTANCE_KEYS if key in metadata), "d")
-    distance = metadata.get(key)
-    p = metadata.get("p")
-    has_p = isinstance(p, int | float) or (p is None and not needs_p)
-    if not (isinstance(distance, int | float) and distance > 0 and has_p):
-        needed = "numbers d and p" if needs_p or not has_p else "number d"
-        raise ValueError(
-            f"A curve needs the {needed} in each row's json_metadata, but one has "
-            f"{json.dumps(given)}. Name circuits like d=8,p=0.01.stim, and collect "
-            "with --metadata_func auto."
-        )
-    others = {k: v for k, v in sorted(metadata.items()) if k not in (key, "p", *_INCIDENTAL_KEYS)}
-    rounds = metadata.get("r", metadata.get("rounds"))
-    return distance, p, rounds, ", ".join(f"{k}={v}" for k, v in others.items())

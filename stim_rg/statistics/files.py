@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable, Iterator
 import sinter
 
 from stim_rg.io.model_files import read_text
-from stim_rg.io.output import back_up, is_stream, locked, whole_file
+from stim_rg.io.output import append_whole, back_up, is_stream, locked, open_to_write, whole_file
 from stim_rg.statistics.tables import read_table
 
 Path = str | os.PathLike[str]
@@ -131,9 +131,20 @@ def _note(message: str) -> None:
 
 
 def add_up(totals: dict[str, sinter.TaskStats], entries: list[sinter.TaskStats]) -> None:
+    """Add rows to the totals of their tasks. A row without an id goes by decoder and metadata."""
     for entry in entries:
-        key = entry.strong_id
-        totals[key] = totals[key] + entry if key in totals else entry
+        key = entry.strong_id or _task_name(entry)
+        known = totals.get(key)
+        if known and (known.decoder, known.json_metadata) != (entry.decoder, entry.json_metadata):
+            raise ValueError(
+                f"The statistics give the strong_id {key} to two different tasks: "
+                f"{_task_name(known)}, and {_task_name(entry)}."
+            )
+        totals[key] = known + entry if known else entry
+
+
+def _task_name(entry: sinter.TaskStats) -> str:
+    return f"{entry.decoder} on {json.dumps(entry.json_metadata, sort_keys=True)}"
 
 
 def prepare_to_resume(path: Path) -> list[sinter.TaskStats]:
@@ -149,7 +160,7 @@ def prepare_to_resume(path: Path) -> list[sinter.TaskStats]:
     if data.strip() and (was_cut or not _is_sinters_own(data, len(rows))):
         back_up(path, "without its last line" if was_cut else "in sinter's own format")
     elif data.strip():
-        with file.open("ab") as out:
+        with open_to_write(file, "ab") as out:
             out.write(b"" if data.endswith(b"\n") else b"\n")
         return rows
     with whole_file(file) as out:
@@ -201,5 +212,5 @@ def appending(
     pathlib.Path(path).parent.mkdir(parents=True, exist_ok=True)
     with open(path, "ab", buffering=0) as file:
         if file.tell() == 0:
-            file.write(f"{sinter.CSV_HEADER}\n".encode())
-        yield lambda entry: file.write(f"{entry.to_csv_line()}\n".encode())
+            append_whole(file, f"{sinter.CSV_HEADER}\n".encode())
+        yield lambda entry: append_whole(file, f"{entry.to_csv_line()}\n".encode())
