@@ -5,14 +5,15 @@ from support import generated_circuit
 PLACEMENTS = "before", "after", "both", "data"
 
 
-def leaky_surface_code(placement, d=3, p=0.002, leakage=0.01):
+def leaky_surface_code(placement, d=3, p=0.002, leakage=0.01, task="surface_code:rotated_memory_z"):
     """Ancillas leak in each gate, and are heralded before or after their measurement, or both.
 
     With "data", the data qubits leak instead, and are heralded and brought back once in a round.
     """
-    plain = generated_circuit(d, p).flattened()
-    places = plain.get_final_qubit_coordinates()
-    leaky = " ".join(str(q) for q, (x, _) in places.items() if x % 2 == (placement == "data"))
+    plain = generated_circuit(d, p, task).flattened()
+    ancillas = {each.value for step in plain if step.name == "MR" for each in step.targets_copy()}
+    qubits = plain.get_final_qubit_coordinates()
+    leaky = " ".join(str(q) for q in qubits if (q in ancillas) != (placement == "data"))
     lines, records, count = [], [], 0
 
     def add_heralds():

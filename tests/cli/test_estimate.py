@@ -11,7 +11,7 @@ from support import CASES, run_command
 from stim_rg.estimation import running
 from stim_rg.estimation.files import Entry, EstimatesFile, as_csv
 from stim_rg.estimation.jobs import Repeat, Survey
-from stim_rg.estimation.points import point_of
+from stim_rg.estimation.points import Result, points_of
 from stim_rg.estimation.progress import FailureRate, Progress
 from stim_rg.plots.estimates import plot_estimates
 
@@ -150,7 +150,7 @@ def test_the_plot_fits_rates_per_round_and_keeps_the_others_apart():
     def point(label, d, p, rounds):
         rate = (rounds or 1) * 1e-7 * p / 10 ** (d / 2)
         found = FailureRate(rate, rate / 1.2, rate * 1.2, d < 9, "", 8, 0, "")
-        return point_of(label, d, p, rounds, found)
+        return points_of([Result(label, {"d": d, "p": p, "r": rounds}, found)])[0]
 
     sizes = (3, 1000), (5, 2), (7, 50), (11, 11), (9, None)
     points = [point(name, d, p, r) for name in "ab" for p in (0.1, 0.2) for d, r in sizes]

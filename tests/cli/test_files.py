@@ -114,7 +114,10 @@ def test_a_truncated_file_leaves_the_old_output(cli, form):
         ("predict --dem m.dem --in wide --in_format 01", "--in_includes_appended_observables"),
         ("predict --dem m.dem --in odd --in_format 01", "shot 300"),
         ("predict --dem m.dem --in missing", "missing: No such file"),
-        ("predict --dem m.dem --in good --in_format 01 --out good/out", "good: File exists"),
+        (
+            "predict --dem m.dem --in good --in_format 01 --out good/out",
+            "out: Not a directory",
+        ),
         ("predict --dem wide", "neither a Stim circuit nor"),
         ("predict --dem m.dem --decoder mwpm", "rg-tensor"),
         ("predict --dem m.dem --shots 3", "unrecognized"),

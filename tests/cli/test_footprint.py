@@ -64,7 +64,7 @@ def test_qubits_come_from_the_metadata(cli):
 @pytest.mark.parametrize(
     "rates, words",
     [
-        ({3: 1e-3, 5: 1e-4}, "no figure, since a fit needs three good distances"),
+        ({3: 1e-3}, "no figure, since a fit needs three good distances"),
         ({3: 1e-2, 5: 1.3e-2, 7: 1.7e-2}, "no figure, since larger codes fail more often"),
         ({3: 1e-2, 5: 1e-2, 7: 1e-2}, "no figure, since larger codes do not clearly"),
         ({3: 1e-2, 5: 1e-3, 7: 0.3}, "too near to guessing"),
@@ -104,3 +104,48 @@ def test_the_fit_is_printed_where_the_encoding_has_no_greek(tmp_path):
     command = [sys.executable, "-m", "stim_rg", "footprint", "--in", path]
     out = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
     assert b"1e-12 at d = 21" in out
+
+
+def test_experiments_that_differ_in_any_key_are_not_pooled(cli):
+    laws = {0.001: lambda d: 0.03 / 8 ** (d / 2), 0.01: lambda d: 0.03 / 3 ** (d / 2)}
+    write(*(row(d, rate(d), q=q) for q, rate in laws.items() for d in (3, 5, 7)))
+    out = cli("footprint", "--in", "stats.csv")[1]
+    assert re.search(r"q=0.001\).*Λ = 8 ", out) and re.search(r"q=0.01\).*Λ = 3 ", out)
+    assert "qubits" not in out
+
+
+def test_rounding_of_p_does_not_split_a_curve(cli):
+    write(row(3, law(3), p=0.003), row(5, law(5), p=0.1 * 0.03), row(7, law(7), p=0.0030000000001))
+    assert "Λ = 10 " in cli("footprint", "--in", "stats.csv")[1]
+
+
+def test_several_lengths_separate_the_rounds_from_preparation_and_readout(cli):
+    rows = []
+    for d, per_round, offset in (3, 6.4e-3, 0.02), (5, 3.2e-3, 0.012), (7, 1.6e-3, 0.008):
+        for r in 1, 5, 10, 25:
+            errors = round(SHOTS * (1 - (1 - 2 * offset) * (1 - 2 * per_round) ** r) / 2)
+            rows.append(sinter.TaskStats(f"{d},{r}", "a", {"d": d, "r": r}, SHOTS, errors))
+    write(*rows)
+    out = cli("footprint", "--in", "stats.csv", "--target", 1e-6)[1]
+    assert re.search(r"Λ = 2 \(.*\), 1e-06 at d = 29", out)
+
+
+def test_the_rate_per_round_counts_the_observables():
+    found = sampled_result(sinter.TaskStats("x", "a", {"d": 3, "r": 10, "k": 12}, 1000, 600))
+    (point,) = points_of([found], needs_p=False)
+    expected = sinter.shot_error_rate_to_piece_error_rate(0.6, pieces=10, values=12)
+    assert point.estimate.rate == pytest.approx(expected) and not point.flaw
+
+
+def test_two_distances_give_their_ratio_and_no_extrapolation(cli):
+    write(row(3, 0.004), row(5, 0.001))
+    out = cli("footprint", "--in", "stats.csv")[1]
+    assert re.search(r"\b4 \(", out) and "1e-12" not in out
+
+
+def test_rows_without_an_id_are_read_in_an_ascii_locale(cli):
+    write(*(row(d, law(d)).with_edits(strong_id="") for d in (3, 5, 7)))
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    words = sys.executable, "-m", "stim_rg", "footprint", "--in", "stats.csv"
+    done = subprocess.run(words, env=ascii_only, capture_output=True, text=True)
+    assert done.returncode == 0 and " = 10 (" in done.stdout

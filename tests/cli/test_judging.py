@@ -34,15 +34,16 @@ def test_rows_are_sinters_and_add_up_by_their_metadata(count):
 
 def test_another_kind_of_file_and_bad_flags_are_refused(count):
     before = pathlib.Path("m.dem").read_bytes()
+    pathlib.Path("copy.dem").write_bytes(before)
     for flags, cause in [
-        (["--stats_out", "m.dem"], "not a CSV file of sinter's"),
+        (["--stats_out", "copy.dem"], "not a CSV file of sinter's"),
         (["--metadata", "d=3"], "needs --stats_out"),
         (["--stats_out", "a.csv", "--metadata", "{d: 3}"], "neither JSON"),
         (["--stats_out", "a.csv", "--postselection_out", "a.csv"], "different files"),
     ]:
         status, out, notes = count(*flags)
         assert status and not out and cause in notes
-    assert pathlib.Path("m.dem").read_bytes() == before
+    assert pathlib.Path("copy.dem").read_bytes() == before
 
 
 def test_the_curve_starts_at_the_plain_count_and_falls(count):

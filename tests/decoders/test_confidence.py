@@ -162,3 +162,12 @@ def test_sinter_can_predict_with_a_decoder_that_discards():
     shots, picky = sample(dem, 200)[0], {"picky": RGDecoder("rg-ensemble", min_confidence=0.9)}
     found = sinter.predict_observables(dem=dem, dets=shots, decoder="picky", custom_decoders=picky)
     assert (found == compiled(dem, "rg-ensemble").decode_batch(shots)).all()
+
+
+def test_min_confidence_discards_exactly_the_shots_below_it():
+    dem = generated(7, 0.006)
+    shots = pack(sample(dem, 3000, seed=1)[0])
+    decoder = compiled(dem, "rg-ensemble", min_confidence=0.9)
+    _, is_discarded = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=shots).T
+    _, confidences = decoder.decode_batch(shots, bit_packed_shots=True, return_confidence=True)
+    assert is_discarded.sum() > 20 and ((confidences < 0.9) == (is_discarded > 0)).all()

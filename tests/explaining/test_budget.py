@@ -13,7 +13,8 @@ from support import errors_of, generated_circuit
 from stim_rg import explain_failures
 from stim_rg.explaining.budget import gain_of_halving
 from stim_rg.explaining.sources import groupings_of
-from stim_rg.model.tokens import read_tokens
+from stim_rg.model.channels import outcomes_of
+from stim_rg.plots.budget import plot_budgets
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -122,11 +123,12 @@ def test_every_kind_of_noise_finds_its_place():
         DETECTOR rec[-6]
     """)
     dem = circuit.detector_error_model(approximate_disjoint_errors=True)
-    groupings = groupings_of(dem, read_tokens(dem), circuit)
+    outcomes = outcomes_of(circuit, merges=True)
+    groupings = groupings_of(dem, outcomes, circuit)
     for grouping in groupings.values():
         np.testing.assert_allclose(grouping.shares.sum(axis=1), 1, atol=0.06)
-    rows = errors_of(dem)[1][:, 2]
-    rates = errors_of(dem)[0][rows]
+    rows = outcomes.tokens.rows()[0].toarray()[:, 2] > 0
+    rates = outcomes.tokens.probability[rows]
     for by, expected in [
         ("gate", {"X_ERROR": 0.6, "PAULI_CHANNEL_1": 0.2, "M": 0.2}),
         ("tick", {0: 0.6, 1: 0.1, 2: 0.1, 3: 0.2}),
@@ -136,3 +138,11 @@ def test_every_kind_of_noise_finds_its_place():
         shares = rates @ groupings[by].shares[np.flatnonzero(rows)] / rates.sum()
         found = {key: share for key, share in zip(groupings[by].keys, shares, strict=True) if share}
         assert found == pytest.approx(expected, abs=0.04)
+
+
+def test_an_unknown_budget_is_not_drawn_as_if_it_were_known():
+    with pytest.warns(UserWarning, match="has not converged"):
+        found = explain_failures(generated_circuit(7, 1e-5), "pymatching", seed=1, max_seconds=0.01)
+    for axes in plot_budgets({"quiet": found}, "gate").axes:
+        assert not axes.patches and not axes.collections
+        assert "budget is unknown" in axes.texts[0].get_text()

@@ -16,11 +16,14 @@ from support import BEYOND, errors_of, generated, generated_circuit, random_hype
 from stim_rg import explain_failures
 from stim_rg.explaining.distance import DistanceSearch
 from stim_rg.io.model_files import read_model
+from stim_rg.model.channels import Outcomes
 from stim_rg.model.tokens import read_tokens
 
 
 def distance_of(dem):
-    found = DistanceSearch(read_tokens(dem)).find(np.random.default_rng(0), seconds=100)
+    found = DistanceSearch(Outcomes.independent(read_tokens(dem))).find(
+        np.random.default_rng(0), 100
+    )
     if found.errors is None:
         return None, found.is_exact
     _, fired, flips = errors_of(dem)

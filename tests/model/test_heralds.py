@@ -192,3 +192,27 @@ def test_real_detectors_under_loud_noise_are_neither_heralds_nor_suspect():
         erasure(3, 0.5, 0.01),
     ):
         assert read_errors(dem).heralds is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fully_depolarized_qubit_is_not_taken_for_leakage():
+    steps = list(generated_circuit(3, rounds=2).flattened())
+    layer = [k for k, step in enumerate(steps) if step.name == "CX"][1] + 1
+    for target in steps[layer - 1].targets_copy():
+        lines = *steps[:layer], f"DEPOLARIZE1(0.75) {target.value}", *steps[layer:]
+        circuit = stim.Circuit("\n".join(map(str, lines)))
+        assert read_errors(circuit.detector_error_model(decompose_errors=True)).heralds is None
+
+
+def test_a_leaky_circuit_may_have_hyperedges(deltakit_stim):
+    circuit = deltakit_stim.Circuit(leaky_surface_code("before", 5, task="color_code:memory_xyz"))
+    dem = model_of(circuit)
+    heralds = [k for k, place in dem.get_detector_coordinates().items() if not place]
+    assert read_errors(dem).heralds.detectors.tolist() == heralds
+    shots, actual = circuit.compile_detector_sampler(seed=1).sample(1000, separate_observables=True)
+    assert mistakes(compiled(dem, "rg-ensemble"), shots, actual) < actual.sum() / 3
+
+
+def test_deltakits_circuits_keep_all_their_digits(deltakit_stim):
+    text = "REPEAT 2 {\nX_ERROR(0.0123456789012) 0\n}"
+    assert as_stims(deltakit_stim.Circuit(text)) == stim.Circuit(text)

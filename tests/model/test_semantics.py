@@ -13,6 +13,7 @@ from support import (
     compiled,
     errors_of,
     generated,
+    generated_circuit,
     mistakes,
     read_graph,
     sample,
@@ -224,3 +225,18 @@ def test_an_ldpc_code_is_decoded():
 def test_huge_models_are_refused_before_they_are_unrolled(text):
     with pytest.raises(ValueError, match=r"too large.*limit"):
         compiled(text)
+
+
+@pytest.mark.parametrize("qubit", [3, 10])
+def test_an_error_of_one_half_means_the_same_with_and_without_a_caret(qubit):
+    plain = generated_circuit(3, 0.002).flattened()
+    cut = [k for k, step in enumerate(plain) if step.name == "MR"][0] + 1
+    circuit = plain[:cut] + stim.Circuit(f"Y_ERROR(0.5) {qubit}") + plain[cut:]
+    shots = circuit.compile_detector_sampler(seed=1).sample(30_000, separate_observables=True)
+    split, whole = (
+        mistakes(
+            compiled(circuit.detector_error_model(decompose_errors=each), "rg-ensemble"), *shots
+        )
+        for each in (True, False)
+    )
+    assert whole > 30 and split == pytest.approx(whole, rel=0.1)

@@ -9,6 +9,8 @@ from other_codes import triangular_colour_code
 from support import compiled, errors_of, generated, random_hypergraph, sample, toric
 
 from stim_rg import QuditToricDecoder
+from stim_rg.methods.union_find.stage import UnionFind
+from stim_rg.policy.route import BPKind
 
 WAYS = {
     "2x1x1 cells": ("rg-2x1x1", lambda: toric(5, 0.01, "phenomenological")),
@@ -32,12 +34,58 @@ WAYS = {
 }
 
 
+# The stage that must receive shots, and what else must be true of the route.
+ROUTES = {
+    "2x1x1 cells": ("Renormalization", lambda engine: engine.route.rg.axes_per_cell == 1),
+    "2x2x1 cells": ("Renormalization", lambda engine: engine.route.rg.axes_per_cell == 2),
+    "planar cells": ("Renormalization", lambda engine: engine.route.rg.is_planar),
+    "table": ("ExactTable", lambda engine: len(engine.stages) == 1),
+    "narrow graph": ("BeamSearch", lambda engine: engine.survey.graph and not engine.route.rg),
+    "matching and near ties": ("Matching", lambda engine: engine.route.rg.sums_near_ties),
+    "tensor RG": ("Renormalization", lambda engine: engine.route.rg.grids > 1),
+    "error BP": ("Renormalization", lambda engine: engine.route.graph_bp is BPKind.ON_ERRORS),
+    "gauge": ("GaugeFixing", lambda engine: engine.model.gauge),
+    "union-find": ("UnionFind", lambda engine: not engine.route.rg),
+    "rings": ("UnionFind", lambda engine: engine.stages_of(UnionFind)[0].plans[0]._has_rings),
+    "beam search": ("BeamSearch", lambda engine: engine.survey.hypergraph),
+    "mending": ("Mending", lambda engine: not engine.route.beam_search),
+    "elimination": ("Mending", lambda engine: not engine.route.beam_search),
+}
+
+
+def watch_stages(engine, monkeypatch):
+    """Return a set that collects the names of the stages which receive shots."""
+    reached = set()
+
+    def watched(judge):
+        def recording(stage, batch, shots):
+            reached.add(type(stage).__name__)
+            return judge(stage, batch, shots)
+
+        return recording
+
+    for kind in {type(stage) for stage in engine.stages}:
+        monkeypatch.setattr(kind, "judge", watched(kind.judge))
+    return reached
+
+
+def assert_far_better_than_no_decoder(predicted, actual):
+    flipped = actual.any(axis=1).sum()
+    assert flipped >= 6 and (predicted != actual).any(axis=1).sum() < flipped / 3
+
+
 @pytest.mark.parametrize("name", WAYS)
-def test_most_shots_come_out_right_and_the_wildest_are_explained(name):
+def test_most_shots_come_out_right_and_the_wildest_are_explained(name, monkeypatch):
     preset, dem = WAYS[name][0], WAYS[name][1]()
     decoder, (shots, actual) = compiled(dem, preset), sample(dem, 53)
+    assert bool(decoder._windows) == (name == "windows")
+    if name in ROUTES:
+        stage, is_as_named = ROUTES[name]
+        reached = watch_stages(decoder._engine, monkeypatch)
+        decoder.decode_batch(shots)
+        assert stage in reached and is_as_named(decoder._engine)
     for predicted in decoder.decode_batch(shots), decoder.flip_probabilities(shots) > 0.5:
-        assert (predicted != actual).any(axis=1).mean() < 0.2
+        assert_far_better_than_no_decoder(predicted, actual)
     p, fired, flips = errors_of(dem)
     wild = (np.random.default_rng(0).random(len(p)) < 0.3) @ fired.astype(np.float32) % 2 == 1
     errors = decoder.decode_to_errors(wild)
@@ -48,12 +96,14 @@ def test_most_shots_come_out_right_and_the_wildest_are_explained(name):
 @pytest.mark.parametrize("name", ["table", "tensor RG", "union-find", "elimination"])
 def test_the_models_own_probabilities_can_come_with_each_shot(name):
     dem = WAYS[name][1]()
-    (shots, actual), p = sample(dem, 21), errors_of(dem)[0]
-    varied = {"error_indices": np.arange(len(p)), "error_probabilities": np.tile(p, (21, 1))}
+    (shots, actual), p = sample(dem, 53), errors_of(dem)[0]
+    varied = {"error_indices": np.arange(len(p)), "error_probabilities": np.tile(p, (53, 1))}
     predicted = compiled(dem, "rg-ensemble").decode_batch(shots, **varied)
-    assert (predicted != actual).any(axis=1).mean() < 0.25
+    assert_far_better_than_no_decoder(predicted, actual)
 
 
 def test_qudits():
-    charges = np.zeros((3, 2, 4, 4), int)
-    assert not QuditToricDecoder((2, 4, 4), [0.9, 0.05, 0.05]).decode_batch(charges).any()
+    charges = np.zeros((2, 2, 4, 4), int)
+    charges[1, 0, 2, [3, 0]] = 2, 1
+    currents = QuditToricDecoder((2, 4, 4), [0.9, 0.05, 0.05]).decode_batch(charges)
+    assert currents.tolist() == [[0, 0], [0, 1]]

@@ -162,3 +162,10 @@ def test_sums_around_near_ties_beat_union_find_and_matching():
         matching_mistakes(dem, shots, actual),
     )
     assert 50 < mistakes(compiled(dem, "rg-ensemble"), shots, actual) < 0.92 * min(others)
+
+
+def test_the_workspace_counts_the_memory_for_near_ties():
+    decoder = compiled(yoked_patches(3, 5, 0.02, rounds=4), "rg-ensemble")
+    (stage,) = decoder._engine.stages_of(UnionFind)
+    assert decoder._engine.workspace_bytes >= stage.crew.size.bytes + stage.ties.bytes
+    assert stage.ties.bytes > 0
