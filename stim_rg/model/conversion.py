@@ -20,12 +20,7 @@ def as_stims(source: Any) -> Any:
     if type(source).__name__ == "Circuit":
         with contextlib.suppress(ValueError):
             return _copy_circuit(source)
-        # Only a decomposed model sets the heralds apart. Hyperedges may stay whole.
-        source = source.detector_error_model(
-            decompose_errors=True,
-            ignore_decomposition_failures=True,
-            approximate_disjoint_errors=True,
-        )
+        return _leaky_model(source)
     if type(source).__name__ == "DetectorErrorModel":
         return stim.DetectorErrorModel(str(source))
     return source
@@ -38,6 +33,35 @@ def as_stims_circuit(circuit: Any) -> stim.Circuit:
     if not isinstance(circuit, stim.Circuit):
         raise TypeError(f"circuit must be a stim.Circuit, not {type(circuit).__name__}.")
     return circuit
+
+
+def _leaky_model(circuit: Any) -> stim.DetectorErrorModel:
+    """Return the model of a circuit that leaks, in which a `^` sets each herald apart."""
+    options = {"approximate_disjoint_errors": True}
+    with contextlib.suppress(ValueError):
+        return as_stims(circuit.detector_error_model(decompose_errors=True, **options))
+
+    # A model with hyperedges cannot be decomposed, but the circuit tells which are the heralds.
+    heralds = _herald_detectors(circuit)
+    model = stim.DetectorErrorModel()
+    for step in as_stims(circuit.detector_error_model(**options)).flattened():
+        targets = step.targets_copy()
+        own = [each for each in targets if each.is_relative_detector_id() and each.val in heralds]
+        if step.type == "error" and len(own) == 1 < len(targets):
+            targets.remove(own[0])
+            targets += [stim.target_separator(), own[0]]
+        model.append(step.type, step.args_copy(), targets, tag=step.tag)
+    return model
+
+
+def _herald_detectors(circuit: Any) -> set[int]:
+    is_herald_record: list[bool] = []
+    is_herald = []
+    for step in circuit.flattened():
+        if step.name == "DETECTOR":
+            is_herald.append(all(is_herald_record[each.value] for each in step.targets_copy()))
+        is_herald_record += [step.name == "HERALD_LEAKAGE_EVENT"] * step.num_measurements
+    return {detector for detector, found in enumerate(is_herald) if found}
 
 
 def _copy_circuit(circuit: Any) -> stim.Circuit:

@@ -103,7 +103,7 @@ def doubt_about_heralds(tokens: Tokens) -> str:
         return (
             f"D{found[0]} looks like a leakage herald of deltakit-stim, since errors are far "
             "likelier with it than without. It is read as a detector, because no ^ sets it apart. "
-            "If it is a herald, make the model with decompose_errors=True."
+            "If it is a herald, make the model with decompose_errors=True, or pass the circuit."
         )
     return ""
 

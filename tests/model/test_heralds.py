@@ -206,7 +206,7 @@ def test_a_fully_depolarized_qubit_is_not_taken_for_leakage():
 
 def test_a_leaky_circuit_may_have_hyperedges(deltakit_stim):
     circuit = deltakit_stim.Circuit(leaky_surface_code("before", 5, task="color_code:memory_xyz"))
-    dem = model_of(circuit)
+    dem = as_stims(circuit)
     heralds = [k for k, place in dem.get_detector_coordinates().items() if not place]
     assert read_errors(dem).heralds.detectors.tolist() == heralds
     shots, actual = circuit.compile_detector_sampler(seed=1).sample(1000, separate_observables=True)

@@ -230,13 +230,9 @@ def test_huge_models_are_refused_before_they_are_unrolled(text):
 @pytest.mark.parametrize("qubit", [3, 10])
 def test_an_error_of_one_half_means_the_same_with_and_without_a_caret(qubit):
     plain = generated_circuit(3, 0.002).flattened()
-    cut = [k for k, step in enumerate(plain) if step.name == "MR"][0] + 1
+    cut = next(k for k, step in enumerate(plain) if step.name == "MR") + 1
     circuit = plain[:cut] + stim.Circuit(f"Y_ERROR(0.5) {qubit}") + plain[cut:]
     shots = circuit.compile_detector_sampler(seed=1).sample(30_000, separate_observables=True)
-    split, whole = (
-        mistakes(
-            compiled(circuit.detector_error_model(decompose_errors=each), "rg-ensemble"), *shots
-        )
-        for each in (True, False)
-    )
+    models = (circuit.detector_error_model(decompose_errors=each) for each in (True, False))
+    split, whole = (mistakes(compiled(dem, "rg-ensemble"), *shots) for dem in models)
     assert whole > 30 and split == pytest.approx(whole, rel=0.1)
