@@ -14,6 +14,7 @@ import stim
 
 import stim_rg
 from stim_rg.methods.rg.stage import Renormalization
+from stim_rg.methods.trellis.stage import TrellisGaps
 from stim_rg.methods.union_find.stage import UnionFind
 from stim_rg.model.graph import view_as_graph
 from stim_rg.model.mechanisms import read_errors
@@ -120,6 +121,12 @@ def surveyed(decoder):
 def with_stages(decoder, stages):
     decoder._engine = dataclasses.replace(decoder._engine, stages=tuple(stages))
     return decoder
+
+
+def without_trellis(decoder):
+    """Leave the probabilities to the methods, for tests of those."""
+    stages = decoder._engine.stages
+    return with_stages(decoder, [each for each in stages if not isinstance(each, TrellisGaps)])
 
 
 def read_graph(dem):

@@ -162,6 +162,37 @@ def word_at(typing_context: Any, row: Any, byte: Any) -> Any:
     return types.int64(row, types.int64), emit
 
 
+@intrinsic
+def multiply_add_rows(
+    typing_context: Any, values: Any, target: Any, kept: Any, source: Any, factors: Any, factor: Any
+) -> Any:
+    """Set `values[target] = values[kept] + values[source] * factors[factor]`, for rows of lanes.
+
+    The factors are in single precision, and the values in either precision.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def address(array: int, row: int) -> Any:
+            kind = signature.args[array]
+            found = context.make_array(kind)(context, builder, args[array])
+            vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+            index = context.cast(builder, args[row], signature.args[row], types.int64)
+            pointer = builder.gep(builder.bitcast(found.data, vector.as_pointer()), [index])
+            if IS_CHECKED:
+                Extent.of(builder, found).check(builder, pointer)
+            return pointer
+
+        addend, value, narrow = (
+            builder.load(address(*each), align=4) for each in ((0, 2), (0, 3), (4, 5))
+        )
+        wide = narrow if narrow.type == value.type else builder.fpext(narrow, value.type)
+        product = builder.fmul(value, wide, flags=("contract",))
+        builder.store(builder.fadd(addend, product, flags=("contract",)), address(0, 1), align=4)
+        return context.get_dummy_value()
+
+    return types.void(values, target, kept, source, factors, factor), emit
+
+
 @intrinsic(prefer_literal=True)
 def stack_rows(typing_context: Any, rows: Any) -> Any:
     """A pointer to a constant number of rows on the stack, which no other thread touches."""

@@ -87,7 +87,8 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             bit_packed_detection_event_data: Bytes [shot, ceil(detectors / 8)], little-endian.
 
         Returns:
-            Bit-packed predictions. With `min_confidence`, an extra byte is 1 for a discard.
+            Bit-packed predictions. With `min_confidence` or `min_gap`, an extra byte is 1 for a
+            shot that is discarded.
 
         Raises:
             ValueError: The shape is wrong, or the model cannot produce a shot.
@@ -100,12 +101,14 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             >>> decoder.decode_shots_bit_packed(bit_packed_detection_event_data=shots).tolist()
             [[1], [0]]
         """
-        min_confidence = self._settings.min_confidence
-        output = Output.PROBABILITIES if min_confidence else Output.PREDICTIONS
+        settings = self._settings
+        output = Output.PROBABILITIES if settings.discards else Output.PREDICTIONS
         verdict = self._judge(bit_packed_detection_event_data, bit_packed=True, output=output)
-        if min_confidence is None:
+        if not settings.discards:
             return _pack(verdict.flips)
-        discard = (1 - verdict.doubt < min_confidence).any(axis=1)
+        discard = (1 - verdict.doubt < (settings.min_confidence or 0)).any(axis=1)
+        if settings.min_gap is not None:
+            discard |= (verdict.gaps() < settings.min_gap).any(axis=1)
         return np.column_stack([_pack(verdict.flips), discard])
 
     def decode(
@@ -161,6 +164,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         error_indices: ArrayLike | None = None,
         error_probabilities: ArrayLike | None = None,
         return_confidence: bool = False,
+        return_gaps: bool = False,
         enable_correlations: bool = True,
     ) -> Any:
         """Predicts the observable flips of many shots.
@@ -175,11 +179,15 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             error_probabilities: Their probabilities, as [shot, one of `error_indices`].
             return_confidence: Whether to return how sure each prediction is. The call then takes
                 the time of `flip_probabilities`, and agrees with its answers.
+            return_gaps: Whether to return each observable's complementary gap. This is the log of
+                the odds of its prediction against the opposite value, in decibels. The gaps come
+                from the same computation as the confidences.
             enable_correlations: Accepted as PyMatching takes it, but it must be True.
 
         Returns:
-            The flips [shot, observable], as uint8. With `return_confidence`, a pair of those and
-            each shot's probability that all of its prediction is right.
+            The flips [shot, observable], as uint8. If more is asked for, they come first in a
+            tuple. Then follow each shot's probability that all of its prediction is right, for
+            `return_confidence`, and the gaps as floats [shot, observable], for `return_gaps`.
 
         Raises:
             ValueError: A shape or a value is wrong, or the model cannot produce a shot. The
@@ -191,17 +199,25 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             >>> decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
             >>> decoder.decode_batch([[1, 0], [1, 1]]).tolist()
             [[1], [0]]
+            >>> decoder.decode_batch([[1, 0], [0, 0]], return_gaps=True)[1].round(1).tolist()
+            [[6.0], [18.1]]
         """
         check_correlations(enable_correlations)
+        is_soft = return_confidence or return_gaps
         verdict = self._judge(
             shots,
             error_indices,
             error_probabilities,
             bit_packed=bit_packed_shots,
-            output=Output.PROBABILITIES if return_confidence else Output.PREDICTIONS,
+            output=Output.PROBABILITIES if is_soft else Output.PREDICTIONS,
         )
         flips = _pack(verdict.flips) if bit_packed_predictions else verdict.flips.view(np.uint8)
-        return (flips, verdict.confidences()) if return_confidence else flips
+        results = [flips]
+        if return_confidence:
+            results.append(verdict.confidences())
+        if return_gaps:
+            results.append(verdict.gaps())
+        return tuple(results) if is_soft else flips
 
     def predict_obs_flips_from_dets_bit_packed(self, dets: ArrayLike) -> np.ndarray:
         """Predicts observable flips, as Chromobius's method of this name does.

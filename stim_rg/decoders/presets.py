@@ -35,6 +35,8 @@ class RGDecoder(sinter.Decoder):
         min_confidence: Have sinter discard a shot if the prediction of any observable is right
             with less than this probability. `sinter.predict_observables` cannot discard, and
             ignores it.
+        min_gap: The same for a shot in which any observable has a complementary gap of less than
+            this many decibels. Unlike a confidence, it can express odds such as 1e20 to 1.
         threads: How many cores one call uses. The answers do not depend on it.
 
     Raises:
@@ -57,9 +59,12 @@ class RGDecoder(sinter.Decoder):
         axis_order: str | None = None,
         bp_sweeps: int | None = None,
         min_confidence: float | None = None,
+        min_gap: float | None = None,
         threads: int = 1,
     ) -> None:
-        self._settings = Settings(preset, layouts, axis_order, bp_sweeps, min_confidence, threads)
+        self._settings = Settings(
+            preset, layouts, axis_order, bp_sweeps, min_confidence, threads, min_gap
+        )
 
     def compile_decoder_for_dem(
         self, dem: stim.DetectorErrorModel, *, enable_correlations: bool = True
@@ -102,7 +107,7 @@ class RGDecoder(sinter.Decoder):
             **arguments: As for `sinter.Decoder.decode_via_files`.
         """
         plain = copy.copy(self)
-        plain._settings = dataclasses.replace(self._settings, min_confidence=None)
+        plain._settings = dataclasses.replace(self._settings, min_confidence=None, min_gap=None)
         sinter.Decoder.decode_via_files(plain, **arguments)
 
     def __repr__(self) -> str:

@@ -10,11 +10,14 @@ from stim_rg.decoders.compiled import CompiledRGDecoder
 from stim_rg.engine.batch import Output
 from stim_rg.layout.cuts import AXIS_BITS, Layout
 from stim_rg.layout.placed import PlacedSector
+from stim_rg.methods.trellis.plan import TrellisPlan
+from stim_rg.methods.trellis.stage import TrellisGaps
 from stim_rg.model.trials import sample_events
 from stim_rg.policy.assembly import RoutedEngine
 from stim_rg.policy.route import Route
 from stim_rg.policy.survey import GraphSurvey, Survey
 from stim_rg.policy.wording import describe_route
+from stim_rg.tuning.trellis import FULL_COVERAGE
 
 _SAMPLED_BITS = 2**21
 
@@ -37,6 +40,8 @@ def report_lines(decoder: CompiledRGDecoder) -> Iterator[str]:
     for sentence in describe_route(engine, decoder._settings):
         yield f"  - {sentence}"
     yield from _stage_lines(engine)
+    for stage in engine.stages_of(TrellisGaps):
+        yield from _trellis_lines(stage.plan)
     mebibytes = engine.workspace_bytes / 2**20
     yield f"memory: {mebibytes:.1f} MiB of workspace for {decoder._settings.preset}"
 
@@ -125,6 +130,22 @@ def _stage_lines(engine: RoutedEngine) -> Iterator[str]:
     yield f"stages, and the share of {count} sampled shots that each settles:"
     for stage, settled in zip(engine.stages, -np.diff(reached), strict=True):
         yield f"  {settled / count:7.2%}  {stage.name}"
+
+
+def _trellis_lines(plan: TrellisPlan) -> Iterator[str]:
+    if plan.coverage == 1 and not plan.transitions:
+        yield "trellis: the model has no logical error, so all gaps are infinite"
+        return
+    yield (
+        f"trellis: {plan.transitions} transitions, which contain {plan.coverage:.0%} of freshly "
+        "sampled logical errors"
+    )
+    if plan.distance:
+        yield f"  The smallest logical error that was found has {plan.distance} faults."
+    if not plan.is_complete:
+        yield "  This coverage is poor, so large gaps are replaced by a cautious bound."
+    elif plan.coverage < FULL_COVERAGE:
+        yield "  The gaps of shots with many faults are lowered, to allow for the missing ones."
 
 
 def _names(observables: Iterable[int]) -> str:

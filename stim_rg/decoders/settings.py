@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import numbers
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -29,6 +30,9 @@ class Settings(Choices):
         is_probability = isinstance(confidence, numbers.Real) and 0 <= confidence <= 1
         if confidence is not None and not is_probability:
             raise ValueError(f"min_confidence must be a probability, not {confidence!r}.")
+        gap = self.min_gap
+        if gap is not None and not (isinstance(gap, numbers.Real) and 0 <= gap < math.inf):
+            raise ValueError(f"min_gap must be a number of decibels of at least 0, not {gap!r}.")
 
     def __reduce__(self) -> tuple:
         return type(self), dataclasses.astuple(self)

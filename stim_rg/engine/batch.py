@@ -8,7 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stim_rg.compiler.values import LANES
 from stim_rg.engine.verdict import Verdict
+from stim_rg.runtime.forks import lazy
+from stim_rg.simd.lanes import into_lanes
 
 
 class Output(enum.Enum):
@@ -18,6 +21,26 @@ class Output(enum.Enum):
     NEAR_TIES = enum.auto()
     """Failure probabilities that only need to be accurate where they are large."""
     PROBABILITIES = enum.auto()
+
+
+class Corrections:
+    """The corrections that stages find, as sets of the model's error components in both bases."""
+
+    def __init__(self, shots: int) -> None:
+        self.is_known = np.zeros(shots, bool)
+        self._packed = np.zeros((shots, 0), np.uint8)
+
+    def put(self, shots: np.ndarray, packed: np.ndarray) -> None:
+        if not self._packed.shape[1]:
+            self._packed = np.zeros((len(self.is_known), packed.shape[1]), np.uint8)
+        self._packed[shots] = packed
+        self.is_known[shots] = True
+
+    def in_lanes(self, shots: np.ndarray, components: np.ndarray) -> np.ndarray:
+        """Return masks [block, one of `components`], which are empty for unknown corrections."""
+        if not self._packed.shape[1]:
+            return np.zeros((-(-len(shots) // LANES), len(components)), np.uint16)
+        return into_lanes(self._packed[shots]).take(components, axis=1)
 
 
 @dataclass
@@ -31,7 +54,21 @@ class Batch:
     reached: list[int] = field(default_factory=list)
     """How many shots came to each stage."""
     afterwards: list[Callable[[], None]] = field(default_factory=list)
-    """What stages still have to do once the verdict is whole."""
+    """Stages leave jobs here, which run after the last stage, in reverse order."""
+    matched_flips: np.ndarray | None = None
+    """If matching has run, this has its predictions for the shots that it left open."""
+    corrections: Corrections | None = None
+    """It is set if the trellis wants the corrections of the stages that follow."""
+
+    @lazy
+    def is_covered(self) -> np.ndarray:
+        """For each shot, whether the trellis will account for the classes that a method misses."""
+        return np.zeros(len(self.packed), bool)
+
+    @lazy
+    def is_hard(self) -> np.ndarray:
+        """For each shot, whether a method saw a sign that it may have missed the best class."""
+        return np.zeros(len(self.packed), bool)
 
     @property
     def needs_doubts(self) -> bool:

@@ -49,7 +49,7 @@ class Engine:
             shots = stage.judge(batch, shots)
             if not len(shots):
                 break
-        for job in batch.afterwards:
+        for job in reversed(batch.afterwards):
             job()
         return batch
 

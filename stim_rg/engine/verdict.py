@@ -38,10 +38,23 @@ class Verdict:
         """Add predictions whose doubts the caller does not read."""
         self.flips[shots[:, None], observables] ^= flips
 
-    def add_all(self, shots: np.ndarray, other: Verdict) -> None:
-        """Add what a verdict on the same batch says about these shots."""
+    def add_rows(self, shots: np.ndarray, other: Verdict) -> None:
+        """Add a verdict that has a row for each of these shots."""
         observables = np.arange(self.flips.shape[1])
-        self.add(shots, observables, other.flips[shots], other.doubt[shots], other.all_right[shots])
+        self.add(shots, observables, other.flips, other.doubt, other.all_right)
+
+    def take_out(self, shots: np.ndarray) -> Verdict:
+        """Return what is known about these shots, and leave their rows blank."""
+        taken = Verdict(len(shots), np.zeros(self.flips.shape[1], bool))
+        self.flips[shots], taken.flips = taken.flips, self.flips[shots]
+        self.doubt[shots], taken.doubt = taken.doubt, self.doubt[shots]
+        self.all_right[shots], taken.all_right = taken.all_right, self.all_right[shots]
+        return taken
+
+    def gaps(self) -> np.ndarray:
+        """Return the log odds of each prediction against its opposite, in decibels."""
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10((1 - self.doubt).clip(min=0) / self.doubt)
 
     def probabilities(self) -> np.ndarray:
         return np.where(self.flips, 1 - self.doubt, self.doubt).clip(0, 1)

@@ -15,7 +15,7 @@ from scipy import sparse
 from stim_rg.gf2 import set_bits
 from stim_rg.model.gauge import Gauge, find_gauge, unprotected_observables
 from stim_rg.model.heralds import Heralds, doubt_about_heralds, split_off_heralds
-from stim_rg.model.sets import ends_of, parity_matrix
+from stim_rg.model.sets import ends_of, flipped_detectors, parity_matrix
 from stim_rg.model.tokens import Tokens, read_tokens
 
 NO_ERRORS = np.zeros(0, np.int64)
@@ -233,6 +233,12 @@ def odd_probability(groups: np.ndarray, probability: np.ndarray, count: int) -> 
     with np.errstate(divide="ignore"):
         log_bias = np.bincount(groups, np.log1p(-2 * probability), minlength=count)
     return -np.expm1(log_bias) / 2
+
+
+def noise_of(errors: Mechanisms) -> float:
+    """Return the mean number of faults that flip one of these errors' detectors."""
+    detectors = np.count_nonzero(flipped_detectors(errors.detectors))
+    return float(errors.probability @ errors.sizes / max(detectors, 1))
 
 
 def bit_matrix(masks: np.ndarray) -> sparse.csr_array:

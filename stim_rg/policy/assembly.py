@@ -24,6 +24,7 @@ from stim_rg.policy.graph_stages import graph_stages
 from stim_rg.policy.hypergraph_stages import BuiltStages, hypergraph_stages
 from stim_rg.policy.route import Route
 from stim_rg.policy.survey import Survey, survey_model
+from stim_rg.policy.trellis_stage import trellis_stage
 from stim_rg.runtime.crew import Crew
 from stim_rg.runtime.workspace import WorkspaceSize
 
@@ -56,13 +57,17 @@ def build_engine(
 
     # Kernels are compiled now, or sinter would count that as decoding. Matching's trial needs some.
     trial = _MatchingTrial(survey, route, methods.crew)
-    output = Output.PROBABILITIES if choices.min_confidence else Output.PREDICTIONS
+    output = Output.PROBABILITIES if choices.discards else Output.PREDICTIONS
     in_any_order([trial.run, *Engine(model, front + methods.stages).warm_ups(output)])
-    in_any_order(Engine(model, trial.stages).warm_ups(output))
+    middle: tuple[Stage, ...] = trial.stages
+    if route.trellis:
+        matchers = [plan for stage in trial.stages for plan in stage.plans]
+        middle += (trellis_stage(survey, route.trellis, matchers, methods.crew),)
+    in_any_order(Engine(model, middle).warm_ups(output))
 
     return RoutedEngine(
         model=model,
-        stages=front + trial.stages + methods.stages,
+        stages=front + middle + methods.stages,
         survey=survey,
         route=replace(route, matching=bool(trial.stages)),
         why_no_matching=trial.refusal,
@@ -100,7 +105,7 @@ class _MatchingTrial:
     survey: Survey
     route: Route
     crew: Crew
-    stages: tuple[Stage, ...] = ()
+    stages: tuple[Matching, ...] = ()
     refusal: str = ""
 
     def run(self) -> None:

@@ -21,6 +21,12 @@ class Choices:
     bp_sweeps: int | None = None
     min_confidence: float | None = None
     threads: int = 1
+    min_gap: float | None = None
+
+    @property
+    def discards(self) -> bool:
+        """Whether sinter is told to discard the shots that are not sure enough."""
+        return self.min_confidence is not None or self.min_gap is not None
 
     @property
     def is_papers(self) -> bool:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from stim_rg.methods.trellis.stage import Duties
 from stim_rg.policy.choices import CELL_PRESETS, PLANAR_PRESET, Choices
 from stim_rg.policy.facts import Facts, GraphFacts, HypergraphFacts
 from stim_rg.policy.rg_effort import choose_tensor_rg
 from stim_rg.policy.route import BPKind, PapersCells, Route
-from stim_rg.tuning import beam_search, bp, mending
+from stim_rg.tuning import beam_search, bp, mending, trellis
 from stim_rg.tuning import route as tuning
 
 
@@ -21,6 +22,15 @@ def choose_route(facts: Facts, choices: Choices) -> Route:
         route = _papers_route(facts.graph, facts.varies, choices)
     else:
         route = _graph_route(facts.graph, facts.varies, choices)
+    if not choices.is_papers and facts.has_observables:
+        is_low_noise = facts.noise < trellis.MOST_NOISE_FOR_CHECKS
+        duties = Duties(
+            judges_near_ties=is_low_noise,
+            # A wide model at high noise has too many close classes for one correction to show.
+            replaces_bounds=is_low_noise or route.beam_search is not None,
+            checks_predictions=is_low_noise and choices.is_ensemble,
+        )
+        route = replace(route, trellis=duties)
     shots_repeat = facts.faults_per_shot < tuning.FAULTS_WITH_REPEATS and not facts.varies
     return replace(route, recall=shots_repeat)
 

@@ -49,5 +49,9 @@ class Facts:
     faults_per_shot: float
     varies: bool
     """Some probabilities come with each shot."""
+    has_observables: bool = True
+    """Whether any error outside the tables flips an observable."""
+    noise: float = 0
+    """This is the mean number of errors that flip a detector of the observables' basis."""
     graph: GraphFacts | None = None
     hypergraph: HypergraphFacts | None = None

@@ -6,6 +6,7 @@ import enum
 import math
 from dataclasses import dataclass
 
+from stim_rg.methods.trellis.stage import Duties
 from stim_rg.tuning.beam_search import Ladder
 from stim_rg.tuning.mending import MendingEfforts
 
@@ -54,6 +55,7 @@ class Route:
     matching: bool = False
     matching_relief: bool = False
     """Whether noise narrows matching's margin."""
+    trellis: Duties | None = None
     beam_search: Ladder | None = None
     graph_bp: BPKind | None = None
     """For union-find and the RG."""

@@ -19,7 +19,7 @@ from stim_rg.methods.mending.reach import Reach
 from stim_rg.model.edges import NoGraph
 from stim_rg.model.graph import Graph, GraphView, Sector, view_as_graph
 from stim_rg.model.grounding import observed_parts
-from stim_rg.model.mechanisms import Mechanisms, Model, Varying
+from stim_rg.model.mechanisms import Mechanisms, Model, Varying, noise_of
 from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sets import flipped_detectors
 from stim_rg.model.sides import split_into_sides
@@ -65,10 +65,14 @@ class HypergraphSurvey:
         self.mending = MendingPlan(self.bp, self.is_observed)
         self.reach = Reach(self.mending, varying)
 
+    @property
+    def has_observables(self) -> bool:
+        return len(self.mending.observables) > 0
+
     def facts(self) -> HypergraphFacts:
         return HypergraphFacts(
             open_faults=self.reach.open_faults,
-            fits_a_beam=self.reach.takes_any and len(self.mending.observables) > 0,
+            fits_a_beam=self.reach.takes_any and self.has_observables,
         )
 
 
@@ -87,9 +91,24 @@ class Survey:
         return Facts(
             faults_per_shot=float(self.model.mechanisms.probability.sum()),
             varies=self.model.varying is not None,
+            has_observables=self._has_observables(),
+            noise=self._noise(),
             graph=self.graph.facts() if self.graph else None,
             hypergraph=self.hypergraph.facts() if self.hypergraph else None,
         )
+
+    def _has_observables(self) -> bool:
+        if self.graph:
+            numbers = self.graph.graph.mechanism_numbers
+            return bool(self.model.mechanisms.observables[numbers].any())
+        return bool(self.hypergraph and self.hypergraph.has_observables)
+
+    def _noise(self) -> float:
+        if self.graph:
+            return max(sector.noise for sector in self.graph.graph.observed_sectors)
+        if self.hypergraph:
+            return noise_of(self.hypergraph.bp.sides.parts[self.hypergraph.is_observed])
+        return 0
 
 
 def survey_model(model: Model, choices: Choices) -> Survey:

@@ -36,6 +36,8 @@ def describe_route(engine: RoutedEngine, choices: Choices) -> Iterator[str]:
         yield from _graph_sentences(route)
     if facts.hypergraph:
         yield from _hypergraph_sentences(route, facts.hypergraph.open_faults)
+    if route.trellis and route.trellis.checks_predictions:
+        yield "A trellis of logical errors checks the hard shots for a class that was missed."
     yield from _argument_sentences(route, facts, choices)
 
 

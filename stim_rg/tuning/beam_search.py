@@ -131,7 +131,7 @@ APART_POWER = 0.7
 SHAKEN = 0.5
 """The factor on the headroom where two sums disagree, since a wider one may well do so again."""
 UNSEEN_DOUBT = 0.03
-"""The chance that a better class was cut, at no headroom."""
+"""The probability that a better class was cut at no headroom, if the trellis is incomplete."""
 UNSEEN_DECAY = 0.8
 """Its decay with the headroom."""
 GHOST_DOUBT = 0.25

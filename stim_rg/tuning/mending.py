@@ -128,7 +128,8 @@ DOUBT_NEAR_A_RIVAL = 0.02
 KEPT_IN_A_SUM = 0.5
 """The share of its own doubt that a rival keeps in a sum, whose cuts may have lost it."""
 UNSEEN_DOUBT = 0.035
-"""From rivals that were not found, if every observable usually has one that is."""
+"""If the trellis is incomplete, this failure probability stands for the logical errors that were
+not found. It is scaled by the share of observables that usually have one that is."""
 UNSETTLED_DOUBT = 0.3
 """Of an observable, if the legs ran out on all of its errors."""
 SAFE_HEADROOM = 6.0

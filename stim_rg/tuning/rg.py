@@ -13,8 +13,8 @@ TOP_TERMS_PER_SITE = 400
 MOST_TOP_TERMS = 10**6
 """The same in all, which bounds its memory."""
 
-GRIDS_FOR_PROBABILITIES = 3
-"""Fewer give poorly calibrated doubts. After so many, only a near tie calls for more."""
+GRIDS_FOR_NEAR_TIES = 3
+"""A probability that the trellis cannot give is poorly calibrated with fewer grids than this."""
 HOPELESS_SHARE = 0.6
 """With this share of its detectors fired, a shot is beyond any noise, and gets one grid."""
 

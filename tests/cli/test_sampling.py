@@ -67,7 +67,7 @@ def test_threshold_sweeps_resumes_and_refits(cli):
         ),
         ("collect --circuits c.stim --decoders rg --max_shots 1 --processes 0", "--processes"),
         (
-            "collect --circuits c.stim --decoders rg --max_shots 1 --save_resume_filepath c.stim",
+            "collect --circuits c.stim --decoders rg --max_shots 1 --save_resume_filepath d.stim",
             "not a CSV",
         ),
         (
@@ -84,7 +84,8 @@ def test_threshold_sweeps_resumes_and_refits(cli):
     ],
 )
 def test_refusals_name_the_cause(cli, command, message):
-    pathlib.Path("c.stim").write_text(CIRCUIT.read_text())
+    for name in "c.stim", "d.stim":
+        pathlib.Path(name).write_text(CIRCUIT.read_text())
     row = sinter.TaskStats("ab", "rg", {"path": "c.stim"}, 10, 1)
     pathlib.Path("bare.csv").write_text(f"{sinter.CSV_HEADER}\n{row.to_csv_line()}\n")
     status, _, errors = cli(*command.split())

@@ -25,7 +25,7 @@ FLOORS = [
         "methods/beam_search",
     ],
     ["methods/mending"],
-    ["methods/union_find"],
+    ["methods/union_find", "methods/trellis"],
     ["methods/rg"],
     ["policy"],
     ["windows"],

@@ -12,7 +12,7 @@ from stim_rg.compiler.values import LANES
 from stim_rg.methods.beam_search.frontier import Frontier, Limits
 from stim_rg.methods.beam_search.order import by_piece, error_order
 from stim_rg.methods.beam_search.states import Errors, States
-from stim_rg.methods.beam_search.suspects import Lists, sum_block
+from stim_rg.methods.beam_search.suspects import Lists, Traces, sum_block
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix
 from stim_rg.model.sets import group_by, pieces_of
 from stim_rg.model.span import span_of
@@ -20,6 +20,9 @@ from stim_rg.runtime.workspace import Workspace
 from stim_rg.simd.tables import table
 from stim_rg.tuning import beam_search as tuning
 from stim_rg.tuning.beam_search import Beam
+
+_HISTORY_ROWS = 2**20
+_NO_TRACES = Traces(np.zeros(0, np.int32), np.zeros((0, 0), np.uint8), np.zeros(0))
 
 
 class _Summands(NamedTuple):
@@ -29,6 +32,8 @@ class _Summands(NamedTuple):
     """Both are tables of the candidates, in the order of the sum."""
     scope: np.ndarray
     """The detectors that the errors flip."""
+    order: np.ndarray
+    """It has the place of each of `errors` in the list that they were made from."""
 
 
 class BeamPlan:
@@ -56,6 +61,7 @@ class BeamPlan:
         self._apart = self._summands(
             parts[is_major], rank, table(bp.prior_rows[major], major, bp.zero_row, 0)
         )
+        self._components = major[self._apart.order].astype(np.int32)
         has_part = sides.parts_of >= 0
         supports = np.where(has_part, sides.parts_of, bp.zero_row)
         is_minor = ~(is_major[sides.parts_of] & has_part).any(axis=1)
@@ -83,10 +89,22 @@ class BeamPlan:
             forward=rows,
             backward=rows[error_order(errors.detectors, errors.probability, -rank)],
             scope=np.unique(errors.detectors.indices).astype(np.int32),
+            order=order,
         )
 
-    def weigh(self, beam: Beam, charges: np.ndarray, work: Workspace, results: np.ndarray) -> None:
-        """Fill a row of `results` for each of the block's first shots."""
+    def new_traces(self, shots: int) -> Traces:
+        size = (len(self.bp.sides.parts) + 7) // 8
+        return Traces(self._components, np.zeros((shots, size), np.uint8), np.full(shots, -np.inf))
+
+    def weigh(
+        self,
+        beam: Beam,
+        charges: np.ndarray,
+        work: Workspace,
+        results: np.ndarray,
+        traces: Traces | None = None,
+    ) -> None:
+        """Fill a row of `results`, and of any `traces`, for each of the block's first shots."""
         propagate = self.bp.propagate_first if len(results) == 1 else self.bp.propagate
         state = propagate(charges, work)
         summands = self._joint if beam.is_joint else self._apart
@@ -99,6 +117,9 @@ class BeamPlan:
             states = min(max(states, affordable), self._most_states)
             least_belief = -np.inf
             depth *= 2
+        lists, frontier, memory = work.own(self._allocate)
+        if traces and not beam.is_joint:
+            memory = memory._replace(history=work.own(_allocate_history))
         sum_block(
             summands.errors,
             candidates,
@@ -109,8 +130,11 @@ class BeamPlan:
             charges,
             state.reshape(-1),
             state.size // len(state),
-            *work.own(self._allocate),
+            lists,
+            frontier,
+            memory,
             results,
+            traces or _NO_TRACES,
         )
 
     def _allocate(self) -> tuple[Lists, Frontier, States]:
@@ -121,3 +145,7 @@ class BeamPlan:
             Frontier.allocate(detectors, mechanisms.detectors.nnz),
             States.allocate(self._most_states, detectors, len(self.observables)),
         )
+
+
+def _allocate_history() -> np.ndarray:
+    return np.zeros((_HISTORY_ROWS, 2), np.int32)

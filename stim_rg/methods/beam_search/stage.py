@@ -15,7 +15,7 @@ from stim_rg.engine.verdict import chance_all_right
 from stim_rg.methods.beam_search.combining import heavier, mean_with_joint
 from stim_rg.methods.beam_search.frontier import HAUNTED
 from stim_rg.methods.beam_search.plan import BeamPlan
-from stim_rg.methods.beam_search.suspects import DOUBTS, HEADROOM
+from stim_rg.methods.beam_search.suspects import DOUBTS, HEADROOM, Traces
 from stim_rg.runtime.crew import Crew
 from stim_rg.runtime.workspace import Workspace
 from stim_rg.simd.lanes import into_lanes
@@ -48,32 +48,48 @@ class BeamSearch:
             self._search(self.ladder.rungs[0].beam, batch, np.zeros(count, int))
 
     def _settle(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        results = self._climb(batch, shots)
+        # The first pass misses competing classes of low probability, unless the trellis adds them.
+        is_careful = (batch.output is Output.PROBABILITIES) & ~batch.is_covered[shots]
+        results = np.empty((len(shots), DOUBTS + len(self.plan.observables)))
+        for rows, rungs in (~is_careful, self.ladder.rungs), (is_careful, self.ladder.rungs[1:]):
+            if rows.any():
+                results[rows] = self._climb(batch, shots[rows], rungs)
         is_safe = self._has_enough_headroom(results)
         if math.isfinite(self.ladder.min_gap):
             is_safe &= ~self._is_closer(self.ladder.min_gap, results)
+        batch.is_hard[shots[~is_safe]] = True
         self._add_verdict(batch, shots[is_safe], results[is_safe])
         return shots[~is_safe]
 
-    def _climb(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        # The first pass finds the class, but misses competing classes of low probability.
-        needs_small_doubts = batch.output is Output.PROBABILITIES
-        first, *others = self.ladder.rungs[1:] if needs_small_doubts else self.ladder.rungs
-        results = self._search(first.beam, batch, shots)
+    def _climb(self, batch: Batch, shots: np.ndarray, rungs: tuple[Rung, ...]) -> np.ndarray:
+        first, *others = rungs
+        traces = self.plan.new_traces(len(shots)) if batch.corrections else None
+        results = self._search(first.beam, batch, shots, traces if batch.needs_doubts else None)
         for rung in others:
             if not rung.answers_doubt:
                 continue
             rows = np.flatnonzero(self._needs(rung, results))
             if len(rows):
-                wider = self._search(rung.beam, batch, shots[rows])
+                batch.is_hard[shots[rows]] |= self._was_nearly_cut(rung, results[rows])
+                own = traces.rows(rows) if traces else None
+                wider = self._search(rung.beam, batch, shots[rows], own)
                 results[rows] = self._combined(rung.beam, results[rows], wider)
+                if traces and own:
+                    traces.packed[rows] = own.packed
+                    traces.totals[rows] = own.totals
+        if traces and batch.corrections:
+            is_traced = np.isfinite(traces.totals)
+            batch.corrections.put(shots[is_traced], traces.packed[is_traced])
         return results
 
     def _needs(self, rung: Rung, results: np.ndarray) -> np.ndarray:
         is_near_tie = self._is_closer(rung.gap, results)
         if rung.beam.is_joint:
             is_near_tie &= self._has_enough_headroom(results)
-        return is_near_tie | (results[:, HEADROOM] * self.plan.bp.power < rung.headroom)
+        return is_near_tie | self._was_nearly_cut(rung, results)
+
+    def _was_nearly_cut(self, rung: Rung, results: np.ndarray) -> np.ndarray:
+        return results[:, HEADROOM] * self.plan.bp.power < rung.headroom
 
     def _is_closer(self, gap: float, results: np.ndarray) -> np.ndarray:
         """Whether the log odds between the best two classes are below `gap`."""
@@ -83,14 +99,18 @@ class BeamSearch:
     def _has_enough_headroom(self, results: np.ndarray) -> np.ndarray:
         return results[:, HEADROOM] * self.plan.bp.power >= self.ladder.min_headroom
 
-    def _search(self, beam: Beam, batch: Batch, shots: np.ndarray) -> np.ndarray:
+    def _search(
+        self, beam: Beam, batch: Batch, shots: np.ndarray, traces: Traces | None = None
+    ) -> np.ndarray:
         charges = into_lanes(batch.packed[shots])
         chances = batch.chances_of(shots)
         results = np.zeros((len(shots), DOUBTS + len(self.plan.observables)))
 
         def search_block(block: int, work: Workspace) -> None:
             work.take_chances(chances, block)
-            self.plan.weigh(beam, charges[block], work, results[LANES * block :][:LANES])
+            rows = slice(LANES * block, LANES * (block + 1))
+            own = traces.rows(rows) if traces else None
+            self.plan.weigh(beam, charges[block], work, results[rows], own)
 
         self.crew.for_each_block(len(charges), search_block)
         return results
@@ -121,6 +141,7 @@ class BeamSearch:
 
         headroom = results[:, HEADROOM, None]
         unseen = tuning.UNSEEN_DOUBT * np.exp(-tuning.UNSEEN_DECAY * headroom)
+        unseen[batch.is_covered[shots]] = 0
         unseen[headroom < 0] = tuning.GHOST_DOUBT
         doubt = doubt + unseen * (1 - 2 * doubt)
         pieces = [chance_all_right(doubt[:, columns]) for columns in self.plan.observables_by_piece]

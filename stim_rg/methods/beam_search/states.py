@@ -120,11 +120,17 @@ def copy_state(states: States, source: int, target: int, words: int) -> None:
 def extend_line(states: States, source: int, target: int, error: int) -> None:
     lines = entries(states.lines)
     history = entries(states.history)
-    row = states.lines[ROWS_USED]
+    # When the history is full, its last row is overwritten, and `is_history_whole` is false.
+    row = min(states.lines[ROWS_USED], len(states.history) - 1)
     history[2 * row] = lines[source]
     history[2 * row + 1] = error
     lines[target] = row
     states.lines[ROWS_USED] = row + 1
+
+
+@inlined
+def is_history_whole(states: States) -> bool:
+    return states.lines[ROWS_USED] < len(states.history)
 
 
 @inlined

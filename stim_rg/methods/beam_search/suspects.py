@@ -6,10 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.jit import entries, flush_denormals, kernel, restore_denormals, traced
+from stim_rg.compiler.compilers import bundle
+from stim_rg.compiler.jit import (
+    entries,
+    flush_denormals,
+    inlined,
+    kernel,
+    restore_denormals,
+    traced,
+)
 from stim_rg.compiler.values import LANES, Index, Lanes, Mask, Memory
 from stim_rg.methods.beam_search.frontier import Frontier, Limits, Suspects, sum_explanations
-from stim_rg.methods.beam_search.states import LIGHTEST, Errors, States
+from stim_rg.methods.beam_search.states import LIGHTEST, RESULT, Errors, States, is_history_whole
 from stim_rg.tuning import beam_search as tuning
 
 ERROR, WEIGHT, FIRST_PART, SECOND_PART, IS_MINOR, COLUMNS = range(6)
@@ -33,6 +41,20 @@ class Lists(NamedTuple):
         return Lists._make([*(np.zeros(errors + 1, k) for k in kinds), np.zeros(detectors, "u1")])
 
 
+@bundle
+class Traces(NamedTuple):
+    """For each shot, the likeliest correction of the search that found the most weight so far."""
+
+    components: np.ndarray
+    """It has the error component that each of the search's errors stands for."""
+    packed: np.ndarray
+    totals: np.ndarray
+    """These are the logs of that weight, or minus infinity while a shot has no correction."""
+
+    def rows(self, rows: slice | np.ndarray) -> Traces:
+        return self._replace(packed=self.packed[rows], totals=self.totals[rows])
+
+
 @kernel
 def sum_block(
     errors: Errors,
@@ -48,6 +70,7 @@ def sum_block(
     frontier: Frontier,
     states: States,
     results: np.ndarray,
+    traces: Traces,
 ) -> None:
     """A suspect has over the `least` log odds. Those, and BP's, are `power` times the true ones.
 
@@ -94,7 +117,24 @@ def sum_block(
             states,
             results[lane, DOUBTS:],
         )
+        if len(states.history) and results[lane, HEADROOM] >= 0 and is_history_whole(states):
+            _trace_back(states, results[lane, TOTAL], traces, lane)
     restore_denormals(mode)
+
+
+@inlined
+def _trace_back(states: States, total: float, traces: Traces, lane: int) -> None:
+    if total < traces.totals[lane]:
+        return
+    traces.totals[lane] = total
+    packed = traces.packed[lane]
+    for k in range(len(packed)):
+        packed[k] = 0
+    row = states.lines[RESULT]
+    while row >= 0:
+        component = traces.components[states.history[row, 1]]
+        packed[component >> 3] ^= 1 << (component & 7)
+        row = states.history[row, 0]
 
 
 @traced(Mask)

@@ -11,7 +11,7 @@ from stim_rg.layout.placed import PlacedSector
 from stim_rg.methods.matching.margin import margin_for
 from stim_rg.methods.matching.phases import lattice_turns, tilt
 from stim_rg.methods.matching.records import HALF_TURN, MOST_OBSERVABLES, UNITS, Shot, Tables
-from stim_rg.methods.matching.settle import OPEN, settle_shots
+from stim_rg.methods.matching.settle import settle_shots
 from stim_rg.methods.matching.tables import edge_table, path_table
 from stim_rg.model.graph import Sector
 from stim_rg.tuning import matching as tuning
@@ -36,13 +36,13 @@ class Matcher:
         self._tables = tables
         self._places = np.zeros(detectors.max() + 1, np.int32)
         self._places[detectors] = np.arange(len(detectors))
-        self._arguments = _words(detectors), self._places, detectors.astype(np.int32), tables
+        self.arguments = _words(detectors), self._places, detectors.astype(np.int32), tables
 
     def new_memory(self) -> Shot:
         return Shot.allocate(self._tables)
 
     def _pair(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, *out: np.ndarray) -> int:
-        return settle_shots(_whole_words(packed), shots, *self._arguments, memory, *out)
+        return settle_shots(whole_words(packed), shots, *self.arguments, memory, *out)
 
 
 def check_degrees(ends: np.ndarray) -> None:
@@ -66,7 +66,7 @@ class MatchingPlan(Matcher):
             raise Unmatchable(f"a graph has over {MOST_OBSERVABLES} observables")
         check_degrees(sector.ends)
         self.observables = np.array(list(flipping))
-        self._sector = sector
+        self.sector = sector
         lengths = edge_lengths(sector.probability / (1 - sector.probability))
         tilts = []
         advances = []
@@ -112,7 +112,7 @@ class MatchingPlan(Matcher):
         super().__init__(sector.detectors, tables)
 
     def settle(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, out: np.ndarray) -> int:
-        """Write the flips of each of `shots`, as a bit mask or `OPEN`. Returns the work done."""
+        """Write each shot's flips as a mask, which is negative if it is open. Return the work."""
         return self._pair(packed, shots, memory, out, *_NO_CUTS)
 
     def one_at_a_time(self, size: int) -> Callable[[np.ndarray], int]:
@@ -120,7 +120,7 @@ class MatchingPlan(Matcher):
         packed = np.zeros((1, max(size, 8)), np.uint8)
         out = np.zeros(1, np.int32)
         row = packed[0, :size]
-        args = (packed, np.arange(1), *self._arguments, self.new_memory(), out, *_NO_CUTS)
+        args = (packed, np.arange(1), *self.arguments, self.new_memory(), out, *_NO_CUTS)
         run = bound(settle_shots, *args)
 
         def settle(shot: np.ndarray) -> int:
@@ -132,7 +132,7 @@ class MatchingPlan(Matcher):
 
     def trial(self) -> tuple[float, float]:
         """On seeded shots: the share of the RG's work that it saves, and that it adds."""
-        sector = self._sector
+        sector = self.sector
         rng = np.random.default_rng(0)
         count = int(np.clip(_TRIAL_BITS // len(sector.detectors), 4, _TRIAL_SHOTS))
         fired = np.zeros((count, len(self._places) + 1), bool)
@@ -142,7 +142,7 @@ class MatchingPlan(Matcher):
         packed = np.packbits(fired, axis=1, bitorder="little")
         flips = np.zeros(count, np.int32)
         work = self.settle(packed, np.arange(count), self.new_memory(), flips)
-        return np.mean(flips != OPEN), work / (
+        return float(np.mean(flips >= 0)), work / (
             count * tuning.WORK_OF_THE_RG * len(sector.detectors)
         )
 
@@ -152,7 +152,7 @@ def edge_lengths(odds: np.ndarray) -> np.ndarray:
     return 2 * np.rint(lengths * UNITS / 2).clip(min=1).astype(np.int64)
 
 
-def _whole_words(packed: np.ndarray) -> np.ndarray:
+def whole_words(packed: np.ndarray) -> np.ndarray:
     if packed.shape[1] >= 8:
         return packed
     padded = np.zeros((len(packed), 8), np.uint8)

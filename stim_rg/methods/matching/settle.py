@@ -11,6 +11,7 @@ from stim_rg.methods.matching.records import BOUNDARY, NONE, Shot, Tables
 from stim_rg.methods.matching.rivals import has_rival
 
 OPEN = -1
+"""A shot that stays open gets a negative mask: the complement of its matching's, or else this."""
 # Columns of a word: its first byte in a shot, and which of its bits are the sector's detectors.
 BYTE, BITS = range(2)
 
@@ -28,7 +29,7 @@ def settle_shots(
     cuts: np.ndarray,
     toggles: np.ndarray,
 ) -> int:
-    """For each of `shots`, the observables that its matching flips, or `OPEN`. Returns the work.
+    """Write the observables that each shot's matching flips, as `OPEN` says. Return the work.
 
     `places` has each detector's number within the sector, and `detectors` is its inverse. With two
     `cuts`, it sets the `toggles` of the pairs that cross them, and seeks no rival.
@@ -37,15 +38,15 @@ def settle_shots(
     work = 0
     for k in range(len(shots)):
         flips[k] = OPEN
-        is_sparse = _read_events(packed[shots[k]], words, places, tables, shot)
+        is_sparse = read_events(packed[shots[k]], words, places, tables, shot)
         if counts.events == 0:
             flips[k] = 0
         elif is_sparse and pair_events(tables, shot):
             if len(cuts):
                 _mark_crossings(shot, detectors, cuts, toggles[k])
-            elif not has_rival(tables, shot):
-                flips[k] = _paired_flips(shot)
-        _forget_events(shot)
+            else:
+                flips[k] = ~_paired_flips(shot) if has_rival(tables, shot) else _paired_flips(shot)
+        forget_events(shot)
         work += min(counts.work, tables.budget)
     return work
 
@@ -56,25 +57,26 @@ def add_flips(
     shots: np.ndarray,
     columns: np.ndarray,
     flips: np.ndarray,
+    guesses: np.ndarray,
     still_open: np.ndarray,
 ) -> int:
-    """Add the `masks` [sector, one of `shots`] to `flips`, unless one is `OPEN`. Count those shots.
+    """Add the `masks` [sector, one of `shots`] to `flips`, and count the shots that stay open.
 
-    `columns` has the observable of each bit of each sector's masks.
+    The masks of those go to `guesses` instead. `columns` has the observable of each bit of each
+    sector's masks.
     """
     count = 0
     for k in range(len(shots)):
         is_open = False
         for sector in range(len(masks)):
-            is_open |= masks[sector, k] == OPEN
-        if is_open:
-            still_open[count] = shots[k]
-            count += 1
-            continue
+            is_open |= masks[sector, k] < 0
+        still_open[count] = shots[k]
+        count += is_open
+        out = guesses if is_open else flips
         for sector in range(len(masks)):
-            mask = masks[sector, k]
+            mask = max(masks[sector, k], ~masks[sector, k])
             while mask:
-                flips[shots[k], columns[sector, lowest_bit(mask)]] ^= True
+                out[shots[k], columns[sector, lowest_bit(mask)]] ^= True
                 mask &= mask - 1
     return count
 
@@ -96,13 +98,13 @@ def _mark_crossings(shot: Shot, detectors: np.ndarray, cuts: np.ndarray, out: np
 
 
 @inlined
-def _forget_events(shot: Shot) -> None:
+def forget_events(shot: Shot) -> None:
     for event in range(shot.counts[0].events):
         shot.event_at[shot.nodes[event].detector] = NONE
 
 
 @inlined
-def _read_events(
+def read_events(
     row: np.ndarray, words: np.ndarray, places: np.ndarray, tables: Tables, shot: Shot
 ) -> bool:
     """Whether there is room for all."""

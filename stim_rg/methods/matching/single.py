@@ -12,7 +12,6 @@ from stim_rg.engine.parity import ParityCheck
 from stim_rg.engine.recall import Recall
 from stim_rg.gf2 import mask_of, set_bits
 from stim_rg.methods.matching.plan import MatchingPlan
-from stim_rg.methods.matching.settle import OPEN
 from stim_rg.methods.matching.stage import Matching
 
 _MOST_SETS = 8
@@ -37,7 +36,7 @@ class SingleShots:
         if is_plain and stages and isinstance(stages[0], Matching):
             self._plans = stages[0].plans
             self._even_sets = [mask_of(row) for row in even_sets]
-        self._later_stages = Engine(model, tuple(stages[1:]))
+        self._for_open_shots = Engine(model, tuple(stages))
         self._shape = (model.num_detectors,)
         self._observables = model.num_observables
         self._idle: list[list[Callable[[np.ndarray], int]]] = []
@@ -58,8 +57,8 @@ class SingleShots:
             settlers = [plan.one_at_a_time(len(packed)) for plan in self._plans]
         masks = [settle(packed) for settle in settlers]
         self._idle.append(settlers)
-        if OPEN in masks:
-            verdict = self._later_stages.judge(packed[None], Output.PREDICTIONS).verdict
+        if min(masks) < 0:
+            verdict = self._for_open_shots.judge(packed[None], Output.PREDICTIONS).verdict
             return None if verdict.impossible[0] else verdict.flips[0].view(np.uint8)
         flips = np.zeros(self._observables, np.uint8)
         if any(masks):

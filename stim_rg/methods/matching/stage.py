@@ -65,5 +65,7 @@ class Matching:
 
         self._crew.for_each_share(len(shots), settle_share)
         still_open = np.empty_like(shots)
-        count = add_flips(masks, shots, self._columns, batch.verdict.flips, still_open)
+        flips = batch.verdict.flips
+        batch.matched_flips = np.zeros_like(flips)
+        count = add_flips(masks, shots, self._columns, flips, batch.matched_flips, still_open)
         return still_open[:count]

@@ -27,8 +27,14 @@ def edge_table(
     edges["step"] = heads - tails
     edges["length"] = np.repeat(lengths[inner], 2)
     edges["flips"] = np.repeat(flips[inner], 2)
-    order = np.lexsort([edges["step"], edges["length"], tails])
-    return offsets(tails, int(ends.max()) + 1), edges[order]
+    return offsets(tails, int(ends.max()) + 1), edges[edge_order(ends, lengths)]
+
+
+def edge_order(ends: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Return the order in which the table lists the two directions of each inner edge."""
+    inner = ends[:, 1] >= 0
+    tails, heads = ends[inner].ravel(), ends[inner, ::-1].ravel()
+    return np.lexsort([heads, np.repeat(lengths[inner], 2), tails])
 
 
 def path_table(

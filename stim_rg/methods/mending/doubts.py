@@ -19,8 +19,14 @@ def share_with_rivals(search: Search) -> float:
     return float(np.isfinite(search.closest_gaps()).mean())
 
 
-def doubts_of(search: Search, sums: list[Sum], power: float, usual_share: float) -> np.ndarray:
-    """`usual_share` is the mean of `share_with_rivals` over the model's shots."""
+def doubts_of(
+    search: Search, sums: list[Sum], power: float, usual_share: float | None
+) -> np.ndarray:
+    """Return the probability that each observable is wrong.
+
+    `usual_share` is the mean of `share_with_rivals` over the model's shots. It is None if the
+    trellis will account for the logical errors that were not found.
+    """
     gaps = search.closest_gaps()
     costs = search.reference.costs
     if not len(gaps):
@@ -31,8 +37,9 @@ def doubts_of(search: Search, sums: list[Sum], power: float, usual_share: float)
         special.expit(-tuning.GAP_SLOPE * gaps / power), tuning.DOUBT_NEAR_A_RIVAL ** (1 / power)
     )
     from_rivals[np.isinf(gaps)] = 0
-    unseen = np.full(len(gaps), tuning.UNSEEN_DOUBT * (usual_share + np.isfinite(gaps).mean()) / 2)
-    unseen += tuning.UNSETTLED_DOUBT * np.sqrt(_unsettled_shares(search))
+    unseen = tuning.UNSETTLED_DOUBT * np.sqrt(_unsettled_shares(search))
+    if usual_share is not None:
+        unseen += tuning.UNSEEN_DOUBT * (usual_share + np.isfinite(gaps).mean()) / 2
     kept = np.ones(len(gaps))
     for each in sums:
         kept[each.observables] = np.where(

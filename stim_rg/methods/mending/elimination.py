@@ -179,13 +179,25 @@ def try_all_cycles(
     for first in errors:
         if not is_waiting[first]:
             continue
-        counts.rows = counts.errors = counts.heap = 0
-        _offer(reference, lengths, first, 0.0, cluster)
-        while counts.heap and _grow(table, reference, lengths, table.splits, cluster) == SOLVED:
-            pass
+        grow_cluster(table, reference, lengths, first, cluster)
         _try_cycles(table, reference, table.splits, cluster, rivals)
         for error in cluster.errors[: counts.errors]:
             cluster.is_offered[error] = is_waiting[error] = 0
+
+
+@helper
+def grow_cluster(
+    table: Table, reference: Reference, lengths: np.ndarray, first: int, cluster: Cluster
+) -> None:
+    """Grow a cluster from one error, until it is full or has all that it can reach.
+
+    The caller must clear `is_offered` for the cluster's errors afterwards.
+    """
+    counts = cluster.counts[0]
+    counts.rows = counts.errors = counts.heap = 0
+    _offer(reference, lengths, first, 0.0, cluster)
+    while counts.heap and _grow(table, reference, lengths, table.splits, cluster) == SOLVED:
+        pass
 
 
 @helper
@@ -340,6 +352,22 @@ def _list_pivots(cluster: Cluster, kind: int) -> int:
     return count
 
 
+@inlined
+def closed_cycle(table: Table, ends: np.ndarray, closing: int, cluster: Cluster) -> int:
+    """Put the cycle that an error forms with the pivots into `spare`, and return its size or 0."""
+    for target in table.targets[table.starts[closing] : ends[closing]]:
+        if not _has_row(cluster, target):
+            return 0
+    _express(table, ends, closing, cluster)
+    if _first_free(cluster, _SUM) >= 0:
+        return 0
+    size = _list_pivots(cluster, _SUM)
+    if size == 1 and cluster.spare[0] == closing:
+        return 0
+    cluster.spare[size] = closing
+    return size + 1
+
+
 @helper
 def _try_cycles(
     table: Table, reference: Reference, ends: np.ndarray, cluster: Cluster, rivals: Rivals
@@ -347,19 +375,7 @@ def _try_cycles(
     """Returns whether any has lowered the cost."""
     has_gained = False
     for closing in cluster.errors[: cluster.counts[0].errors]:
-        is_inside = True
-        for target in table.targets[table.starts[closing] : ends[closing]]:
-            is_inside &= _has_row(cluster, target)
-        if not is_inside:
-            continue
-        _express(table, ends, closing, cluster)
-        if _first_free(cluster, _SUM) >= 0:
-            continue
-        size = _list_pivots(cluster, _SUM)
-        if size == 1 and cluster.spare[0] == closing:
-            continue
-        cluster.spare[size] = closing
-        cycle = cluster.spare[: size + 1]
+        cycle = cluster.spare[: closed_cycle(table, ends, closing, cluster)]
         cost = 0.0
         print_ = 0
         for error in cycle:

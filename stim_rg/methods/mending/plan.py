@@ -21,6 +21,7 @@ class MendingPlan:
         parts = bp.sides.parts
         self.observables = bp.mechanisms.flipped_observables()
         self.parts = self._table(parts)
+        self.is_observed_part = is_observed
         self.is_observed = flipped_detectors(parts.detectors[is_observed])
         self.is_used = flipped_detectors(parts.detectors)
         """Both are for each detector."""

@@ -65,6 +65,13 @@ class Search:
         self._is_due |= self.reference.is_odd
         np.maximum(-evidence.beliefs, tuning.UNTRIED_LENGTH, out=self.lengths)
 
+    def replace(self, is_among: np.ndarray, is_settled: np.ndarray, errors: np.ndarray) -> None:
+        """Of the errors `is_among`, keep just these. No leg will start at the settled detectors."""
+        self._is_due[: len(is_settled)][is_settled] = 0
+        is_different = self.reference.is_on & is_among
+        is_different[errors] ^= 1
+        toggle_all(self.table, self.reference, np.flatnonzero(is_different).astype(np.int32))
+
     def consider(self, errors: np.ndarray) -> None:
         """Mend the reference by a guess from elsewhere, which explains the observed detectors."""
         is_different = self.reference.is_on.copy()

@@ -42,6 +42,11 @@ class Mender:
         reference = self._as_whole_errors(evidence) if needs_proof else search.reference
         return reference.is_odd[len(evidence.fired) :] == 1
 
+    @property
+    def correction(self) -> np.ndarray:
+        """For each error component, whether the last shot's correction contains it."""
+        return self._search.reference.is_on
+
     def weigh_two(
         self, evidence: Evidence, effort: MendingEffort, explanations: list[np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -51,10 +56,21 @@ class Mender:
         for parts in explanations:
             search.consider(parts)
         search.explain(self._plan.is_observed, effort.legs)
-        sums = self._region_sums.weigh(search, evidence, effort)
-        return search.flips.copy(), summed_doubts(sums, len(search.flips))
+        return self._weigh_regions(evidence, effort)
 
-    def doubts(self, flips: np.ndarray, usual_share: float) -> np.ndarray:
+    def compare(
+        self, evidence: Evidence, effort: MendingEffort, best: np.ndarray, competing: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Sum the corrections around two given ones, and return the flips and their uncertainty.
+
+        Unlike `weigh_two`, it runs no BP that could lead away from the `best` correction.
+        """
+        self._search.start(evidence, effort.unsure)
+        self._search.replace(self._plan.is_observed_part, self._plan.is_observed, best)
+        self._search.consider(competing)
+        return self._weigh_regions(evidence, effort)
+
+    def doubts(self, flips: np.ndarray, usual_share: float | None) -> np.ndarray:
         """Of the `flips` that were last predicted. `usual_share` is as for `doubts_of`."""
         self._search.find_ties()
         doubts = doubts_of(self._search, self._sums, self._plan.bp.power, usual_share)
@@ -99,6 +115,12 @@ class Mender:
         self.doubts(self.predict(evidence, effort, needs_proof=False), 0)
         self._search.eliminator.clear(self._search.reference, self._search.lengths, np.arange(0))
         self._region_sums.warm_up(self._search, evidence)
+
+    def _weigh_regions(
+        self, evidence: Evidence, effort: MendingEffort
+    ) -> tuple[np.ndarray, np.ndarray]:
+        sums = self._region_sums.weigh(self._search, evidence, effort)
+        return self._search.flips.copy(), summed_doubts(sums, len(self._search.flips))
 
     def _as_whole_errors(self, evidence: Evidence) -> Reference:
         plan = self._plan

@@ -20,6 +20,7 @@ from stim_rg.runtime.forks import lazy
 from stim_rg.runtime.workspace import Workspace
 from stim_rg.simd.lanes import into_lanes
 from stim_rg.tuning.mending import MendingEfforts
+from stim_rg.tuning.trellis import FEW_EVENTS
 
 
 class Mending:
@@ -35,27 +36,34 @@ class Mending:
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         needs_proof = self._reach.needs_proof(batch, shots)
-        if batch.needs_doubts:
-            effort = self._efforts.for_probabilities
-            usual_shares = self._usual_shares(batch, shots)
-        else:
-            effort = self._efforts.for_predictions
-            usual_shares = None
+        is_careful = batch.needs_doubts & ~batch.is_covered[shots]
+        usual_shares = self._usual_shares(batch, shots) if is_careful.any() else None
+        is_found = np.zeros(len(shots), bool)
+        corrections = np.zeros((len(shots), (len(self.plan.parts.splits) + 7) // 8), np.uint8)
         flips = np.zeros((len(shots), len(self.plan.observables)), bool)
         doubts = np.zeros(flips.shape)
         together = np.ones(len(shots))
 
         def settle(row: int, mender: Mender, evidence: Evidence) -> None:
+            efforts = self._efforts
+            effort = efforts.for_probabilities if is_careful[row] else efforts.for_predictions
             try:
                 flips[row] = mender.predict(evidence, effort, needs_proof=needs_proof[row])
             except Impossible:
                 batch.verdict.impossible[shots[row]] = True
                 return
-            if usual_shares is not None:
-                doubts[row] = mender.doubts(flips[row], usual_shares[row])
+            if batch.corrections:
+                is_found[row] = True
+                corrections[row] = np.packbits(mender.correction, bitorder="little")
+                batch.is_hard[shots[row]] |= self._has_few_events(mender.correction, evidence)
+            if batch.needs_doubts:
+                share = usual_shares[row] if usual_shares is not None and is_careful[row] else None
+                doubts[row] = mender.doubts(flips[row], share)
                 together[row] = mender.observables_per_rival()
 
         self._for_each_shot(batch.packed[shots], batch.chances_of(shots), settle)
+        if batch.corrections:
+            batch.corrections.put(shots[is_found], corrections[is_found])
         all_right = chance_all_right(doubts, together)
         batch.verdict.add(shots, self.plan.observables, flips, doubts, all_right)
         return shots[:0]
@@ -66,6 +74,12 @@ class Mending:
 
         # With errors that always happen, the shot without events may be impossible.
         self._for_each_shot(np.zeros_like(batch.packed), batch.chances, run_kernels)
+
+    def _has_few_events(self, correction: np.ndarray, evidence: Evidence) -> bool:
+        """Return whether most of the correction's detectors cancel, as along a logical error."""
+        faults = np.flatnonzero(correction & self.plan.is_observed_part)
+        events = int(np.count_nonzero(evidence.fired & self.plan.is_observed))
+        return events < FEW_EVENTS * len(self.plan.parts.detectors_of(faults))
 
     def _usual_shares(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         """Of observables with a rival, in shots like each of these."""

@@ -29,7 +29,7 @@ class Renormalization:
             own = batch.with_blank_verdict()
             self.likeliest.add_verdict(own, shots, weights)
             self.searched_ties.overrule(own, shots)
-            batch.verdict.add_all(shots, own.verdict)
+            batch.verdict.add_rows(shots, own.verdict.take_out(shots))
         else:
             self.likeliest.add_verdict(batch, shots, weights)
         return shots[:0]

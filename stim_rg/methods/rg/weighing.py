@@ -16,6 +16,7 @@ from stim_rg.runtime.crew import Crew
 from stim_rg.runtime.workspace import Workspace
 from stim_rg.simd.lanes import into_lanes, out_of_lanes
 from stim_rg.tuning import rg as tuning
+from stim_rg.tuning.trellis import NEAR_TIE_ODDS
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Weigher:
         rows = np.arange(len(shots))  # Those still in doubt. `totals` has just these.
         used = 0
         while len(rows):
-            grids = self._next_grids(used, batch.output)
+            grids = self._next_grids(used)
             used = grids.stop
             weights = self._weigh_grids(layouts, grids, charges, batch.chances_of(shots[rows]))
             for layout, total, own in zip(layouts, totals, weights, strict=True):
@@ -77,7 +78,12 @@ class Weigher:
                 found.had_all_grids[rows] = True
                 break
 
-            is_done = self._is_sure(means, used) | _is_hopeless(batch.packed[shots[rows]])
+            odds_against = self._odds_against(means)
+            is_done = odds_against < np.exp(-self.enough_evidence / used)
+            batch.is_hard[shots[rows[~is_done]]] = True
+            if batch.output is Output.PROBABILITIES and used < tuning.GRIDS_FOR_NEAR_TIES:
+                is_done &= batch.is_covered[shots[rows]] & (odds_against < NEAR_TIE_ODDS)
+            is_done |= _is_hopeless(batch.packed[shots[rows]])
             rows = rows[~is_done]
             totals = [total[~is_done] for total in totals]
             charges = into_lanes(batch.packed[shots[rows]])
@@ -96,13 +102,11 @@ class Weigher:
     def _layouts_for(self, blocks: int) -> list[LayoutGrids]:
         return self.split_layouts if self.crew.splits_cells(blocks) else self.layouts
 
-    def _next_grids(self, used: int, output: Output) -> range:
+    def _next_grids(self, used: int) -> range:
         """Those that run before the next look at the doubt."""
         if not self.stops_early:
             return range(self.grids)
         end = used + 1
-        if output is Output.PROBABILITIES and not used:
-            end = min(self.grids, tuning.GRIDS_FOR_PROBABILITIES)
         if self.bps and self.bps[end - 1].is_half:
             end += 1
         return range(used, end)
@@ -133,10 +137,9 @@ class Weigher:
         self.crew.for_each_block(len(charges), weigh_block)
         return [out.swapaxes(2, 3).reshape(len(grids), -1, out.shape[2]) for out in weights]
 
-    def _is_sure(self, means: list[np.ndarray], used: int) -> np.ndarray:
+    def _odds_against(self, means: list[np.ndarray]) -> np.ndarray:
         outcomes = [relative_weights(mean / self.power) for mean in means]
-        odds_against = np.max([each.sum(axis=1) - 1 for each in outcomes], axis=0)
-        return odds_against < np.exp(-self.enough_evidence / used)
+        return np.max([each.sum(axis=1) - 1 for each in outcomes], axis=0)
 
 
 def _is_hopeless(packed: np.ndarray) -> np.ndarray:

@@ -73,7 +73,7 @@ def test_a_settled_shot_has_the_lightest_class_and_no_rival(seed, monkeypatch):
         if lengths is None:
             lengths = lightest_by_class(sector)[:, shots @ (1 << np.arange(18))]
         flips, gap = settled(plan, shots), np.diff(np.sort(lengths, axis=0)[:2], axis=0)[0]
-        done = flips != OPEN
+        done = flips >= 0
         np.testing.assert_array_equal(flips[done], lengths.argmin(axis=0)[done])
         assert gap[done].min() >= int(margin * UNITS)
         assert done.sum() > 0.4 * (gap > margin * UNITS).sum() > 20
@@ -109,7 +109,7 @@ def test_hard_shots_that_it_settles_agree_with_matching(dem):
                 shot[target.val] ^= target.is_relative_detector_id()
     flips = settled(plan_for(dem)[1], shots)
     theirs = pymatching.Matching.from_detector_error_model(dem).decode_batch(shots)
-    done = flips != OPEN
+    done = flips >= 0
     assert 0.1 < done.mean() < 0.9
     np.testing.assert_array_equal(flips[done], theirs[done] @ (1 << np.arange(theirs.shape[1])))
 
@@ -133,17 +133,18 @@ def test_rounds_that_are_alike_share_their_paths():
 
 def test_adding_flips_equals_its_naive_twin():
     rng = np.random.default_rng(0)
-    masks = rng.integers(OPEN, 8, (2, 50), dtype=np.int32)
+    masks = rng.integers(-8, 8, (2, 50), dtype=np.int32)
     shots = np.sort(rng.choice(80, 50, replace=False))
     columns = np.array([[4, 0, 2], [1, 2, 3]], np.int32)
-    flips = rng.random((80, 5)) < 0.5
-    expected = flips.copy()
-    is_open = (masks == OPEN).any(axis=0)
+    flips_and_guesses = rng.random((2, 80, 5)) < 0.5
+    expected = flips_and_guesses.copy()
+    is_open = (masks < 0).any(axis=0)
     for own_masks, own_columns in zip(masks, columns, strict=True):
-        for shot, mask in zip(shots[~is_open], own_masks[~is_open], strict=True):
-            expected[shot, own_columns] ^= mask >> np.arange(3) & 1 == 1
+        for shot, mask, place in zip(shots, own_masks, is_open.astype(int), strict=True):
+            bits = (~mask if mask < 0 else mask) >> np.arange(3) & 1
+            expected[place, shot, own_columns] ^= bits == 1
 
     still_open = np.empty_like(shots)
-    count = add_flips(masks, shots, columns, flips, still_open)
+    count = add_flips(masks, shots, columns, *flips_and_guesses, still_open)
     assert still_open[:count].tolist() == shots[is_open].tolist()
-    np.testing.assert_array_equal(flips, expected)
+    np.testing.assert_array_equal(flips_and_guesses, expected)

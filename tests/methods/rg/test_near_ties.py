@@ -13,11 +13,13 @@ from support import (
     toric,
     with_probabilities,
     with_stages,
+    without_trellis,
 )
 
 
 def with_and_without_sums(dem, **options):
-    return compiled(dem, "rg-ensemble", layouts=3, **options), compiled(dem, "rg-tensor", layouts=3)
+    summed = compiled(dem, "rg-ensemble", layouts=3, **options)
+    return without_trellis(summed), without_trellis(compiled(dem, "rg-tensor", layouts=3))
 
 
 def stronger(dem, factor):
@@ -61,10 +63,8 @@ def test_sums_predict_better_and_alike_in_any_batch(dem):
     loss = [-np.log(np.where(actual, p, 1 - p)).sum() for p in (summed, plain)]
     assert loss[0] < loss[1]
     changed = np.flatnonzero((summed != plain).any(axis=1))[::-5]
-    assert (
-        compiled(dem, "rg-ensemble", layouts=3).flip_probabilities(shots[changed])
-        == summed[changed]
-    ).all()
+    one_thread, _ = with_and_without_sums(dem)
+    assert (one_thread.flip_probabilities(shots[changed]) == summed[changed]).all()
 
 
 def test_each_shot_is_summed_with_its_own_probabilities():

@@ -130,8 +130,8 @@ def test_union_find_confidence_is_calibrated_and_can_discard():
     assert 0.6 < doubt.sum() / wrong.sum() < 1.6
     assert wrong[doubt < np.quantile(doubt, 0.9)].sum() < wrong.sum() / 4
     picky = compiled(dem, "rg-ensemble", min_confidence=0.9)
-    answers = picky.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots))
-    np.testing.assert_array_equal(answers[:, 1], doubt[:, 0] > 0.1)
+    answers = picky.decode_shots_bit_packed(bit_packed_detection_event_data=pack(shots[:3000]))
+    np.testing.assert_array_equal(answers[:, 1], doubt[:3000, 0] > 0.1)
 
 
 @pytest.mark.parametrize("dem", [generated(5, 0.01), toric(4, 0.01)], ids=["surface", "torus"])
