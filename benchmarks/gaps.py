@@ -49,14 +49,12 @@ def our_gaps(decoder: stim_rg.CompiledRGDecoder) -> Scorer:
     return functools.partial(decoder.decode_batch, bit_packed_shots=True, return_gaps=True)
 
 
-def two_matchings(dem: stim.DetectorErrorModel, *, correlated: bool) -> Scorer:
+def two_matchings(dem: stim.DetectorErrorModel) -> Scorer:
     """Turn the observable into a detector, and match once with each of its values."""
     count = dem.num_detectors
     lines = str(dem.flattened()).replace("logical_observable", "#").replace("L0", f"D{count}")
-    matching = pymatching.Matching.from_detector_error_model(
-        stim.DetectorErrorModel(lines), enable_correlations=correlated
-    )
-    options = {"bit_packed_shots": True, "return_weights": True, "enable_correlations": correlated}
+    matching = pymatching.Matching.from_detector_error_model(stim.DetectorErrorModel(lines))
+    options = {"bit_packed_shots": True, "return_weights": True}
 
     def score(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shots = np.pad(packed, [(0, 0), (0, count // 8 + 1 - packed.shape[1])])
@@ -64,6 +62,22 @@ def two_matchings(dem: stim.DetectorErrorModel, *, correlated: bool) -> Scorer:
         shots[:, count // 8] ^= 1 << count % 8
         excess = (matching.decode_batch(shots, **options)[1] - unflipped)[:, None]
         return excess < 0, abs(excess)
+
+    return score
+
+
+def three_matchings(dem: stim.DetectorErrorModel) -> Scorer:
+    """Predict by correlated matching, and rank the shots by the gap of two plain matchings.
+
+    Two correlated matchings do worse, since each reweights the edges in its own way.
+    """
+    plain = two_matchings(dem)
+    correlated = pymatching.Matching.from_detector_error_model(dem, enable_correlations=True)
+
+    def score(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        flips = correlated.decode_batch(packed, bit_packed_shots=True, enable_correlations=True)
+        plain_flips, gaps = plain(packed)
+        return flips, np.where(flips == plain_flips, gaps, -gaps)
 
     return score
 
@@ -142,8 +156,8 @@ def measure_discards(args: argparse.Namespace) -> None:
         with contextlib.ExitStack() as stack:
             scorers = {"rg-ensemble": our_gaps(ensemble(dem))}
             if name.startswith("surface"):
-                scorers["two matchings"] = two_matchings(dem, correlated=False)
-                scorers["two correlated matchings"] = two_matchings(dem, correlated=True)
+                scorers["two matchings"] = two_matchings(dem)
+                scorers["those with correlated matching"] = three_matchings(dem)
             if args.checkout:
                 other = stack.enter_context(OtherDecoder(args.checkout, dem))
                 options = {"bit_packed_shots": True, "return_confidence": True}
@@ -198,7 +212,7 @@ def measure_time(args: argparse.Namespace) -> None:
         calls = [functools.partial(decoder.decode_batch, bit_packed_shots=True), our_gaps(decoder)]
         is_surface = name.startswith("surface,")
         if is_surface:
-            calls.append(two_matchings(dem, correlated=False))
+            calls.append(two_matchings(dem))
         batch = 8192 if is_surface and not args.small else 1024
         # These shots load the kernels for hard shots, which a short turn might not reach.
         calls[1](circuit.compile_detector_sampler(seed=0).sample(batch, bit_packed=True))

@@ -131,7 +131,7 @@ def cases() -> Iterator[tuple[str, float, Callable[[float], stim.DetectorErrorMo
             yield f"colour, data noise, d={d}", p, lambda p, d=d: colour_memory(d, p)
     yield "bicycle [[144,12,12]]", 1e-3, lambda p: gross_code().model(p)
     yield "bicycle [[288,12,18]]", 1e-3, lambda p: codes.bicycle_288().model(p)
-    yield "lifted product, 544 qubits", 1e-3, lambda p: codes.lifted_product(16).model(p)
+    yield "lifted product, 1054 qubits", 1e-3, lambda p: codes.lifted_product(31).model(p)
     yield "concatenated [[1296,256,16]]", 1e-3, lambda p: codes.concatenated(4).model(p)
 
 

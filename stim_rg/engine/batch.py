@@ -26,21 +26,28 @@ class Output(enum.Enum):
 class Corrections:
     """The corrections that stages find, as sets of the model's error components in both bases."""
 
-    def __init__(self, shots: int) -> None:
-        self.is_known = np.zeros(shots, bool)
-        self._packed = np.zeros((shots, 0), np.uint8)
+    def __init__(self, shots: np.ndarray) -> None:
+        """Make a row for each of these `shots`, which must be in ascending order."""
+        self._shots = shots
+        self._is_known = np.zeros(len(shots), bool)
+        self._packed = np.zeros((len(shots), 0), np.uint8)
 
     def put(self, shots: np.ndarray, packed: np.ndarray) -> None:
         if not self._packed.shape[1]:
-            self._packed = np.zeros((len(self.is_known), packed.shape[1]), np.uint8)
-        self._packed[shots] = packed
-        self.is_known[shots] = True
+            self._packed = np.zeros((len(self._shots), packed.shape[1]), np.uint8)
+        rows = np.searchsorted(self._shots, shots)
+        self._packed[rows] = packed
+        self._is_known[rows] = True
+
+    def are_known(self, shots: np.ndarray) -> np.ndarray:
+        return self._is_known[np.searchsorted(self._shots, shots)]
 
     def in_lanes(self, shots: np.ndarray, components: np.ndarray) -> np.ndarray:
         """Return masks [block, one of `components`], which are empty for unknown corrections."""
         if not self._packed.shape[1]:
             return np.zeros((-(-len(shots) // LANES), len(components)), np.uint16)
-        return into_lanes(self._packed[shots]).take(components, axis=1)
+        packed = self._packed[np.searchsorted(self._shots, shots)]
+        return into_lanes(packed).take(components, axis=1)
 
 
 @dataclass

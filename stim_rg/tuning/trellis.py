@@ -78,12 +78,10 @@ class Goal(NamedTuple):
     """Pruning drops this share of the paths' weight, which saves most of the transitions."""
 
 
-GOAL_FOR_HYPERGRAPHS = Goal(coverage=0.95, pruned_share=0.015)
-GOAL_FOR_GRAPHS = Goal(coverage=0.98, pruned_share=0.004)
-"""On a graph the trellis alone decodes most shots, so nothing else sees what it lacks."""
+GOAL = Goal(coverage=0.96, pruned_share=0.01)
 FREE_TRANSITIONS = 2**14
 GOAL_IF_CHEAP = Goal(coverage=0.998, pruned_share=0)
-"""Beside a beam search, so few transitions cost little, and they keep a colour code's distance."""
+"""So few transitions cost little, and keep the distance and the deepest gaps of small codes."""
 
 # Coverage.
 FULL_COVERAGE = 0.95

@@ -103,10 +103,8 @@ class _Builder:
         return BuiltTrellis(trellis, self._space.cycles, coverage, int(sizes[sizes > 0].min()))
 
     def _goal(self, trellis: Trellis) -> tuning.Goal:
-        if self._basis.is_graphlike:
-            return tuning.GOAL_FOR_GRAPHS
         is_cheap = len(trellis.rows) < tuning.FREE_TRANSITIONS
-        return tuning.GOAL_IF_CHEAP if is_cheap else tuning.GOAL_FOR_HYPERGRAPHS
+        return tuning.GOAL_IF_CHEAP if is_cheap else tuning.GOAL
 
     def _new_seeds(self, effort: int) -> list[np.ndarray]:
         """Return light logical errors from new eliminations, which leave out no `_starts`."""

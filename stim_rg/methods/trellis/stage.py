@@ -66,7 +66,7 @@ class TrellisGaps:
         elif not self._duties.checks_predictions:
             return shots
         if len(shots):
-            batch.corrections = Corrections(len(batch.packed))
+            batch.corrections = Corrections(shots)
             # The later stages start from a blank verdict, so that theirs can be told apart.
             others = batch.verdict.take_out(shots)
             finish = functools.partial(self._finish, batch, batch.packed, shots, others)
@@ -75,7 +75,7 @@ class TrellisGaps:
 
     def warm_up(self, batch: Batch) -> None:
         if batch.needs_doubts:
-            batch.corrections = Corrections(1)
+            batch.corrections = Corrections(np.arange(1))
             self.judge(batch, np.arange(1))
             self._sum_informed(batch, batch.packed, np.arange(1))
 
@@ -143,7 +143,7 @@ class TrellisGaps:
         chances = batch.chances_of(shots)
         assert batch.corrections
         known = batch.corrections.in_lanes(shots, plan.components)
-        sums.has_correction[:] = batch.corrections.is_known[shots]
+        sums.has_correction[:] = batch.corrections.are_known(shots)
 
         def sum_block(block: int, work: Workspace) -> None:
             rows = slice(LANES * block, LANES * (block + 1))
@@ -168,7 +168,7 @@ class TrellisGaps:
         is_disputed = (differs & (sums.odds[:, :-1] < most)).any(axis=1)
         # Without the other methods' correction or a complete trellis, their class may go unseen.
         assert batch.corrections
-        is_disputed &= batch.corrections.is_known[shots] | plan.is_complete
+        is_disputed &= batch.corrections.are_known(shots) | plan.is_complete
         lanes = np.flatnonzero(is_disputed & sums.has_correction).tolist()
         if not lanes:
             return
