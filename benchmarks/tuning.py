@@ -28,7 +28,7 @@ from harness import (
     time_ratio,
     use_one_core,
 )
-from other_codes import flat_triangle, triangular_colour_code
+from other_codes import triangular_colour_code
 from other_release import OtherDecoder
 from scipy import stats
 
@@ -66,8 +66,8 @@ def surface(d: int, p: float, rounds: int | None = None) -> tuple[str, Callable]
     return str(workload), partial(model, workload)
 
 
-def flips(d: int, p: float, rounds: int) -> tuple[str, Callable]:
-    workload = Workload("toric", "phenomenological", d, p, rounds)
+def torus(d: int, p: float) -> tuple[str, Callable]:
+    workload = Workload("toric", "circuit", d, p)
     return str(workload), partial(model, workload)
 
 
@@ -83,83 +83,49 @@ def colour_circuit(d: int, p: float, rounds: int) -> tuple[str, Callable]:
 
 def without_row(name: str) -> tuple[str, str, str]:
     change = f"RG_EFFORTS = [row for row in RG_EFFORTS if row.name != {name!r}]"
-    return f"the row '{name}'", "route", change
+    return f"the effort for {name}", "route", change
 
 
-def in_all_rows(field: str) -> tuple[str, str]:
-    change = f"RG_EFFORTS = [replace(row, {field}) for row in RG_EFFORTS]"
-    return "route", f"from dataclasses import replace; {change}"
+def without_near_ties() -> tuple[str, str, str]:
+    change = "RG_EFFORTS = [replace(row, near_tie_gap=((0, 0),)) for row in RG_EFFORTS]"
+    return "the RG's near ties", "route", f"from dataclasses import replace; {change}"
 
 
 RARE = {"failures_are_rare": True}
-NO_RECALL = "recall", "route", "FAULTS_WITH_REPEATS = 0"
+NO_RECALL = "the cache", "route", "FAULTS_WITH_REPEATS = 0"
 NO_BEAM = "beam search on narrow graphs", "route", "NARROW_GRAPH_DETECTORS = 0"
 NO_LATTICES = "restricted lattices", "model", "LEAST_COLOUR_TRIPLES = 1"
+ERASURE = "erasure 10%, circuit 0.2%, d=7", partial(erasure, 7, 0.1, 0.002)
 CASES = [
     Case(*NO_RECALL, *surface(3, 0.001), 2**20),
-    Case(*NO_RECALL, *surface(5, 0.001), 2**20),
-    Case("matching", "matching", "LEAST_SAVING = 2", *surface(9, 0.003), 2**17),
-    Case("matching's relief", "matching", "RELIEF_FACTORS = [1] * 5", *surface(5, 0.005), 2**17),
+    Case("matching", "matching", "STEEPEST_TILT = 0", *surface(9, 0.003), 2**17),
+    Case("matching's relief", "matching", "RELIEF = ((0, 1),)", *surface(5, 0.005), 2**17),
     Case(*NO_BEAM, *surface(5, 0.003), 2**19),
     Case(*NO_BEAM, *surface(9, 0.003), 2**18),
+    Case("tiny graphs' schedule", "route", "TINY_GRAPH_DETECTORS = 0", *surface(3, 0.003), 2**20),
     Case(
-        "beam search before the RG",
+        "graphs' schedule",
         "beam_search",
-        "BEFORE_THE_RG = None",
-        *surface(11, 0.003),
-        2**16,
-        **RARE,
-    ),
-    Case("tiny graphs' beams", "route", "TINY_GRAPH_DETECTORS = 0", *surface(3, 0.003), 2**20),
-    Case(
-        "graphs' beams",
-        "beam_search",
-        "FOR_GRAPHS = Ladder(THOROUGH.rungs)",
+        "FOR_GRAPHS = Ladder(FOR_HYPERGRAPHS.rungs)",
         *surface(7, 0.003),
         2**18,
     ),
-    Case(
-        "all suspects, if errors are few",
-        "beam_search",
-        "FEW_ERRORS = 0",
-        "colour triangle, 1% flips, d=7",
-        partial(flat_triangle, 7, 1, 0.01),
-        2**23,
-    ),
-    Case(
-        "one exchange",
-        "route",
-        "EXCHANGE_NOISE = 0",
-        *surface(15, 0.001, 8),
-        2**16,
-        **RARE,
-        preset="rg-tensor",
-    ),
     Case("BP on the edges", "bp", "LIKELY_JOINT_ERROR = 0", *surface(9, 0.007), 2**14),
-    Case(
-        "BP on the errors",
-        "bp",
-        "LIKELY_JOINT_ERROR = 1",
-        "erasure 10%, circuit 0.2%, d=7",
-        partial(erasure, 7, 0.1, 0.002),
-        2**14,
-    ),
+    Case("BP on the errors", "bp", "LIKELY_JOINT_ERROR = 1", *ERASURE, 2**14),
     Case("damped BP", "bp", "DAMPED_SWEEPS = 0", *colour_circuit(7, 0.004, 7), 2**12),
-    Case("BP in both classes", *in_all_rows("uses_class_bp=False"), *surface(11, 0.006), 2**16),
-    Case(*NO_LATTICES, *colour_torus(16, 0.09), 2**12),
-    Case(*NO_LATTICES, *colour_torus(32, 0.09), 2**11),
+    Case(*NO_LATTICES, *colour_torus(16, 0.09), 2**11),
     Case(
         "union-find's near ties",
         "union_find",
-        "LONGEST_TIE = 0",
+        "TIE_SHARE_FOR_PREDICTIONS = 0",
         "three yoked patches, 1.5%, d=5",
         partial(yoked_patches, 3, 5, 0.015),
-        2**17,
+        2**16,
     ),
-    Case(*without_row("wide and near the threshold"), *surface(11, 0.008), 2**13),
-    Case(*without_row("fairly quiet"), *surface(7, 0.004), 2**19),
-    Case(*without_row("quiet"), *surface(11, 0.003), 2**16, **RARE),
-    Case("the RG's near ties", "rg", "NEAR_TIE_GAP = 0", *surface(11, 0.002), 2**17, **RARE),
+    Case(*without_row("moderate noise"), *surface(7, 0.004), 2**19),
+    Case(*without_row("heralds"), *ERASURE, 2**14),
+    Case(*without_row("torus"), *torus(8, 0.007), 2**15),
+    Case(*without_near_ties(), *surface(11, 0.002), 2**17, **RARE),
 ]
 
 

@@ -13,9 +13,8 @@ import pymatching
 import stim
 
 import stim_rg
-from stim_rg.methods.rg.stage import Renormalization
+from stim_rg.methods.graphs.stage import GraphDecoding
 from stim_rg.methods.trellis.stage import TrellisGaps
-from stim_rg.methods.union_find.stage import UnionFind
 from stim_rg.model.graph import view_as_graph
 from stim_rg.model.mechanisms import read_errors
 from stim_rg.simd.lanes import into_lanes
@@ -103,15 +102,18 @@ def stage_of(decoder, kind):
     return stage
 
 
-def weighing(decoder):
-    return stage_of(decoder, Renormalization).weigher
+def rg_of(decoder):
+    return decoder._engine.rg
+
+
+def union_find_of(decoder):
+    return stage_of(decoder, GraphDecoding).union_find
 
 
 def first_bp(decoder):
-    """What runs before the RG, or before union-find where there is none. And its crew."""
-    if decoder._engine.route.rg:
-        return weighing(decoder).bps[0], weighing(decoder).crew
-    return stage_of(decoder, UnionFind).plain, stage_of(decoder, UnionFind).crew
+    """Return the BP that runs before the RG, or else before union-find, and its thread pool."""
+    method = rg_of(decoder) or union_find_of(decoder)
+    return method.bp, method.crew
 
 
 def surveyed(decoder):

@@ -10,9 +10,10 @@ import numpy as np
 from stim_rg.bp.sweep import EDGE_ROWS, ODDS_LIMIT
 from stim_rg.model.graph import Graph
 from stim_rg.runtime.workspace import Workspace
-from stim_rg.tuning import bp as tuning
 
 ODDS_FLOOR = 1 / ODDS_LIMIT
+_SMALLEST_TYPICAL_ODDS = 3e-4
+"""Smaller odds are raised to a power, so that their products fit in single precision."""
 
 
 class GraphBP(ABC):
@@ -52,8 +53,6 @@ class PlainBP:
 
     bp: GraphBP
     schedule: list[np.ndarray]
-    is_half = False
-    """Whether its result is biased until the next one is averaged in."""
 
     def prepare(self, charges: np.ndarray, work: Workspace) -> None:
         """Fill `work.beliefs` for one block."""
@@ -63,6 +62,6 @@ class PlainBP:
 def _tempering(edge_odds: np.ndarray) -> float:
     """The power that lifts very small odds into the range of float32. It is undone at the top."""
     typical = np.average(edge_odds, weights=edge_odds / edge_odds.max()) if len(edge_odds) else 1
-    if typical >= tuning.SMALLEST_TYPICAL_ODDS:
+    if typical >= _SMALLEST_TYPICAL_ODDS:
         return 1
-    return float(np.log(tuning.SMALLEST_TYPICAL_ODDS) / np.log(typical))
+    return float(np.log(_SMALLEST_TYPICAL_ODDS) / np.log(typical))

@@ -53,13 +53,6 @@ def sweep_checks(
 
 
 @kernel
-def scale_rows(rows: np.ndarray, lanes: np.ndarray, factor: float, state: np.ndarray) -> None:
-    for k in range(len(rows)):
-        if lanes[k]:
-            _scale(state, rows[k], lanes[k], factor)
-
-
-@kernel
 def copy_rows(rows: np.ndarray, state: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(rows)):
         store(out, k, _bounded(load(state, rows[k])))
@@ -101,8 +94,3 @@ def _scatter(
 @traced(1)
 def _bounded(odds: Lanes) -> Lanes:
     return odds.clamped(ODDS_LIMIT)
-
-
-@traced()
-def _scale(state: Memory, row: Index, lanes: Mask, factor: Lanes) -> None:
-    state[row] = lanes.choose(state[row] * factor, state[row])

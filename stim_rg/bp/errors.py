@@ -21,11 +21,6 @@ from stim_rg.tuning import bp as tuning
 
 MAIN, INFORMING = "MI"
 """The sectors with observables, and the others. A string of them has a letter for each sweep."""
-IMPARTIAL = 2 * INFORMING + 3 * MAIN
-"""No sector hears its own beliefs back."""
-ONE_EXCHANGE = MAIN + IMPARTIAL
-"""The best for a single layout, deep below the threshold."""
-_TWO_ROUNDS = 2 * (2 * INFORMING + 2 * MAIN)
 
 
 def has_likely_joints(graph: Graph) -> bool:
@@ -110,59 +105,17 @@ class ErrorBP(GraphBP):
         results[:, ODDS] = network.prior_rows
         results[edge, FROM_U + side] = network.end_rows
         self._results = results.ravel()
-        # The favour starts once the other sectors have spoken, and lasts while they answer.
-        start = network.schedule(_TWO_ROUNDS)
-        first = len(network.schedule(2 * INFORMING + MAIN)) - 1
-        self._before = start[:first]
-        self._during = start[first:]
-        self._after = network.schedule(IMPARTIAL)
-        self._damped = start
 
     def schedule(self, sweeps: int) -> list[np.ndarray]:
         return self._network.schedule(INFORMING.join(MAIN * sweeps))
 
     def wary_schedules(self, sweeps: int) -> list[list[np.ndarray]]:
         first = INFORMING * 2 if len(self._network.detectors[INFORMING]) else MAIN + INFORMING
-        return [self.taking_turns(start + MAIN * sweeps) for start in (first, "")]
-
-    def taking_turns(self, turns: str) -> list[np.ndarray]:
-        return self._network.schedule(turns)
+        return [self._network.schedule(start + MAIN * sweeps) for start in (first, "")]
 
     def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
-        self._start(work)
-        self._network.run(schedule, charges, work.scratch)
-        checks.copy_rows(self._results, work.scratch, work.beliefs)
-
-    def propagate_near(
-        self, edges: np.ndarray, flips: np.ndarray, charges: np.ndarray, work: Workspace
-    ) -> None:
-        """Settle near an explanation, and then let go: its favour is in none of the results."""
-        network = self._network
-        rows = self._network.part_rows[edges]
-        self._start(work)
-        network.run(self._before, charges, work.scratch)
-        checks.scale_rows(rows, flips, tuning.CLASS_FAVOUR, work.scratch)
-        network.run(self._during, charges, work.scratch)
-        checks.scale_rows(rows, flips, 1 / tuning.CLASS_FAVOUR, work.scratch)
-        network.run(self._after, charges, work.scratch)
-        checks.copy_rows(self._results, work.scratch, work.beliefs)
-
-    def propagate_damped(self, charges: np.ndarray, work: Workspace) -> None:
-        """Only for `posteriors`. Damped BP does not settle, and so keeps more rivals alive."""
-        self._start(work)
-        self._network.run(self._damped, charges, work.scratch, is_damped=True)
-
-    def priors(self, work: Workspace, lane: int) -> np.ndarray:
-        odds = self.mechanism_odds.copy()
-        odds[self.varied] = self.varied_odds(work)[:, lane]
-        return odds
-
-    def posteriors(self, work: Workspace) -> np.ndarray:
-        """The odds [mechanism, lane] that BP has left, until `work.scratch` is used again."""
-        rows = self._network.mechanism_rows
-        return work.scratch[rows[0] : rows[-1] + 1]
-
-    def _start(self, work: Workspace) -> None:
         checks.start_checks(self._network.priors, work.scratch)
         if len(self.varied):
             work.scratch[self._network.mechanism_rows[self.varied]] = self.varied_odds(work)
+        self._network.run(schedule, charges, work.scratch)
+        checks.copy_rows(self._results, work.scratch, work.beliefs)

@@ -27,6 +27,9 @@ from stim_rg.model.limits import check_stream_size
 from stim_rg.model.mechanisms import errors_from, read_errors
 from stim_rg.model.tokens import read_tokens
 from stim_rg.policy.assembly import RoutedEngine, build_engine
+from stim_rg.policy.choices import PAPER_PRESETS
+from stim_rg.policy.common import PlannedEngine
+from stim_rg.policy.paper import build_paper_engine
 from stim_rg.runtime.forks import lazy
 from stim_rg.windows.periods import read_periodic
 from stim_rg.windows.plan import Windows, plan_windows
@@ -58,10 +61,11 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         self._windows: Windows | None = None
         self._single: SingleShots | None = None
 
-        tokens = None
-        if not settings.is_papers:
-            periodic, tokens = read_periodic(dem)
-            self._windows = plan_windows(periodic, settings) if periodic else None
+        if settings.preset in PAPER_PRESETS:
+            self._engine = build_paper_engine(read_errors(dem), settings)
+            return
+        periodic, tokens = read_periodic(dem)
+        self._windows = plan_windows(periodic, settings) if periodic else None
         if not self._windows:
             self._engine = build_engine(errors_from(tokens or read_tokens(dem)), settings)
             self._single = SingleShots(self._engine)
@@ -102,7 +106,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             [[1], [0]]
         """
         settings = self._settings
-        output = Output.PROBABILITIES if settings.discards else Output.PREDICTIONS
+        output = settings.output
         verdict = self._judge(bit_packed_detection_event_data, bit_packed=True, output=output)
         if not settings.discards:
             return _pack(verdict.flips)
@@ -369,7 +373,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         return self._error_corrections.errors(np.asarray(z).astype(bool), prediction)
 
     @lazy
-    def _engine(self) -> RoutedEngine:
+    def _engine(self) -> PlannedEngine:
         """Of the whole experiment. One that has windows needs it only for pictures and edges."""
         return build_engine(read_errors(self._dem), self._settings)
 
@@ -403,7 +407,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             given = GivenProbabilities(
                 error_indices, error_probabilities, len(array), self._error_count
             )
-        way: RoutedEngine | Windows
+        way: PlannedEngine | Windows
         if given and len(given.indices):
             way = self._varying_engine(given.indices)
         else:
@@ -436,7 +440,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         return self._dem.num_errors
 
     def _varying_engine(self, indices: np.ndarray) -> RoutedEngine:
-        if self._settings.is_papers:
+        if self._settings.preset in PAPER_PRESETS:
             raise ValueError(
                 f"{self._settings.preset} cannot use probabilities that change from shot to shot. "
                 "Use rg-ensemble or rg-tensor."

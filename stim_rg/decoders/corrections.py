@@ -12,7 +12,6 @@ from stim_rg.methods.mending.evidence import gather_evidence
 from stim_rg.methods.mending.plan import MendingPlan
 from stim_rg.methods.mending.shots import Mender
 from stim_rg.model.edges import NoGraph
-from stim_rg.model.gauge import NEARLY_HALF
 from stim_rg.model.graph import view_as_graph
 from stim_rg.model.heralds import split_off_heralds
 from stim_rg.model.mechanisms import NO_ERRORS, bit_matrix, merge, read_mechanisms, varying_of
@@ -22,6 +21,7 @@ from stim_rg.model.tokens import read_tokens
 from stim_rg.runtime.crew import Crew
 from stim_rg.runtime.workspace import Workspace, WorkspaceSize
 from stim_rg.tuning.mending import FOR_CORRECTIONS
+from stim_rg.tuning.model import NEARLY_HALF
 
 _LIKELIEST = 0.3
 """So that errors of probability 1/2 cost something, and a correction has no rings of them."""

@@ -7,17 +7,19 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stim_rg.decoders.compiled import CompiledRGDecoder
+from stim_rg.decoders.settings import Settings
 from stim_rg.engine.batch import Output
+from stim_rg.engine.recall import Recall
 from stim_rg.layout.cuts import AXIS_BITS, Layout
 from stim_rg.layout.placed import PlacedSector
+from stim_rg.methods.beam_search.stage import BeamSearch
 from stim_rg.methods.trellis.plan import TrellisPlan
 from stim_rg.methods.trellis.stage import TrellisGaps
 from stim_rg.model.trials import sample_events
 from stim_rg.policy.assembly import RoutedEngine
-from stim_rg.policy.route import Route
-from stim_rg.policy.survey import GraphSurvey, Survey
+from stim_rg.policy.common import PlannedEngine
+from stim_rg.policy.survey import GraphSurvey
 from stim_rg.policy.wording import describe_route
-from stim_rg.tuning.trellis import FULL_COVERAGE
 
 _SAMPLED_BITS = 2**21
 
@@ -35,27 +37,39 @@ def report_lines(decoder: CompiledRGDecoder) -> Iterator[str]:
             f"{schedule.overlap}, and {windows.seams.name} closes their ends. A middle one:"
         )
     engine = windows.middle.engine if windows else decoder._engine
-    yield from _survey_lines(engine.survey, engine.route)
+    yield from _survey_lines(engine)
     yield "route:"
-    for sentence in describe_route(engine, decoder._settings):
+    for sentence in _route_sentences(engine, decoder._settings):
         yield f"  - {sentence}"
     yield from _stage_lines(engine)
     for stage in engine.stages_of(TrellisGaps):
         yield from _trellis_lines(stage.plan)
-    mebibytes = engine.workspace_bytes / 2**20
+    mebibytes = engine.threads * engine.thread_bytes / 2**20
     yield f"memory: {mebibytes:.1f} MiB of workspace for {decoder._settings.preset}"
 
 
-def _survey_lines(survey: Survey, route: Route) -> Iterator[str]:
+def _route_sentences(engine: PlannedEngine, settings: Settings) -> Iterator[str]:
+    if engine.stages_of(Recall):
+        yield "Shots have few faults, so one that came before gets its answer from a cache."
+    if engine.survey.tiny_pieces:
+        yield "Connected components of a few detectors are decoded exactly, from tables."
+    if isinstance(engine, RoutedEngine):
+        yield from describe_route(engine, settings)
+    elif engine.rg:
+        yield f"The RG runs on the paper's cells{', after BP' if engine.rg.bp else ''}."
+
+
+def _survey_lines(engine: PlannedEngine) -> Iterator[str]:
+    survey = engine.survey
     if heralds := survey.model.heralds:
         yield (
             f"leakage heralds: {len(heralds.detectors)} detectors from D{heralds.detectors[0]}. "
             f"{len(heralds.errors)} errors can happen only if their herald fires"
         )
     if survey.graph:
-        yield from _graph_lines(survey.graph, route)
+        yield from _graph_lines(survey.graph, has_rg=engine.rg is not None)
     if survey.hypergraph:
-        method = "beam search" if route.beam_search else "mending"
+        method = "beam search" if engine.stages_of(BeamSearch) else "mending"
         bases = "two bases" if survey.hypergraph.bp.sides.are_linked else "one basis"
         observables = _names(survey.hypergraph.mending.observables)
         yield f"{method}: errors in {bases}, observables {observables}"
@@ -69,7 +83,7 @@ def _survey_lines(survey: Survey, route: Route) -> Iterator[str]:
         yield f"constant observables: {_names(constant)}"
 
 
-def _graph_lines(survey: GraphSurvey, route: Route) -> Iterator[str]:
+def _graph_lines(survey: GraphSurvey, *, has_rg: bool) -> Iterator[str]:
     graph = survey.graph
     correlations = ", with correlated edges" if graph.is_correlated else ""
     yield f"graphs: {len(graph.sectors)}{correlations}"
@@ -82,15 +96,15 @@ def _graph_lines(survey: GraphSurvey, route: Route) -> Iterator[str]:
             f"{len(sector.edges)} edges, {exits} of them to a boundary"
         )
         if entry := placed.get(id(sector)):
-            yield from _lattice_lines(entry, route)
+            yield from _lattice_lines(entry, has_rg=has_rg)
         elif reason := misfits.get(id(sector)):
             yield f"  goes to union-find, since it is no 3D lattice: {reason}"
         else:
             yield "  flips no observable, so it only informs the other graphs"
 
 
-def _lattice_lines(entry: PlacedSector, route: Route) -> Iterator[str]:
-    if not route.rg:
+def _lattice_lines(entry: PlacedSector, *, has_rg: bool) -> Iterator[str]:
+    if not has_rg:
         yield "  goes to a beam search, since it is a narrow lattice"
     elif misfit := entry.misfit():
         yield f"  goes to the RG, though {misfit}"
@@ -115,7 +129,7 @@ def _layout_lines(layout: Layout) -> Iterator[str]:
         yield f"    L{observable}: {meaning}"
 
 
-def _stage_lines(engine: RoutedEngine) -> Iterator[str]:
+def _stage_lines(engine: PlannedEngine) -> Iterator[str]:
     model = engine.model
     if model.heralds:  # The model does not say how often they fire, so it gives no shots.
         yield "stages:"
@@ -144,7 +158,7 @@ def _trellis_lines(plan: TrellisPlan) -> Iterator[str]:
         yield f"  The smallest logical error that was found has {plan.distance} faults."
     if not plan.is_complete:
         yield "  This coverage is poor, so large gaps are replaced by a cautious bound."
-    elif plan.coverage < FULL_COVERAGE:
+    elif plan.gap_lost:
         yield "  The gaps of shots with many faults are lowered, to allow for the missing ones."
 
 

@@ -18,8 +18,6 @@ class Output(enum.Enum):
     """What the caller reads, which tells the stages how much work a shot needs."""
 
     PREDICTIONS = enum.auto()
-    NEAR_TIES = enum.auto()
-    """Failure probabilities that only need to be accurate where they are large."""
     PROBABILITIES = enum.auto()
 
 
@@ -80,12 +78,6 @@ class Batch:
     @property
     def needs_doubts(self) -> bool:
         return self.output is not Output.PREDICTIONS
-
-    def with_blank_verdict(self) -> Batch:
-        """The same shots, for a second opinion whose doubts may be rough."""
-        shots, observables = self.verdict.flips.shape
-        blank = Verdict(shots, np.zeros(observables, bool))
-        return Batch(self.packed, Output.NEAR_TIES, blank, self.chances)
 
     def chances_of(self, shots: np.ndarray) -> np.ndarray | None:
         return None if self.chances is None else self.chances[shots]

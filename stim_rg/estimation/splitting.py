@@ -13,14 +13,9 @@ import numpy as np
 from stim_rg.estimation.faults import Faults, Shots
 from stim_rg.estimation.floors import COMMON, Fails, starting_rates
 from stim_rg.estimation.noise import Noise
+from stim_rg.tuning import estimation as tuning
 
 _THINNINGS = 4
-_STEPS = 20
-"""Of Metropolis's, at each strength."""
-_SURVIVAL = 0.3
-"""The share of thinned shots that should still fail. It sets the steps between the strengths."""
-_REDRAWN, _NUDGED = 0.4, 1.2
-"""In a step, of the faults that a failure needs."""
 _MOST_TRIES = 40
 _FIRST_GUESS = 6
 _BATCH = 1024
@@ -39,7 +34,7 @@ def descend(
     needed = float(_FIRST_GUESS)
     rate, shots = _first_failures(noise, fails, count)
     while scale > 1:
-        lower = max(scale * _SURVIVAL ** (1 / needed), 1)
+        lower = max(scale * tuning.SURVIVAL ** (1 / needed), 1)
         rates = own * (top / own) ** (np.log(lower) / np.log(start))
         weaker = Noise(faults, np.minimum(rates, noise.rates), rng)
         thinned = weaker.thinned_from(noise, shots[np.arange(count).repeat(_THINNINGS)])
@@ -54,7 +49,7 @@ def descend(
             needed = max(power, needed / 2, 0.5)
         shots = resample(survivors, weights, count, rng)
         if lower > 1:
-            shots = stir(shots, weaker, fails, needed, _STEPS)
+            shots = stir(shots, weaker, fails, needed, tuning.STEPS)
         scale = lower
         noise = weaker
     return rate, shots
@@ -64,8 +59,8 @@ def shots_of_descent(faults: Faults, start: float, count: int) -> tuple[float, f
     """About how many shots it decodes, and how many of the model's own would cost as much."""
     alone = faults.flips.shape[0]
     at_start = count / COMMON + 2 * _BATCH
-    levels = _USUAL_FAULTS * np.log(start) / -np.log(_SURVIVAL) + 1
-    carried = levels * count * (2 * _THINNINGS + _STEPS)
+    levels = _USUAL_FAULTS * np.log(start) / -np.log(tuning.SURVIVAL) + 1
+    carried = levels * count * (2 * _THINNINGS + tuning.STEPS)
     louder = (1 + faults.rates(start).sum()) / (1 + faults.rates(1).sum())
     return alone + at_start + carried, alone + louder * (at_start + _NEAR_FAILURE * carried)
 
@@ -74,7 +69,7 @@ def stir(shots: Shots, noise: Noise, fails: Fails, needed: float, steps: int) ->
     """`needed` is about how many of its faults a shot needs in order to fail."""
     share = 1 / max(needed, 2)
     for _ in range(steps):
-        moved = noise.stirred(shots, _REDRAWN * share, _NUDGED * share)
+        moved = noise.stirred(shots, tuning.MOVES.redrawn * share, tuning.MOVES.nudged * share)
         shots = moved.where(fails(moved), shots)
     return shots
 

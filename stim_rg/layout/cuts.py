@@ -41,9 +41,11 @@ class Layout:
         """Whether each axis is periodic."""
         return rings(self.sites, self.ends, self.steps, self.shape)
 
-    def width(self) -> int:
-        """The most planes that an observable's current passes."""
-        return int(self.shape[AXIS_BITS & self.used_bits() > 0].max(initial=1))
+    def distance(self) -> int:
+        """Return the most bonds that a straight logical error takes, for any observable."""
+        # A path between two walls has one bond more than it has sites.
+        bonds = self.shape + (np.arange(3) == self.open_axis)
+        return int(bonds[AXIS_BITS & self.used_bits() > 0].max(initial=1))
 
     def used_bits(self) -> int:
         return int(np.bitwise_or.reduce(list(self.cuts.values()), initial=0))

@@ -12,10 +12,11 @@ from stim_rg.layout.coordinates import lattices_from
 from stim_rg.layout.routing import occupancy, rings
 from stim_rg.layout.spectral import spectral_sites
 from stim_rg.layout.unfolding import unfolded_coordinates
-from stim_rg.tuning import model as tuning
 
 _THIN = 4
 _REFINED = 4
+_GOOD_EDGE_LENGTH = 1.45
+"""A placement with shorter edges ends the search. A circuit on its own lattice has about 1.25."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,12 @@ def place(
     """
     edges = _Edges(ends, probability, loops)
     options = [edges.measure(sites, "coordinates") for sites in lattices_from(coordinates)]
-    if all(option.length > tuning.GOOD_EDGE_LENGTH for option in options):
+    if all(option.length > _GOOD_EDGE_LENGTH for option in options):
         for values in unfolded_coordinates(ends, probability):
             options += [edges.measure(sites, "graph") for sites in lattices_from(values)]
         # A thin code has no bulk to unfold from, and a wrong lattice can look good on it.
         if all(
-            option.length > tuning.GOOD_EDGE_LENGTH or np.median(option.shape) < _THIN
+            option.length > _GOOD_EDGE_LENGTH or np.median(option.shape) < _THIN
             for option in options
         ):
             options += [edges.measure(sites, "graph") for sites in spectral_sites(ends, loops)]

@@ -23,6 +23,8 @@ from stim_rg.tuning import learning as tuning
 
 _MOST_BLANKS = 24
 _END = -1
+_PARTITIONS = 6
+"""So many partitions into cells take turns, so that no border blocks a swap for long."""
 
 
 class Explanations(NamedTuple):
@@ -103,7 +105,7 @@ def _partitions(
     links = link_matrix(pairs, count)
     links.data = 1 / np.sqrt(links.data)  # Detectors that share many causes are close.
     partitions = []
-    for _ in range(tuning.PARTITIONS):
+    for _ in range(_PARTITIONS):
         centres = rng.choice(count, cells, replace=False)
         *_, nearest = csgraph.dijkstra(
             links, directed=False, indices=centres, min_only=True, return_predecessors=True

@@ -17,11 +17,14 @@ from stim_rg.learning.report import NoiseReport
 from stim_rg.learning.rounds import find_rounds
 from stim_rg.learning.transfer import Transfer
 from stim_rg.learning.validation import Advice, advise
-from stim_rg.tuning import learning as tuning
 
 _MOST_SHOTS = 2**16
 _MOST_BYTES = 2**26
 """Both bound a batch, and so the memory."""
+_HOLD_BACK_EVERY = 8
+"""One of so many shots is held out, to test the fit."""
+_MOST_HELD_BACK = 8192
+"""More held-out shots than this would not make the test noticeably surer."""
 
 
 class Learner:
@@ -90,8 +93,8 @@ class Learner:
 
     def _add(self, events: np.ndarray, advance: Callable[[float], None]) -> None:
         self._moments.add(events)
-        room = min(tuning.MOST_HELD_BACK, self.batch_size) - sum(map(len, self._held))
-        held = np.arange(tuning.HOLD_BACK_EVERY - 1, len(events), tuning.HOLD_BACK_EVERY)[:room]
+        room = min(_MOST_HELD_BACK, self.batch_size) - sum(map(len, self._held))
+        held = np.arange(_HOLD_BACK_EVERY - 1, len(events), _HOLD_BACK_EVERY)[:room]
         self._held.append(events[held])
         others = np.delete(events, held, axis=0)
         self._possible += self._fit.add(others, lambda share: advance(share * len(events)))

@@ -16,9 +16,9 @@ from scipy import sparse, special
 
 from stim_rg.learning.rounds import Rounds
 from stim_rg.model.sets import mixed
-from stim_rg.tuning import learning as tuning
+from stim_rg.tuning.learning import POOLING_RANGE
 
-_STRENGTHS = np.geomspace(tuning.WEAKEST_POOLING, tuning.STRONGEST_POOLING, 24)
+_STRENGTHS = np.geomspace(*POOLING_RANGE, 24)
 _MOST_GROUPS_TRIED = 2048
 """A level's strength is fitted to about so many of its groups."""
 

@@ -19,6 +19,10 @@ from stim_rg.tuning import learning as tuning
 NO_FAMILY = -1
 _MOST_CANDIDATES = 2**22
 _SCATTER = 0x2545F4914F6CDD1D
+_LIKELY_PARTNERS = 32
+"""The search for swaps pairs so many of a detector's likeliest errors with all its others."""
+_CYCLES_PER_ERROR = 20
+"""Each error keeps at most so many cycles of weight 3, and as many of weight 4."""
 
 
 class Swaps(NamedTuple):
@@ -77,7 +81,7 @@ def _likely_neighbours(detectors: sparse.csr_array, rates: np.ndarray) -> np.nda
     starts = offsets(detector, detectors.shape[1])
     place = np.arange(len(cause))
     rank = place - starts[detector]
-    partners = np.clip(_MOST_CANDIDATES // len(cause), 4, tuning.LIKELY_PARTNERS)
+    partners = np.clip(_MOST_CANDIDATES // len(cause), 4, _LIKELY_PARTNERS)
     pairs = [
         np.column_stack([cause[starts[detector[rank > k]] + k], cause[rank > k]])
         for k in range(partners)
@@ -109,7 +113,7 @@ def _likeliest_cycles(cycles: np.ndarray, weights: np.ndarray) -> np.ndarray:
     kept = []
     for own in cycles[has_blank], cycles[~has_blank]:
         order = np.argsort(-weights[own].prod(axis=1), kind="stable")
-        kept.append(own[order[: tuning.CYCLES_PER_ERROR * len(weights)]])
+        kept.append(own[order[: _CYCLES_PER_ERROR * len(weights)]])
     return np.vstack(kept)
 
 

@@ -16,6 +16,10 @@ from stim_rg.learning.chain import Chain, Explanations
 from stim_rg.tuning import learning as tuning
 
 _FEWEST_SHOTS = 8
+_TRUSTS = 1.0, 0.75, 0.5, 0.25, 0.0
+"""The test tries these shares of the way from the starting rates to the fitted ones."""
+_SWEEPS_PER_TRUST = 6
+"""Each share gets so many sweeps, of which the first half lets the corrections adapt."""
 
 
 class Advice(NamedTuple):
@@ -33,15 +37,15 @@ def advise(chain: Chain, held: Explanations, start: np.ndarray, fitted: np.ndarr
         return Advice(0, 0, 0)
     direction = np.log(fitted / start)
     slopes = []
-    for trust in tuning.TRUSTS:
+    for trust in _TRUSTS:
         rates = start * np.exp(trust * direction)
         totals = []
-        for _ in range(tuning.SWEEPS_PER_TRUST):
+        for _ in range(_SWEEPS_PER_TRUST):
             held = chain.sweep(held, rates)
             totals.append(held.totals(direction))
         slopes.append(np.mean(totals[len(totals) // 2 :], axis=0) - rates @ direction)
 
-    trusts = tuning.TRUSTS[::-1]
+    trusts = _TRUSTS[::-1]
     gains = integrate.cumulative_trapezoid(slopes[::-1], trusts, axis=0, initial=0)
     means = gains.mean(axis=1)
     errors = gains.std(axis=1, ddof=1) / np.sqrt(held.shots)

@@ -23,9 +23,7 @@ from stim_rg.model.sets import (
     pieces_of,
 )
 from stim_rg.model.tokens import Tokens
-
-NEARLY_HALF = 0.47
-"""From here on, an error tells less than BP loses by it."""
+from stim_rg.tuning.model import NEARLY_HALF
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from stim_rg.model.gauge import NEARLY_HALF
 from stim_rg.model.sets import fingerprints
 from stim_rg.model.tokens import Tokens
+from stim_rg.tuning.model import NEARLY_HALF
 
 UNKNOWN_RATES = "The model does not say how often its leakage heralds fire, so it gives no shots."
 _STAND_IN_RATE = 0.01

@@ -13,7 +13,6 @@ from stim_rg.engine.batch import Output
 from stim_rg.engine.recall import Recall
 from stim_rg.methods.colour.graph import ColourGraph
 from stim_rg.methods.rg.flow import trace_flow
-from stim_rg.methods.rg.stage import Renormalization
 from stim_rg.plots.correction import plot_correction
 from stim_rg.plots.errors import plot_errors
 from stim_rg.plots.flow import plot_flow
@@ -37,13 +36,14 @@ def draw_flow(
     decoder: CompiledRGDecoder, shot: Shot, observable: int | None, title: str
 ) -> Picture:
     engine = decoder._engine
-    if engine.survey.graph and engine.route.beam_search and not engine.route.rg:
+    if engine.survey.graph and engine.survey.graph.placed and not engine.rg:
         engine = build_engine(engine.model, dataclasses.replace(decoder._settings, layouts=3))
-    if not engine.route.rg and observable is None:
+    if not engine.rg and observable is None:
         caveat = "This model does not go to the RG, so this is the shot and its correction."
         return Picture(_draw_errors(decoder, shot, title), caveat)
 
-    flow = trace_flow(engine, shot.fired, _predict(decoder, shot, Output.PROBABILITIES), observable)
+    prediction = _predict(decoder, shot, Output.PROBABILITIES)
+    flow = trace_flow(engine, engine.rg, shot.fired, prediction, observable)
     caveat = _other_way(decoder, shot)
     if caveat:
         title = f"{title}\n{caveat}"
@@ -71,7 +71,7 @@ def _other_way(decoder: CompiledRGDecoder, shot: Shot) -> str:
         np.packbits(shot.fired, bitorder="little")[None], Output.PREDICTIONS
     ).reached
     last = stages[len(reached) - 1]
-    if isinstance(last, Renormalization):
+    if engine.rg and last is stages[-1]:
         return ""
     method = last.name.partition(",")[0]
     return f"This is what the RG would do. The decoder settles this shot by {method} instead."

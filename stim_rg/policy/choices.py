@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from stim_rg.engine.batch import Output
+
 CELL_PRESETS = {"rg": 2, "rg-2x1x1": 1, "rg-2x2x2": 3}
 """The paper's 3D decoders, and how many axes each cell halves."""
 PLANAR_PRESET = "rg-2d"
 TENSOR_PRESETS = "rg-tensor", "rg-ensemble"
-PRESETS = (*CELL_PRESETS, PLANAR_PRESET, *TENSOR_PRESETS)
+PAPER_PRESETS = (*CELL_PRESETS, PLANAR_PRESET)
+PRESETS = (*PAPER_PRESETS, *TENSOR_PRESETS)
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,9 @@ class Choices:
         return self.min_confidence is not None or self.min_gap is not None
 
     @property
-    def is_papers(self) -> bool:
-        return self.preset not in TENSOR_PRESETS
+    def output(self) -> Output:
+        """Return what the engine has to compute when sinter calls the decoder."""
+        return Output.PROBABILITIES if self.discards else Output.PREDICTIONS
 
     @property
     def is_ensemble(self) -> bool:

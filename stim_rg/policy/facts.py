@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class GraphFacts:
-    """The noise, width and cross-section are the largest among the lattices."""
+    """The noise, distance and cross-section are the largest among the lattices."""
 
     lattices: int
     """How many sectors with observables fit one."""
@@ -15,8 +15,8 @@ class GraphFacts:
     """How many do not."""
     noise: float
     """The mean number of flipped edges at a detector."""
-    width: int
-    """The planes of sites that a logical error crosses."""
+    distance: int
+    """This is the code distance, as far as the shape of a lattice shows it."""
     cross_section: float
     """The detectors in a plane across a lattice's longest axis."""
     detectors: int
@@ -26,9 +26,6 @@ class GraphFacts:
     """Some errors flip several edges."""
     has_likely_joints: bool
     """Some of those are likely, or have probabilities that come with the shot."""
-    has_varying_edges: bool
-    has_informing_sectors: bool
-    """Besides the lattices there are sectors that can inform them."""
     is_plain_planar: bool
     """The observables lie between boundaries, and there are no heralds."""
     has_heralds: bool
@@ -46,7 +43,6 @@ class HypergraphFacts:
 class Facts:
     """Of the pieces that are too large for a table. Without such pieces, it has neither part."""
 
-    faults_per_shot: float
     varies: bool
     """Some probabilities come with each shot."""
     has_observables: bool = True

@@ -17,41 +17,19 @@ class BPKind(enum.Enum):
     OF_COLOUR_CODE = enum.auto()
 
 
-class BeforeGrids(enum.Enum):
-    """Which BP runs before the grids of the tensor RG."""
-
-    PLAIN = enum.auto()
-    ONE_EXCHANGE = enum.auto()
-    """On the errors, with one exchange between X and Z. The best for a single grid at low noise."""
-    BOTH_CLASSES = enum.auto()
-    """Plain before the first grid or two, and then in pairs, in each of the two nearest classes."""
-
-
 @dataclass(frozen=True, kw_only=True)
-class PapersCells:
-    axes_per_cell: int
-    is_planar: bool
-    """Whether X and Z share the 2D cell, where Y errors join them."""
-    uses_bp: bool
-    axis_order: str | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class TensorRG:
+class RGSettings:
     grids: int
     enough_evidence: float = math.inf
-    """The log odds after which a shot gets no further grid."""
-    before_grids: BeforeGrids = BeforeGrids.PLAIN
-    sums_near_ties: bool = False
-    searched_doubt: float | None = None
-    """If the RG leaves more, a beam search takes the shot."""
+    """A shot gets no further grid once the gaps of its grids add up to this, in natural logs."""
+    near_tie_gap: float = 0
+    """A shot that ends with a smaller gap is decoded again as a near tie."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Route:
     """In the order of the stages. Tables for tiny pieces, and checks of parity, need no choice."""
 
-    recall: bool = False
     matching: bool = False
     matching_relief: bool = False
     """Whether noise narrows matching's margin."""
@@ -61,7 +39,6 @@ class Route:
     """For union-find and the RG."""
     sweeps: int = 0
     union_find: bool = False
-    mends_ties: bool = False
-    """Whether union-find's near ties are weighed again by mending."""
-    rg: PapersCells | TensorRG | None = None
+    rg: RGSettings | None = None
+    refines_near_ties: bool = False
     mending: MendingEfforts | None = None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,27 +12,56 @@ from stim_rg.bp.errors import has_likely_joints
 from stim_rg.layout.fit import graph_misfit
 from stim_rg.layout.placed import PlacedSector, place_sector
 from stim_rg.methods.beam_search.order import detector_ranks
-from stim_rg.methods.colour.graph import ColourGraph, looks_like_colour_code, view_as_lattices
+from stim_rg.methods.colour.graph import ColourGraph, view_as_lattices
 from stim_rg.methods.mending.plan import MendingPlan
 from stim_rg.methods.mending.reach import Reach
 from stim_rg.model.edges import NoGraph
 from stim_rg.model.graph import Graph, GraphView, Sector, view_as_graph
-from stim_rg.model.grounding import observed_parts
+from stim_rg.model.grounding import observed_parts, parts_near_observables
 from stim_rg.model.mechanisms import Mechanisms, Model, Varying, noise_of
 from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sets import flipped_detectors
-from stim_rg.model.sides import split_into_sides
+from stim_rg.model.sides import Sides, split_into_sides
 from stim_rg.model.strain import find_strain
 from stim_rg.policy.choices import Choices
 from stim_rg.policy.facts import Facts, GraphFacts, HypergraphFacts
+from stim_rg.runtime.forks import lazy
 
 
 @dataclass(frozen=True)
 class GraphSurvey:
+    model: Model
     graph: Graph
     placed: list[PlacedSector]
     misfits: list[tuple[Sector, str]]
     """The sectors with observables that fit no lattice, each with the reason."""
+
+    @lazy
+    def mechanisms(self) -> Mechanisms:
+        """Return the errors that flip any edge of the graph."""
+        return self.model.mechanisms[self.graph.mechanism_numbers]
+
+    @lazy
+    def is_observed(self) -> np.ndarray:
+        """Return whether each error component lies in a sector that flips an observable."""
+        return parts_near_observables(self._sides)
+
+    @lazy
+    def mending(self) -> MendingPlan:
+        return MendingPlan(self.damped_bp(), self.is_observed)
+
+    def damped_bp(self, sweeps: int | None = None) -> DampedBP:
+        return DampedBP(self.mechanisms, self._sides, self._ranks, self.model.varying, sweeps)
+
+    @lazy
+    def _sides(self) -> Sides:
+        # A colour code's sectors consist of copies of its detectors, so they are no guide here.
+        sectors = None if isinstance(self.graph, ColourGraph) else self.graph.sector_labels()
+        return split_into_sides(self.mechanisms, sectors)
+
+    @lazy
+    def _ranks(self) -> np.ndarray:
+        return detector_ranks(self.mechanisms.detectors)
 
     def facts(self) -> GraphFacts:
         graph = self.graph
@@ -43,14 +71,12 @@ class GraphSurvey:
             lattices=len(self.placed),
             misfits=len(self.misfits),
             noise=max((entry.sector.noise for entry in self.placed), default=0),
-            width=max((layout.width() for _, layout in layouts), default=1),
+            distance=max((layout.distance() for _, layout in layouts), default=1),
             cross_section=max(areas, default=0),
             detectors=graph.num_detectors,
             is_colour_code=isinstance(graph, ColourGraph),
             is_correlated=graph.is_correlated,
             has_likely_joints=has_likely_joints(graph),
-            has_varying_edges=len(graph.varied_rows()[0]) > 0,
-            has_informing_sectors=len(graph.sectors) > len(self.placed),
             is_plain_planar=graph.is_plain_planar,
             has_heralds=graph.has_heralds,
         )
@@ -89,7 +115,6 @@ class Survey:
 
     def facts(self) -> Facts:
         return Facts(
-            faults_per_shot=float(self.model.mechanisms.probability.sum()),
             varies=self.model.varying is not None,
             has_observables=self._has_observables(),
             noise=self._noise(),
@@ -99,8 +124,7 @@ class Survey:
 
     def _has_observables(self) -> bool:
         if self.graph:
-            numbers = self.graph.graph.mechanism_numbers
-            return bool(self.model.mechanisms.observables[numbers].any())
+            return bool(self.graph.mechanisms.observables.any())
         return bool(self.hypergraph and self.hypergraph.has_observables)
 
     def _noise(self) -> float:
@@ -112,16 +136,10 @@ class Survey:
 
 
 def survey_model(model: Model, choices: Choices) -> Survey:
-    """The paper's presets have only the RG. For them, every graph counts as a lattice."""
     try:
-        view = _papers_view(model) if choices.is_papers else _true_view(model)
-        graph = _place_sectors(view.graph, choices) if view.graph.observed_sectors else None
+        view = _true_view(model)
+        graph = _place_sectors(model, view.graph) if view.graph.observed_sectors else None
     except NoGraph as reason:
-        if choices.is_papers:
-            raise ValueError(
-                f"{choices.preset} cannot decode a model that is no graph: {reason} "
-                "Use rg-ensemble."
-            ) from None
         return _survey_errors(model, choices, str(reason))
     return Survey(model=model, tiny_pieces=view.tiny_pieces, even_sets=view.even_sets, graph=graph)
 
@@ -139,24 +157,8 @@ def _true_view(model: Model) -> GraphView:
     return view
 
 
-def _papers_view(model: Model) -> GraphView:
-    """Takes a `^` at its word, unless the model is a colour code."""
-    view = view_as_graph(model)
-    if strain := find_strain(view.graph, model.mechanisms):
-        if looks_like_colour_code(model):
-            raise NoGraph(strain)
-        warnings.warn(f"{strain} rg-ensemble makes fewer mistakes.", stacklevel=2)
-    return view
-
-
-def _place_sectors(graph: Graph, choices: Choices) -> GraphSurvey:
-    if choices.is_papers:
-        placed = [place_sector(sector) for sector in graph.observed_sectors]
-        for entry in placed:
-            _warn_of_misfit(entry, choices.preset)
-        return GraphSurvey(graph, placed, [])
-
-    found = GraphSurvey(graph, [], [])
+def _place_sectors(model: Model, graph: Graph) -> GraphSurvey:
+    found = GraphSurvey(model, graph, [], [])
     for sector in graph.observed_sectors:
         # The first test is quick, and spares placing a sector that cannot fit.
         reason = graph_misfit(sector) or (entry := place_sector(sector)).misfit()
@@ -170,15 +172,6 @@ def _place_sectors(graph: Graph, choices: Choices) -> GraphSurvey:
         else:
             found.misfits.append((sector, reason))
     return found
-
-
-def _warn_of_misfit(entry: PlacedSector, preset: str) -> None:
-    if reason := entry.misfit():
-        warnings.warn(
-            f"The graph of D{entry.sector.detectors[0]} is no 3D lattice: {reason}. Expect "
-            f"{preset} to make more mistakes than matching, and use rg-ensemble.",
-            stacklevel=2,
-        )
 
 
 def _survey_errors(model: Model, choices: Choices, why_no_graph: str) -> Survey:

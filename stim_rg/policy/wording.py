@@ -9,7 +9,7 @@ from stim_rg.policy.assembly import RoutedEngine
 from stim_rg.policy.choices import Choices
 from stim_rg.policy.choosing import choose_route
 from stim_rg.policy.facts import Facts
-from stim_rg.policy.route import BeforeGrids, BPKind, PapersCells, Route, TensorRG
+from stim_rg.policy.route import BPKind, RGSettings, Route
 from stim_rg.tuning.route import MOST_OPEN_FAULTS
 
 _BP_NAMES = {
@@ -24,10 +24,6 @@ def describe_route(engine: RoutedEngine, choices: Choices) -> Iterator[str]:
     route = engine.route
     facts = engine.survey.facts()
     yield from _model_sentences(facts, engine.survey.why_no_graph)
-    if engine.survey.tiny_pieces:
-        yield "Pieces of a few detectors are decoded exactly, from tables."
-    if route.recall:
-        yield "Shots have few faults, so one that came before gets its stored answer."
     if route.matching:
         yield "Matching settles a shot if it can prove that no other logical class comes close."
     if engine.why_no_matching:
@@ -49,8 +45,8 @@ def _model_sentences(facts: Facts, why_no_graph: str) -> Iterator[str]:
         yield "The model is a colour code without boundaries, and becomes its restricted lattices."
     if graph and graph.lattices:
         yield (
-            f"A logical error crosses {graph.width} planes of the lattice, and on average "
-            f"{graph.noise:.2g} of a detector's edges flip."
+            f"The lattice has distance {graph.distance}, and on average {graph.noise:.2g} of a "
+            "detector's edges flip."
         )
 
 
@@ -62,34 +58,22 @@ def _graph_sentences(route: Route) -> Iterator[str]:
             "The code is narrow and its noise is low, so a beam search sums the likely "
             "explanations. It is as accurate as the RG here, and faster."
         )
-    skips_bp = isinstance(route.rg, PapersCells) and not route.rg.uses_bp
-    if route.graph_bp and route.sweeps and not skips_bp:
+    if route.graph_bp and route.sweeps:
         yield f"Shots get {route.sweeps} sweeps of {_BP_NAMES[route.graph_bp]}."
     if route.union_find:
-        yield "Union-find decodes the graphs that are no 3D lattices."
-    if route.mends_ties:
-        yield "Its near ties are weighed again, by a beam search around the nearest logical error."
-    if isinstance(route.rg, PapersCells):
-        yield "The RG runs on the paper's cells."
-    if isinstance(route.rg, TensorRG):
-        yield from _tensor_sentences(route.rg)
+        yield "Union-find decodes the graphs that are not 3D lattices."
+    if route.rg:
+        yield _rg_sentence(route.rg)
+    if route.refines_near_ties:
+        yield "In a near tie, a beam search sums the corrections around the nearest logical error."
 
 
-def _tensor_sentences(rg: TensorRG) -> Iterator[str]:
+def _rg_sentence(rg: RGSettings) -> str:
     if rg.grids == 1:
-        yield "The tensor RG runs on one grid."
-    elif rg.enough_evidence == math.inf:
-        yield f"The tensor RG averages {rg.grids} shifted grids."
-    else:
-        yield f"The tensor RG runs on up to {rg.grids} shifted grids, while a shot is in doubt."
-    if rg.before_grids is BeforeGrids.ONE_EXCHANGE:
-        yield "At this low noise, BP on the errors takes the place of that BP."
-    if rg.before_grids is BeforeGrids.BOTH_CLASSES:
-        yield "For the later grids, BP runs again in each of the two likeliest logical classes."
-    if rg.sums_near_ties:
-        yield "A beam search sums the explanations of a near tie, which refines the RG's odds."
-    if rg.searched_doubt:
-        yield f"A beam search takes the shots that the RG gives under {1 - rg.searched_doubt:.0%}."
+        return "The tensor RG runs on one grid."
+    if rg.enough_evidence == math.inf:
+        return f"The tensor RG averages {rg.grids} shifted grids."
+    return f"The tensor RG runs on up to {rg.grids} shifted grids, while a shot's gap is small."
 
 
 def _hypergraph_sentences(route: Route, open_faults: float) -> Iterator[str]:

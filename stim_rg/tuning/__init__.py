@@ -1,7 +1,9 @@
-"""Every number that was fitted to measurements, with what it trades against what.
+"""Every number that was fitted to measurements, together with what it trades.
 
-A file holds the numbers of one method, so that a change recompiles only that method's kernels.
-`route` has those that choose among the methods. `benchmarks/tuning.py` measures what a change of
-any of them costs or gains. Sizes of buffers and floors of floats are not fitted, and stand beside
-their kernels.
+Each file holds the numbers of one method, so that a change recompiles only that method's kernels.
+`route` has the numbers that choose among the methods, and `benchmarks/tuning.py` measures the
+effect of any change. Buffer sizes, limits on work and other numbers whose exact values do not
+matter stand beside the code that uses them.
+
+Gaps, margins, costs and beliefs are natural logs of odds in these files, and not decibels.
 """

@@ -1,34 +1,33 @@
-"""Belief propagation (BP). More sweeps cost time in proportion, and make BP too sure."""
+"""Settings of belief propagation (BP). More sweeps take more time, and make BP too sure."""
 
 CELL_SWEEPS = 4
-"""Before the paper's 3D cells."""
+"""BP has this many sweeps before the paper's 3D cells."""
 PLANAR_CELL_SWEEPS = 8
-"""Before its 2D cell, for which BP is the only link between X and Z errors of far qubits."""
+"""The 2D cell needs more, since only BP links the X and Z errors of distant qubits."""
 TENSOR_SWEEPS = 5
-"""Before the tensor RG."""
+"""BP on the edges has this many sweeps before the tensor RG."""
 THOROUGH_SWEEPS = 7
-"""Union-find and BP on the errors gain from more sweeps than the RG after BP on the edges does."""
+"""Union-find, and BP on the errors, gain from this larger number."""
 
 LIKELY_JOINT_ERROR = 0.02
-"""From this probability on, an error of several edges misleads BP on the edges. BP on the errors
-takes three to five times as long."""
-SMALLEST_TYPICAL_ODDS = 3e-4
-"""Smaller odds are raised to a power, which costs a little accuracy and suits float32."""
-CLASS_FAVOUR = 100.0
-"""The factor on the odds of an explanation's edges while BP settles near it. With less, BP slips
-back to the other class."""
-CHECK_DAMPING = 3 / 4
-"""The power of a detector's messages, where many errors share two detectors and so count twice."""
+"""An error of several edges misleads BP on the edges if it has this probability or more.
 
-# Damped min-sum BP, which names the errors for a beam search and starts mending.
+BP on the errors is then used instead, which takes three to five times as long.
+"""
+CHECK_DAMPING = 3 / 4
+"""In a colour code, messages are raised to this power, since many errors share two detectors."""
+
+# Damped min-sum BP finds the candidate errors of a beam search, and starts BP synthesis.
 DAMPED_SWEEPS = 4
-"""With more, BP grows so sure that the true errors are sometimes not among its suspects."""
+"""With more sweeps, BP grows so sure that it sometimes rules out the errors that happened."""
 MIN_SUM_DAMPING = 0.6
-"""The factor on a detector's messages. Less keeps more rivals alive, and so makes longer sums."""
+"""A detector's messages are multiplied by this. Less keeps more candidates, and lengthens sums."""
 OTHER_SIDE_TRUST = 0.7
-"""The factor on the log odds that one side tells the other, which come back to it in part."""
+"""Log odds that pass between the bases are multiplied by this, since they partly come back."""
 SUREST_MESSAGE = 9.0
-"""The log odds that a detector gives, before damping. Unbounded, they grow along a quiet sweep."""
+"""A message has at most these log odds. They would otherwise grow along detectors without events."""
 HEAVIEST_TYPICAL_PART = 6.0
-"""Where a typical part has lower log odds than minus this, all are scaled to that size, so that
-the other numbers hold at any noise."""
+"""If a typical error component costs more, all log odds are scaled down so that it costs this.
+
+The other settings then hold at any noise level.
+"""

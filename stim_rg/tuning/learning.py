@@ -1,40 +1,28 @@
-"""Learning a model's noise."""
+"""Settings for learning a model's noise from its shots."""
 
-HOLD_BACK_EVERY = 8
-"""One of so many shots judges the fit. Fewer leave more to learn from, and judge less surely."""
-MOST_HELD_BACK = 8192
-"""Beyond this, the judgement gains less than its time."""
-TRUSTS = 1.0, 0.75, 0.5, 0.25, 0.0
-"""The shares of the way from the starting rates to the fitted ones that are judged."""
 CAUTION = 2.0
-"""A share counts only if its gain has so many standard errors. More returns the start oftener."""
-SWEEPS_PER_TRUST = 6
-"""The first half lets the held-back explanations adapt."""
+"""A fit must gain so many standard errors on held-out shots. More keeps the given model oftener."""
 
 ROUGH_SHOTS = 2048
-"""A first fit on so many gives the rates with which all shots are explained. A decoder's
-explanations are much better with those than with a poor start."""
+"""A first fit on so many shots gives the rates with which all shots get their corrections.
+
+Those corrections are much better than the ones from a poor starting model.
+"""
 ROUGH_SWEEPS = 60
+"""The first fit has this many sweeps of the Markov chain."""
 BURN_IN = 16
-"""Sweeps before a batch counts. A decoder's explanations are too light, which biases the rates."""
+"""A batch gets so many sweeps before it counts, since a decoder's corrections are too light."""
 BURN_IN_PER_DOUBLING = 6
-"""Of the batches so far. That bias fades exponentially, and must stay below their noise."""
+"""So many are added whenever the batches double, to keep the bias below their shrinking noise."""
 SWEEPS = 24
-"""Of the first batch. With fewer, rates that shots can hardly tell apart stay near their start."""
+"""The first batch has so many sweeps. With fewer, poorly determined rates stay near their start."""
 FEWEST_SWEEPS = 8
-"""Later batches start from better rates, and get fewer, down to this."""
+"""Later batches start from better rates, and get fewer sweeps, down to this number."""
 
 BLANKS = 3.0
-"""The mean room in a cell for errors to split. More mixes faster, and costs its square."""
+"""A cell has so many empty places on average. More let errors split sooner, at a quadratic cost."""
 FAULTS_PER_CELL = 24
-"""A sweep tries all pairs of faults in a cell. Larger cells cost time, and block fewer swaps."""
-PARTITIONS = 6
-"""Into cells. They take turns, so that no border blocks a swap for long."""
-LIKELY_PARTNERS = 32
-"""A detector's likeliest errors, which the search for swaps pairs with all its others."""
-CYCLES_PER_ERROR = 20
-"""Of three errors, and again of four. Further ones are seldom used, and slow every lookup."""
+"""A sweep tries all pairs of faults in a cell. Larger cells take longer, and block fewer swaps."""
 
-WEAKEST_POOLING = 0.5
-STRONGEST_POOLING = 1e4
-"""The range of the sightings that an error's group counts as. The shots choose within it."""
+POOLING_RANGE = 0.5, 1e4
+"""An error's group counts as some number of sightings in this range, which the shots determine."""

@@ -1,30 +1,47 @@
-"""Matching. A wider margin settles fewer shots, and fewer that the RG would decode better."""
+"""Settings of matching, which accepts a shot if every other class is heavier by a *margin*.
 
-LEAST_MARGIN = 6.3
-"""In log odds, between the matching and any explanation of another class."""
+A wider margin leaves more shots to the slower methods, and so makes fewer mistakes.
+"""
 
-# The RG's lead over matching grows with the shortest logical path, so the margin must too. These
-# keep settled shots under a tenth of the failures in benchmarks/low_noise.py.
-BASE_MARGIN = 2.3
-MARGIN_PER_LENGTH = 0.08
-MARGIN_PER_KNOWLEDGE = 1.05
+from typing import NamedTuple
 
-RELIEF_NOISES = 0.06, 0.072, 0.115, 0.145, 0.16
-RELIEF_FACTORS = 1, 0.7, 0.57, 0.57, 0.8
-"""On the margin, by the noise. A small and noisy code fails so often that a narrower margin adds
-little. At the threshold, a narrow one saves less."""
+
+class MarginFormula(NamedTuple):
+    least: float
+    base: float
+    per_length: float
+    """The margin grows by this for each unit of weight of the lightest logical error."""
+    per_knowledge: float
+    """It grows faster by this, times the share by which the other basis adds to that weight."""
+
+
+MARGIN = MarginFormula(least=6.3, base=2.3, per_length=0.08, per_knowledge=1.05)
+"""With this, the accepted shots make under a tenth of the failures in benchmarks/low_noise.py."""
+RELIEF = (0.06, 1), (0.072, 0.7), (0.115, 0.57), (0.145, 0.57), (0.16, 0.8)
+"""Each row has a noise level, and a factor on the margin.
+
+A small and noisy code fails so often that a narrower margin adds few mistakes. Near the threshold
+it saves less time.
+"""
 RELIEVED_MARGINS = 7.5, 10
-"""Between these, that relief fades."""
-
+"""The factor returns to 1 as the margin grows from the first of these to the second."""
 STEEPEST_TILT = 0.7
-"""The margin's largest share of the shortest logical path. Towards 1, the search has no bounds."""
+"""The margin may be this share of the lightest logical error. Near 1, the proof is not local."""
+
 WORK_OF_THE_RG = 80
-"""For each detector, in matching's steps. A shot that nears this is left to the RG."""
-LEAST_SAVING = 0.1
-"""Of the RG's time, for matching to be worth its tables."""
+"""The RG costs about so many of matching's steps for each detector, which bounds matching's work."""
 TABLE_RADIUS = 4.5
-"""In typical edges. More costs memory, and a longer look searches the graph at some fifty times
-the cost for each path."""
+"""Shortest paths are tabulated up to so many typical edges.
+
+A larger radius takes more memory, whereas a path beyond it takes some fifty times as long to find.
+"""
 FIRST_LOOK = 0.65
-"""In typical edges, the radius to which every event looks at once. More finds pairs without a
-second look, and lists more that are of no use."""
+"""Each event first looks for partners within twice so many typical edges.
+
+A larger radius spares some events a second look, but lists more partners that are of no use.
+"""
+FIRST_TURN = 1.5
+"""Trees take turns to grow by this length, and then by ever more.
+
+Short turns keep the radii alike, and so the looks short. Long turns rebuild fewer trees.
+"""

@@ -1,23 +1,24 @@
-"""When a model counts as a graph, as a colour code, and a graph as a lattice."""
+"""When a model counts as graphlike or as a colour code, and when a graph counts as a lattice."""
+
+NEARLY_HALF = 0.47
+"""An error this close to 1/2 is treated as a gauge, since it tells less than BP loses by it."""
 
 MOST_FORCED_SPLITS = 0.05
-"""The share of the probability in errors whose split makes up an edge. A graph is faster to decode,
-but beyond this it has lost distance."""
+"""A model is graphlike while errors that need a made-up edge have under this share of probability.
+
+A graph is faster to decode, but beyond this share it has lost distance.
+"""
 THIN_SECTOR = 0.75
-"""A sector is all boundary, and can split anything, if this share of it has a boundary edge."""
+"""If this share of a sector's detectors has a boundary edge, any error can be split in it."""
 LEAST_COLOUR_TRIPLES = 0.02
-"""The share of the probability that a colour code has in errors of three colours."""
+"""In a colour code, errors that flip all three colours have at least this share of probability."""
 
-# Past any of the next four, the RG confuses edges, and union-find makes fewer mistakes.
+# Beyond any of these limits, the RG confuses edges, and union-find makes fewer mistakes.
 MOST_EDGES_OF_A_SITE = 40
-"""Circuit noise on a square lattice gives 12."""
+"""A detector may have so many edges. Circuit noise on a square lattice gives it 12."""
 LONGEST_MEAN_SPAN = 3
-"""In bonds, of an edge."""
+"""An edge may span so many bonds on average."""
 MOST_TRESPASSING = 0.02
-"""Passages through the sites of distant detectors, for each edge."""
+"""An edge may pass so many sites of distant detectors on average."""
 MOST_DETOURS = 1e-4
-"""Of the probability. Passing a site costs an edge nothing, so detours close rings for free."""
-
-GOOD_EDGE_LENGTH = 1.45
-"""A placement with a lower mean ends the search for a better one, which saves planning time. A
-circuit-level model on its own lattice has about 1.25."""
+"""Edges that go the long way round may have this share of probability. The RG gets them free."""

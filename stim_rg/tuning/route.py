@@ -1,7 +1,7 @@
 """Which method a model gets, and how much work the RG gives a shot.
 
-*Noise* is a graph's mean number of flipped edges at a detector. It is about 20 times the error
-rate of a surface-code circuit. *Width* is the most planes of sites that a logical error crosses.
+*Noise* is the mean number of flipped edges at a detector. It is about 20 times the error rate of a
+surface-code circuit.
 """
 
 from __future__ import annotations
@@ -10,89 +10,64 @@ import math
 from dataclasses import dataclass
 
 FAULTS_WITH_REPEATS = 4
-"""With more faults in a mean shot, too few shots come again to pay for remembering the answers."""
+"""If a shot has more faults on average, too few shots recur to pay for a cache."""
 
 MOST_OPEN_FAULTS = 2.5
-"""A beam holds every combination of the doubts that are open at once. With more faults than this
-across a mean cut of the model, it is slower than mending, and soon less accurate."""
+"""A beam search suits a model if at most so many faults cross a cut through it, on average.
 
+The beam holds every combination of the choices that are open at once. With more faults, it is
+slower than BP synthesis, and soon less accurate.
+"""
 NARROW_GRAPH_DETECTORS = 42
-"""In a lattice's smallest cross-section. Up to here a beam search is as accurate as the RG, and
-faster."""
-NARROW_GRAPH_NOISE = 0.06
-"""From here on, even a narrow graph has too many explanations for the beam."""
+"""Up to this cross-section of a lattice, a beam search is as accurate as the RG, and faster."""
+LOW_NOISE = 0.06
+"""Above this noise, even a narrow graph has too many likely corrections for the beam."""
 TINY_GRAPH_DETECTORS = 32
-"""Up to here, one wide sum costs less than the calls of several narrow ones."""
+"""Up to this size, one wide sum costs less than the calls of several narrow ones."""
+LARGEST_SEARCHED_DISTANCE = 16
+"""On larger codes, a beam search over the whole shot too often prunes the best correction."""
 
-WIDEST_SEARCHED_GRAPH = 15
-"""On wider codes a beam search over the whole shot loses its way, and the RG's answer is better."""
-GRIDS_BEFORE_NEAR_TIES = 3
-"""A sum over a near tie's explanations gains more than further grids do."""
-EXCHANGE_NOISE = 0.03
-EXCHANGE_WIDTH = 10
-"""On quieter and wider codes, plain BP is the worse judge. There a single grid gets BP on the
-errors instead, with one exchange between X and Z. Few shots come so far, so it costs no time."""
+MOST_GRIDS = 4
+"""`rg-ensemble` averages up to so many shifted grids. Further ones gain little."""
 
-ByWidth = tuple[tuple[int, float], ...]
-"""Some widths with their values, between which the others are interpolated."""
-
-
-_QUIET_EVIDENCE: ByWidth = ((5, 0.02), (7, 4), (11, 11), (64, 40))
-_NOISY_EVIDENCE: ByWidth = ((5, 1.2), (8, 2), (16, 4), (64, 16))
-_LESS_IF_WIDE: ByWidth = ((7, 1), (10, 0.6))
-_LESS_IF_NARROW: ByWidth = ((5, 0.3), (8, 0.55), (16, 1))
+ByDistance = tuple[tuple[int, float], ...]
+"""Each row has a code distance and a value. Values for other distances are interpolated."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class RGEffort:
-    """What the tensor RG does on graphs within a range of noise and width."""
+    """How much work the tensor RG of `rg-ensemble` does, up to some noise level."""
 
     name: str
-    min_noise: float = 0
     max_noise: float = math.inf
-    min_width: int = 0
-    allows_heralds: bool = True
-    """Heralds make a model look noisier than it is."""
-    most_grids: int = 4
-    enough_evidence: ByWidth = _NOISY_EVIDENCE
-    """The log odds after which a shot gets no further grid. More costs time, and less mistakes."""
-    planar_share: ByWidth = _LESS_IF_NARROW
-    """Of `enough_evidence`, for a code with boundaries. A torus, or heralds, need all of it."""
+    min_distance: int = 0
+    needs_heralds: bool = False
+    needs_torus: bool = False
 
-    # The rest applies only if errors link the X and Z graphs.
-    correlated_share: float = 1
-    """Of `enough_evidence`, since BP then supplies more of it."""
-    uses_class_bp: bool = True
-    """BP in each of the two nearest classes gains accuracy, and doubles the time of a doubt."""
-    sums_near_ties: bool = False
-    """Whether the explanations of a near tie are summed, over the errors that BP suspects."""
-    searched_doubt: ByWidth | None = None
-    """Above this doubt, a beam search takes the shot. Set so that it adds under half the time."""
+    enough_evidence: ByDistance = ((6, 1.2), (9, 2), (16, 4), (64, 16))
+    """A shot gets no further grid once the gaps of its grids add up to this."""
+    planar_share: ByDistance = ((6, 0.3), (9, 0.55), (17, 1))
+    """A code with boundaries and no heralds needs only this share of that evidence."""
+    near_tie_gap: ByDistance = ((0, 0),)
+    """If errors link the bases, a shot with a smaller gap is decoded again, in a millisecond or so."""
 
 
 RG_EFFORTS = (
     RGEffort(
-        name="quiet",
-        max_noise=0.06,
-        most_grids=5,
-        enough_evidence=_QUIET_EVIDENCE,
-        planar_share=_LESS_IF_WIDE,
-        sums_near_ties=True,
+        name="low noise",
+        max_noise=LOW_NOISE,
+        enough_evidence=((6, 0.02), (8, 4), (12, 11), (64, 40)),
+        planar_share=((8, 1), (11, 0.6)),
+        near_tie_gap=((0, 5),),
     ),
     RGEffort(
-        name="fairly quiet",
+        name="moderate noise",
         max_noise=0.076,
-        min_width=6,
-        searched_doubt=((6, 0.27), (8, 0.135), (10, 0.05)),
+        min_distance=7,
+        near_tie_gap=((7, 1), (9, 1.9), (11, 3)),
     ),
-    RGEffort(
-        name="wide and near the threshold",
-        min_noise=0.126,
-        min_width=10,
-        allows_heralds=False,
-        correlated_share=0.5,
-        uses_class_bp=False,
-    ),
+    RGEffort(name="heralds", needs_heralds=True, near_tie_gap=((0, 1.5),)),
+    RGEffort(name="torus", needs_torus=True, near_tie_gap=((6, 0), (8, 0.8))),
     RGEffort(name="any other"),
 )
-"""The first that fits a model holds."""
+"""A model gets the first effort whose conditions it meets."""

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from stim_rg.gf2 import Basis, mask_of
-from stim_rg.model.gauge import NEARLY_HALF
 from stim_rg.model.heralds import split_off_heralds
 from stim_rg.model.mechanisms import Mechanisms, Model, errors_from
 from stim_rg.model.span import Span, span_of
 from stim_rg.policy.assembly import RoutedEngine, build_engine
 from stim_rg.policy.choices import Choices
+from stim_rg.tuning.model import NEARLY_HALF
 from stim_rg.windows.cutting import Fragments, find_fragments
 from stim_rg.windows.evenness import Evenness
 from stim_rg.windows.periods import Periodic

@@ -13,6 +13,10 @@ from stim_rg.windows.periods import Periodic
 
 _PROBED_REACHES = 6
 _LIKELIEST_LINK = 0.3
+_STEP_LEEWAY = 1.25
+"""A step may differ from the usual one by this factor, to leave less for the last window."""
+_FEWEST_STEPS = 3
+"""An experiment of fewer steps is faster to plan and to decode whole."""
 
 
 @dataclass(frozen=True)
@@ -39,23 +43,21 @@ def plan_schedule(model: Periodic) -> Schedule | None:
     start, reach = model.bounds()
     period = model.period
     length = model.end + model.hidden - start
-    if length < (_PROBED_REACHES + tuning.FEWEST_STEPS) * reach:
+    if length < (_PROBED_REACHES + _FEWEST_STEPS) * reach:
         return None
     count = _PROBED_REACHES * reach
     tokens = model.resized(max((length - count) // period - 2, 0) * period)
     errors = tokens.rows()[0][:, : len(tokens.coordinates)]
     is_closed = not errors[np.diff(errors.indptr) == 1][:, start : start + 2 * reach].nnz
     probe = errors[:, start : start + count].astype(float)
-    size, width = _round_and_width((probe.T * tokens.probability) @ probe, reach)
-    rounds = np.ceil(tuning.OVERLAP_PER_WIDTH * width + tuning.SPARE_ROUNDS)
+    size, diameter = _round_and_diameter((probe.T * tokens.probability) @ probe, reach)
+    rounds = np.ceil(tuning.OVERLAP_PER_DIAMETER * diameter + tuning.SPARE_ROUNDS)
     spare = np.ceil((tuning.CLOSED_MARGIN if is_closed else tuning.MARGIN) * rounds)
     overlap, margin = (max(int(k * size), reach) for k in (rounds, spare))
     room = length - overlap - 2 * margin
     periods = tuning.STEP * overlap / period
-    steps = period * np.arange(
-        np.ceil(periods / tuning.STEP_LEEWAY), np.ceil(periods * tuning.STEP_LEEWAY) + 1
-    )
-    if room < tuning.FEWEST_STEPS * max(tuning.STEP * overlap, steps[0]):
+    steps = period * np.arange(np.ceil(periods / _STEP_LEEWAY), np.ceil(periods * _STEP_LEEWAY) + 1)
+    if room < _FEWEST_STEPS * max(tuning.STEP * overlap, steps[0]):
         return None
     # What is left over lengthens the last window, which is planned on its own.
     step = int(min(steps, key=lambda step: room % step + 3 * abs(step - periods * period)))
@@ -63,7 +65,7 @@ def plan_schedule(model: Periodic) -> Schedule | None:
     return Schedule(total, start + margin, step, room // step, overlap, margin)
 
 
-def _round_and_width(together: sparse.csr_array, reach: int) -> tuple[int, float]:
+def _round_and_diameter(together: sparse.csr_array, reach: int) -> tuple[int, float]:
     """The detectors of a round, and how many rounds weigh as much as a path across the code.
 
     `together` has the probability of the errors that flip each two detectors.

@@ -1,10 +1,9 @@
 import numpy as np
 from hard_models import erasure
-from support import beliefs_of, compiled, generated, pack, sample, surveyed, weighing
+from support import beliefs_of, compiled, generated, rg_of, sample, surveyed
 
-from stim_rg.bp.checks import scale_rows
+from stim_rg.bp.edges import EdgeBP
 from stim_rg.policy.route import BPKind
-from stim_rg.simd.lanes import into_lanes, out_of_lanes
 
 
 def naive_error_bp(graph, fired, sweeps):
@@ -50,23 +49,5 @@ def test_error_bp_equals_its_naive_twin():
 
 def test_only_likely_joint_errors_get_error_bp_and_never_the_papers_presets():
     assert compiled(erasure(3, 0.2, 0.01))._engine.route.graph_bp is BPKind.ON_ERRORS
-    assert compiled(erasure(3, 0.2, 0.01), "rg")._engine.route.graph_bp is BPKind.ON_EDGES
+    assert isinstance(rg_of(compiled(erasure(3, 0.2, 0.01), "rg")).bp.bp, EdgeBP)
     assert compiled(generated(5, 0.01))._engine.route.graph_bp is BPKind.ON_EDGES
-
-
-def test_scaling_rows_changes_only_the_chosen_lanes():
-    state = np.ones((4, 16), np.float32)
-    scale_rows(np.array([3, 1]), np.array([0b101, 0], np.uint16), 7.0, state)
-    assert np.argwhere(state != 1).tolist() == [[3, 0], [3, 2]] and state.max() == 7
-
-
-def test_bp_in_each_class_leans_to_its_own_class_and_their_mean_is_closer_than_either():
-    dem = generated(5, 0.008)
-    stage, (shots, actual) = weighing(compiled(dem, "rg-ensemble")), sample(dem, 8000)
-    (part,), charges = stage.layouts, into_lanes(pack(shots))
-    (weights,) = stage._weigh_grids([part], range(2, 4), charges, None)
-    own, other = (np.diff(part.outcome_logs(each[None]))[:, 0] for each in weights)
-    assert np.mean(abs(own) - abs(other)) > 0.1
-    signs = 1 - 2 * (out_of_lanes(part.potentials.of(charges), 8000) ^ actual)[:, 0]
-    loss = [np.logaddexp(0, signs * logs).sum() for logs in ((own + other) / 2, own, other)]
-    assert loss[0] < min(loss[1:])

@@ -18,9 +18,9 @@ from support import (
     patches,
     random_graph_model,
     random_hypergraph,
+    rg_of,
     sample,
     toric,
-    weighing,
 )
 
 from stim_rg import RGDecoder
@@ -76,9 +76,9 @@ def test_every_layout_agrees_on_the_class_of_a_path_between_boundaries():
     ]
     lines += [f"error(0.01) D{k} D{k + 8}" for k in range(40)]
     dem = stim.DetectorErrorModel("\n".join([*lines, "error(0.01) D2", "error(0.01) D45"]))
-    stage, charges = weighing(compiled(dem, layouts=6)), into_lanes(pack(errors_of(dem)[1]))
-    (weights,) = stage._weigh_grids(stage.layouts, range(6), charges, None)
-    assert (weights.argmax(axis=2) == weights[0].argmax(axis=1)).all()
+    stage, charges = rg_of(compiled(dem, layouts=6)), into_lanes(pack(errors_of(dem)[1]))
+    logs = np.array([stage._run_grids(stage.layouts, [k], charges, None)[0] for k in range(6)])
+    assert (logs.argmax(axis=2) == logs[0].argmax(axis=1)).all()
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,7 @@ def test_no_more_mistakes_than_matching(name):
 @pytest.mark.parametrize("name", ["joined", "seam", "twist", "yoke"])
 def test_the_papers_presets_warn_and_inspect_says_why(name, cli):
     dem = HARD[name]()
-    with pytest.warns(UserWarning, match="is no 3D lattice.*use rg-ensemble"):
+    with pytest.warns(UserWarning, match="is not a 3D lattice.*use rg-ensemble"):
         compiled(dem, "rg")
     dem.to_file("model.dem")
     assert "goes to union-find, since it is no 3D lattice: " in cli("inspect", "model.dem")[1]
@@ -137,7 +137,7 @@ def test_merging_gauge_detectors_keeps_the_posterior():
 
 def test_the_papers_presets_refuse_transversal_gates_with_the_true_cause():
     with pytest.raises(
-        ValueError, match=r"no graph: error.*three detectors.*transversal"
+        ValueError, match=r"not graphlike: error.*three detectors.*transversal"
     ) as refusal:
         compiled(read_model(CASES / "transversal_cnot.stim"), "rg")
     assert "colour" not in str(refusal.value) and "decompose" not in str(refusal.value)

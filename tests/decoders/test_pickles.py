@@ -50,3 +50,16 @@ def test_new_pickles_name_no_inner_parts(of_0_3_0):
     words = [word for _, word, _ in pickletools.genops(stored) if isinstance(word, str)]
     modules = {word.removeprefix("stim_rg.decoders.") for word in words if "stim_rg" in word}
     assert modules == {"presets", "settings", "compiled", "qudits"}
+
+
+def test_each_kind_of_decoder_that_0_4_0_pickled_still_loads():
+    stored = pickle.loads(pathlib.Path(__file__).with_name("decoders_0.4.0.pickle").read_bytes())
+    preset = stim_rg.RGDecoder("rg-ensemble", layouts=3, min_confidence=0.9)
+    assert repr(stored["decoder"]) == repr(preset)
+    shots, _ = sample(stored["compiled"]._dem, 200)
+    new = preset.compile_decoder_for_dem(dem=stored["compiled"]._dem)
+    assert (stored["compiled"].flip_probabilities(shots) == new.flip_probabilities(shots)).all()
+    assert stored["paper"].decode_batch(shots).shape == (200, 1)
+    charges = np.zeros((1, 1, 4, 4), int)
+    charges[0, 0, 2, [3, 0]] = 2, 1
+    assert stored["qudit"].decode_batch(charges).tolist() == [[0, 1]]

@@ -9,10 +9,10 @@ from support import (
     mistakes,
     pack,
     patches,
+    rg_of,
     sample,
     stripped,
     toric,
-    weighing,
     with_stages,
 )
 
@@ -91,7 +91,7 @@ def test_only_shots_in_doubt_get_more_layouts(monkeypatch):
     counts = {}
     for preset in "rg-tensor", "rg-ensemble":
         decoder, blocks = compiled(dem, preset, layouts=4), []
-        last = weighing(decoder).layouts[0].plans[-1]
+        last = rg_of(decoder).layouts[0].plans[-1]
         monkeypatch.setattr(last, "weigh", lambda *a, f=last.weigh, b=blocks: b.append(f(*a)))
         counts[preset] = mistakes(decoder, shots, actual), len(blocks)
     (all_wrong, all_blocks), (wrong, blocks) = counts.values()

@@ -10,10 +10,10 @@ from other_codes import triangular_colour_code
 from support import compiled, generated, random_hypergraph, sample, toric
 
 from stim_rg.circuits.colour import colour_memory_circuit
+from stim_rg.engine.recall import Recall
 from stim_rg.model.mechanisms import read_errors
 from stim_rg.policy.choices import Choices
 from stim_rg.policy.choosing import choose_route
-from stim_rg.policy.route import BeforeGrids, PapersCells
 from stim_rg.policy.survey import survey_model
 
 
@@ -41,49 +41,35 @@ MODELS = {
 }
 ROUTES = [
     ("tiny", "rg-ensemble", {}, ""),
-    ("surface d=3", "rg-ensemble", {}, "recall, matching, beam search"),
+    ("surface d=3", "rg-ensemble", {}, "matching, beam search"),
     ("surface d=7", "rg-ensemble", {}, "matching, beam search"),
-    ("surface d=7", "rg-ensemble", {"layouts": 5}, "matching, edges, 5 grids, classes, ties"),
-    ("surface d=7", "rg-ensemble", {"bp_sweeps": 3}, "matching, edges, 5 grids"),
+    ("surface d=7", "rg-ensemble", {"layouts": 5}, "matching, edges, 5 grids, near ties"),
+    ("surface d=7", "rg-ensemble", {"bp_sweeps": 3}, "matching, edges, 4 grids"),
     ("surface d=7", "rg-tensor", {}, "matching, edges, 1 grids"),
-    ("surface d=7", "rg", {}, "edges, cells"),
-    ("surface d=7", "rg", {"bp_sweeps": 0}, "cells"),
-    ("surface d=7, noisy", "rg-ensemble", {}, "matching, edges, 4 grids, classes, searched"),
-    ("surface d=11", "rg-ensemble", {}, "matching, beam search, edges, 3 grids, classes, ties"),
-    ("surface d=11", "rg-tensor", {}, "matching, edges, 1 grids, exchange"),
+    ("surface d=7, noisy", "rg-ensemble", {}, "matching, edges, 4 grids, near ties"),
+    ("surface d=11", "rg-ensemble", {}, "matching, beam search, edges, 4 grids, near ties"),
+    ("surface d=11", "rg-tensor", {}, "matching, edges, 1 grids"),
     ("surface d=11, near threshold", "rg-ensemble", {}, "matching, edges, 4 grids"),
-    ("torus, flips", "rg", {}, "cells"),
     ("torus, flips", "rg-ensemble", {}, "matching, edges, 4 grids"),
-    ("torus, depolarized", "rg-2d", {}, "edges, planar cells"),
-    ("erasure", "rg-ensemble", {}, "matching, errors, 4 grids, classes"),
-    ("yokes", "rg-ensemble", {}, "matching, edges, union-find, mended ties"),
+    ("erasure", "rg-ensemble", {}, "matching, errors, 4 grids, near ties"),
+    ("yokes", "rg-ensemble", {}, "matching, edges, union-find, near ties"),
     ("yokes", "rg-tensor", {}, "matching, edges, union-find"),
     ("colour torus", "rg-ensemble", {}, "code, 4 grids"),
-    ("colour triangle", "rg-ensemble", {}, "recall, beam search, mending"),
+    ("colour triangle", "rg-ensemble", {}, "beam search, mending"),
     ("12 blocks", "rg-ensemble", {}, "mending"),
     ("bicycle 288", "rg-tensor", {}, "mending"),
 ]
 
 
 def steps(route):
-    rg = route.rg
-    has_cells = isinstance(rg, PapersCells)
-    has_tensors = rg is not None and not has_cells
     bp = route.graph_bp and route.graph_bp.name.split("_")[-1].lower()
     taken = {
-        "recall": route.recall,
         "matching": route.matching,
         "beam search": route.beam_search,
-        bp: bp and (not has_cells or rg.uses_bp),
+        bp: bp,
         "union-find": route.union_find,
-        "mended ties": route.mends_ties,
-        "cells": has_cells and not rg.is_planar,
-        "planar cells": has_cells and rg.is_planar,
-        f"{has_tensors and rg.grids} grids": has_tensors,
-        "exchange": has_tensors and rg.before_grids is BeforeGrids.ONE_EXCHANGE,
-        "classes": has_tensors and rg.before_grids is BeforeGrids.BOTH_CLASSES,
-        "ties": has_tensors and rg.sums_near_ties,
-        "searched": has_tensors and rg.searched_doubt,
+        f"{route.rg and route.rg.grids} grids": route.rg,
+        "near ties": route.refines_near_ties,
         "mending": route.mending,
     }
     return ", ".join(name for name, is_taken in taken.items() if is_taken)
@@ -94,6 +80,27 @@ def test_the_route_of_a_model(model, preset, arguments, expected):
     choices = Choices(preset, **arguments)
     facts = survey_model(read_errors(MODELS[model]()), choices).facts()
     assert steps(choose_route(facts, choices)) == expected
+
+
+@pytest.mark.parametrize(
+    "model, preset, arguments, runs_bp",
+    [
+        ("surface d=7", "rg", {}, True),
+        ("torus, flips", "rg", {}, False),
+        ("torus, flips", "rg", {"bp_sweeps": 2}, True),
+        ("torus, depolarized", "rg-2d", {}, True),
+    ],
+)
+def test_the_papers_decoder_has_only_its_cells(model, preset, arguments, runs_bp):
+    engine = compiled(MODELS[model](), preset, **arguments)._engine
+    names = {type(stage).__name__ for stage in engine.stages}
+    assert names - {"Recall", "ParityCheck"} == {"CellRG"}
+    assert (engine.rg.bp is not None) == runs_bp
+
+
+@pytest.mark.parametrize("model, has_cache", [("surface d=3", True), ("surface d=11", False)])
+def test_only_models_with_few_faults_have_a_cache(model, has_cache):
+    assert bool(compiled(MODELS[model](), "rg")._engine.stages_of(Recall)) == has_cache
 
 
 def test_a_route_and_its_stages_cannot_be_changed():

@@ -9,7 +9,6 @@ from other_codes import triangular_colour_code
 from support import compiled, errors_of, generated, random_hypergraph, sample, toric
 
 from stim_rg import QuditToricDecoder
-from stim_rg.methods.union_find.stage import UnionFind
 from stim_rg.policy.route import BPKind
 
 WAYS = {
@@ -36,21 +35,25 @@ WAYS = {
 
 # The stage that must receive shots, and what else must be true of the route.
 ROUTES = {
-    "2x1x1 cells": ("Renormalization", lambda engine: engine.route.rg.axes_per_cell == 1),
-    "2x2x1 cells": ("Renormalization", lambda engine: engine.route.rg.axes_per_cell == 2),
-    "planar cells": ("Renormalization", lambda engine: engine.route.rg.is_planar),
+    "2x1x1 cells": ("CellRG", lambda engine: cell_plan(engine)._runs[0].shape == "2x1x1"),
+    "2x2x1 cells": ("CellRG", lambda engine: cell_plan(engine)._runs[0].shape == "2x2x1"),
+    "planar cells": ("CellRG", lambda engine: cell_plan(engine).class_count == 16),
     "table": ("ExactTable", lambda engine: len(engine.stages) == 1),
     "narrow graph": ("BeamSearch", lambda engine: engine.survey.graph and not engine.route.rg),
-    "matching and near ties": ("Matching", lambda engine: engine.route.rg.sums_near_ties),
-    "tensor RG": ("Renormalization", lambda engine: engine.route.rg.grids > 1),
-    "error BP": ("Renormalization", lambda engine: engine.route.graph_bp is BPKind.ON_ERRORS),
+    "matching and near ties": ("Matching", lambda engine: engine.route.refines_near_ties),
+    "tensor RG": ("GraphDecoding", lambda engine: engine.route.rg.grids > 1),
+    "error BP": ("GraphDecoding", lambda engine: engine.route.graph_bp is BPKind.ON_ERRORS),
     "gauge": ("GaugeFixing", lambda engine: engine.model.gauge),
-    "union-find": ("UnionFind", lambda engine: not engine.route.rg),
-    "rings": ("UnionFind", lambda engine: engine.stages_of(UnionFind)[0].plans[0]._has_rings),
+    "union-find": ("GraphDecoding", lambda engine: not engine.route.rg),
+    "rings": ("GraphDecoding", lambda engine: engine.stages[-1].union_find.plans[0]._has_rings),
     "beam search": ("BeamSearch", lambda engine: engine.survey.hypergraph),
     "mending": ("Mending", lambda engine: not engine.route.beam_search),
     "elimination": ("Mending", lambda engine: not engine.route.beam_search),
 }
+
+
+def cell_plan(engine):
+    return engine.rg.layouts[0].plans[0]
 
 
 def watch_stages(engine, monkeypatch):

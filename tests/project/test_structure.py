@@ -17,16 +17,14 @@ FLOORS = [
     ["layout", "bp", "engine"],
     [
         "methods/exact",
-        "methods/cells",
-        "methods/tensor",
         "methods/qudits",
         "methods/colour",
         "methods/matching",
         "methods/beam_search",
     ],
-    ["methods/mending"],
-    ["methods/union_find", "methods/trellis"],
-    ["methods/rg"],
+    ["methods/mending", "methods/rg"],
+    ["methods/union_find", "methods/trellis", "methods/cells", "methods/tensor"],
+    ["methods/graphs"],
     ["policy"],
     ["windows"],
     ["decoders", "circuits", "statistics"],
@@ -112,3 +110,13 @@ def test_public_docstrings_have_their_sections_and_their_examples_run(name):
     for example in doctest.DocTestFinder().find(public):
         runner.run(example)
     assert runner.tries and not runner.failures
+
+
+def test_the_tuning_settings_stay_few_and_each_is_used_and_explained():
+    texts = {path: path.read_text() for path in PACKAGE.rglob("*.py")}
+    setting = re.compile(r'^([A-Z][A-Z_]+) = (?:.|\n[ )])*\n(""")?', re.M)
+    found = [each for path in sources("tuning") for each in setting.findall(texts[path])]
+    assert 100 < len(found) <= 120
+    assert [name for name, docstring in found if not docstring] == []
+    everything = "".join(texts.values())
+    assert [name for name, _ in found if len(re.findall(rf"\b{name}\b", everything)) < 2] == []

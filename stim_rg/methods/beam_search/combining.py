@@ -5,46 +5,43 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
+from stim_rg.methods.beam_search.results import Results
 from stim_rg.methods.beam_search.states import NO_DOUBT
-from stim_rg.methods.beam_search.suspects import DOUBTS, HEADROOM, TOTAL
 from stim_rg.tuning import beam_search as tuning
 
+_SHAKEN = 0.5
+"""Where two sums disagree, the margin shrinks by this factor, since a third may disagree too."""
 
-def heavier(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-    """Two sums of the same weights are both lower bounds, so each class takes the larger."""
-    both = np.array([old, new])
-    doubts = abs(both[..., DOUBTS:])
-    weights = np.exp(both[..., TOTAL] - both[..., TOTAL].max(axis=0))[..., None]
-    leader = np.argmax(weights[..., 0] * (1 - doubts.max(axis=2)), axis=0)
-    combined = both[leader, np.arange(len(leader))]
 
-    agrees = (both[..., DOUBTS:] < 0) == (combined[:, DOUBTS:] < 0)
+def heavier(old: Results, new: Results) -> Results:
+    """Combine two sums of the same weights. Both are lower bounds, so each class takes the larger."""
+    totals, headrooms, all_flips, doubts = (np.array(pair) for pair in zip(old, new, strict=True))
+    weights = np.exp(totals - totals.max(axis=0))[..., None]
+    leader = np.argmax(weights[..., 0] * (1 - doubts.max(axis=2)), axis=0), np.arange(len(old[0]))
+    flips = all_flips[leader]
+    agrees = all_flips == flips
     in_favour = (weights * np.where(agrees, 1 - doubts, doubts)).max(axis=0)
     against = (weights * np.where(agrees, doubts, 1 - doubts)).max(axis=0)
-    doubt = against / (in_favour + against) + NO_DOUBT
-    combined[:, DOUBTS:] = np.copysign(doubt, combined[:, DOUBTS:])
-    combined[:, HEADROOM] = np.where(
-        agrees.all(axis=(0, 2)),
-        both[..., HEADROOM].max(axis=0),
-        combined[:, HEADROOM] * tuning.SHAKEN,
-    )
-    return combined
+    headroom = np.where(agrees.all(axis=(0, 2)), headrooms.max(axis=0), headrooms[leader] * _SHAKEN)
+    return Results(totals[leader], headroom, flips, against / (in_favour + against) + NO_DOUBT)
 
 
-def mean_with_joint(apart: np.ndarray, joint: np.ndarray) -> np.ndarray:
-    """The mean log odds of a sum over parts and one over whole errors.
+def mean_with_joint(apart: Results, joint: Results) -> Results:
+    """Average the log odds of a sum over one basis and of a sum over whole errors.
 
-    The class is that of one of the two, since a mixture of them may be impossible.
+    The class is that of one of the two sums, since a mixture of them may be impossible.
     """
-    doubts = np.array([apart[:, DOUBTS:], joint[:, DOUBTS:]])
-    odds_apart, odds_joint = special.logit(abs(doubts).clip(max=1 - 1e-9)) * np.sign(doubts)
-    headroom = joint[:, HEADROOM, None]
-    trust = np.interp(headroom, tuning.JOINT_HEADROOMS, tuning.JOINT_TRUST)
-    bound = np.interp(headroom, tuning.JOINT_HEADROOMS, tuning.JOINT_BOUNDS)
-    odds_of_flip = (1 - trust) * odds_apart + trust * odds_joint.clip(-bound, bound)
+    headrooms, trusts, bounds = np.transpose(tuning.JOINT_TRUST)
+    trust = np.interp(joint.headrooms, headrooms, trusts)[:, None]
+    bound = np.interp(joint.headrooms, headrooms, bounds)[:, None]
+    log_odds = (1 - trust) * _log_odds_of_flips(apart)
+    log_odds += trust * _log_odds_of_flips(joint).clip(-bound, bound)
+    support = [np.where(each.flips, log_odds, 0).sum(axis=1) for each in (apart, joint)]
+    flips = np.where((support[1] > support[0])[:, None], joint.flips, apart.flips)
+    doubts = special.expit(np.where(flips, -log_odds, log_odds))
+    return Results(apart.totals, apart.headrooms.copy(), flips, doubts)
 
-    leader = np.argmax(np.where(doubts < 0, odds_of_flip, 0).sum(axis=2), axis=0)
-    signs = np.sign(doubts[leader, np.arange(len(leader))])
-    combined = apart.copy()
-    combined[:, DOUBTS:] = signs * special.expit(signs * odds_of_flip)
-    return combined
+
+def _log_odds_of_flips(results: Results) -> np.ndarray:
+    against = special.logit(results.doubts.clip(max=1 - 1e-9))
+    return np.where(results.flips, -against, against)

@@ -27,10 +27,12 @@ from stim_rg.methods.beam_search.states import (
     copy_state,
     extend_line,
     flip_class,
+    is_flipped,
     merge_states,
 )
 from stim_rg.simd.weights import splat, store
 from stim_rg.tuning import beam_search as tuning
+from stim_rg.tuning.beam_search import Beam
 
 HAUNTED = -1.0
 """The headroom of an explanation that needs a ghost."""
@@ -57,9 +59,10 @@ class Limits(NamedTuple):
     """How far a state may trail the best."""
 
     @staticmethod
-    def untempered(least: float, most: int, depth: float, power: float) -> Limits:
-        """From log odds that are `power` times the true ones, as BP's are."""
-        return Limits(max(least / power, 2 * LIGHTEST), most, min(depth / power, -2 * LIGHTEST))
+    def untempered(beam: Beam, power: float) -> Limits:
+        """Convert a beam whose log odds are `power` times the true ones, as those of BP are."""
+        least = max(beam.least_belief / power, 2 * LIGHTEST)
+        return Limits(least, beam.states, min(beam.depth / power, -2 * LIGHTEST))
 
 
 @bundle
@@ -98,6 +101,7 @@ def sum_explanations(
     limits: Limits,
     frontier: Frontier,
     states: States,
+    flips: np.ndarray,
     doubts: np.ndarray,
 ) -> tuple[float, float]:
     """Explain the detectors of `scope`. Set `doubts`; return the total log odds and headroom."""
@@ -156,9 +160,9 @@ def sum_explanations(
             branch = branch - before
 
         top = _score(states, blocks, ends, size, stay, branch, cut)
-        reach = min(reach + np.float32(tuning.RELAX), np.float32(depth))
-        while _mark(states, blocks, top - reach) > most and reach > tuning.TIGHTEN:
-            reach -= np.float32(tuning.TIGHTEN)
+        reach = min(reach + np.float32(tuning.CUT_STEP), np.float32(depth))
+        while _mark(states, blocks, top - reach) > most and reach > tuning.CUT_STEP:
+            reach -= np.float32(tuning.CUT_STEP)
         total = total + top
         cut = top - reach
         words = slot_count + 31 >> 5
@@ -180,6 +184,7 @@ def sum_explanations(
                 merge_states(states, last, state)
             last = state
     for k in range(len(doubts)):
+        flips[k] = is_flipped(states, last, k)
         doubts[k] = states.doubts[last, k]
     states.lines[RESULT] = states.lines[last]
     return total + states.scores[last] - top, states.headrooms[last]
@@ -231,6 +236,8 @@ def _start(
         states.places[place] = 0
     for k in range(states.doubts.shape[1]):
         states.doubts[0, k] = NO_DOUBT
+    for row in range(states.classes.shape[1]):
+        states.classes[0, row] = 0
     store(entries(states.scores), 0, splat(DEAD))
     states.scores[0] = 0
     states.headrooms[0] = -DEAD

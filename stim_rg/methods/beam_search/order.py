@@ -7,7 +7,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from stim_rg.model.sets import pieces_of
-from stim_rg.tuning import beam_search as tuning
+
+_CLEARLY_NARROWER = 0.6
+"""Another order must be this much narrower than the model's own, which usually follows time."""
 
 
 def detector_ranks(errors: sparse.csr_array) -> np.ndarray:
@@ -17,7 +19,7 @@ def detector_ranks(errors: sparse.csr_array) -> np.ndarray:
     links.indptr = links.indptr.astype(np.int32)
     banded = np.argsort(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
     own, banded = (by_piece(errors, rank) for rank in (np.arange(errors.shape[1]), banded))
-    is_narrower = _time_open(links, banded) < tuning.CLEARLY_NARROWER * _time_open(links, own)
+    is_narrower = _time_open(links, banded) < _CLEARLY_NARROWER * _time_open(links, own)
     return banded if is_narrower else own
 
 

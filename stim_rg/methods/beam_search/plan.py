@@ -11,6 +11,7 @@ from stim_rg.bp.damped import DampedBP
 from stim_rg.compiler.values import LANES
 from stim_rg.methods.beam_search.frontier import Frontier, Limits
 from stim_rg.methods.beam_search.order import by_piece, error_order
+from stim_rg.methods.beam_search.results import Results
 from stim_rg.methods.beam_search.states import Errors, States
 from stim_rg.methods.beam_search.suspects import Lists, Traces, sum_block
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix
@@ -22,6 +23,8 @@ from stim_rg.tuning import beam_search as tuning
 from stim_rg.tuning.beam_search import Beam
 
 _HISTORY_ROWS = 2**20
+_WORK_WITH_FEW_ERRORS = 2**15
+"""On a small model, the states times the errors may always be this many."""
 _NO_TRACES = Traces(np.zeros(0, np.int32), np.zeros((0, 0), np.uint8), np.zeros(0))
 
 
@@ -101,22 +104,18 @@ class BeamPlan:
         beam: Beam,
         charges: np.ndarray,
         work: Workspace,
-        results: np.ndarray,
+        results: Results,
         traces: Traces | None = None,
     ) -> None:
         """Fill a row of `results`, and of any `traces`, for each of the block's first shots."""
-        propagate = self.bp.propagate_first if len(results) == 1 else self.bp.propagate
+        propagate = self.bp.propagate_first if len(results.totals) == 1 else self.bp.propagate
         state = propagate(charges, work)
         summands = self._joint if beam.is_joint else self._apart
         candidates = summands.backward if beam.is_backward else summands.forward
         least_belief = float(beam.least_belief)
-        states = beam.states
-        depth = float(beam.depth)
         if len(candidates) <= tuning.FEW_ERRORS and not self._settles_all:
-            affordable = tuning.WORK_WITH_FEW_ERRORS >> len(candidates).bit_length()
-            states = min(max(states, affordable), self._most_states)
             least_belief = -np.inf
-            depth *= 2
+            beam = self._widened(beam, len(candidates))
         lists, frontier, memory = work.own(self._allocate)
         if traces and not beam.is_joint:
             memory = memory._replace(history=work.own(_allocate_history))
@@ -125,7 +124,7 @@ class BeamPlan:
             candidates,
             summands.scope,
             least_belief,
-            Limits.untempered(beam.least_belief, states, depth, self.bp.power),
+            Limits.untempered(beam, self.bp.power),
             self.bp.power,
             charges,
             state.reshape(-1),
@@ -136,6 +135,11 @@ class BeamPlan:
             results,
             traces or _NO_TRACES,
         )
+
+    def _widened(self, beam: Beam, errors: int) -> Beam:
+        affordable = _WORK_WITH_FEW_ERRORS >> errors.bit_length()
+        states = min(max(beam.states, affordable), self._most_states)
+        return beam._replace(states=states, depth=2 * beam.depth)
 
     def _allocate(self) -> tuple[Lists, Frontier, States]:
         mechanisms = self.bp.mechanisms

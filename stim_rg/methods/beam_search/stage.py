@@ -15,7 +15,8 @@ from stim_rg.engine.verdict import chance_all_right
 from stim_rg.methods.beam_search.combining import heavier, mean_with_joint
 from stim_rg.methods.beam_search.frontier import HAUNTED
 from stim_rg.methods.beam_search.plan import BeamPlan
-from stim_rg.methods.beam_search.suspects import DOUBTS, HEADROOM, Traces
+from stim_rg.methods.beam_search.results import Results
+from stim_rg.methods.beam_search.suspects import Traces
 from stim_rg.runtime.crew import Crew
 from stim_rg.runtime.workspace import Workspace
 from stim_rg.simd.lanes import into_lanes
@@ -50,30 +51,28 @@ class BeamSearch:
     def _settle(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         # The first pass misses competing classes of low probability, unless the trellis adds them.
         is_careful = (batch.output is Output.PROBABILITIES) & ~batch.is_covered[shots]
-        results = np.empty((len(shots), DOUBTS + len(self.plan.observables)))
+        results = Results.allocate(len(shots), len(self.plan.observables))
         for rows, rungs in (~is_careful, self.ladder.rungs), (is_careful, self.ladder.rungs[1:]):
             if rows.any():
-                results[rows] = self._climb(batch, shots[rows], rungs)
+                results.put(rows, self._run_passes(batch, shots[rows], rungs))
         is_safe = self._has_enough_headroom(results)
         if math.isfinite(self.ladder.min_gap):
             is_safe &= ~self._is_closer(self.ladder.min_gap, results)
         batch.is_hard[shots[~is_safe]] = True
-        self._add_verdict(batch, shots[is_safe], results[is_safe])
+        self._add_verdict(batch, shots[is_safe], results.rows(is_safe))
         return shots[~is_safe]
 
-    def _climb(self, batch: Batch, shots: np.ndarray, rungs: tuple[Rung, ...]) -> np.ndarray:
+    def _run_passes(self, batch: Batch, shots: np.ndarray, rungs: tuple[Rung, ...]) -> Results:
         first, *others = rungs
         traces = self.plan.new_traces(len(shots)) if batch.corrections else None
         results = self._search(first.beam, batch, shots, traces if batch.needs_doubts else None)
         for rung in others:
-            if not rung.answers_doubt:
-                continue
             rows = np.flatnonzero(self._needs(rung, results))
             if len(rows):
-                batch.is_hard[shots[rows]] |= self._was_nearly_cut(rung, results[rows])
+                batch.is_hard[shots[rows]] |= self._was_nearly_cut(rung, results.rows(rows))
                 own = traces.rows(rows) if traces else None
                 wider = self._search(rung.beam, batch, shots[rows], own)
-                results[rows] = self._combined(rung.beam, results[rows], wider)
+                results.put(rows, self._combined(rung.beam, results.rows(rows), wider))
                 if traces and own:
                     traces.packed[rows] = own.packed
                     traces.totals[rows] = own.totals
@@ -82,67 +81,67 @@ class BeamSearch:
             batch.corrections.put(shots[is_traced], traces.packed[is_traced])
         return results
 
-    def _needs(self, rung: Rung, results: np.ndarray) -> np.ndarray:
+    def _needs(self, rung: Rung, results: Results) -> np.ndarray:
         is_near_tie = self._is_closer(rung.gap, results)
         if rung.beam.is_joint:
             is_near_tie &= self._has_enough_headroom(results)
         return is_near_tie | self._was_nearly_cut(rung, results)
 
-    def _was_nearly_cut(self, rung: Rung, results: np.ndarray) -> np.ndarray:
-        return results[:, HEADROOM] * self.plan.bp.power < rung.headroom
+    def _was_nearly_cut(self, rung: Rung, results: Results) -> np.ndarray:
+        return results.headrooms * self.plan.bp.power < rung.headroom
 
-    def _is_closer(self, gap: float, results: np.ndarray) -> np.ndarray:
+    def _is_closer(self, gap: float, results: Results) -> np.ndarray:
         """Whether the log odds between the best two classes are below `gap`."""
-        doubt = abs(results[:, DOUBTS:]).max(axis=1, initial=0)
+        doubt = results.doubts.max(axis=1, initial=0)
         return doubt > special.expit(-gap / self.plan.bp.power)
 
-    def _has_enough_headroom(self, results: np.ndarray) -> np.ndarray:
-        return results[:, HEADROOM] * self.plan.bp.power >= self.ladder.min_headroom
+    def _has_enough_headroom(self, results: Results) -> np.ndarray:
+        return results.headrooms * self.plan.bp.power >= self.ladder.min_headroom
 
     def _search(
         self, beam: Beam, batch: Batch, shots: np.ndarray, traces: Traces | None = None
-    ) -> np.ndarray:
+    ) -> Results:
         charges = into_lanes(batch.packed[shots])
         chances = batch.chances_of(shots)
-        results = np.zeros((len(shots), DOUBTS + len(self.plan.observables)))
+        results = Results.allocate(len(shots), len(self.plan.observables))
 
         def search_block(block: int, work: Workspace) -> None:
             work.take_chances(chances, block)
             rows = slice(LANES * block, LANES * (block + 1))
             own = traces.rows(rows) if traces else None
-            self.plan.weigh(beam, charges[block], work, results[rows], own)
+            self.plan.weigh(beam, charges[block], work, results.rows(rows), own)
 
         self.crew.for_each_block(len(charges), search_block)
         return results
 
-    def _combined(self, beam: Beam, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    def _combined(self, beam: Beam, old: Results, new: Results) -> Results:
         # With one side, a joint sum is one more sum over the same errors.
         if not (beam.is_joint and self.plan.has_two_sides):
             return heavier(old, new)
         combined = mean_with_joint(old, new)
-        may_leave_open = math.isfinite(self.ladder.min_headroom)
-        if may_leave_open:
+        if not self.ladder.takes_all:
             # A class that needs a ghost may be impossible.
-            is_overturned = ((combined[:, DOUBTS:] < 0) != (old[:, DOUBTS:] < 0)).any(axis=1)
-            combined[is_overturned & (new[:, HEADROOM] < 0), HEADROOM] = HAUNTED
+            is_overturned = (combined.flips != old.flips).any(axis=1)
+            combined.headrooms[is_overturned & (new.headrooms < 0)] = HAUNTED
         return combined
 
-    def _add_verdict(self, batch: Batch, shots: np.ndarray, results: np.ndarray) -> None:
-        flips = results[:, DOUBTS:] < 0
+    def _add_verdict(self, batch: Batch, shots: np.ndarray, results: Results) -> None:
+        flips = results.flips
         if not batch.needs_doubts:
             batch.verdict.flip(shots, self.plan.observables, flips)
             return
 
-        doubt = abs(results[:, DOUBTS:])
+        doubt = results.doubts
         summed_sides_apart = self.plan.has_two_sides and not self.ladder.rungs[0].beam.is_joint
         if summed_sides_apart:
-            raised = tuning.APART_DOUBT * (doubt / tuning.APART_DOUBT) ** tuning.APART_POWER
+            knee, power = tuning.ONE_BASIS_CALIBRATION
+            raised = knee * (doubt / knee) ** power
             doubt = np.maximum(doubt, raised)
 
-        headroom = results[:, HEADROOM, None]
-        unseen = tuning.UNSEEN_DOUBT * np.exp(-tuning.UNSEEN_DECAY * headroom)
+        headroom = results.headrooms[:, None]
+        unseen = tuning.UNSEEN_PROBABILITY * np.exp(-tuning.UNSEEN_DECAY * headroom)
         unseen[batch.is_covered[shots]] = 0
-        unseen[headroom < 0] = tuning.GHOST_DOUBT
+        unseen[headroom < 0] = tuning.UNCONVERGED_PROBABILITY
         doubt = doubt + unseen * (1 - 2 * doubt)
         pieces = [chance_all_right(doubt[:, columns]) for columns in self.plan.observables_by_piece]
         batch.verdict.add(shots, self.plan.observables, flips, doubt, np.prod(pieces, axis=0))

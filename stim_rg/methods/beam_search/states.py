@@ -13,7 +13,7 @@ from scipy import sparse, special
 
 from stim_rg.compiler.compilers import bundle
 from stim_rg.compiler.jit import entries, inlined, traced
-from stim_rg.compiler.values import LANES, Index, Lanes, Mask, Memory
+from stim_rg.compiler.values import LANES, Index, Lanes, Memory
 from stim_rg.model.sets import fingerprints
 from stim_rg.simd.rows import lane_rows
 from stim_rg.simd.weights import load, store
@@ -66,7 +66,10 @@ class States(NamedTuple):
     prints: np.ndarray
     keys: np.ndarray
     """[word, state]: a bit for each open detector."""
+    classes: np.ndarray
+    """Each state has a bit for each observable that its likeliest class flips, in words of 16."""
     doubts: np.ndarray
+    """For each observable, this is the share of the state's weight that disagrees with that bit."""
     places: np.ndarray
     """From some bits of a print to a state. A collision only leaves two equal states unmerged."""
     born: np.ndarray
@@ -91,6 +94,7 @@ class States(NamedTuple):
             headrooms,
             np.zeros(size, np.int64),
             lane_rows((detectors // 32 + 1) * size // LANES, np.uint32).reshape(-1, size),
+            np.zeros((size, rows), np.uint16),
             lane_rows(rows * size, np.float32).reshape(size, -1),
             np.zeros(PLACES_PER_STATE * most, np.int16),
             np.zeros(size, np.int32),
@@ -104,12 +108,14 @@ class States(NamedTuple):
 def copy_state(states: States, source: int, target: int, words: int) -> None:
     keys = entries(states.keys)
     doubts = entries(states.doubts)
+    classes = entries(states.classes)
     size = len(states.scores)
     for word in range(words):
         keys[word * size + target] = keys[word * size + source]
     rows = states.doubts.shape[1] >> 4
     for row in range(rows):
         store(doubts, target * rows + row, load(doubts, source * rows + row))
+        classes[target * rows + row] = classes[source * rows + row]
     headrooms = entries(states.headrooms)
     prints = entries(states.prints)
     headrooms[target] = headrooms[source]
@@ -136,10 +142,16 @@ def is_history_whole(states: States) -> bool:
 @inlined
 def flip_class(states: States, state: int, errors: Errors, error: int) -> None:
     starts = entries(errors.flip_starts)
-    doubts = entries(states.doubts)
     for k in range(starts[error], starts[error + 1]):
-        place = state * states.doubts.shape[1] + entries(errors.flips)[k]
-        doubts[place] = -doubts[place]
+        observable = entries(errors.flips)[k]
+        place = state * states.classes.shape[1] + (observable >> 4)
+        entries(states.classes)[place] ^= 1 << (observable & 15)
+
+
+@inlined
+def is_flipped(states: States, state: int, observable: int) -> bool:
+    place = state * states.classes.shape[1] + (observable >> 4)
+    return entries(states.classes)[place] >> (observable & 15) & 1 == 1
 
 
 @inlined
@@ -154,11 +166,12 @@ def merge_states(states: States, source: int, target: int) -> None:
     scores[target] = scores[heavy] + _looked_up(_LOG_SUMS, ticks)
     headrooms[target] = headrooms[heavy]
     scores[source] = DEAD
+    classes = entries(states.classes)
     differences = 0
     for row in range(rows):
-        differences |= _signs_differ(doubts, heavy * rows + row, light * rows + row)
+        differences |= classes[heavy * rows + row] ^ classes[light * rows + row]
     if differences:
-        heavy = _merge_rivals(states.doubts, heavy, light, share, target)
+        heavy = _merge_rivals(states, heavy, light, share, target)
     else:
         for row in range(rows):
             _blend(doubts, heavy * rows + row, light * rows + row, share, target * rows + row)
@@ -173,42 +186,39 @@ def _looked_up(table: np.ndarray, ticks: np.float32) -> np.float32:
 
 
 @inlined
-def _merge_rivals(doubts: np.ndarray, heavy: int, light: int, share: np.float32, out: int) -> int:
+def _merge_rivals(states: States, heavy: int, light: int, share: np.float32, out: int) -> int:
     """Returns the state whose class leads, since a mixture of the two may be impossible."""
-    values = entries(doubts)
-    width = doubts.shape[1]
+    values = entries(states.doubts)
+    width = states.doubts.shape[1]
     one = np.float32(1)
-    if (one - share) * _lead(doubts, heavy, light) < share * _lead(doubts, light, heavy):
+    if (one - share) * _lead(states, heavy, light) < share * _lead(states, light, heavy):
         heavy, light, share = light, heavy, one - share
     for k in range(width):
-        a, b = values[heavy * width + k], values[light * width + k]
-        against = abs(b) if (a < 0) == (b < 0) else one - abs(b)
-        doubt = (one - share) * abs(a) + share * against
-        values[out * width + k] = -doubt if a < 0 else doubt
+        against = values[light * width + k]
+        if is_flipped(states, heavy, k) != is_flipped(states, light, k):
+            against = one - against
+        values[out * width + k] = (one - share) * values[heavy * width + k] + share * against
+    for row in range(states.classes.shape[1]):
+        states.classes[out, row] = states.classes[heavy, row]
     return heavy
 
 
 @inlined
-def _lead(doubts: np.ndarray, state: int, rival: int) -> float:
+def _lead(states: States, state: int, rival: int) -> float:
     """About the state's share in its own class, less that in the rival's. Exact for two classes."""
-    values = entries(doubts)
-    width = doubts.shape[1]
+    values = entries(states.doubts)
+    width = states.doubts.shape[1]
     most = 0.0
     least_apart = 1.0
     most_alike = 0.0
     for k in range(width):
         own = values[state * width + k]
-        most = max(most, abs(own))
-        if (own < 0) == (values[rival * width + k] < 0):
-            most_alike = max(most_alike, abs(own))
+        most = max(most, own)
+        if is_flipped(states, state, k) == is_flipped(states, rival, k):
+            most_alike = max(most_alike, own)
         else:
-            least_apart = min(least_apart, abs(own))
+            least_apart = min(least_apart, own)
     return 1 - most - max(least_apart - most_alike, 0)
-
-
-@traced(Mask)
-def _signs_differ(doubts: Memory, first: Index, second: Index) -> Mask:
-    return (doubts[first] < 0) ^ (doubts[second] < 0)
 
 
 @traced()

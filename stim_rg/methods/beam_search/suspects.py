@@ -17,13 +17,12 @@ from stim_rg.compiler.jit import (
 )
 from stim_rg.compiler.values import LANES, Index, Lanes, Mask, Memory
 from stim_rg.methods.beam_search.frontier import Frontier, Limits, Suspects, sum_explanations
+from stim_rg.methods.beam_search.results import Results
 from stim_rg.methods.beam_search.states import LIGHTEST, RESULT, Errors, States, is_history_whole
 from stim_rg.tuning import beam_search as tuning
 
 ERROR, WEIGHT, FIRST_PART, SECOND_PART, IS_MINOR, COLUMNS = range(6)
 """Columns of a candidate. All but the first and last are rows of BP's state."""
-TOTAL, HEADROOM, DOUBTS = range(3)
-"""Columns of a result. The doubts take the rest of its row, and are negative for a flip."""
 
 
 class Lists(NamedTuple):
@@ -69,7 +68,7 @@ def sum_block(
     lists: Lists,
     frontier: Frontier,
     states: States,
-    results: np.ndarray,
+    results: Results,
     traces: Traces,
 ) -> None:
     """A suspect has over the `least` log odds. Those, and BP's, are `power` times the true ones.
@@ -92,7 +91,7 @@ def sum_block(
         count += masks[count] != 0
     own = entries(lists.errors)
     scale = np.float32(1 / power)
-    for lane in range(len(results)):
+    for lane in range(len(results.totals)):
         size = np.int64(0)
         for k in range(count):
             own[size] = chosen[k]
@@ -107,7 +106,7 @@ def sum_block(
             lists.beliefs[k] = max(belief * scale, LIGHTEST)
         for detector in range(len(lists.fired)):
             lists.fired[detector] = charges[detector] >> lane & 1
-        results[lane, TOTAL], results[lane, HEADROOM] = sum_explanations(
+        results.totals[lane], results.headrooms[lane] = sum_explanations(
             errors,
             Suspects(lists.errors[:size], lists.weights, lists.beliefs),
             scope,
@@ -115,10 +114,11 @@ def sum_block(
             limits,
             frontier,
             states,
-            results[lane, DOUBTS:],
+            results.flips[lane],
+            results.doubts[lane],
         )
-        if len(states.history) and results[lane, HEADROOM] >= 0 and is_history_whole(states):
-            _trace_back(states, results[lane, TOTAL], traces, lane)
+        if len(states.history) and results.headrooms[lane] >= 0 and is_history_whole(states):
+            _trace_back(states, results.totals[lane], traces, lane)
     restore_denormals(mode)
 
 

@@ -9,6 +9,7 @@ from stim_rg.methods.matching.plan import Matcher, check_degrees, edge_lengths
 from stim_rg.methods.matching.records import FAR, GAVE_UP, TILT, Shot, Tables
 from stim_rg.methods.matching.tables import edge_table, path_table
 from stim_rg.model.sets import link_matrix
+from stim_rg.tuning.matching import FIRST_LOOK
 
 
 class CrossingPlan(Matcher):
@@ -43,7 +44,7 @@ class CrossingPlan(Matcher):
             *edges,
             *path_table(*edges, tilts, typical),
             tilts[:0],
-            first_look=2 * int(0.65 * typical),
+            first_look=2 * int(FIRST_LOOK * typical),
             price=1,
             stretch=1.0,
             budget=GAVE_UP // 2,

@@ -20,10 +20,9 @@ from stim_rg.methods.matching.records import (
     Shot,
     Tables,
 )
+from stim_rg.tuning.matching import FIRST_TURN
 
-_FIRST_TURN = 3 * UNITS // 2
-"""Trees take turns to grow by this much, and then by ever more. Short turns keep the radii alike,
-and so the looks short. Long turns rebuild fewer trees."""
+_FIRST_TURN = int(FIRST_TURN * UNITS)
 _LOOK_STEP = 4 * UNITS
 
 

@@ -13,9 +13,10 @@ def margin_for(distance: float, knowledge: float, noise: float) -> float:
 
     `knowledge` is the share by which the other sectors lengthen a logical path in effect.
     """
-    per_length = tuning.MARGIN_PER_LENGTH + tuning.MARGIN_PER_KNOWLEDGE * knowledge
-    margin = max(tuning.BASE_MARGIN + distance * per_length, tuning.LEAST_MARGIN)
-    relief = np.interp(noise, tuning.RELIEF_NOISES, tuning.RELIEF_FACTORS)
+    formula = tuning.MARGIN
+    per_length = formula.per_length + formula.per_knowledge * knowledge
+    margin = max(formula.base + distance * per_length, formula.least)
+    relief = np.interp(noise, *np.transpose(tuning.RELIEF))
     return margin * float(np.interp(margin, tuning.RELIEVED_MARGINS, [relief, 1]))
 
 

@@ -12,7 +12,9 @@ from stim_rg.methods.matching.settle import add_flips
 from stim_rg.model.graph import Graph
 from stim_rg.runtime.crew import Crew
 from stim_rg.runtime.workspace import Workspace
-from stim_rg.tuning import matching as tuning
+
+_LEAST_SAVING = 0.1
+"""Matching must save this share of the RG's time to be worth its tables."""
 
 
 class Matching:
@@ -41,7 +43,7 @@ class Matching:
             settled, work = plan.trial()
             saving *= settled
             cost = max(cost, work)
-            if saving < cost + tuning.LEAST_SAVING:
+            if saving < cost + _LEAST_SAVING:
                 raise Unmatchable("it would settle too few shots")
             self.plans.append(plan)
         self._columns = np.zeros((len(self.plans), observables), np.int32)

@@ -13,6 +13,7 @@ from stim_rg.methods.mending.reference import NEVER, TIE
 from stim_rg.methods.mending.search import Search
 from stim_rg.methods.mending.sums import Sum
 from stim_rg.tuning import mending as tuning
+from stim_rg.tuning.beam_search import SAFE_MARGIN, UNCONVERGED_PROBABILITY, UNSEEN_PROBABILITY
 
 
 def share_with_rivals(search: Search) -> float:
@@ -34,18 +35,18 @@ def doubts_of(
     if (abs(costs[costs < NEVER]) < TIE).all():  # Pure erasure, whose rivals are all known.
         return np.where(np.isfinite(gaps), 0.5, 0)
     from_rivals = np.maximum(
-        special.expit(-tuning.GAP_SLOPE * gaps / power), tuning.DOUBT_NEAR_A_RIVAL ** (1 / power)
+        special.expit(-tuning.GAP_SLOPE * gaps / power), tuning.LEAST_NEAR_A_LOGICAL ** (1 / power)
     )
     from_rivals[np.isinf(gaps)] = 0
-    unseen = tuning.UNSETTLED_DOUBT * np.sqrt(_unsettled_shares(search))
+    unseen = UNCONVERGED_PROBABILITY * np.sqrt(_unsettled_shares(search))
     if usual_share is not None:
-        unseen += tuning.UNSEEN_DOUBT * (usual_share + np.isfinite(gaps).mean()) / 2
+        unseen += UNSEEN_PROBABILITY * (usual_share + np.isfinite(gaps).mean()) / 2
     kept = np.ones(len(gaps))
     for each in sums:
         kept[each.observables] = np.where(
             gaps[each.observables] < each.widest_gap, tuning.KEPT_IN_A_SUM, 1
         )
-        if each.region.is_whole and each.headroom > tuning.SAFE_HEADROOM:
+        if each.region.is_whole and each.headroom > SAFE_MARGIN:
             kept[each.observables] = unseen[each.observables] = 0
     doubts = np.maximum(summed_doubts(sums, len(gaps)), kept * from_rivals)
     return doubts + unseen * (1 - 2 * doubts)

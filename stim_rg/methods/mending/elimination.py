@@ -26,7 +26,6 @@ from stim_rg.methods.mending.rivals import Rivals, note_rival
 from stim_rg.model.limits import check_workspace
 from stim_rg.simd.heap import pop, push
 from stim_rg.simd.tables import integer_record
-from stim_rg.tuning import mending as tuning
 
 SOLVED, IMPOSSIBLE, FULL = range(3)
 _NO_PIVOT = -1
@@ -34,6 +33,10 @@ _TICKS = 1024
 _LONGEST = 2**20
 _PASSES = 3
 _PIVOTS, _LEFT, _SUM, _VECTORS = range(4)
+_LARGE_CLUSTER = 1024
+"""A cluster of so many detectors ignores further events, which bounds its cubic time."""
+_DRIFT = 0.25
+"""An error passes this share of its length on to those beyond it, which keeps clusters local."""
 
 
 @bundle
@@ -83,7 +86,7 @@ class Eliminator:
 
     def __init__(self, table: Table) -> None:
         self.table = table
-        self.cluster = Cluster.allocate(table, min(len(table.incident_starts), 2 * tuning.CROWD))
+        self.cluster = Cluster.allocate(table, min(len(table.incident_starts), 2 * _LARGE_CLUSTER))
         self.rivals = Rivals.allocate(table)
 
     def try_to_clear(self, reference: Reference, lengths: np.ndarray, seeds: np.ndarray) -> int:
@@ -207,7 +210,7 @@ def _grow(
     counts = cluster.counts[0]
     key, counts.heap = pop(cluster.heap, counts.heap)
     error = key & 0xFFFFFFFF
-    depth = (key >> 32) / _TICKS - (1 - tuning.DRIFT) * lengths[error]
+    depth = (key >> 32) / _TICKS - (1 - _DRIFT) * lengths[error]
     for target in table.targets[table.starts[error] : ends[error]]:
         if not _has_row(cluster, target):
             if counts.rows == len(cluster.targets):
@@ -249,7 +252,7 @@ def _add_row(
     if reference.is_odd[target]:
         vectors[_LEFT, word] |= bit
         is_observable = target >= table.detector_count
-        if row >= tuning.CROWD or (row and is_observable):
+        if row >= _LARGE_CLUSTER or (row and is_observable):
             vectors[_PIVOTS, word] |= bit  # It may stay odd.
     # An observable's errors lie all over the model, and must not draw the cluster there.
     if target < table.detector_count:

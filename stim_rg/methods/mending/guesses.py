@@ -23,13 +23,17 @@ from stim_rg.tuning import mending as tuning
 
 IS_CALM = np.arange(LANES) % 4 == 3
 DAMPINGS = np.append(
-    np.linspace(tuning.STRONGEST_DAMPING, 1, tuning.DAMPED_LANES, endpoint=False),
-    np.ones(LANES - tuning.DAMPED_LANES),
+    np.linspace(tuning.STRONGEST_DAMPING, 1, tuning.DAMPED_RUNS, endpoint=False),
+    np.ones(LANES - tuning.DAMPED_RUNS),
 )
 """The factor on each lane's messages."""
 DRAWS = 128
 """Random rows of each kind, which stay in the first cache."""
 _SCATTER = 0x2545F4914F6CDD1D
+_VOTE_POWER = 0.5
+"""Each run is too sure, so its odds count with this power in the consensus."""
+_SUREST_MESSAGE = 30.0
+"""A message has at most these log odds. With far more, a run could not change its mind."""
 
 
 @bundle
@@ -50,8 +54,8 @@ class Guesses(NamedTuple):
     def allocate(table: Table) -> Guesses:
         errors = len(table.splits)
         rng = np.random.default_rng(0)
-        low, high = np.where(IS_CALM[:, None], tuning.CALM_MEMORIES, tuning.WILD_MEMORIES).T
-        jitter = np.where(IS_CALM, tuning.CALM_JITTER, tuning.WILD_JITTER)
+        low, high = np.where(IS_CALM[:, None], tuning.CALM.memories, tuning.WILD.memories).T
+        jitter = np.where(IS_CALM, tuning.CALM.jitter, tuning.WILD.jitter)
         draws = lane_rows(2 * DRAWS + 1, np.float32)
         draws[:DRAWS] = rng.uniform(low, high, (DRAWS, LANES))
         draws[DRAWS:-1] = rng.uniform(-jitter, jitter, (DRAWS, LANES))
@@ -102,7 +106,7 @@ def sweep(reference: Reference, zone: Zone, is_backward: bool, guesses: Guesses)
     for step in range(counts.detectors):
         place = counts.detectors - 1 - step if is_backward else step
         first, end = starts[place], starts[place + 1]
-        least = second = splat(tuning.SUREST_MESSAGE)
+        least = second = splat(_SUREST_MESSAGE)
         sign = _damping(guesses.draws, 1.0 - 2 * (end - first + entries(zone.parities)[place] & 1))
         for k in range(first, end):
             least, second, sign = collect(posteriors, members[k], messages, k, least, second, sign)
@@ -148,9 +152,6 @@ def guessed(posteriors: Memory, error: Index) -> Mask:
 def consensus(posteriors: Memory, error: Index) -> Lanes:
     """The lanes' mean probability that the error happened."""
     against = (
-        (posteriors[error] * -tuning.VOTE_POWER)
-        .at_least(-tuning.SUREST_MESSAGE)
-        .at_most(tuning.SUREST_MESSAGE)
-        .exp()
+        (posteriors[error] * -_VOTE_POWER).at_least(-_SUREST_MESSAGE).at_most(_SUREST_MESSAGE).exp()
     )
     return ((against + 1).reciprocal() * (1 / LANES)).total()

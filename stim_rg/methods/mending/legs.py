@@ -32,6 +32,8 @@ from stim_rg.tuning.mending import Legs
 
 _ALL_LANES = 2**LANES - 1
 _SUREST_VOTE = 1e-6
+_TWO_RESIDUALS = 2.2 * tuning.GHOST_COST
+"""A difference that costs less lacks at most two detectors to be a logical error."""
 
 
 @bundle
@@ -92,7 +94,7 @@ def run_legs(
             sweep(reference, zone, step % 2 == 1, guesses)
         leg += 1
         soon = min(leg, legs.usual - 1)
-        revisits = Revisits(leg, soon, soon, tuning.LARGE_IN_A_LANE, tuning.CLOSE_COST)
+        revisits = Revisits(leg, soon, soon, tuning.LARGE_DIFFERENCE, _TWO_RESIDUALS)
         _mend_by_lanes(table, reference, zone, revisits, guesses, disputes, pieces, rivals)
         trial = _take_consensus(table, reference, zone, guesses, disputes)
         ghosts = zone.detectors[: zone.counts[0].detectors]
@@ -100,7 +102,7 @@ def run_legs(
             leg = -1
             break
         size = _list_unequal(reference.is_on, trial.is_on, pieces.differing)
-        revisits = Revisits(leg, soon, leg, tuning.LARGE_IN_CONSENSUS, np.inf)
+        revisits = Revisits(leg, soon, leg, tuning.LARGE_DIFFERENCE, np.inf)
         mend_by_guess(table, reference, size, revisits, pieces, rivals)
         _doubt_the_unconfirmed(table, reference, zone, guesses, pieces.due, leg)
         count = _list_due(reference, zone, pieces.due, leg)
@@ -172,7 +174,7 @@ def _doubt_the_unconfirmed(
     for error in zone.errors[: zone.counts[0].errors]:
         if (
             reference.is_on[error]
-            and bit_count(guessed(guesses.posteriors, error)) < tuning.WITNESSES
+            and bit_count(guessed(guesses.posteriors, error)) < tuning.MIN_AGREEING_RUNS
         ):
             for detector in table.targets[table.starts[error] : table.splits[error]]:
                 due[detector] = leg

@@ -13,7 +13,7 @@ import numpy as np
 from stim_rg.compiler.compilers import bundle
 from stim_rg.compiler.jit import entries, inlined, kernel
 from stim_rg.methods.mending.reference import LEAST_GAIN, Reference, Table, toggle, toggling_cost
-from stim_rg.methods.mending.rivals import Rivals, note_rival
+from stim_rg.methods.mending.rivals import WIDEST_GAP, Rivals, note_rival
 from stim_rg.tuning import mending as tuning
 
 
@@ -92,7 +92,7 @@ def mend_by_guess(
             until = revisits.if_better
             for error in piece:
                 toggle(table, reference, error)
-        if is_closed and print_ and cost < tuning.WIDEST_GAP:
+        if is_closed and print_ and cost < WIDEST_GAP:
             until = max(until, revisits.if_rival)
             note_rival(table, reference, piece, print_, rivals)
         if size >= revisits.large and cost < revisits.close:

@@ -16,6 +16,8 @@ from stim_rg.tuning import mending as tuning
 
 _TICKS = 256
 _HEAP = 2**16
+_REGION_STEP = 1.0
+"""Each step is this much longer, so that a region does not follow only the likely errors."""
 
 
 @bundle
@@ -60,7 +62,7 @@ def grow_region(
     while counts.heap and size < len(region):
         key, counts.heap = pop(spread.heap, counts.heap)
         detector = key & 0xFFFFFFFF
-        distance = (key >> 32) / _TICKS + tuning.REGION_STEP
+        distance = (key >> 32) / _TICKS + _REGION_STEP
         if spread.detector_marks[detector] == counts.number:
             continue
         spread.detector_marks[detector] = counts.number
@@ -73,14 +75,14 @@ def grow_region(
                 continue
             spread.part_marks[part] = counts.number
             _reach(table, part, distance - min(belief, 0), spread)
-            if part >= links.second_side or belief < tuning.LINKED_BELIEF:
+            if part >= links.second_side or belief < tuning.ZONE_LEAST_BELIEF:
                 continue
             for link in range(links.starts[part], links.starts[part + 1]):
                 other = entries(links.others)[link]
                 if other != NONE:
                     joint = entries(weights)[entries(links.rows)[link]]
                     joint += support_of(reference, part) + support_of(reference, other)
-                    if joint > tuning.LINKED_BELIEF:
+                    if joint > tuning.ZONE_LEAST_BELIEF:
                         _reach(table, other, distance - min(joint, 0), spread)
     return size
 

@@ -14,13 +14,14 @@ from stim_rg.compiler.compilers import bundle
 from stim_rg.compiler.jit import entries, helper, inlined, kernel
 from stim_rg.methods.mending.reference import Reference, Table, toggling_cost
 from stim_rg.simd.tables import integer_record
-from stim_rg.tuning import mending as tuning
 
 _RIVAL = np.dtype(
     [("print", np.int64), ("first", np.int32), ("end", np.int32), ("gap", np.float64)]
 )
 _SCATTER = 0x2545F4914F6CDD1D
 _SPARE = 4096
+WIDEST_GAP = 16.0
+"""A logical error with a larger gap is ignored here, and left to the trellis."""
 
 
 @bundle
@@ -58,7 +59,7 @@ def note_rival(
     """`print_` is that of the `errors`' observables."""
     counts = rivals.counts[0]
     gap = _gap(reference, errors)
-    if gap > tuning.WIDEST_GAP or counts.errors + len(errors) > len(rivals.errors):
+    if gap > WIDEST_GAP or counts.errors + len(errors) > len(rivals.errors):
         return
     starts = entries(table.starts)
     splits = entries(table.splits)

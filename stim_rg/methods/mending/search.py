@@ -20,8 +20,10 @@ from stim_rg.methods.mending.reference import (
 )
 from stim_rg.methods.mending.rivals import lower_gaps, measure_gaps
 from stim_rg.methods.mending.zones import Zone
-from stim_rg.tuning import mending as tuning
 from stim_rg.tuning.mending import Legs
+
+_UNTRIED_LENGTH = 10.0
+"""An error that no zone has contained is at least so long, so that the tried ones go first."""
 
 
 class Search:
@@ -63,14 +65,7 @@ class Search:
         self._is_due[:] = 0
         start_reference(self.table, self.reference, unsure, self._is_due)
         self._is_due |= self.reference.is_odd
-        np.maximum(-evidence.beliefs, tuning.UNTRIED_LENGTH, out=self.lengths)
-
-    def replace(self, is_among: np.ndarray, is_settled: np.ndarray, errors: np.ndarray) -> None:
-        """Of the errors `is_among`, keep just these. No leg will start at the settled detectors."""
-        self._is_due[: len(is_settled)][is_settled] = 0
-        is_different = self.reference.is_on & is_among
-        is_different[errors] ^= 1
-        toggle_all(self.table, self.reference, np.flatnonzero(is_different).astype(np.int32))
+        np.maximum(-evidence.beliefs, _UNTRIED_LENGTH, out=self.lengths)
 
     def consider(self, errors: np.ndarray) -> None:
         """Mend the reference by a guess from elsewhere, which explains the observed detectors."""

@@ -6,6 +6,7 @@ import contextlib
 
 import numpy as np
 
+from stim_rg.methods.mending.comparison import Comparison
 from stim_rg.methods.mending.doubts import doubts_of, share_with_rivals, summed_doubts
 from stim_rg.methods.mending.elimination import Eliminator, Impossible
 from stim_rg.methods.mending.evidence import Evidence
@@ -16,7 +17,7 @@ from stim_rg.methods.mending.rivals import measure_gaps
 from stim_rg.methods.mending.search import Search
 from stim_rg.methods.mending.sums import RegionSums, Sum
 from stim_rg.runtime.forks import lazy
-from stim_rg.tuning.mending import MendingEffort
+from stim_rg.tuning.mending import FOR_NEAR_TIES, MendingEffort
 
 
 class Mender:
@@ -47,28 +48,19 @@ class Mender:
         """For each error component, whether the last shot's correction contains it."""
         return self._search.reference.is_on
 
-    def weigh_two(
-        self, evidence: Evidence, effort: MendingEffort, explanations: list[np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """As `predict`, from explanations by parts. Also returns the doubts of just the sums."""
+    def compare(self, evidence: Evidence, best: np.ndarray, competing: np.ndarray) -> Comparison:
+        """Sum over the regions in which two corrections differ, given as error components."""
         search = self._search
-        search.start(evidence, effort.unsure)
-        for parts in explanations:
-            search.consider(parts)
-        search.explain(self._plan.is_observed, effort.legs)
-        return self._weigh_regions(evidence, effort)
-
-    def compare(
-        self, evidence: Evidence, effort: MendingEffort, best: np.ndarray, competing: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Sum the corrections around two given ones, and return the flips and their uncertainty.
-
-        Unlike `weigh_two`, it runs no BP that could lead away from the `best` correction.
-        """
-        self._search.start(evidence, effort.unsure)
-        self._search.replace(self._plan.is_observed_part, self._plan.is_observed, best)
-        self._search.consider(competing)
-        return self._weigh_regions(evidence, effort)
+        search.start(evidence, FOR_NEAR_TIES.unsure)
+        search.consider(best)
+        search.consider(competing)
+        search.explain(self._plan.is_observed, FOR_NEAR_TIES.legs)
+        sums = self._region_sums.weigh(search, evidence, FOR_NEAR_TIES)
+        is_summed = np.zeros(len(search.flips), bool)
+        for each in sums:
+            is_summed[each.observables] = True
+        doubts = summed_doubts(sums, len(search.flips))
+        return Comparison(self._plan.observables, search.flips.copy(), doubts, is_summed)
 
     def doubts(self, flips: np.ndarray, usual_share: float | None) -> np.ndarray:
         """Of the `flips` that were last predicted. `usual_share` is as for `doubts_of`."""
@@ -115,12 +107,6 @@ class Mender:
         self.doubts(self.predict(evidence, effort, needs_proof=False), 0)
         self._search.eliminator.clear(self._search.reference, self._search.lengths, np.arange(0))
         self._region_sums.warm_up(self._search, evidence)
-
-    def _weigh_regions(
-        self, evidence: Evidence, effort: MendingEffort
-    ) -> tuple[np.ndarray, np.ndarray]:
-        sums = self._region_sums.weigh(self._search, evidence, effort)
-        return self._search.flips.copy(), summed_doubts(sums, len(self._search.flips))
 
     def _as_whole_errors(self, evidence: Evidence) -> Reference:
         plan = self._plan

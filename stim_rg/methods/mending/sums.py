@@ -25,7 +25,12 @@ from stim_rg.methods.mending.terms import (
 )
 from stim_rg.simd.rows import lane_rows
 from stim_rg.tuning import mending as tuning
-from stim_rg.tuning.mending import MendingEffort
+from stim_rg.tuning.mending import Legs, MendingEffort
+
+_SUM_LEAD = 1.0
+"""A sum replaces the correction if it leads by these log odds, and is dropped if it trails so."""
+_OTHER_BASIS_LEGS = Legs(usual=1, most=2)
+"""A sum holds the correction fixed outside its region, so that must be good in both bases."""
 
 
 class Region(NamedTuple):
@@ -53,7 +58,9 @@ class RegionSums:
         self._terms = Terms.allocate(plan.parts, tuning.LARGEST_REGION)
         self._errors, self._suspects = allocate_summands(tuning.LARGEST_REGION)
         self._frontier = Frontier.allocate(tuning.LARGEST_REGION, MOST_TARGETS)
-        self._states = States.allocate(tuning.REGION_STATES, tuning.LARGEST_REGION, 1, MOST_TERMS)
+        self._states = States.allocate(
+            tuning.REGION_BEAM.states, tuning.LARGEST_REGION, 1, MOST_TERMS
+        )
         self._scope = np.arange(tuning.LARGEST_REGION, dtype=np.int32)
 
     def weigh(self, search: Search, evidence: Evidence, effort: MendingEffort) -> list[Sum]:
@@ -64,7 +71,7 @@ class RegionSums:
         is_inside = np.zeros_like(self._plan.is_observed)
         for region in regions:
             is_inside[region.detectors] = True
-        search.mend(is_inside, tuning.OTHER_SIDE_LEGS)
+        search.mend(is_inside, _OTHER_BASIS_LEGS)
         sums = [self._sum(search, evidence, region, effort.gap) for region in regions]
         return [each for each in sums if each]
 
@@ -95,7 +102,9 @@ class RegionSums:
         plan = self._plan
         detectors = np.empty(most, np.int32)
         model = plan.parts, plan.links, search.reference, evidence.weights
-        size = grow_region(*model, parts, tuning.REGION_LEAST_BELIEF, self._spread, detectors)
+        size = grow_region(
+            *model, parts, float(tuning.REGION_BEAM.least_belief), self._spread, detectors
+        )
         return Region(detectors[np.argsort(plan.bp.rank[detectors[:size]])], size < most)
 
     def _sum(
@@ -108,11 +117,17 @@ class RegionSums:
         model = plan.parts, plan.links, reference, evidence.weights
         summands = self._errors, self._suspects
         count = list_terms(
-            *model, region.detectors, tuning.REGION_LEAST_BELIEF, power, terms, *summands
+            *model,
+            region.detectors,
+            float(tuning.REGION_BEAM.least_belief),
+            power,
+            terms,
+            *summands,
         )
         if not count:
             return None
         observables = terms.observables[: terms.counts["observables"][0]].copy()
+        flips = np.zeros(len(observables), bool)
         doubts = np.zeros(len(observables))
         states = self._states_for(len(observables))
         total, headroom = sum_explanations(
@@ -120,25 +135,25 @@ class RegionSums:
             self._suspects._replace(errors=self._suspects.errors[:count]),
             self._scope[: len(region.detectors)],
             terms.fired,
-            Limits.untempered(
-                tuning.REGION_LEAST_BELIEF, tuning.REGION_STATES, tuning.REGION_DEPTH, power
-            ),
+            Limits.untempered(tuning.REGION_BEAM, power),
             self._frontier,
             states,
+            flips,
             doubts,
         )
         lead = total * power - weigh_reference(reference, terms)
-        if headroom < 0 or lead < -tuning.SUM_LEAD:
+        if headroom < 0 or lead < -_SUM_LEAD:
             return None
-        if lead > tuning.SUM_LEAD:
+        if lead > _SUM_LEAD:
             adopt(plan.parts, reference, terms, states.history, int(states.lines[RESULT]))
-        return Sum(region, observables, abs(doubts), headroom, widest_gap)
+        return Sum(region, observables, doubts, headroom, widest_gap)
 
     def _states_for(self, observables: int) -> States:
         """A sum takes longer the more observables its states have room for."""
         width = LANES * -(-observables // LANES)
         if self._states.doubts.shape[1] != width:
             count = len(self._states.scores)
+            classes = np.zeros((count, width // LANES), np.uint16)
             doubts = lane_rows(count * width // LANES, np.float32).reshape(count, width)
-            self._states = self._states._replace(doubts=doubts)
+            self._states = self._states._replace(classes=classes, doubts=doubts)
         return self._states

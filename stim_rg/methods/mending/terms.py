@@ -18,13 +18,15 @@ from stim_rg.methods.mending.links import NONE, Links, support_of
 from stim_rg.methods.mending.reference import Reference, Table, toggle
 from stim_rg.simd.heap import pop, push
 from stim_rg.simd.tables import integer_record
-from stim_rg.tuning import mending as tuning
+from stim_rg.tuning.beam_search import MINOR_PENALTY
 
 MOST_TERMS = 8192
 MOST_TARGETS = 16 * MOST_TERMS
 """A region with more gets no sum."""
 _TERM = np.dtype([("part", np.int32), ("other", np.int32), ("weight", "f4"), ("belief", "f4")])
 _TICKS = 256
+_HEAVIEST_TERM = 3.0
+"""A term has at most these log odds, since BP's support from outside can be far too sure."""
 
 
 @bundle
@@ -170,8 +172,8 @@ def _add_terms_of(
             is_held = is_on and reference.is_on[other]
             if is_held or weight + support + outer > least:
                 _add_term(table, part, other, weight, weight + support + outer, terms)
-    weight = min(np.log(odds), tuning.HEAVIEST_TERM)
-    if is_on or weight + support > least + tuning.SECOND_SIDE_PENALTY * (part >= links.second_side):
+    weight = min(np.log(odds), _HEAVIEST_TERM)
+    if is_on or weight + support > least + MINOR_PENALTY * (part >= links.second_side):
         _add_term(table, part, NONE, weight, weight + support, terms)
 
 
@@ -192,7 +194,7 @@ def _add_term(
     term.other = other
     term.weight = weight
     term.belief = belief
-    ticks = int(_TICKS * min(max(tuning.HEAVIEST_TERM - weight, 0), -LIGHTEST))
+    ticks = int(_TICKS * min(max(_HEAVIEST_TERM - weight, 0), -LIGHTEST))
     counts.terms = push(terms.heap, counts.terms, first << 48 | ticks << 16 | counts.terms)
 
 

@@ -1,6 +1,6 @@
-"""The renormalization group (RG) as a stage, on the plans of `cells` or of `tensor`.
+"""What the paper's renormalization group (RG) and the tensor RG have in common.
 
-It takes the shots of a graph whose sectors fit lattices, and settles them all. `weighing` runs BP,
-and the RG on more shifted `grids` while a shot is in doubt. `near_ties` may refine those weights,
-`likeliest` turns them into predictions and doubts, and `searched_ties` may overrule the closest.
+Both compute a weight for each logical class on a lattice. `grids` holds the plans that do so, and
+`stage` runs them on a batch of shots. `likeliest` turns the weights into predictions, and `flow`
+records the levels of one shot for `stim-rg show`.
 """

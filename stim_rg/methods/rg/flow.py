@@ -11,7 +11,7 @@ from stim_rg.engine.engine import Engine
 from stim_rg.engine.gauge import GaugeFixing
 from stim_rg.layout.halving import Level
 from stim_rg.methods.colour.stage import Copies
-from stim_rg.methods.rg.grids import relative_weights
+from stim_rg.methods.rg.grids import LayoutGrids, relative_weights
 from stim_rg.methods.rg.stage import Renormalization
 from stim_rg.simd.lanes import into_lanes
 
@@ -27,36 +27,39 @@ class Flow:
 
 
 def trace_flow(
-    engine: Engine, fired: np.ndarray, predicted: np.ndarray, observable: int | None
+    engine: Engine,
+    rg: Renormalization | None,
+    fired: np.ndarray,
+    predicted: np.ndarray,
+    observable: int | None,
 ) -> Flow:
     """The flow of the first lattice that carries the observable, for a shot and its prediction."""
-    rg, place = _find_layout(engine, observable)
-    weigher = rg.weigher
-    layout = weigher.layouts[place]
+    place = _find_layout(rg.layouts if rg else [], observable)
+    assert rg
+    layout = rg.layouts[place]
     rewriting = tuple(stage for stage in engine.stages if isinstance(stage, GaugeFixing | Copies))
     packed = np.packbits(fired, bitorder="little")[None]
     batch = Engine(engine.model, rewriting).judge(packed, Output.PROBABILITIES)
 
     charges = into_lanes(batch.packed)[0]
-    work = weigher.crew.size.allocate()
+    work = rg.crew.size.allocate()
     work.take_chances(batch.chances, 0)
-    if weigher.bps:
-        weigher.bps[0].prepare(charges, work)
+    if rg.bp:
+        rg.bp.prepare(charges, work)
     levels = list(layout.plans[0].levels(charges, work))
 
-    logs = rg.weigh(batch, np.arange(1)).logs[place]
-    (weights,) = relative_weights(logs / weigher.power)
+    logs = rg.log_weights(batch, np.arange(1))[place]
+    (weights,) = relative_weights(logs / rg.power)
     best = layout.class_flips[np.argmax(weights)]
     outcomes = layout.class_flips ^ best ^ predicted[layout.observables]
     order = np.lexsort(outcomes.T[::-1])
     return Flow(levels, layout.observables, outcomes[order], weights[order] / weights.sum())
 
 
-def _find_layout(engine: Engine, observable: int | None) -> tuple[Renormalization, int]:
-    for rg in engine.stages_of(Renormalization):
-        for place, layout in enumerate(rg.weigher.layouts):
-            if observable is None or observable in layout.observables:
-                return rg, place
+def _find_layout(layouts: list[LayoutGrids], observable: int | None) -> int:
+    for place, layout in enumerate(layouts):
+        if observable is None or observable in layout.observables:
+            return place
     raise ValueError(
         f"The RG does not predict L{observable}, so there is no RG flow to draw for it. Leave "
         "out --observable, or see `stim-rg inspect`."

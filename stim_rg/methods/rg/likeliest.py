@@ -7,15 +7,17 @@ import numpy as np
 from stim_rg.engine.batch import Batch
 from stim_rg.engine.verdict import likeliest
 from stim_rg.layout.placed import PlacedSector
-from stim_rg.methods.rg.grids import relative_weights
+from stim_rg.methods.rg.grids import LayoutGrids, relative_weights
 from stim_rg.methods.rg.relations import Relations
-from stim_rg.methods.rg.weighing import Weigher, Weights
+from stim_rg.simd.lanes import into_lanes, out_of_lanes
 
 
 class Likeliest:
-    def __init__(self, weigher: Weigher, placed: list[PlacedSector]) -> None:
-        self._layouts = weigher.layouts
-        self._power = weigher.power
+    def __init__(
+        self, layouts: list[LayoutGrids], power: float, placed: list[PlacedSector]
+    ) -> None:
+        self._layouts = layouts
+        self._power = power
         self.relations: list[tuple[Relations, list[int]]] = []
         """Of each sector that has any, with the places of its layouts."""
         for entry in placed:
@@ -23,13 +25,15 @@ class Likeliest:
             if len(own) > 1 and len(relations := Relations(entry)):
                 self.relations.append((relations, own))
 
-    def add_verdict(self, batch: Batch, shots: np.ndarray, found: Weights) -> None:
+    def add_verdict(self, batch: Batch, shots: np.ndarray, all_logs: list[np.ndarray]) -> None:
+        """Add the likeliest outcome of each layout, given its log weights [shot, outcome]."""
+        charges = into_lanes(batch.packed[shots])
         all_flips = []
         all_doubts = []
-        for layout, offsets, logs in zip(self._layouts, found.offsets, found.logs, strict=True):
+        for layout, logs in zip(self._layouts, all_logs, strict=True):
             weights = relative_weights(logs / self._power)
             flips, doubt, all_right = likeliest(weights, layout.class_flips)
-            flips ^= offsets
+            flips ^= out_of_lanes(layout.potentials.of(charges), len(shots))
             batch.verdict.add(shots, layout.observables, flips, doubt, all_right)
             all_flips.append(flips)
             all_doubts.append(doubt)

@@ -1,45 +1,74 @@
-"""The stage that settles every shot of the sectors that are lattices."""
+"""The steps that both kinds of RG take to decode a batch of shots."""
 
 from __future__ import annotations
 
-import functools
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.compiler.turns import in_any_order
+from stim_rg.bp.base import PlainBP
+from stim_rg.compiler.values import LANES
 from stim_rg.engine.batch import Batch
+from stim_rg.methods.rg.grids import LayoutGrids
 from stim_rg.methods.rg.likeliest import Likeliest
-from stim_rg.methods.rg.near_ties import NearTies
-from stim_rg.methods.rg.searched_ties import SearchedTies
-from stim_rg.methods.rg.weighing import Weigher, Weights
+from stim_rg.runtime.crew import Crew
+from stim_rg.runtime.workspace import Workspace
 
 
-@dataclass(frozen=True)
-class Renormalization:
-    weigher: Weigher
-    near_ties: NearTies | None
+@dataclass(frozen=True, kw_only=True)
+class Renormalization(ABC):
+    """An RG on the lattices of one model. A subclass decides which grids a shot gets."""
+
+    layouts: list[LayoutGrids]
+    bp: PlainBP | None
+    """This BP runs before the RG, unless no grid reads its results."""
+    power: float
+    """BP's odds, and therefore all weights, are the true ones raised to this power."""
     likeliest: Likeliest
-    searched_ties: SearchedTies | None
+    crew: Crew
+
     name = "the RG"
 
+    @abstractmethod
+    def log_weights(self, batch: Batch, shots: np.ndarray) -> list[np.ndarray]:
+        """Return for each layout the log of each outcome's weight, as [shot, outcome]."""
+
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        weights = self.weigh(batch, shots)
-        if self.searched_ties:
-            own = batch.with_blank_verdict()
-            self.likeliest.add_verdict(own, shots, weights)
-            self.searched_ties.overrule(own, shots)
-            batch.verdict.add_rows(shots, own.verdict.take_out(shots))
-        else:
-            self.likeliest.add_verdict(batch, shots, weights)
+        self.likeliest.add_verdict(batch, shots, self.log_weights(batch, shots))
         return shots[:0]
 
-    def weigh(self, batch: Batch, shots: np.ndarray) -> Weights:
-        weights = self.weigher.weigh(batch, shots)
-        if self.near_ties:
-            self.near_ties.refine(batch, shots, weights)
-        return weights
-
     def warm_up(self, batch: Batch) -> None:
-        steps = self.weigher, self.near_ties, self.searched_ties
-        in_any_order(functools.partial(step.warm_up, batch) for step in steps if step)
+        # A colour code's lattices have two copies of each detector.
+        packed = np.tile(batch.packed, 2)
+        self.judge(Batch(packed, batch.output, batch.verdict, batch.chances), np.arange(1))
+
+    def _run_grids(
+        self,
+        layouts: list[LayoutGrids],
+        grids: range,
+        charges: np.ndarray,
+        chances: np.ndarray | None,
+    ) -> list[np.ndarray]:
+        """Run BP and these grids on blocks of shots, and return each layout's log weights.
+
+        The logs are summed over the grids, and have a row for each lane of each block.
+        """
+        weights = [
+            np.zeros((len(grids), len(charges), layout.plans[0].class_count, LANES), np.float32)
+            for layout in layouts
+        ]
+
+        def run_block(block: int, work: Workspace) -> None:
+            work.take_chances(chances, block)
+            if self.bp:
+                self.bp.prepare(charges[block], work)
+            for place, grid in enumerate(grids):
+                for layout, out in zip(layouts, weights, strict=True):
+                    layout.plans[grid].weigh(charges[block], work, out[place, block])
+
+        self.crew.for_each_block(len(charges), run_block)
+        return [
+            layout.outcome_logs(out.swapaxes(2, 3).reshape(len(grids), -1, out.shape[2]))
+            for layout, out in zip(layouts, weights, strict=True)
+        ]

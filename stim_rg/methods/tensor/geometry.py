@@ -16,6 +16,9 @@ from stim_rg.methods.tensor.visits import find_visits
 from stim_rg.simd.tables import offsets, table
 from stim_rg.tuning import rg as tuning
 
+_MOST_TOP_TERMS = 10**6
+"""The exact contraction has at most so many terms, which bounds its memory."""
+
 
 class Geometry:
     def __init__(self, layout: Layout, variant: int) -> None:
@@ -108,7 +111,7 @@ def _steps_to_top(
     lattice: Lattice, halvings: list[tuple[int, np.ndarray]], class_bits: int
 ) -> list[Merge]:
     """Stop as soon as the exact sum is cheap beside the levels. BP is poor on small rings."""
-    budget = min(tuning.TOP_TERMS_PER_SITE * int(lattice.present.sum()), tuning.MOST_TOP_TERMS)
+    budget = min(tuning.TOP_TERMS_PER_SITE * int(lattice.present.sum()), _MOST_TOP_TERMS)
     steps = []
     for axis, pairs in halvings:
         is_column = sorted(lattice.present.shape)[1] <= 2

@@ -7,7 +7,9 @@ import numpy as np
 from stim_rg.methods.mending.reference import Table
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix, noise_of
 from stim_rg.model.sets import fingerprints, mixed
-from stim_rg.tuning import trellis as tuning
+
+_LEAST_PROBABILITY = 1e-30
+"""Smaller probabilities are raised to this, so that their odds fit in single precision."""
 
 
 class BasisErrors:
@@ -42,7 +44,7 @@ class BasisErrors:
 
 def _costs_of(probability: np.ndarray) -> np.ndarray:
     """Return minus the log odds. They stay positive, so that no cycle is free."""
-    p = probability.clip(tuning.LEAST_PROBABILITY, 0.499)
+    p = probability.clip(_LEAST_PROBABILITY, 0.499)
     return np.log1p(-p) - np.log(p)
 
 

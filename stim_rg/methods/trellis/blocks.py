@@ -14,7 +14,11 @@ from stim_rg.methods.trellis import corrections
 from stim_rg.methods.trellis.corrections import Shot
 from stim_rg.methods.trellis.cycles import Cycles
 from stim_rg.methods.trellis.forward import Program, sum_paths
-from stim_rg.tuning import trellis as tuning
+
+_MOST_COST = 80.0
+"""Larger costs are lowered to this, so that their odds fit in single precision."""
+_MOST_CLASS_CHANGES = 3
+"""A correction follows the trellis to a likelier class at most so many times."""
 
 
 @bundle
@@ -138,7 +142,7 @@ def sum_from_beliefs(
             _store(tables, lane, block, shot, sums)
 
     sum_paths(tables.program, block.odds, block.values, sums.odds)
-    for _ in range(tuning.MOST_CLASS_CHANGES):
+    for _ in range(_MOST_CLASS_CHANGES):
         has_changed = False
         for lane in range(lanes):
             if sums.has_correction[lane] and sums.odds[lane, -1] > 1:
@@ -203,7 +207,7 @@ def _read_error(
     error: Index,
 ) -> None:
     prior = state[prior_row]
-    costs[error] = (offset - prior * factor).at_least(0).at_most(tuning.MOST_COST)
+    costs[error] = (offset - prior * factor).at_least(0).at_most(_MOST_COST)
     beliefs[error] = prior + state[support_row]
 
 

@@ -33,6 +33,20 @@ from stim_rg.model.span import span_of
 from stim_rg.tuning import trellis as tuning
 
 _PATHS_FOR_THE_SWEEP = 2**14
+_SEARCHES = 32
+"""A round of effort 1 has at most so many eliminations."""
+_FEWEST_STEPS = 50
+"""No chain takes fewer steps than this."""
+_FAMILIES = 4
+"""Each error is anchored separately for so many groups of observables."""
+_MEASURING_STEPS = 200_000
+"""The coverage is measured on chains of so many steps in all."""
+_FEW_TRANSITIONS = 2**16
+"""A trellis may always have so many transitions."""
+_LEAST_TRANSITIONS_PER_ERROR = 8
+"""A trellis may also always have so many transitions for each error."""
+_LEAST_PROGRESS = 0.002
+"""Building stops after a round that raises the coverage by less than this."""
 
 
 @dataclass(frozen=True)
@@ -63,11 +77,11 @@ class _Builder:
         self._families: list[Chain] = []
         """Each remembers the logical errors of some observables, so that the light ones of one
         observable do not displace the heavier ones of another."""
-        budget = tuning.LOW_NOISE if basis.noise < tuning.MOST_LOW_NOISE else tuning.HIGH_NOISE
+        budget = next(each for each in tuning.BUDGETS if basis.noise < each.most_noise)
         self._budget = budget
         wanted = tuning.TRANSITIONS_PER_ERROR * len(basis)
-        self._most = int(np.clip(wanted, tuning.FEW_TRANSITIONS, budget.transitions))
-        self._most = max(self._most, tuning.LEAST_TRANSITIONS_PER_ERROR * len(basis))
+        self._most = int(np.clip(wanted, _FEW_TRANSITIONS, budget.transitions))
+        self._most = max(self._most, _LEAST_TRANSITIONS_PER_ERROR * len(basis))
         self._found = TransitionSet.allocate(2 * self._most)
         self._can_fail = _observables_with_logical_errors(basis)
         self._starts = _flipping_errors(basis, self._can_fail)
@@ -87,14 +101,12 @@ class _Builder:
             shares = self._measure(seeds) or [0.0]
             coverage = min(shares)
             is_full = len(trellis.rows) > 0.9 * self._most
-            is_stuck = is_full or np.mean(shares) < previous + tuning.LEAST_PROGRESS
+            is_stuck = is_full or np.mean(shares) < previous + _LEAST_PROGRESS
             if coverage >= self._goal(trellis).coverage or is_stuck:
                 break
         if coverage < tuning.LEAST_COVERAGE:
             # Such a trellis only serves as a second opinion, which is not worth much time.
-            most = max(
-                tuning.FEW_TRANSITIONS, tuning.LEAST_TRANSITIONS_PER_ERROR * len(self._basis)
-            )
+            most = max(_FEW_TRANSITIONS, _LEAST_TRANSITIONS_PER_ERROR * len(self._basis))
             trellis = pruned(trellis, self._basis.costs, most, share=0)
         is_flipped = self._basis.flips[np.unique(trellis.rows[:, ERROR])].sum(axis=0) > 0
         if (self._can_fail & ~is_flipped).any():
@@ -120,7 +132,7 @@ class _Builder:
                     done |= {(place[0], observable) for observable in flipped}
         starts = list(self._starts.values())
         is_lattice = basis.is_graphlike and not self._lacks_cycles
-        most_searches = effort * (2 * self._family_count if is_lattice else tuning.SEARCHES)
+        most_searches = effort * (2 * self._family_count if is_lattice else _SEARCHES)
         while 0 < len(results) < most_searches and self._search.work < limit:
             results.append(self._search_from(starts[self._rng.integers(len(starts))]))
 
@@ -136,7 +148,7 @@ class _Builder:
         return self._search.search(start, self._rng, wants_cycles=self._lacks_cycles)
 
     def _relaxed(self, seed: np.ndarray) -> np.ndarray:
-        steps = tuning.RELAXING_STEPS * len(seed)
+        steps = tuning.STEPS_PER_ERROR * len(seed)
         return seed[: chains.relax(self._space, self._scout, self._found, seed, steps)]
 
     def _choose_sweep(self, seeds: list[np.ndarray]) -> None:
@@ -177,7 +189,7 @@ class _Builder:
         for own in filter(None, self._by_family(seeds)):
             # The seeds are already a weighted sample, so their weights count only in part.
             weights = self._weights(own, tuning.SAMPLING_POWER / 2)
-            steps = tuning.FEWEST_STEPS + (weights * tuning.MEASURING_STEPS).astype(int)
+            steps = _FEWEST_STEPS + (weights * _MEASURING_STEPS).astype(int)
             shares = [chains.run_free(*state, *each) for each in zip(own, steps, strict=True)]
             coverages.append(float(weights @ shares))
         return coverages
@@ -190,7 +202,7 @@ class _Builder:
 
     @property
     def _family_count(self) -> int:
-        return min(len(self._basis.observables), tuning.FAMILIES)
+        return min(len(self._basis.observables), _FAMILIES)
 
     def _weights(self, seeds: list[np.ndarray], power: float) -> np.ndarray:
         costs = as_rows(seeds, len(self._basis)) @ self._basis.costs
@@ -198,7 +210,7 @@ class _Builder:
 
     def _steps_per_anchor(self, effort: int) -> int:
         affordable = self._budget.steps // (len(self._basis) * self._family_count)
-        return int(np.clip(affordable, tuning.FEWEST_STEPS, effort * tuning.STEPS_PER_ANCHOR))
+        return int(np.clip(affordable, _FEWEST_STEPS, effort * tuning.STEPS_PER_ERROR))
 
     def _pruned(self) -> Trellis:
         """Prune the transitions found so far, and return them as a trellis."""

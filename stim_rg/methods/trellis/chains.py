@@ -25,6 +25,8 @@ _MOST_PIVOTS = 48
 _NO_ANCHOR = -1
 _LEAST_GAIN = 1e-3
 _COUNTS = np.dtype([(name, np.int64) for name in ("random", "size", "reached")] + [("cost", float)])
+_COST_RANGE = 30
+"""A chain stays within this cost of its lightest logical error, so that it cannot run away."""
 
 
 @bundle
@@ -164,7 +166,7 @@ def _run(
             drops_anchor |= member == anchor
         added = end - start - removed
         size = counts.size + added - removed
-        is_accepted = not drops_anchor and cost <= lowest + tuning.COST_RANGE
+        is_accepted = not drops_anchor and cost <= lowest + _COST_RANGE
         if is_accepted:
             # A cycle is proposed once for each of its errors that the path has.
             ratio = np.exp(power * (counts.cost - cost)) * (added + (added == 0)) * counts.size

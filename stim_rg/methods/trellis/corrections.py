@@ -17,6 +17,12 @@ from stim_rg.simd.randoms import below, next_random
 from stim_rg.tuning import trellis as tuning
 
 _NOISE_STEPS = 1024
+_CLOSE_VARIANT_COST = 4.0
+"""A variant of a correction that costs more than this adds too little weight to count."""
+_MOST_DEEP_DOUBLINGS = 9
+"""A deeper search has 2 ** (d / 2) tries, with an exponent of at most this."""
+_DEEP_NOISE = 2.0
+"""Each try multiplies each error's cost by a random factor between 1 and 1 plus this."""
 
 
 @bundle
@@ -88,7 +94,7 @@ def degeneracy(cycles: Cycles, costs: np.ndarray, is_on: np.ndarray, error: int)
     shared = 0.0
     for k in range(cycles.incident_starts[error], cycles.incident_starts[error + 1]):
         change, faults = _toggling(cycles, entries(cycles.incident)[k], costs, is_on)
-        if faults > 1 and change < tuning.CLOSE_VARIANT_COST:
+        if faults > 1 and change < _CLOSE_VARIANT_COST:
             odds = np.exp(-max(change, 0))
             total += odds
             shared += odds * faults
@@ -120,7 +126,7 @@ def search_deeper_if_suspicious(table: Table, cycles: Cycles, half: int, shot: S
         return
     _copy(correction.is_on, shot.best)
     random = np.int64(1)
-    for _ in range(1 << min(half, tuning.MOST_DEEP_DOUBLINGS)):
+    for _ in range(1 << min(half, _MOST_DEEP_DOUBLINGS)):
         clear(shot)
         for error in range(len(correction.is_on)):
             # An error tends to come the earlier, the more of the events it would explain.
@@ -128,7 +134,7 @@ def search_deeper_if_suspicious(table: Table, cycles: Cycles, half: int, shot: S
             for k in range(table.starts[error], table.splits[error]):
                 events += shot.events[table.targets[k]]
             random = next_random(random)
-            noise = tuning.DEEP_NOISE * below(random, _NOISE_STEPS) / _NOISE_STEPS
+            noise = _DEEP_NOISE * below(random, _NOISE_STEPS) / _NOISE_STEPS
             shot.lengths[error] = correction.costs[error] * (1 + noise) / (1 + events)
         if _explain_all(table, shot):
             polish(table, cycles, correction)

@@ -11,6 +11,11 @@ from stim_rg.compiler.compilers import bundle
 from stim_rg.model.sets import fingerprints, parity_matrix
 from stim_rg.tuning import trellis as tuning
 
+_LIKELY_NEIGHBOURS = 24
+"""Cycles are sought from pairs of errors of which one is among so many likeliest at a detector."""
+_PARTNERS_PER_PAIR = 3
+"""Each such pair forms cycles with so many of the lightest pairs that have the same effect."""
+
 
 @bundle
 class Cycles(NamedTuple):
@@ -52,7 +57,7 @@ def short_cycles(
 
     # A hash can have very many pairs, so each is only joined with the lightest few.
     joined = []
-    for place in range(tuning.PARTNERS_PER_PAIR):
+    for place in range(_PARTNERS_PER_PAIR):
         later = np.flatnonzero(np.arange(len(pairs)) > first + place)
         joined.append(np.hstack([pairs[later], pairs[first[later] + place]]))
     members = np.vstack(joined)
@@ -65,7 +70,7 @@ def _neighbouring_pairs(detectors: sparse.csr_array, costs: np.ndarray) -> np.nd
     by_cost = np.argsort(costs, kind="stable")
     columns = detectors[by_cost].T.tocsr()
     places = places_in_groups(np.diff(columns.indptr))
-    partners = places.clip(max=tuning.LIKELY_NEIGHBOURS)
+    partners = places.clip(max=_LIKELY_NEIGHBOURS)
     own = np.repeat(np.arange(columns.nnz), partners)
     other = own - places[own] + places_in_groups(partners)
     keys = np.unique(columns.indices[own].astype(np.int64) * len(costs) + columns.indices[other])

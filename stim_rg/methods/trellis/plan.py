@@ -75,8 +75,12 @@ class TrellisPlan:
     @property
     def clear_odds(self) -> float:
         """A shot whose matching has lower odds of being wrong needs no other method."""
-        is_small = self.distance < tuning.SMALL_DISTANCE
-        return tuning.CLEAR_ODDS_IF_SMALL if is_small else tuning.CLEAR_ODDS
+        return float(np.interp(self.distance, *np.transpose(tuning.CLEAR_ODDS)))
+
+    @property
+    def gap_lost(self) -> float:
+        """Return the share of a gap that may be taken off, to allow for missing logical errors."""
+        return float(np.interp(self.coverage, *np.transpose(tuning.GAP_LOST)))
 
     def covers(self, chances: np.ndarray | None, shots: int) -> np.ndarray:
         """Return whether the trellis is complete for each shot, given its own probabilities.
@@ -95,10 +99,8 @@ class TrellisPlan:
         Those are heavy ones, so they matter only to shots with many faults. The allowance is
         therefore largest for gaps half way between a tie and the gap of a shot without events.
         """
-        missing = max(tuning.FULL_COVERAGE - self.coverage, 0)
-        if not missing:
+        if not (share := self.gap_lost):
             return odds
-        share = min(tuning.GAP_LOST_PER_MISSING_SHARE * missing, tuning.MOST_GAP_LOST)
         gaps = -np.log(odds.clip(_TINY, 1))
         lowered_by_faults = -np.log(self._empty_shot_odds.clip(min=_TINY)) - gaps
         return odds * np.exp(share * np.minimum(gaps, lowered_by_faults).clip(min=0))

@@ -19,6 +19,12 @@ _MOST_ROWS = 2**14
 """An elimination on so many detectors takes 32 MiB, and about a second."""
 _WORK_OF_A_CALL = 50_000
 _WORK_OF_A_LENGTH = 16
+_LONGEST_CYCLE = 8
+"""Codes that have no cycles of three or four errors use those up to this size instead."""
+_SEED_NOISE = 1.5
+"""Costs change at random on this scale, which varies the order of elimination."""
+_SEEDS_PER_SEARCH = 16
+"""An elimination gives the lightest logical errors of so many classes, and half as many others."""
 
 
 class Found(NamedTuple):
@@ -48,7 +54,7 @@ class SeedSearch:
         basis = self._basis
         # New random lengths take time for all errors, so a wide model uses them for many searches.
         if self.work >= self._lengths_expire:
-            noise = tuning.SEED_NOISE * rng.gumbel(size=len(basis))
+            noise = _SEED_NOISE * rng.gumbel(size=len(basis))
             self._lengths[:] = (basis.costs - noise).clip(min=0)
             self._lengths_expire = self.work + _WORK_OF_A_LENGTH * len(basis)
         lengths = self._lengths
@@ -72,9 +78,9 @@ class SeedSearch:
         # The others are a weighted sample. The lightest would be the same ones in every search.
         others = np.delete(logicals, firsts)
         keys = tuning.SAMPLING_POWER * costs[others] - rng.gumbel(size=len(others))
-        others = others[np.argsort(keys)[: tuning.SEEDS_PER_SEARCH // 2]]
-        logicals = np.append(logicals[np.sort(firsts)][: tuning.SEEDS_PER_SEARCH], others)
-        is_cycle = (classes == 0) & (sizes > 4) & (sizes <= tuning.LONGEST_CYCLE)
+        others = others[np.argsort(keys)[: _SEEDS_PER_SEARCH // 2]]
+        logicals = np.append(logicals[np.sort(firsts)][:_SEEDS_PER_SEARCH], others)
+        is_cycle = (classes == 0) & (sizes > 4) & (sizes <= _LONGEST_CYCLE)
         cycles = np.flatnonzero(is_cycle & wants_cycles)
         return Found(self._errors_of(logicals), self._errors_of(cycles))
 

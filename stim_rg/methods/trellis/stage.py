@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -175,19 +176,14 @@ class TrellisGaps:
         mender = work.own(self._allocate)
         all_evidence = gather_evidence(plan.mending, charges, lanes, work)
         for lane, evidence in zip(lanes, all_evidence, strict=True):
-            where = shots[lane], observables
             corrections = plan.best_two_corrections(charges, lane, work)
-            try:
-                flips, doubts = mender.compare(evidence, tuning.FOR_DISPUTES, *corrections)
-            except Impossible:
-                continue  # On a graph, the earlier stages also answer some impossible shots.
-            # The prediction changes only where the trellis and the new sums agree.
-            changes = flips != verdict.flips[where]
-            if changes.any() and not (changes & ~differs[lane]).any():
-                verdict.flips[where] = flips
-                doubts = doubts.clip(min=tuning.LEAST_OVERRULED_PROBABILITY)
-                verdict.doubt[where] = np.where(changes, doubts, verdict.doubt[where])
-                verdict.all_right[shots[lane]] = 1 - verdict.doubt[where].max()
+            # On a graph, the earlier stages also answer some impossible shots.
+            with contextlib.suppress(Impossible):
+                comparison = mender.compare(evidence, *corrections)
+                # The prediction changes only where the trellis and the new sums agree.
+                changes = comparison.flips != verdict.flips[shots[lane], observables]
+                if changes.any() and not (changes & ~differs[lane]).any():
+                    comparison.overrule(verdict, shots[lane])
 
     def _allocate(self) -> Mender:
         return Mender(self.plan.mending)

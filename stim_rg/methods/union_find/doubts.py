@@ -12,6 +12,9 @@ from stim_rg.runtime.workspace import Workspace
 from stim_rg.tuning import union_find as tuning
 from stim_rg.tuning.bp import THOROUGH_SWEEPS
 
+_WIDEST_GAP = 26
+"""The nearest logical error is sought up to this gap, and the trellis gives larger ones."""
+
 
 def doubts_from_gaps(
     plans: list[UnionFindPlan],
@@ -33,7 +36,7 @@ def doubts_from_gaps(
         if schedules:
             bp.propagate(schedules[turn], charges, work)
         for plan, edges, best, close in zip(plans, explanations, of_best, of_close, strict=True):
-            gaps, summed = plan.gaps(edges, work, tuning.WIDEST_GAP, tuning.CLOSE_GAP, bp.power)
+            gaps, summed = plan.gaps(edges, work, _WIDEST_GAP, tuning.CLOSE_GAP, bp.power)
             gaps = gaps.clip(min=0)
             log_odds = np.minimum(np.polyval(line, gaps), np.polyval(tuning.WIDE_GAP_LINE, gaps))
             np.maximum(best, special.expit(-log_odds), out=best)

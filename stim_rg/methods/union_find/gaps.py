@@ -23,11 +23,12 @@ from stim_rg.methods.union_find.decisions import EDGE, U, V
 from stim_rg.methods.union_find.records import NONE, Adjacency, length_of
 from stim_rg.simd.heap import pop, push
 from stim_rg.simd.tables import integer_record
-from stim_rg.tuning import union_find as tuning
 
 _DISTANCE_SHIFT = 32
 _NO_EDGE = -2
 """Before one of the two arcs that start from an edge, so that a ring counts the edge once."""
+_LEAST_RING_ODDS = 2.0
+"""Each close logical error counts with at least this gap. The nearest has a rule of its own."""
 
 
 @bundle
@@ -108,7 +109,7 @@ def find_gaps(
         for ring in walks.closest:
             for k in range(biases.shape[1] * (ring.cost < close)):
                 if ring.flips >> k & 1:
-                    biases[lane, k] *= np.tanh(max(ring.cost * unit, tuning.LEAST_RING_ODDS) / 2)
+                    biases[lane, k] *= np.tanh(max(ring.cost * unit, _LEAST_RING_ODDS) / 2)
 
 
 @inlined

@@ -15,9 +15,12 @@ from stim_rg.model.sets import components
 from stim_rg.runtime.workspace import Workspace
 from stim_rg.simd.lanes import ParitySums
 from stim_rg.simd.tables import offsets, table
-from stim_rg.tuning import union_find as tuning
 
 _OBSERVABLES_AT_ONCE = 31
+_LONGEST_RING = 48
+"""The search for another class stops at these log odds, which keeps it local."""
+_ANCHORS = 4
+"""A logical error without a flipped edge is sought from so many of the likeliest edges."""
 
 
 class UnionFindPlan:
@@ -44,7 +47,7 @@ class UnionFindPlan:
         self._mask_groups = [(_masks(group), len(group)) for group in groups]
         self._has_rings = any(_has_ring(ends[inner], f[inner], count) for f in self._flipping)
         self._anchors = np.zeros(len(ends), np.uint16)
-        likeliest = np.lexsort([-sector.probability, sector.observables == 0])[: tuning.ANCHORS]
+        likeliest = np.lexsort([-sector.probability, sector.observables == 0])[:_ANCHORS]
         self._anchors[likeliest] = ~np.uint16(0)
         self.arena_rows = len(ends)
         self.mask_count = len(ends) + count + 1
@@ -81,10 +84,12 @@ class UnionFindPlan:
             all_biases.append(biases)
         return np.hstack(all_gaps) * unit, (1 - np.hstack(all_biases)) / 2
 
-    def explain_otherwise(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
-        """As `explain`, but in the nearest other class, if that is within the longest ring."""
-        flips, rings, _ = self._with_ring(charges, work, tuning.LONGEST_RING, self._has_rings)
-        return flips ^ rings
+    def two_corrections(
+        self, charges: np.ndarray, work: Workspace
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the usual correction, and one in the nearest other class if that is close."""
+        flips, rings, _ = self._with_ring(charges, work, _LONGEST_RING, self._has_rings)
+        return flips, flips ^ rings
 
     def explain_with_ring(
         self, charges: np.ndarray, work: Workspace, longest: float

@@ -1,4 +1,4 @@
-"""The stage that decodes the sectors which fit no lattice: BP, and union-find."""
+"""BP and union-find on a batch of shots, for the sectors that are no lattices."""
 
 from __future__ import annotations
 
@@ -10,66 +10,98 @@ from stim_rg.bp.base import PlainBP
 from stim_rg.compiler.values import LANES
 from stim_rg.engine.batch import Batch
 from stim_rg.methods.union_find.doubts import doubts_from_gaps
-from stim_rg.methods.union_find.near_ties import MendedTies
 from stim_rg.methods.union_find.plan import UnionFindPlan
+from stim_rg.model.graph import Graph
+from stim_rg.model.mechanisms import Mechanisms
+from stim_rg.model.trials import trial_shots
 from stim_rg.runtime.crew import Crew
+from stim_rg.runtime.forks import lazy
 from stim_rg.runtime.workspace import Workspace
 from stim_rg.simd.lanes import into_lanes, out_of_lanes
+from stim_rg.tuning import union_find as tuning
+
+_LONGEST_TIE = 16.0
+"""A shot with a larger cluster gap is never a near tie, however rare those are."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class UnionFind:
-    """Adds these sectors' part to the verdict. The shots stay open for any that are lattices."""
-
+    graph: Graph
+    mechanisms: Mechanisms
+    """These are the errors that flip the graph's edges."""
     plans: list[UnionFindPlan]
-    plain: PlainBP
-    ties: MendedTies | None
+    bp: PlainBP
+    finds_near_ties: bool
     crew: Crew
+
     name = "union-find"
 
-    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+    def decode(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        """Add the predictions of these sectors, and return whether each shot is a near tie."""
         charges = into_lanes(batch.packed[shots])
         chances = batch.chances_of(shots)
         observables = np.unique(np.concatenate([plan.observables for plan in self.plans]))
         columns = [np.searchsorted(observables, plan.observables) for plan in self.plans]
         all_flips = np.zeros((LANES * len(charges), len(observables)), bool)
         all_doubts = np.zeros(all_flips.shape)
+        is_near_tie = np.zeros((len(charges), LANES), bool)
 
         def decode_block(block: int, work: Workspace) -> None:
             flips = all_flips[LANES * block :][:LANES]
             doubts = all_doubts[LANES * block :][:LANES]
             work.take_chances(chances, block)
-            self.plain.prepare(charges[block], work)
-            edges, rings = self._explain(charges[block], work, batch.needs_doubts)
+            self.bp.prepare(charges[block], work)
+            edges, is_near_tie[block] = self._correct(charges[block], work, batch.needs_doubts)
             for plan, own_edges, own in zip(self.plans, edges, columns, strict=True):
                 flips[:, own] ^= out_of_lanes(plan.classes(own_edges)[None], LANES)
             if batch.needs_doubts:
-                found = doubts_from_gaps(self.plans, edges, self.plain.bp, charges[block], work)
+                found = doubts_from_gaps(self.plans, edges, self.bp.bp, charges[block], work)
                 for own, doubt in zip(columns, found, strict=True):
                     doubts[:, own] += doubt * (1 - 2 * doubts[:, own])
-            if self.ties:
-                count = min(LANES, len(shots) - LANES * block)
-                self.ties.weigh(charges[block], edges, rings, work, flips[:count], doubts[:count])
 
         self.crew.for_each_block(len(charges), decode_block)
         batch.verdict.add(shots, observables, all_flips[: len(shots)], all_doubts[: len(shots)])
-        return shots
+        return is_near_tie.ravel()[: len(shots)]
 
     def warm_up(self, batch: Batch) -> None:
-        self.judge(batch, np.arange(1))
-        if self.ties:
-            self.ties.warm_up(batch)
+        self.decode(batch, np.arange(1))
 
-    def _explain(
+    def _correct(
         self, charges: np.ndarray, work: Workspace, needs_doubts: bool
-    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """For each sector, the flipped edges, and the ring of each near tie to be mended."""
-        if not self.ties:
-            return [plan.explain(charges, work).copy() for plan in self.plans], []
+    ) -> tuple[list[np.ndarray], np.ndarray]:
+        """Return the flipped edges of each sector, and whether each lane is a near tie."""
+        is_near_tie = np.zeros(LANES, bool)
+        if not self.finds_near_ties:
+            return [plan.explain(charges, work).copy() for plan in self.plans], is_near_tie
+        for_predictions, for_probabilities = self._near_tie_gaps
+        limits = for_probabilities if needs_doubts else for_predictions
         all_edges = []
-        all_rings = []
-        for plan, longest in zip(self.plans, self.ties.longest_rings(needs_doubts), strict=True):
-            edges, rings, _ = plan.explain_with_ring(charges, work, longest)
+        for plan, limit in zip(self.plans, limits, strict=True):
+            edges, rings, _ = plan.explain_with_ring(charges, work, limit)
             all_edges.append(edges)
-            all_rings.append(rings)
-        return all_edges, all_rings
+            is_near_tie |= out_of_lanes(np.bitwise_or.reduce(rings)[None], LANES)
+        return all_edges, is_near_tie
+
+    @lazy
+    def _near_tie_gaps(self) -> list[list[float]]:
+        """Return the cluster gaps below which a shot is a near tie, as [output, sector].
+
+        They are quantiles over trial shots, so that near ties take a fixed share of the time.
+        """
+        graph = self.graph
+        charges = into_lanes(trial_shots(self.mechanisms, fewest=2 * LANES, most=32 * LANES))
+        rows, columns = graph.varied_rows()
+        chances = np.zeros((1, len(graph.varying.mechanisms) if graph.varying else 0))
+        chances[0, columns] = graph.mechanism_probability[rows]
+        longest = _LONGEST_TIE * self.bp.bp.power
+        gaps = np.zeros((len(self.plans), len(charges), LANES))
+
+        def try_block(block: int, work: Workspace) -> None:
+            work.take_chances(chances, 0)
+            self.bp.prepare(charges[block], work)
+            for plan, out in zip(self.plans, gaps, strict=True):
+                _, _, out[block] = plan.explain_with_ring(charges[block], work, longest)
+
+        self.crew.for_each_block(len(charges), try_block)
+        shares = tuning.TIE_SHARE_FOR_PREDICTIONS, tuning.TIE_SHARE_FOR_PROBABILITIES
+        return np.quantile(gaps, np.divide(shares, len(self.plans)), axis=(1, 2)).tolist()

@@ -169,7 +169,7 @@ def test_each_shot_is_summed_with_its_own_probabilities():
 
 def test_the_papers_presets_name_the_error_that_is_no_edge():
     dem = stripped(triangle(5, 0.001))
-    with pytest.raises(ValueError, match=r"rg cannot .* no graph: error.*flips \d+ detectors"):
+    with pytest.raises(ValueError, match=r"rg cannot .* not graphlike: error.*flips \d+ detectors"):
         compiled(dem, "rg")
 
 
@@ -180,7 +180,7 @@ def test_a_hint_that_makes_up_a_boundary_is_not_believed(cli):
     dem = stim.DetectorErrorModel("\n".join(lines))
     dem.to_file("model.dem")
     assert "makes up a boundary" in cli("inspect", "model.dem")[1]
-    with pytest.warns(UserWarning, match="makes up a boundary|is no 3D lattice"):
+    with pytest.warns(UserWarning, match="makes up a boundary|is not a 3D lattice"):
         compiled(dem, "rg")
 
 

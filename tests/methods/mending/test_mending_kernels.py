@@ -13,8 +13,14 @@ from support import pack, sample
 from stim_rg.bp.damped import DampedBP
 from stim_rg.methods.mending import guesses as bp
 from stim_rg.methods.mending import regions, terms
-from stim_rg.methods.mending.elimination import Eliminator, Impossible, try_all_cycles
+from stim_rg.methods.mending.elimination import (
+    _LARGE_CLUSTER,
+    Eliminator,
+    Impossible,
+    try_all_cycles,
+)
 from stim_rg.methods.mending.evidence import gather_evidence
+from stim_rg.methods.mending.guesses import _SUREST_MESSAGE, _VOTE_POWER
 from stim_rg.methods.mending.links import join_parts
 from stim_rg.methods.mending.pieces import Pieces, Revisits, mend_by_guess
 from stim_rg.methods.mending.plan import MendingPlan
@@ -27,11 +33,8 @@ from stim_rg.model.sides import split_into_sides
 from stim_rg.runtime.workspace import WorkspaceSize
 from stim_rg.simd.lanes import into_lanes
 from stim_rg.tuning.mending import (
-    CROWD,
     GHOST_COST,
-    SUREST_MESSAGE,
     THOROUGH,
-    VOTE_POWER,
     ZONE_HOPS,
 )
 
@@ -113,11 +116,11 @@ def test_zones_and_guesses_equal_their_naive_twins(seed):
             for k, member in enumerate(members):
                 others = np.delete(heard, k, axis=0)
                 is_needed = ((others > 0).sum(axis=0) + parities[detector]) % 2
-                size = bp.DAMPINGS * abs(others).min(axis=0, initial=SUREST_MESSAGE)
+                size = bp.DAMPINGS * abs(others).min(axis=0, initial=_SUREST_MESSAGE)
                 messages[member, detector] = np.where(is_needed, size, -size)
         posterior = prior + messages.sum(axis=1)
     assert guesses.posteriors[errors] == pytest.approx(posterior, abs=1e-3)
-    expected = special.expit(VOTE_POWER * posterior).mean(axis=1)
+    expected = special.expit(_VOTE_POWER * posterior).mean(axis=1)
     assert votes[errors] == pytest.approx(expected, abs=1e-3)
     assert (lanes[errors] == (posterior > 0) @ (1 << np.arange(16))).all()
 
@@ -183,9 +186,9 @@ def test_elimination_succeeds_just_if_enumeration_does(seed, heeds_class):
     assert shot_of(rows, reference) == shot
 
 
-@pytest.mark.parametrize("step", [3 * CROWD, 301])
+@pytest.mark.parametrize("step", [3 * _LARGE_CLUSTER, 301])
 def test_a_cluster_can_outgrow_its_room_and_meet_many_ghosts(step):
-    count = 6 * CROWD
+    count = 6 * _LARGE_CLUSTER
     chain = sparse.eye_array(count, count + 1) + sparse.eye_array(count, count + 1, k=1)
     table = Table.of(chain.tocsr(), sparse.csr_array((count, 0)))
     reference = Reference.allocate(table)

@@ -18,7 +18,9 @@ def test_flow_is_the_decoders_own(preset, noise):
     dem = toric(7, 0.04 if preset == "rg-2d" else 0.002, noise)
     decoder, (shots, _) = compiled(dem, preset), sample(dem, 1, seed=5)
     without_trellis(decoder)
-    flow = trace_flow(decoder._engine, shots[0], decoder.decode(shots[0]) == 1, None)
+    flow = trace_flow(
+        decoder._engine, decoder._engine.rg, shots[0], decoder.decode(shots[0]) == 1, None
+    )
     np.testing.assert_allclose(
         flow.probabilities @ flow.outcomes, decoder.flip_probabilities(shots)[0], atol=1e-12
     )

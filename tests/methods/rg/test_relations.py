@@ -3,9 +3,7 @@
 import numpy as np
 import pytest
 import stim
-from support import compiled, errors_of, matching_mistakes, mistakes, sample, stage_of, weighing
-
-from stim_rg.methods.rg.stage import Renormalization
+from support import compiled, errors_of, matching_mistakes, mistakes, rg_of, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore:The graph of")
 PRESETS = ["rg", "rg-2x1x1", "rg-tensor", "rg-ensemble"]
@@ -36,7 +34,7 @@ def impossible(dem, shots, predictions):
 def test_the_walls_of_a_square(preset):
     dem = four_walls()
     decoder, (shots, actual) = compiled(dem, preset), sample(dem, 2000)
-    assert len(weighing(decoder).layouts) > 1
+    assert len(rg_of(decoder).layouts) > 1
     assert impossible(dem, shots, actual ^ [True, False, False, False]) == len(shots)
     assert impossible(dem, shots, decoder.decode_batch(shots)) == 0
     if preset == "rg-ensemble":
@@ -47,7 +45,7 @@ def test_the_least_sure_observable_gives_way_and_keeps_its_probability():
     dem = four_walls()
     decoder, (shots, _) = compiled(dem, "rg"), sample(dem, 500)
     flips, probabilities = decoder.decode_batch(shots), decoder.flip_probabilities(shots)
-    stage_of(decoder, Renormalization).likeliest.relations.clear()
+    rg_of(decoder).likeliest.relations.clear()
     expected = decoder.decode_batch(shots)
     np.testing.assert_allclose(decoder.flip_probabilities(shots), probabilities, atol=1e-12)
     rows = np.flatnonzero((expected.sum(axis=1) + shots.sum(axis=1)) % 2)
@@ -62,7 +60,5 @@ def test_several_relations_in_sectors_that_share_their_observables(seed):
     walls = [" ".join(f"L{k}" for k in rng.choice(9, 4, replace=False)) for _ in range(4)]
     dem = four_walls(walls) + stim.DetectorErrorModel("shift_detectors 36") + four_walls(walls)
     decoder, (shots, _) = compiled(dem, PRESETS[seed % 4], threads=1 + seed // 4), sample(dem, 300)
-    assert [
-        len(each) > 1 for each, _ in stage_of(decoder, Renormalization).likeliest.relations
-    ] == [True, True]
+    assert [len(each) > 1 for each, _ in rg_of(decoder).likeliest.relations] == [True, True]
     assert impossible(dem, shots, decoder.decode_batch(shots)) == 0

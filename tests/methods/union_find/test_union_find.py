@@ -11,13 +11,13 @@ from support import (
     mistakes,
     pack,
     sample,
-    stage_of,
+    surveyed,
     toric,
-    weighing,
+    union_find_of,
 )
 
+from stim_rg.methods.union_find.plan import UnionFindPlan
 from stim_rg.methods.union_find.records import UNITS
-from stim_rg.methods.union_find.stage import UnionFind
 from stim_rg.model.sets import components
 from stim_rg.simd.rows import widen
 from stim_rg.tuning.union_find import EVIDENCE_POWER
@@ -57,10 +57,11 @@ def shortest_odd_ring(ends, lengths, flips, count):
 def test_union_find_equals_its_naive_twin(name):
     dem = MODELS[name]()
     decoder, (shots, _) = compiled(dem), sample(dem, 16)
-    (plan,) = stage_of(decoder, UnionFind).plans
+    (plan,) = union_find_of(decoder).plans
     sector, (charges, work, beliefs) = plan.sector, beliefs_of(decoder, shots)
     flips = plan.explain(charges, work).copy()
-    other, count = plan.explain_otherwise(charges, work), len(sector.detectors) + 1
+    _, other = plan.two_corrections(charges, work)
+    count = len(sector.detectors) + 1
     ends, odds = sector.ends % count, work.arena[: len(sector.edges)]
 
     prior, from_u, from_v = np.log(beliefs[sector.edges]).swapaxes(0, 1)
@@ -108,7 +109,7 @@ def least_weight(ends, lengths, fired, flips, parity):
 )
 def test_gaps_are_those_of_the_lightest_explanations(dem):
     decoder, (shots, _) = compiled(dem), sample(dem, 16)
-    (plan,) = stage_of(decoder, UnionFind).plans
+    (plan,) = union_find_of(decoder).plans
     sector, (charges, work, beliefs) = plan.sector, beliefs_of(decoder, shots)
     flips = plan.explain(charges, work).copy()
     gaps, errors = plan.gaps(flips, work, widest=26, close=0, power=1)[0], []
@@ -137,9 +138,10 @@ def test_union_find_confidence_is_calibrated_and_can_discard():
 @pytest.mark.parametrize("dem", [generated(5, 0.01), toric(4, 0.01)], ids=["surface", "torus"])
 def test_the_other_explanation_fits_the_shot_and_has_another_class(dem):
     decoder, (shots, _) = compiled(dem, "rg-ensemble"), sample(dem, 16)
-    (plan,) = weighing(decoder).bps[-1].union_finds
+    plan = UnionFindPlan(surveyed(decoder).placed[0].sector)
     charges, work, _ = beliefs_of(decoder, shots)
-    change = plan.explain(charges, work).copy() ^ plan.explain_otherwise(charges, work)
+    work.masks = np.zeros(plan.mask_count, np.uint16)
+    change = np.bitwise_xor(*plan.two_corrections(charges, work))
     for lane in range(16):
         ring = change >> lane & 1 == 1
         assert not (np.bincount(plan.sector.ends[ring].ravel() + 1)[1:] % 2).any()
@@ -166,6 +168,6 @@ def test_sums_around_near_ties_beat_union_find_and_matching():
 
 def test_the_workspace_counts_the_memory_for_near_ties():
     decoder = compiled(yoked_patches(3, 5, 0.02, rounds=4), "rg-ensemble")
-    (stage,) = decoder._engine.stages_of(UnionFind)
-    assert decoder._engine.workspace_bytes >= stage.crew.size.bytes + stage.ties.bytes
-    assert stage.ties.bytes > 0
+    for_near_ties = surveyed(decoder).mending.bytes
+    assert decoder._engine.thread_bytes >= union_find_of(decoder).crew.size.bytes + for_near_ties
+    assert for_near_ties > 0

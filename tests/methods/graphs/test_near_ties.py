@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import special
 from support import (
     compiled,
     errors_of,
@@ -15,6 +16,8 @@ from support import (
     with_stages,
     without_trellis,
 )
+
+from stim_rg.engine.batch import Output
 
 
 def with_and_without_sums(dem, **options):
@@ -51,12 +54,12 @@ def test_near_ties_come_closer_to_the_exact_probabilities():
 
 @pytest.mark.parametrize(
     "dem",
-    [generated(7, 0.002), toric(4, 0.002), patches(generated(3, 0.002), generated(5, 0.002))],
+    [generated(5, 0.002), toric(4, 0.002), patches(generated(3, 0.002), generated(5, 0.002))],
     ids=["surface", "torus", "two patches"],
 )
 def test_sums_predict_better_and_alike_in_any_batch(dem):
     louder = stronger(dem, 2.5)
-    shots, actual = sample(louder, 1500)
+    shots, actual = sample(louder, 4000)
     summed, plain = (
         each.flip_probabilities(shots) for each in with_and_without_sums(dem, threads=2)
     )
@@ -87,17 +90,19 @@ def test_an_observable_that_the_detectors_give_away_is_never_a_tie():
     dem = known.detector_error_model(decompose_errors=True)
     shots, actual = sample(stronger(dem, 10), 200)
     decoder = compiled(dem, "rg-ensemble", layouts=3)
-    assert decoder._engine.route.rg.sums_near_ties and actual.any()
+    assert decoder._engine.route.refines_near_ties and actual.any()
     assert decoder.flip_probabilities(shots) == pytest.approx(actual * 1.0)
 
 
-def test_the_beam_search_takes_just_the_rare_near_ties_of_the_rg():
+def test_at_moderate_noise_only_the_nearest_ties_are_decoded_again():
     dem = generated(7, 0.0045)
-    decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 30_000)
-    *others, rg = decoder._engine.stages
-    summed = decoder._engine.judge(pack(shots), 1.0).verdict
-    with_stages(decoder, [*others, dataclasses.replace(rg, searched_ties=None)])
-    plain = decoder._engine.judge(pack(shots), 1.0).verdict
-    is_changed = (summed.flips != plain.flips)[:, 0]
-    assert is_changed.sum() > 10 and plain.doubt[is_changed].min() > rg.searched_ties.least_doubt
-    assert (summed.flips != actual).sum() <= (plain.flips != actual).sum()
+    decoder = without_trellis(compiled(dem, "rg-ensemble"))
+    shots, actual = sample(dem, 30_000)
+    *others, last = decoder._engine.stages
+    refined = decoder._engine.judge(pack(shots), Output.PREDICTIONS).verdict
+    with_stages(decoder, [*others, dataclasses.replace(last, near_ties=None)])
+    plain = decoder._engine.judge(pack(shots), Output.PREDICTIONS).verdict
+    is_changed = (refined.flips != plain.flips)[:, 0]
+    assert is_changed.sum() > 10
+    assert plain.doubt[is_changed].min() > special.expit(-last.rg_tie_gap)
+    assert (refined.flips != actual).sum() <= (plain.flips != actual).sum()
