@@ -35,7 +35,7 @@ __all__ = [
     "toric_memory_circuit",
 ]
 
-# Imported on first use, so that `stim-rg --help` waits for neither sinter nor numba.
+# The names are imported on first use, so that `stim-rg --help` waits for neither sinter nor numba.
 _HOMES = {
     "CompiledRGDecoder": "decoders.compiled",
     "QuditToricDecoder": "decoders.qudits",

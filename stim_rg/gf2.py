@@ -1,7 +1,7 @@
-"""Gaussian elimination over GF(2), on vectors that are the bits of Python ints.
+"""Gaussian elimination over GF(2), on vectors that are the bits of Python integers.
 
-This serves planning, and single shots with few unknowns. Mending's kernel for the clusters of a
-shot is in `methods/mending/elimination.py`.
+This serves planning, and single shots with few unknowns. BP synthesis has a kernel of its own for
+the clusters of a shot.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 
 class Basis:
-    """Independent masks, each with a highest bit of its own: its pivot."""
+    """Linearly independent masks, each of which has a different highest bit, called its pivot."""
 
     def __init__(self, masks: Iterable[int] = ()) -> None:
         self._by_pivot: dict[int, int] = {}
@@ -22,16 +22,16 @@ class Basis:
         return len(self._by_pivot)
 
     def __contains__(self, mask: int) -> bool:
-        """Whether it is a sum of members."""
+        """Return whether the mask is a sum of members."""
         return not self.reduced(mask)
 
     @property
     def members(self) -> list[int]:
-        """In the order in which they came."""
+        """The members, in the order in which they were added."""
         return list(self._by_pivot.values())
 
     def add(self, mask: int) -> bool:
-        """Returns whether the mask was independent of the members."""
+        """Add a mask if it is independent of the members, and return whether it was."""
         mask = self.reduced(mask)
         if mask:
             self._by_pivot[mask.bit_length()] = mask
@@ -39,20 +39,23 @@ class Basis:
         return bool(mask)
 
     def reduced(self, mask: int) -> int:
-        """The mask plus members, such that its highest bit is no pivot."""
+        """Add members to the mask until its highest bit is not a pivot, and return the result."""
         while member := self._by_pivot.get(mask.bit_length()):
             mask ^= member
         return mask
 
     def remainder(self, mask: int) -> int:
-        """The mask plus members, such that none of its bits is a pivot. This is linear."""
+        """Add members to the mask until none of its bits is a pivot.
+
+        The result is linear in the mask.
+        """
         while pivots := mask & self._pivots:
             mask ^= self._by_pivot[pivots.bit_length()]
         return mask
 
 
 def reduced_basis(masks: Iterable[int], limit: int) -> Basis:
-    """No member has the pivot of an earlier one. It is cut short after `limit + 1` members."""
+    """Return a basis in which no member has the pivot of an earlier one, with up to `limit + 1`."""
     basis = Basis()
     for mask in dict.fromkeys(masks):
         basis.add(basis.remainder(mask))
@@ -62,7 +65,7 @@ def reduced_basis(masks: Iterable[int], limit: int) -> Basis:
 
 
 def earliest_solution(masks: Sequence[int], wanted: int) -> list[int] | None:
-    """The places of masks that add up to `wanted`, with later ones only where earlier ones fail."""
+    """Return the places of masks that add up to `wanted`, preferring earlier ones, or None."""
     # Below each mask, a bit for its place records which masks a sum is made of.
     count = len(masks)
     basis = Basis()
@@ -82,7 +85,7 @@ def set_bits(mask: int) -> list[int]:
 
 
 def mask_of(bits: Iterable[int]) -> int:
-    """A bit that comes twice cancels."""
+    """Return the mask with these bits set. A bit that is given twice cancels."""
     mask = 0
     for bit in bits:
         mask ^= 1 << int(bit)

@@ -1,4 +1,4 @@
-"""What all kinds of BP start from, and offer to the decoder families."""
+"""The base class of the kinds of BP that run on a decoding graph."""
 
 from __future__ import annotations
 
@@ -29,17 +29,20 @@ class GraphBP(ABC):
         self.varied, self._columns = graph.varied_rows()
 
     def varied_odds(self, work: Workspace) -> np.ndarray:
-        """[one of `varied`, lane]"""
+        """Return the block's odds of the mechanisms that vary, as [one of `varied`, lane]."""
         p = work.chances[self._columns]
         odds = p / (1 - p)
         return odds if self.power == 1 else odds**self.power
 
     @abstractmethod
     def schedule(self, sweeps: int) -> list[np.ndarray]:
-        """The sectors with observables go first and last, and the others in between."""
+        """Return the steps of so many sweeps. Sectors with observables go first and last."""
 
     def wary_schedules(self, sweeps: int) -> list[list[np.ndarray]]:
-        """In which edges hear of each other once, and never. None if they cannot be kept apart."""
+        """Return two schedules, in which correlated edges inform each other once and never.
+
+        The list is empty if this kind of BP cannot keep the edges apart.
+        """
         return []
 
     @abstractmethod
@@ -49,7 +52,7 @@ class GraphBP(ABC):
 
 @dataclass(frozen=True, eq=False)
 class PlainBP:
-    """A kind of BP with its schedule, which favours no class."""
+    """A kind of BP together with its schedule."""
 
     bp: GraphBP
     schedule: list[np.ndarray]
@@ -60,7 +63,10 @@ class PlainBP:
 
 
 def _tempering(edge_odds: np.ndarray) -> float:
-    """The power that lifts very small odds into the range of float32. It is undone at the top."""
+    """Return the power that lifts very small odds into the range of single precision.
+
+    The methods undo it when they compare classes.
+    """
     typical = np.average(edge_odds, weights=edge_odds / edge_odds.max()) if len(edge_odds) else 1
     if typical >= _SMALLEST_TYPICAL_ODDS:
         return 1

@@ -1,7 +1,7 @@
-"""Sum-product on any parity checks, in odds and one check after another.
+"""Kernels of sum-product BP on any parity checks, which update one check after another.
 
-A *socket* joins a check to one of its variables. `state` has a row for each variable, with its
-posterior, and one for each socket, with the message that its check last sent.
+A *socket* joins a check to one of its variables. `state` has a row of posterior odds for each
+variable, and a row for each socket, with the message that its check last sent.
 """
 
 from __future__ import annotations
@@ -14,10 +14,11 @@ from stim_rg.compiler.values import Index, Lanes, Mask, Memory
 from stim_rg.simd.weights import load, odds_of, splat, store, xor_pairs
 from stim_rg.tuning import bp as tuning
 
-# Columns of a check: its detector, or -1 if it is always even, and the rows of its sockets.
+# These are the columns of a check: its detector, or -1 if it is always even, and the range of its
+# sockets' rows.
 DETECTOR, FIRST_SOCKET, END_SOCKET = range(3)
 ROWS_PER_SOCKET = 3
-"""At the start of `state`, for the check in hand."""
+"""The start of `state` has so many rows of scratch space for each socket of the current check."""
 _POSTERIOR_LIMIT = 1e28
 
 
@@ -35,7 +36,7 @@ def sweep_checks(
     state: np.ndarray,
     is_damped: bool,
 ) -> None:
-    """`variables` has, for each socket's row, its variable's row."""
+    """Update each check in turn. `variables` maps each socket's row to its variable's row."""
     mode = flush_denormals()
     for check in range(len(checks)):
         first, end = checks[check, FIRST_SOCKET], checks[check, END_SOCKET]
@@ -64,7 +65,7 @@ def _charge_pair(charge: Mask) -> tuple[Lanes, Lanes]:
 
 
 def _as_chances(odds: Lanes) -> tuple[Lanes, Lanes]:
-    """Their sum is 1, so parities of any length stay in range."""
+    """Turn odds into two probabilities, so that parities of any length stay in range."""
     zero = (odds + 1).reciprocal()
     return zero, odds * zero
 

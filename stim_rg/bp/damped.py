@@ -1,4 +1,4 @@
-"""Damped BP on the two sides of any model. It does not settle, and so keeps rival classes alive."""
+"""Damped min-sum BP on the two bases of any model, which keeps competing classes visible."""
 
 from __future__ import annotations
 
@@ -23,11 +23,15 @@ class Memory(NamedTuple):
     messages: np.ndarray
     shares: np.ndarray
     charges: np.ndarray
-    """Of the block that the state is for."""
+    """These are the syndromes of the block to which the state belongs."""
 
 
 class DampedBP:
-    """The state has the parts' rows, a row of zeros, and the distinct odds and their logs."""
+    """The tables of damped BP.
+
+    Its state has planes of rows for the error components, then a row of zeros, and then the
+    distinct odds of the mechanisms and their logs.
+    """
 
     def __init__(
         self,
@@ -37,7 +41,7 @@ class DampedBP:
         varying: Varying | None,
         sweeps: int | None,
     ) -> None:
-        """`sweeps` counts those of one side."""
+        """Plan BP with so many `sweeps` for each basis, or with the usual number."""
         self._sweeps = tuning.DAMPED_SWEEPS if sweeps is None else int(sweeps)
         self.mechanisms = mechanisms
         self.sides = sides
@@ -50,7 +54,7 @@ class DampedBP:
         )
         varied, self.columns = varied_rows(varying, mechanisms.numbers)
         self.varied = varied
-        """The mechanisms whose probabilities come with the shot, in these `columns` of it."""
+        """These mechanisms have per-shot probabilities, which stand in `columns` of the batch's."""
         self._steady, kind = np.unique(np.append(p, 0), return_inverse=True)
         kind[varied] = len(self._steady) + np.arange(len(varied))
         self.zero_row = PLANES * len(parts)
@@ -76,11 +80,13 @@ class DampedBP:
         self.rows = sum(self._sizes)
 
     def propagate(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
-        """The state [row, lane], until the next call."""
+        """Run BP on a block, and return its state [row, lane], which is valid until the next call."""
         return self._propagate(charges, work.chances, work.own(self._allocate_lanes))
 
     def propagate_first(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
-        """The first lane of that state. Without the other lanes, it fits in the caches."""
+        """Run BP on a block's first shot alone, whose state is small enough to stay in the CPU's
+        cache.
+        """
         return self._propagate(charges, work.chances[:, 0], work.own(self._allocate_floats))
 
     def _propagate(self, charges: np.ndarray, chances: np.ndarray, memory: Memory) -> np.ndarray:
@@ -89,7 +95,7 @@ class DampedBP:
         if len(self.columns):
             self._set_odds(memory.state, len(self._steady), chances[self.columns])
         own = charges[: len(memory.charges)]
-        # A lone shot in doubt comes back for each wider sum.
+        # A single hard shot comes back for each wider beam, and then needs no new BP.
         if has_new_odds or own.tobytes() != memory.charges.tobytes():
             memory.charges[:] = own
             minsum.propagate(self._network, has_new_odds, self._sweeps, charges, *memory[:-1])
@@ -107,7 +113,7 @@ class DampedBP:
         return memory
 
     def _set_odds(self, state: np.ndarray, first: int, p: np.ndarray) -> None:
-        """`p` has a row for each kind of mechanism, with one value for all lanes or for each."""
+        """Store the odds of probabilities `p`, whose rows have one value for all lanes or for each."""
         odds = np.maximum((p / (1 - p)) ** self.power, _LEAST_ODDS).reshape(len(p), -1)
         rows = state.reshape(len(state), -1)
         for start, values in (0, odds), (self._kinds, np.log(odds)):

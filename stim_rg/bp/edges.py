@@ -1,4 +1,4 @@
-"""The tables of edge BP."""
+"""The tables of BP on a graph's edges."""
 
 from __future__ import annotations
 
@@ -103,14 +103,14 @@ class EdgeBP(GraphBP):
 
 
 def odds_sums(odds: np.ndarray, uses: sparse.csr_array) -> np.ndarray:
-    """A row of `IN_ALL`, `ALONE` and `WITHOUT_ONE` for each edge, from its mechanisms' odds."""
+    """Return the columns `IN_ALL`, `ALONE` and `WITHOUT_ONE` of each edge, from mechanisms' odds."""
     joint = odds * (np.diff(uses.indptr) > 1)
     typical = joint**2 @ uses / np.maximum(joint @ uses, ODDS_FLOOR)
     return np.column_stack([odds @ uses, (odds - joint) @ uses, odds @ uses - typical])
 
 
 def _padded_ends(ends: np.ndarray, detectors: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each detector's ends, filled up with a last edge whose odds stay at zero."""
+    """List the edge ends at each detector, padded with an extra edge whose odds stay at zero."""
     attached = np.flatnonzero(ends.ravel() >= 0)
     detector = ends.ravel()[attached]
     count = np.bincount(detector, minlength=detectors)
@@ -124,7 +124,11 @@ def _padded_ends(ends: np.ndarray, detectors: int) -> tuple[np.ndarray, np.ndarr
 
 
 def link_tables(joint: sparse.csr_array, odds: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The products to form, then for each edge and each of its mechanisms, a partner and odds."""
+    """Return the tables of the mechanisms that flip several edges.
+
+    They list the products of supports to form, where each edge's links start, and each link's
+    partner and odds.
+    """
     sizes = np.diff(joint.indptr)
     edge_count = joint.shape[1]
     partners = np.zeros(joint.nnz, np.int32)

@@ -1,7 +1,7 @@
-"""Error BP: edge BP without its shortcut, at several times its cost.
+"""BP with a variable for each error, which is more accurate than BP on edges, and slower.
 
-Each mechanism is a variable. So is each edge, with a check that it is the sum of its mechanisms.
-Then likely mechanisms can cancel, and one can explain another away.
+Each edge is a variable too, with a check that it is the sum of its mechanisms. So likely mechanisms
+can cancel, and one of them can explain another away.
 """
 
 from __future__ import annotations
@@ -20,7 +20,10 @@ from stim_rg.simd.tables import offsets, table
 from stim_rg.tuning import bp as tuning
 
 MAIN, INFORMING = "MI"
-"""The sectors with observables, and the others. A string of them has a letter for each sweep."""
+"""These letters stand for the sectors with observables, and for the others.
+
+A string of them is a schedule, with a letter for each sweep.
+"""
 
 
 def has_likely_joints(graph: Graph) -> bool:
@@ -31,7 +34,7 @@ def has_likely_joints(graph: Graph) -> bool:
 
 
 class CheckNetwork:
-    """Mechanisms, the parts that they are sums of, and the parts' detectors."""
+    """A Tanner graph of mechanisms, of the components that they flip, and of those ones' detectors."""
 
     def __init__(
         self,
@@ -40,7 +43,10 @@ class CheckNetwork:
         ends: tuple[np.ndarray, np.ndarray],
         only_informs: np.ndarray,
     ) -> None:
-        """`ends` lists each part and one of its detectors. `only_informs` is by detector."""
+        """Build the checks.
+
+        `ends` pairs components with detectors, and `only_informs` is by detector.
+        """
         part, detector = ends
         uses = mechanism_parts.tocoo()
         parts = np.arange(uses.shape[1])
@@ -51,7 +57,8 @@ class CheckNetwork:
         self.mechanism_rows = self.part_rows[-1] + 1 + np.arange(len(odds))
         starts += self.part_rows[-1] + 1 + len(odds)
         socket_rows = starts[0] + np.argsort(np.argsort(check, kind="stable"))
-        # What each part hears from its mechanisms, and at each of `ends` from its detector.
+        # These rows hold what each component hears from its mechanisms, and from each of its
+        # detectors.
         self.prior_rows = socket_rows[parts]
         self.end_rows = socket_rows[len(check) - len(part) :]
 
@@ -70,7 +77,10 @@ class CheckNetwork:
         self.detectors = {MAIN: detectors[~only_informs], INFORMING: detectors[only_informs]}
 
     def schedule(self, turns: str) -> list[np.ndarray]:
-        """Sectors hear of each other when the letter changes."""
+        """Return the steps for a string of letters.
+
+        Sectors inform each other when the letter changes.
+        """
         steps = [self._sums[MAIN if turns.startswith(INFORMING) else INFORMING]]
         for letter, run in itertools.groupby(turns):
             steps += [

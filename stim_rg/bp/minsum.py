@@ -1,6 +1,6 @@
-"""Kernels of damped min-sum BP on a model's parts.
+"""Kernels of damped min-sum BP on a model's error components.
 
-A row of the state is the lanes of a block of shots, or a single float for the block's first shot.
+A row of the state holds either the lanes of a block of shots, or one float for its first shot.
 """
 
 from __future__ import annotations
@@ -23,26 +23,30 @@ from stim_rg.simd.weights import load, splat, store
 from stim_rg.tuning import bp as tuning
 
 POSTERIOR, PRIOR, ODDS, AGAINST, UNINFORMED, PLANES = range(6)
-"""Each plane has a row for each part: its log odds; those before its detectors are heard, also as
-odds; the damped odds that its detectors give against it; and its odds before any shot is seen.
-When BP ends, the first plane holds the parts' supports instead."""
+"""The state has these planes, each with a row for every error component.
+
+They hold its posterior log odds, its prior log odds, its prior odds, the damped odds that its
+detectors give against it, and its odds before any shot is seen. When BP ends, the first plane holds
+each component's support instead, which is what its detectors add to its mechanisms' log odds.
+"""
 _LIMIT = 30.0
 
 
 @bundle
 class Network(NamedTuple):
-    """Mechanisms are named by the row of their odds."""
+    """The Tanner graph of the error components. A mechanism is named by the row of its odds."""
 
     detectors: np.ndarray
-    """Rows (detector, first message, end message), side by side."""
+    """Each row has a detector and the range of its messages. The first basis comes first."""
     parts: np.ndarray
-    """Of each message."""
+    """Each message has its error component here."""
     alone: np.ndarray
-    """For each part, the mechanism that has no other."""
+    """Each error component has the mechanism here that consists of it alone."""
     links: np.ndarray
-    """Rows (part of side 0, part of side 1, mechanism)."""
+    """Each row has a component of the first basis, one of the second, and the mechanism of both."""
     bounds: np.ndarray
-    """[detectors or parts, side]: where each side starts, and where the last one ends."""
+    """Row 0 says where each basis starts and ends among the detectors, and row 1 among components.
+    """
 
 
 @kernel
@@ -55,7 +59,7 @@ def propagate(
     messages: np.ndarray,
     shares: np.ndarray,
 ) -> None:
-    """Each side has so many `sweeps`, in turns of two, and side 0 has the last word."""
+    """Give each basis so many `sweeps`, in turns of two, and end with the first basis."""
     mode = flush_denormals()
     count = len(network.alone)
     links = entries(network.links)
@@ -85,9 +89,9 @@ def propagate(
 def _hear_other_side(
     network: Network, side: int, is_first: bool, state: np.ndarray, shares: np.ndarray
 ) -> None:
-    """A part's odds are the sum of its mechanisms', each weighed by its other part's support.
+    """Set each component's prior to the sum of its mechanisms' odds, given the other basis.
 
-    A link's row of `shares` is its share in the odds of the part that heard it last.
+    A link's row of `shares` is its share in the odds of the component that last heard from it.
     """
     links = entries(network.links)
     bounds = network.bounds[1]
@@ -137,7 +141,7 @@ def _signs(fired: Mask, sign: Lanes) -> Lanes:
 def collect(
     state: Memory, part: Index, messages: Memory, k: Index, least: Lanes, second: Lanes, sign: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Until `answer`, the message's row holds the opposite message."""
+    """Gather one incoming message, and leave it in the message's row until `answer` replaces it."""
     messages[k] = heard = state[part] - messages[k]
     size = abs(heard)
     return least.at_most(size), second.at_most(least.at_least(size)), sign.times_sign(heard)
@@ -190,5 +194,5 @@ def _replace_prior(state: Memory, count: Index, part: Index) -> None:
 
 @traced()
 def _store_support(state: Memory, count: Index, part: Index) -> None:
-    """What the part adds to the log odds of each of its mechanisms."""
+    """Store what the component's detectors add to the log odds of each of its mechanisms."""
     state[part] = (state[count * AGAINST + part] + state[count * ODDS + part]).log() * -1

@@ -1,7 +1,7 @@
-"""Sum-product on the model's own graph, in odds.
+"""Kernels of sum-product BP on the edges of a decoding graph, in terms of odds.
 
-An edge is `EDGE_ROWS` rows of `beliefs`: its odds, and the messages from its two detectors. The
-message from a boundary is 1. Edges are in the order in which a sweep first visits them.
+An edge has `EDGE_ROWS` rows of `beliefs`, with its odds and the messages from its two detectors.
+The message from a boundary is 1. Edges are in the order in which a sweep first visits them.
 """
 
 from __future__ import annotations
@@ -18,21 +18,22 @@ from stim_rg.simd.weights import load, odds_of, splat, store, xor_pairs
 ODDS, FROM_U, FROM_V, EDGE_ROWS = range(4)
 MESSAGE_LIMIT = 1e7
 ODDS_LIMIT = 1e10
-# Columns of a detector's row: its number, and where its ends start, the edges that it is the first
-# to visit, and those that it is the last to visit.
+# A detector's row has its number, and the starts of three lists: its edge ends, the edges that it
+# visits first, and the edges that it visits last.
 DETECTOR, ENDS, FIRST_VISITS, LAST_VISITS = range(4)
-# A step: its rows of detectors, and whether it starts afresh, reads supports and writes them.
+# A step has a range of detectors, and says whether it starts afresh, reads supports and writes
+# them.
 FIRST_ROW, END_ROW, IS_FRESH, READS, WRITES = range(5)
-# An end is three rows of `beliefs`: the odds, the far detector's message and this one's.
+# An edge end names three rows of `beliefs`: the odds, the far detector's message and this one's.
 OWN_ODDS, ARRIVING, LEAVING = range(3)
-# An edge's entries of `edge_odds`: its odds in all, those of the mechanisms that flip it alone, and
-# its typical odds r without one of the others.
+# An edge has three entries in `edge_odds`: its total odds, the odds of the mechanisms that flip
+# only this edge, and its typical odds r without one of the other mechanisms.
 IN_ALL, ALONE, WITHOUT_ONE = range(3)
-# A product is three rows of `support`.
+# A product names three rows of `support`.
 PRODUCT, LEFT, RIGHT = range(3)
 LINKS_AT_ONCE = 3
 FEW_EDGES, MANY_EDGES = 6, 12
-"""Detectors with just so many ends, which an edge of odds 0 can fill up, run unrolled code."""
+"""Detectors are padded to one of these numbers of edges where possible, to run unrolled code."""
 _PREFETCH_EDGES = 24
 
 
@@ -56,10 +57,10 @@ def sweep_detectors(
     support: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """Detector by detector, tell each edge the odds that the others leave the charge unexplained.
+    """Update one detector after another, and send each of its edges the odds that it must flip.
 
-    A mechanism that joins edges adds to the odds of each: its own odds, times the partner's
-    `support` (c + r) / (1 + c * r), where c is the product of the partner's two messages.
+    A mechanism of several edges adds its own odds to each of them, times the partner edge's
+    `support`. That is (c + r) / (1 + c * r), where c is the product of the partner's two messages.
     """
     mode = flush_denormals()
     is_fresh = step[IS_FRESH]
@@ -99,7 +100,7 @@ def sweep_detectors(
 
 @kernel
 def multiply_supports(products: np.ndarray, support: np.ndarray) -> None:
-    """The products, in order, give the partner for a mechanism of three or more edges."""
+    """Multiply supports in order, which gives the partners for mechanisms of three or more edges."""
     for k in range(len(products)):
         a, b = load(support, products[k, LEFT]), load(support, products[k, RIGHT])
         store(support, products[k, PRODUCT], _bounded_product(a, b))
@@ -141,7 +142,7 @@ def _charge_pair(charge: Mask) -> tuple[Lanes, Lanes]:
 
 
 def _extended(even: Lanes, odd: Lanes, odds: Lanes) -> tuple[Lanes, Lanes]:
-    """The parity with one more edge, rescaled because there may be any number of them."""
+    """Add one more edge to a parity, and rescale it, since there may be any number of edges."""
     even, odd = xor_pairs((even, odd), (1, odds))
     scale = (even + odd).reciprocal()
     return even * scale, odd * scale

@@ -1,1 +1,1 @@
-"""Circuit generators."""
+"""Generators of the circuits that Stim does not generate itself."""

@@ -14,7 +14,7 @@ from stim_rg.model.limits import check_code_size
 SUBSYSTEM_CODES = ("subsystem_color_code", "subsystem_colour_code")
 QUDIT_CODE = "qudit_toric_code"
 CODES = "toric_code", "color_code", "colour_code", *SUBSYSTEM_CODES
-"""Those that have a circuit."""
+"""These codes have a circuit."""
 
 
 def memory_circuit(

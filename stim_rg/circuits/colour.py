@@ -7,15 +7,15 @@ import itertools
 import stim
 
 _GREEN, _BLUE, _RED = 4, 5, 3
-"""The marks of Z-type checks."""
+"""Z-type checks have these marks as their fourth coordinate."""
 
 
 def colour_memory_circuit(
     *, distance: int, rounds: int | None, basis: str, noise: str | None, p: float | None
 ) -> stim.Circuit:
-    """The 4.8.8 code of 2 d^2 qubits, with all four logical operators of one basis.
+    """Return a memory of the 4.8.8 code of 2 d^2 qubits, with all four observables of one basis.
 
-    Checks sit on a d x d grid: green octagons where both coordinates are even, blue ones where
+    Checks sit on a d x d grid, with green octagons where both coordinates are even, blue ones where
     both are odd, and red squares between. A qubit is a triangle of one check of each colour.
     """
     if noise not in ("code_capacity", "phenomenological") or p is None:
@@ -57,7 +57,8 @@ def colour_memory_circuit(
     for k, (place, support) in enumerate(checks.items() if misread else ()):
         lines.append(detector(place, [q - len(qubits) for q in (k - n, *support)]))
     for number, (axis, line) in enumerate(itertools.product((0, 1), repeat=2)):
-        # Along a line of checks, the two qubits of each square that lie on its one side.
+        # A logical operator follows a line of checks, and takes the two qubits of each square on
+        # one side of it.
         loop = [
             k for k, q in enumerate(qubits) if (q[0][axis], q[1 + axis][axis]) == (line, line + 1)
         ]

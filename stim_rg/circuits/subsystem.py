@@ -16,14 +16,14 @@ import stim
 
 _EAST, _NORTH, _WEST, _SOUTH = range(4)
 _X, _Z, _Y = 1, 2, 3
-"""They multiply by xor, but for a phase."""
+"""With these numbers, Paulis multiply by xor, up to a phase."""
 Operator = dict[int, int]
 
 
 def subsystem_colour_circuit(
     *, distance: int, rounds: int | None, basis: str, noise: str | None, p: float | None
 ) -> stim.Circuit:
-    """12 d^2 qubits and perfect measurements. All four logical operators are tracked."""
+    """Return a memory of 12 d^2 qubits with perfect measurements, and all four logical operators."""
     if (
         noise not in ("code_capacity", "code_capacity_depolarizing")
         or p is None
@@ -77,12 +77,14 @@ class _Tiling:
                 self._corners[vertex].append((face, k))
 
     def stabilizers(self, face: int) -> list[Operator]:
-        """All of the face's links, and what its vertices make."""
+        """Return a face's two stabilizers, which are made from its links and from its vertices."""
         loop = {self._qubit(face, k): _Z for k in range(len(self.faces[face]))}
         return [loop, self.operator(self.faces[face])]
 
     def strings(self) -> list[list[int]]:
-        """Around the torus each way, from square to square and from octagon to octagon."""
+        """Return strings around the torus each way, from square to square and from octagon to
+        octagon.
+        """
         line = range(self._size)
         vertex = self._vertex
         return [

@@ -10,7 +10,7 @@ import stim
 NOISE_MODELS = "code_capacity", "code_capacity_depolarizing", "phenomenological", "circuit"
 
 _Point = tuple[int, int]
-# The order in which an ancilla meets its data qubits. With it X and Z checks commute.
+# An ancilla meets its data qubits in this order, with which the X and Z checks commute.
 _DIRECTIONS = {"X": [(1, 0), (0, 1), (0, -1), (-1, 0)], "Z": [(1, 0), (0, -1), (0, 1), (-1, 0)]}
 
 
@@ -98,7 +98,10 @@ def _check_arguments(
 
 
 class _Writer:
-    """Qubit (x, y) is data if x + y is even. X checks have odd x, and Z checks odd y."""
+    """Writes the circuit.
+
+    Qubit (x, y) is data if x + y is even. X checks have odd x, and Z checks odd y.
+    """
 
     def __init__(
         self, distance: int, basis: str, noise: str | None, p: float, *strengths: float

@@ -1,1 +1,1 @@
-"""The `stim-rg` command, one module for each subcommand."""
+"""The `stim-rg` command, with one module for each subcommand."""

@@ -1,4 +1,4 @@
-"""`stim-rg collect`: the flags are parsed by sinter, and all of them keep their meaning."""
+"""`stim-rg collect`, whose flags are parsed by sinter and keep their meaning there."""
 
 from __future__ import annotations
 

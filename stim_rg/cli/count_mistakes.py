@@ -91,7 +91,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
 
 
 def _metadata(text: str) -> Any:
-    """JSON, or keys and values whose numbers are read as such."""
+    """Parse JSON, or else keys and values, of which the numbers are read as numbers."""
     try:
         return json.loads(text)
     except ValueError:
@@ -130,7 +130,7 @@ def _with_observables(
 def _confidences(
     stream: decoding.ShotStream, batch: decoding.ShotBatch, predicted: np.ndarray
 ) -> np.ndarray:
-    """In the plain predictions, so that the curve starts at the plain count."""
+    """Return the confidences in the plain predictions, so that the curve starts at the plain count."""
     verdict = stream.judge(batch, Output.PROBABILITIES)
     confidences = verdict.confidences()
     agrees = (verdict.flips == predicted).all(axis=1)

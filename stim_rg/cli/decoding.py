@@ -21,11 +21,11 @@ from stim_rg.io.model_files import read_model
 class ShotBatch(NamedTuple):
     packed: np.ndarray
     appended: np.ndarray
-    """The observables that came with the shots."""
+    """These are the observables that came with the shots."""
     probabilities: np.ndarray | None
-    """Of the errors that vary."""
+    """These are the per-shot probabilities of the errors that vary."""
     first: int
-    """The number of its first shot."""
+    """This is the number of the batch's first shot."""
 
 
 def add_shot_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
@@ -64,7 +64,7 @@ def add_format(parser: argparse.ArgumentParser, flag: str, default: str) -> None
 def read_input(
     args: argparse.Namespace, model: Any, batch: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The batches of `--in`. The `model` has `num_detectors` and `num_observables`."""
+    """Read the batches of `--in`. The `model` must have `num_detectors` and `num_observables`."""
     appended = model.num_observables if args.in_includes_appended_observables else 0
     return shot_files.read_shots(
         args.shots, args.in_format, detectors=model.num_detectors, observables=appended, batch=batch
@@ -73,7 +73,10 @@ def read_input(
 
 class ShotStream:
     def __init__(self, args: argparse.Namespace, other_format: str) -> None:
-        """`other_format` is that of the file whose batches go with those of the shots."""
+        """Prepare the decoding.
+
+        `other_format` is that of a file whose batches go with the shots'.
+        """
         self._args = args
         self.decoder = flags.compile_decoder(args.decoder, read_model(args.dem), args.threads)
         self.shots = 0
@@ -88,7 +91,7 @@ class ShotStream:
 
     @property
     def varied_errors(self) -> list[int]:
-        """The errors whose probabilities come with each shot."""
+        """The errors that have per-shot probabilities."""
         return [] if self._indices is None else self._indices.ravel().tolist()
 
     def batches(self) -> Iterator[ShotBatch]:

@@ -1,4 +1,4 @@
-"""`stim-rg estimate`."""
+"""`stim-rg estimate`, which estimates failure rates that are too low to sample."""
 
 from __future__ import annotations
 
@@ -52,7 +52,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
             known[task.key] = file, task, entry
     files, tasks, entries = zip(*known.values(), strict=True)
     if args.plot:
-        _points(entries, goal.precision)  # Refuses metadata without d and p before the long part.
+        # This refuses metadata without d and p before the long computation.
+        _points(entries, goal.precision)
 
     work = [(t, e.progress) for t, e in zip(tasks, entries, strict=True)]
     shown = time.monotonic()
@@ -68,7 +69,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
                     shown = time.monotonic()
                     _show([e for k, e in enumerate(entries) if k not in refusals], goal, pool)
     finally:
-        # Also after an interruption, when this may be the only copy.
+        # The results are printed even after an interruption, when this may be their only copy.
         done = [e for k, e in enumerate(entries) if e.progress.seconds and k not in refusals]
         if stored:
             stored.save(done, goal.precision)

@@ -1,4 +1,4 @@
-"""`stim-rg explain`."""
+"""`stim-rg explain`, which finds out why circuits fail."""
 
 from __future__ import annotations
 

@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 
 
 def positive(text: str) -> int:
-    """An integer of at least 1."""
+    """Parse an integer of at least 1."""
     if not text.replace("_", "").isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a positive integer")
     return int(text)
 
 
 def without_commas(words: Iterable[str]) -> list[str]:
-    """The distinct items of a list given with commas, spaces or both."""
+    """Return the distinct items of a list that is given with commas, spaces or both."""
     return list(dict.fromkeys(item.strip() for w in words for item in w.split(",") if item.strip()))
 
 
@@ -37,7 +37,9 @@ def picture_path(text: str) -> str:
 
 
 def table_or_picture_path(text: str) -> str:
-    """Refuse the name of a kind of picture that cannot be drawn, lest it receive a table."""
+    """Refuse a name that ends in a picture format which cannot be drawn, or it would receive a
+    table.
+    """
     kind, _ = mimetypes.guess_type(text)
     return picture_path(text) if (kind or "").startswith("image/") else text
 
@@ -53,7 +55,7 @@ def add_decoder(parser: argparse.ArgumentParser, default: str) -> None:
 
 
 def add_source(parser: argparse.ArgumentParser, *names: str) -> None:
-    """A circuit or model, named with or without a flag."""
+    """Add an argument for a circuit or model, which can be named with or without a flag."""
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("file", nargs="?", help="a circuit or a detector error model")
     source.add_argument(*names, dest="source", metavar="FILE", help="the same")
@@ -78,7 +80,7 @@ def custom_decoders(sources: list[str]) -> dict[str, Any]:
 
 
 def add_goal(parser: argparse.ArgumentParser, time_limit: str) -> None:
-    """The flags of the estimator."""
+    """Add the flags of the estimator."""
     parser.add_argument(
         "--precision", type=float, default=PRECISION, help=f"high / rate - 1; default: {PRECISION}"
     )

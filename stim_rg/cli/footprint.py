@@ -1,4 +1,4 @@
-"""`stim-rg footprint`."""
+"""`stim-rg footprint`, which extrapolates to the distance that a target needs."""
 
 from __future__ import annotations
 
@@ -28,7 +28,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     if args.observables:
         results = [result._replace(observables=args.observables) for result in results]
     placed = [result for result in results if _has_distance(result)]
-    points = points_of(placed or results, needs_p=False)  # Without any, this names the cause.
+    # If no result is usable, this call raises an error that names the cause.
+    points = points_of(placed or results, needs_p=False)
     qubits = _qubit_count(args.qubits_func) if args.qubits_func else None
     print("\n".join(footprint_lines(points, args.target, qubits)))
     for result in results:

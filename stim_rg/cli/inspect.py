@@ -1,4 +1,4 @@
-"""`stim-rg inspect`."""
+"""`stim-rg inspect`, which describes how a model would be decoded."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`stim-rg learn`."""
+"""`stim-rg learn`, which fits a model's probabilities to recorded shots."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
 
 
 def _shot_count(args: argparse.Namespace, bits: int) -> int | None:
-    """For the progress bar, where the size of the file tells."""
+    """Return the number of shots for the progress bar, if the size of the file tells it."""
     shot_bytes = {"b8": (bits + 7) // 8, "01": bits + 1, "ptb64": bits / 8}.get(args.in_format)
     if not (shot_bytes and args.shots and os.path.isfile(args.shots)):
         return None

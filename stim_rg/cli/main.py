@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @contextlib.contextmanager
 def _stopping_on_signals() -> Iterator[None]:
-    """By default, SIGTERM and SIGHUP end the process at once, and leave files and workers."""
+    """Turn SIGTERM and SIGHUP into an exception, since by default they leave files and workers."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -96,13 +96,16 @@ def _stop(number: int, _: object) -> None:
 
 
 class _Stop(BaseException):
-    """Finalizers and some imports swallow what a handler raises. Then the signal comes again."""
+    """The exception of a signal.
+
+    If a finalizer or an import swallows it, the signal is sent again.
+    """
 
     number: int
 
     def __del__(self) -> None:
         if signal.getsignal(self.number) is _stop:
-            # From here, it would be swallowed too.
+            # If it were raised from here, it would be swallowed too.
             threading.Timer(0.1, os.kill, (os.getpid(), self.number)).start()
 
 

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from stim_rg.io.output import is_stream
 
 Paths = Mapping[str, str | Sequence[str] | None]
-"""The file or files of each flag."""
+"""Such a mapping has the file or files of each flag."""
 
 
 def check_paths(parser: argparse.ArgumentParser, *, inputs: Paths, outputs: Paths) -> None:
@@ -41,7 +41,7 @@ def _is_same_file(first: str, second: str) -> bool:
 
 
 def _check_writable(path: str) -> None:
-    """Missing folders are made later, so the nearest one that exists must allow that."""
+    """Check that a file can be written, or that the nearest existing folder allows making it."""
     file = pathlib.Path(path).resolve()
     folder = next(parent for parent in file.parents if parent.exists())
     if not folder.is_dir():

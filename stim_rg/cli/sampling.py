@@ -38,7 +38,7 @@ def sample(
     on_progress: Callable[[sinter.Progress], None],
     **options: Any,
 ) -> list[sinter.TaskStats]:
-    """`options` are arguments of `sinter.collect`."""
+    """Sample the tasks, here or on a cluster. `options` are arguments of `sinter.collect`."""
     if scheduler is not None:
         from stim_rg.collection.cluster import collect_on_cluster
         from stim_rg.collection.connect import connected

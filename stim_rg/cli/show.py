@@ -1,4 +1,4 @@
-"""`stim-rg show`."""
+"""`stim-rg show`, which draws how one shot is decoded."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 def _chosen_shot(
     args: argparse.Namespace, dem: stim.DetectorErrorModel
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Its detection events and, if they are known, its observables."""
+    """Return the chosen shot's detection events and, if they are known, its observables."""
     count = dem.num_detectors
     if args.detectors is not None:
         names = [name.removeprefix("D") for name in flags.without_commas(args.detectors)]

@@ -1,4 +1,4 @@
-"""`stim-rg threshold`."""
+"""`stim-rg threshold`, which sweeps the noise and fits a threshold."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""`sinter.collect`, with a Dask client in place of local processes."""
+"""A version of `sinter.collect` that uses a Dask client in place of local processes."""
 
 from __future__ import annotations
 
@@ -131,7 +131,7 @@ def _orders(
     limits: sinter.CollectionOptions,
     counts: dict[str, bool],
 ) -> Iterable[tuple[Any, Job, sinter.CollectionOptions]]:
-    """The task's circuit, job and limits, for each of its decoders."""
+    """Yield the task's circuit, job and limits, once for each of its decoders."""
     limits = task.collection_options.combine(limits)
     if limits.max_shots is None:
         raise ValueError("Give max_shots, here or in each task's collection_options.")

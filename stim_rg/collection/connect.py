@@ -18,7 +18,7 @@ _CONNECT_SECONDS = 5
 
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[Client]:
-    """A client whose failures become messages."""
+    """Provide a client for the cluster at this address, whose failures become plain messages."""
     with connect(address) as client:
         # Only now is Dask known to be installed.
         from stim_rg.collection.outcomes import naming_failures
@@ -53,7 +53,7 @@ def connect(address: str) -> Client:
 
 
 def check_workers(client: Client, addresses: list[str]) -> None:
-    # Nested, so that it travels as code and runs where stim_rg is missing.
+    # This function is nested, so that it travels as code and runs even where stim_rg is missing.
     def installed_version(wanted: str) -> str | None:
         try:
             if (found := importlib.import_module("stim_rg").__version__) == wanted:

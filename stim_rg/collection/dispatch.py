@@ -21,7 +21,7 @@ from stim_rg.collection.outcomes import finished
 
 _POLL_SECONDS = 1
 _BATCHES_PER_THREAD = 2
-"""One runs while the next waits, so that no worker waits for the client."""
+"""Each thread runs one batch while the next one waits, so that no worker waits for the client."""
 
 
 class Dispatcher:
@@ -51,7 +51,10 @@ class Dispatcher:
         existing: Mapping[str, sinter.TaskStats],
         error_key: str | None,
     ) -> Iterator[None]:
-        """Send the tasks and have the workers find their strong ids. Yields while it waits."""
+        """Send the tasks, and have the workers find their strong ids.
+
+        Yield while waiting for them.
+        """
         self._look_for_workers()
         circuits: dict[int, Future] = {}
         for circuit, job, _ in orders:
@@ -80,7 +83,7 @@ class Dispatcher:
         self.is_ready = True
 
     def run(self) -> Iterator[list[sinter.TaskStats]]:
-        """New rows, as batches come back. Each batch is one future, and is read just once."""
+        """Yield new rows as batches come back. Each batch is one future, and is read just once."""
         while not all(ledger.is_done for ledger in self.ledgers):
             self._submit_batches()
             rows = []
@@ -90,7 +93,9 @@ class Dispatcher:
             yield rows
 
     def _submit_batches(self) -> None:
-        """Earlier tasks first, so that a worker's small cache holds all that is under way."""
+        """Submit batches of the earliest tasks first, so that a worker's small cache holds them
+        all.
+        """
         threads = max(sum(self._threads.values()), 1)
         for ledger, inputs in zip(self.ledgers, self._inputs, strict=True):
             while len(self._running) < _BATCHES_PER_THREAD * threads and (
@@ -106,12 +111,16 @@ class Dispatcher:
                 ledger.pending += shots
 
     def _least_busy(self) -> str | None:
-        """Dask would favour the worker that holds the inputs, and the others would start late."""
+        """Return the least busy worker.
+
+        Dask would favour the one with the inputs, and delay the others.
+        """
         batches = collections.Counter(address for *_, address in self._running.values())
         return min(self._threads, key=lambda k: batches[k] / self._threads[k], default=None)
 
     def _send(self, value: Any) -> Future:
-        # A task rather than scattered data: the scheduler can restore it if its worker dies.
+        # The input is a task rather than scattered data, so that the scheduler can restore it if
+        # its worker dies.
         return self._client.submit(pickle.loads, dumps(value), key=_key("input"))
 
     def _finished(self, futures: Iterable[Future]) -> set[Future]:
@@ -133,5 +142,7 @@ class Dispatcher:
 
 
 def _key(kind: str) -> str:
-    """A fresh name, since Dask would otherwise take equal calls for one and share their result."""
+    """Return a fresh key, since Dask would otherwise take equal calls for one and share their
+    result.
+    """
     return f"stim-rg-{kind}-{uuid.uuid4().hex}"

@@ -1,4 +1,4 @@
-"""How much of each task is done, and how large its next batch should be."""
+"""The result store of a task, which knows how much is done and how large the next batch should be."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ class Ledger:
     total: sinter.TaskStats
     error_key: str | None
     pending: int = 0
-    """Shots that are ordered and have not come back."""
+    """So many shots have been ordered and have not yet come back."""
     last_batch: sinter.AnonTaskStats | None = None
 
     @property
@@ -37,7 +37,7 @@ class Ledger:
         return self.shots_left == 0 or self.errors_left == 0
 
     def next_batch(self, slots: int) -> int:
-        """Shots that take about a second, and no more than seem needed. Zero means to wait."""
+        """Return a number of shots that takes about a second and still seems needed, or 0 to wait."""
         if self.is_done:
             return 0
         needed = self.shots_left

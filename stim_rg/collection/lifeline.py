@@ -1,4 +1,4 @@
-"""Ending worker processes with the command that started them, and the reverse."""
+"""Watchdogs that end worker processes with the command that started them, and the reverse."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ _GRACE_SECONDS = 2
 
 @functools.cache
 def end_with_parent() -> None:
-    """Even a parent that is killed outright closes the pipe on which this waits."""
+    """End this process with its parent.
+
+    Even a parent that is killed closes the pipe that this reads.
+    """
     parent = multiprocessing.parent_process()
 
     def wait() -> None:
@@ -34,7 +37,9 @@ def end_with_parent() -> None:
 
 
 class Lifeline:
-    """Ties any process that unpickles it to its parent, for workers that others start."""
+    """An object that ties any process which unpickles it to its parent, for workers that sinter
+    starts.
+    """
 
     def __reduce__(self) -> tuple:
         return _tie_later, ()
@@ -52,7 +57,7 @@ def _tie_later() -> None:
 
 @contextlib.contextmanager
 def failing_with_workers() -> Iterator[None]:
-    """Interrupts the block if a child process dies, for which sinter would wait for ever."""
+    """Interrupt the block if a child process dies, for which sinter would otherwise wait for ever."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -1,4 +1,4 @@
-"""Decoders by name: sinter's, ours, and those of other packages that are installed."""
+"""Looking up decoders by name, among sinter's, ours, and those of other installed packages."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from stim_rg.decoders.presets import sinter_decoders
 
 class _Peer(NamedTuple):
     prefixes: tuple[str, ...]
-    """Of its decoders' names."""
+    """The names of the package's decoders start with one of these."""
     package: str
     module: str
     function: str
-    """It returns the decoders by name."""
+    """This function of the package returns its decoders by name."""
 
 
 _PEERS = (
@@ -35,7 +35,10 @@ _PEERS = (
 def decoder_named(
     name: str, custom: Mapping[str, Any] | None = None
 ) -> sinter.Decoder | sinter.Sampler:
-    """A custom one goes first. Another package is imported only if the name may be one of its."""
+    """Return the decoder of this name, preferring a custom one.
+
+    Another package is imported only if the name may be one of its own.
+    """
     known = {**sinter.BUILT_IN_SAMPLERS, **sinter_decoders(), **(custom or {})}
     for peer in _PEERS:
         if name not in known and name.startswith(peer.prefixes):

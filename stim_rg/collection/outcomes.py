@@ -11,7 +11,7 @@ from distributed.comm import CommClosedError
 
 
 def finished(client: Client, futures: Iterable[Future], seconds: float) -> set[Future]:
-    """Those that are done, as soon as one is. Empty if that takes longer than `seconds`."""
+    """Return the futures that are done as soon as one is, or none after so many `seconds`."""
     try:
         with client.as_current():
             return distributed.wait(list(futures), seconds, return_when="FIRST_COMPLETED").done

@@ -1,4 +1,4 @@
-"""Sampling the Z_d toric code under sinter. A task has no circuit, and its metadata say it all."""
+"""Sampling the Z_d toric code under sinter. A task has no circuit, and only its metadata count."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ _SITES_AT_ONCE = 2**19
 
 
 def usual_threshold(dimension: int, noise: str) -> float:
-    """A share of the hashing bound, where the noise's entropy is half of a qudit's."""
+    """Estimate the threshold from the hashing bound, at which the noise has half a qudit's entropy."""
 
     def excess(p: float) -> float:
         return special.entr(1 - p) - p * np.log(p / (dimension - 1)) - np.log(dimension) / 2
@@ -58,7 +58,7 @@ class _Compiled(sinter.CompiledSampler):
 
 
 def charges_of(currents: np.ndarray, d: int) -> np.ndarray:
-    """From [shot, time, y, x, axis]."""
+    """Return the charges that currents [shot, time, y, x, axis] produce."""
     by_axis = np.moveaxis(currents, 4, 0)
     net = [inward - np.roll(inward, -1, 1 + axis) for axis, inward in enumerate(by_axis)]
     return np.sum(net, axis=0) % d

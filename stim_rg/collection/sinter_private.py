@@ -13,7 +13,7 @@ def flag_parser() -> Any:
 
 
 def decoding_sampler() -> Any:
-    """sinter's own, so that postselection, discards and custom counts mean just the same."""
+    """Return sinter's own sampler, so that post-selection, discards and counts mean just the same."""
     return _part("_decoding._stim_then_decode_sampler", "StimThenDecodeSampler")
 
 

@@ -12,7 +12,8 @@ from stim_rg.circuits.codes import QUDIT_CODE, SUBSYSTEM_CODES, memory_circuit
 from stim_rg.collection.qudits import usual_threshold
 from stim_rg.model.limits import check_code_size
 
-# Where to look when no p is given: around about these values, for (the paper's cells, all others).
+# Without a given p, a sweep is centred on these values: the first for the paper's cells, and the
+# second for all other decoders.
 _CENTRES = {
     "code_capacity": (0.092, 0.104),
     "code_capacity_depolarizing": (0.155, 0.17),
@@ -22,7 +23,7 @@ _CENTRES = {
 _COLOUR_CENTRES = {"code_capacity": 0.1, "phenomenological": 0.028}
 _SPREAD = {"circuit": 0.3}
 _SUBSYSTEM = 0.04, 0.25
-"""The centre and the spread."""
+"""A sweep of the subsystem code has this centre and this spread."""
 
 
 def default_strengths(decoder: str, noise: str, code: str, dimension: int = 2) -> list[float]:

@@ -21,7 +21,7 @@ _SECONDS_WORTH_DOUBLING = 0.5
 def with_whole_blocks(
     decoders: Mapping[str, Any], max_batch_size: int | None = None
 ) -> dict[str, Any]:
-    """sinter's `custom_decoders`, with ours as samplers. sinter adds no custom counts to those."""
+    """Return `custom_decoders` for sinter, with ours as samplers, which take no custom counts."""
     try:
         decoding_sampler()
     except ImportError:

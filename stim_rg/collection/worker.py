@@ -1,4 +1,4 @@
-"""What runs on a worker."""
+"""The functions that run on a cluster's workers."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class _Compiled:
 
 _lock = threading.Lock()
 _idle: collections.OrderedDict[int, tuple[str, _Compiled]] = collections.OrderedDict()
-"""Compiled samplers that no thread is using, least recently used first."""
+"""These compiled samplers are in use by no thread. The least recently used comes first."""
 
 
 def strong_id(circuit: stim.Circuit, job: Job) -> str:

@@ -31,7 +31,7 @@ class Extent(NamedTuple):
         return Extent(start, builder.add(start, builder.mul(array.nitems, array.itemsize)))
 
     def check(self, builder: Any, pointer: Any) -> None:
-        """That all of what it points to lies inside."""
+        """Emit a check that everything to which the pointer points lies inside the array."""
         first = builder.ptrtoint(pointer, _ADDRESS)
         after = builder.ptrtoint(builder.gep(pointer, [_ADDRESS(1)]), _ADDRESS)
         builder.call(_checker(builder.module), [self.start, first, after, self.end])
@@ -83,7 +83,7 @@ class _CheckedPointerModel(models.StructModel):
 
 @intrinsic
 def _checked_entry(typing_context: Any, checked: Any, index: Any) -> Any:
-    """A plain pointer to the entry."""
+    """Check an index, and return a plain pointer to that entry."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer, extent = checked.unpack(builder, args[0])

@@ -1,6 +1,6 @@
-"""The gate before numba's private parts. An untested version gets only its public ones.
+"""The gate before numba's private parts, which are used only with versions that were tested.
 
-The kernels are then the same, but take about twice as long to compile.
+Other versions give the same kernels, but take about twice as long to compile them.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ if _IS_TESTED:
 
 
 def compile_kernel(function: Callable[..., Any]) -> Any:
-    """With a cache on disk, where a folder is writable."""
+    """Compile a kernel, with a cache on disk if a folder is writable."""
     if _IS_TESTED:
         return internals.compile_kernel(function, **_OPTIONS)
     with contextlib.suppress(RuntimeError):
@@ -45,7 +45,7 @@ def compile_helper(function: Callable[..., Any], forceinline: bool) -> Any:
 
 
 def bundle(named_tuple: _Class) -> _Class:
-    """Pass it to helpers as one value. numba would spell out every field of every array."""
+    """Have a named tuple passed to helpers as one value, and not as every field of every array."""
     if _IS_TESTED:
         internals.pass_as_one_value(named_tuple)
     return named_tuple

@@ -14,7 +14,7 @@ IS_X86 = binding.get_process_triple().startswith("x86_64")
 
 @functools.cache
 def cpu_features() -> frozenset[str]:
-    """As LLVM names them, such as "+avx2"."""
+    """Return the CPU's features as LLVM names them, such as "+avx2"."""
     features = numba.config.CPU_FEATURES
     if features is not None:
         return frozenset(features.split(","))
@@ -26,7 +26,7 @@ def cpu_features() -> frozenset[str]:
 
 @functools.cache
 def cpu_digest() -> str:
-    """Of all settings that change a kernel's code."""
+    """Return a digest of all settings that change a kernel's machine code."""
     name = numba.config.CPU_NAME or binding.get_host_cpu_name()
     text = f"{name} {sorted(cpu_features())} {numba.config.BOUNDSCHECK} {numba.__version__}"
     return hashlib.sha256(text.encode()).hexdigest()[:8]

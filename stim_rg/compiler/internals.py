@@ -1,8 +1,8 @@
-"""All that leans on numba's private parts. `compilers` imports it only under tested versions.
+"""All code that uses numba's private parts. `compilers` imports it only under tested versions.
 
 numba optimises each helper and makes machine code of it, and does both again in every function that
-inlines it. Here that happens once, in the kernel. Its cache is made safe for full disks and shared
-homes.
+inlines it. Here that happens once, in the kernel. This module also makes numba's cache safe for
+full disks and shared home folders.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ _LEAN = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 def compile_kernel(function: Callable[..., Any], **options: Any) -> Any:
     compiled = numba.njit(pipeline_class=_KernelCompiler, **_LEAN, **options)(function)
-    with contextlib.suppress(RuntimeError):  # No folder is writable.
+    with contextlib.suppress(RuntimeError):  # This error means that no folder is writable.
         compiled._cache = _ForgivingCache(function)
         compiled.compile = compiled._cache.shared(compiled.compile)
     return compiled
@@ -46,7 +46,9 @@ def pass_as_one_value(named_tuple: type) -> None:
 
 
 def finish_compiling_before_forks() -> None:
-    """A child would inherit the compiler's lock from a thread that it does not have."""
+    """Make forks wait for the compiler, or a child would inherit its lock without the owning
+    thread.
+    """
     lock = compiler_lock.global_compiler_lock._lock
     os.register_at_fork(
         before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
@@ -54,7 +56,7 @@ def finish_compiling_before_forks() -> None:
 
 
 class _ForgivingCache(caching.FunctionCache):
-    """What cannot be read is compiled again, and what cannot be written stays in memory."""
+    """A cache that compiles again what it cannot read, and keeps in memory what it cannot write."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -125,7 +127,9 @@ class _HelperCompiler(_KernelCompiler):
 
 
 def _widen_integers(helper: Any) -> None:
-    """Compile once, and not for each constant and each narrow type that stands for an `int`."""
+    """Make a helper compile once, and not for each constant and narrow type that stands for an
+    `int`.
+    """
     is_int = [
         each.annotation == "int" for each in inspect.signature(helper.py_func).parameters.values()
     ]

@@ -19,7 +19,7 @@ from stim_rg.compiler.cpu import IS_X86, cpu_digest, cpu_features
 from stim_rg.compiler.sources import source_digest
 from stim_rg.compiler.values import LANES, NARROW_VECTOR, VECTOR, Index, Lanes, Mask, Memory, Target
 
-_FLUSH_DENORMALS = 0x8040  # The FTZ and DAZ bits of x86's MXCSR register.
+_FLUSH_DENORMALS = 0x8040  # These are the FTZ and DAZ bits of x86's MXCSR register.
 
 
 class _LanesType(types.Type):
@@ -100,12 +100,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def bound(compiled: Any, *args: Any) -> Callable[[], Any]:
-    """A kernel with arguments whose types are looked up once."""
+    """Return a kernel bound to its arguments, whose types are then looked up only once."""
     return functools.partial(compiled.compile(tuple(map(numba.typeof, args))), *args)
 
 
 def helper(function: Callable[..., Any], forceinline: bool = False) -> Any:
-    """Scalar code that only kernels call, and that is cached as part of them."""
+    """Mark scalar code that only kernels call, and that is cached as part of them."""
     return compile_helper(function, forceinline)
 
 
@@ -115,7 +115,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 @intrinsic
 def lowest_bit(typing_context: Any, word: Any) -> Any:
-    """The number of trailing zeros."""
+    """Return the number of trailing zeros of a word."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         wide = context.cast(builder, args[0], word, types.int64)
@@ -134,7 +134,10 @@ def bit_count(typing_context: Any, word: Any) -> Any:
 
 @intrinsic
 def entries(typing_context: Any, array: Any) -> Any:
-    """A flat pointer, whose indices are not tested for being negative. It is traced as rows."""
+    """Return a flat pointer, whose indices are not tested for being negative.
+
+    It is traced as rows.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         found = context.make_array(array)(context, builder, args[0])
@@ -150,7 +153,7 @@ def entries(typing_context: Any, array: Any) -> Any:
 
 @intrinsic
 def word_at(typing_context: Any, row: Any, byte: Any) -> Any:
-    """Eight bytes of a row as one little-endian integer, wherever they start."""
+    """Return eight bytes of a row as one little-endian integer, wherever they start."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         found = context.make_array(row)(context, builder, args[0])
@@ -195,7 +198,7 @@ def multiply_add_rows(
 
 @intrinsic(prefer_literal=True)
 def stack_rows(typing_context: Any, rows: Any) -> Any:
-    """A pointer to a constant number of rows on the stack, which no other thread touches."""
+    """Return a pointer to a constant number of rows on the stack, which no other thread touches."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer = cgutils.alloca_once(builder, VECTOR, size=rows.literal_value)
@@ -212,7 +215,7 @@ def stack_rows(typing_context: Any, rows: Any) -> Any:
 
 @intrinsic
 def flush_denormals(typing_context: Any) -> Any:
-    """Treat denormals, which are slow on x86, as zero. Returns the mode to restore."""
+    """Treat denormals, which are slow on x86, as zero. Return the mode to restore afterwards."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         mode = _exchange_mode(context, builder, "stmxcsr", ir.IntType(32)(0))

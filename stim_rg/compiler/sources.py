@@ -8,7 +8,7 @@ import pathlib
 import re
 
 _ROOT = pathlib.Path(__file__).parents[2]
-# A pattern, since every start pays for this and parsing is slow.
+# A pattern is used, since every start pays for this and parsing the source would be slow.
 _IMPORT = re.compile(r"^ *from (stim_rg[\w.]*) import (\([^)]*\)|.*)", re.M)
 
 
@@ -18,7 +18,7 @@ def source_digest(module: str) -> str:
 
 
 def imported_modules(module: str) -> set[str]:
-    """The module, and all of ours that it imports, directly or not."""
+    """Return the module, and all of our modules that it imports, directly or not."""
     found = set()
     waiting = [module]
     while waiting:
@@ -32,6 +32,6 @@ def imported_modules(module: str) -> set[str]:
 
 @functools.cache
 def _source(module: str) -> str:
-    """Empty for a name that is no module."""
+    """Return a module's source, or nothing if the name is not that of a module."""
     path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
     return path.read_text(encoding="utf-8") if path.is_file() else ""

@@ -1,4 +1,4 @@
-"""Processes that share a cache compile each kernel once. The others do something else, or wait."""
+"""Letting processes that share a cache compile each kernel once, while the others do other work."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from filelock import BaseFileLock, FileLock, Timeout
 
 _LONGEST_WAIT, _PAUSE = 120, 0.05
-"""In seconds. A process that dies frees its locks, but one that is suspended does not."""
+"""A process waits so many seconds for a lock, since a suspended process never frees its own."""
 _may_wait = contextvars.ContextVar("may_wait", default=True)
 
 
@@ -18,7 +18,7 @@ class _Busy(Exception):
 
 
 def in_any_order(jobs: Iterable[Callable[[], object]]) -> None:
-    """A job that needs a kernel which another process is compiling starts again after the rest."""
+    """Run all jobs. One that needs a kernel which another process is compiling goes to the back."""
     later = []
     for job in jobs:
         token = _may_wait.set(False)

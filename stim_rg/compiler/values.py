@@ -35,14 +35,14 @@ _LOG1P = Chebyshev.interpolate(np.log1p, 5, (0, 1)).convert(kind=Polynomial).coe
 
 @dataclass(frozen=True)
 class Target:
-    """Where instructions go, and the features of the CPU that will run them."""
+    """The place where instructions go, and the features of the CPU that will run them."""
 
     builder: Any
     features: frozenset[str]
     width: int = LANES
-    """How many lanes one pass of the code handles."""
+    """One pass of the code handles so many lanes."""
     part: Any = None
-    """Which of a row's runs of `width` lanes that is, unless it is all."""
+    """If that is not all lanes, this says which run of `width` lanes of a row it is."""
 
     @property
     def vector(self) -> Any:
@@ -103,28 +103,30 @@ class Lanes:
         return Mask(self.target, self.target.builder.fcmp_ordered("<", self.value, bound))
 
     def at_least(self, bound: Any) -> Lanes:
-        """The larger of the two. A NaN becomes `bound`."""
+        """Return the larger of the two in each lane. A NaN becomes `bound`."""
         return (self > bound).choose(self, bound)
 
     def at_most(self, bound: Any) -> Lanes:
-        """The smaller of the two. A NaN becomes `bound`."""
+        """Return the smaller of the two in each lane. A NaN becomes `bound`."""
         return (self < bound).choose(self, bound)
 
     def clamped(self, limit: float) -> Lanes:
         return self.at_least(1 / limit).at_most(limit)
 
     def reciprocal(self) -> Lanes:
-        """1 / x, to at least 11 bits."""
+        """Return 1 / x, to at least 11 bits."""
         return self._estimate("rcp") or self._divide_one(self.value)
 
     def inverse_root(self) -> Lanes:
-        """1 / sqrt(x), to at least 11 bits."""
+        """Return 1 / sqrt(x), to at least 11 bits."""
         return self._estimate("rsqrt") or self._divide_one(
             self.target.call(f"llvm.sqrt.v{self.target.width}f32", self.target.vector, self.value)
         )
 
     def __pow__(self, exponent: float) -> Any:
-        """x ** exponent for x > 0 and a multiple of 1/8, from repeated roots."""
+        """Return x ** exponent by repeated roots, for x > 0 and an exponent that is a multiple of
+        1/8.
+        """
         whole, eighths = divmod(round(exponent * 8), 8)
         result: Any = 1
         for _ in range(whole):
@@ -141,7 +143,7 @@ class Lanes:
         return self._from_words(self.target.builder.xor(self._words(0)[0], sign))
 
     def has_bits(self, among: Index, wanted: Index) -> Mask:
-        """Reads the lanes as 32-bit integers."""
+        """Read the lanes as 32-bit integers, and return those whose bits in `among` equal `wanted`."""
         builder = self.target.builder
         floats = (builder.bitcast(builder.trunc(k.value, _INT32), _FLOAT) for k in (among, wanted))
         mask, bits = (self.target.splat(each)._words(0)[0] for each in floats)
@@ -149,7 +151,7 @@ class Lanes:
         return Mask(self.target, builder.icmp_unsigned("==", own, bits))
 
     def exp(self) -> Lanes:
-        """To 4 digits, for x within 87 of 0."""
+        """Return exp(x) to 4 digits, for x within 87 of 0."""
         twos = self * (1 / math.log(2))
         # Adding this leaves the nearest integer, with float32's bias, in the lowest bits.
         rounded = twos + (_ROUNDER + _BIAS)
@@ -157,7 +159,7 @@ class Lanes:
         return _polynomial(_EXP2, twos - (rounded - (_ROUNDER + _BIAS))) * scale
 
     def log(self) -> Lanes:
-        """To within 1e-4, for a normal x > 0."""
+        """Return ln(x) to within 1e-4, for a normal x > 0."""
         builder = self.target.builder
         twos = builder.sitofp(builder.lshr(*self._words(_MANTISSA_BITS)), self.target.vector)
         fraction = builder.and_(*self._words(2**_MANTISSA_BITS - 1))
@@ -165,11 +167,11 @@ class Lanes:
         return (Lanes(self.target, twos) - _BIAS) * math.log(2) + _polynomial(_LOG1P, rest - 1)
 
     def across(self) -> Any:
-        """The largest lane, as a scalar."""
+        """Return the largest lane, as a scalar."""
         return self._reduced(Lanes.at_least)
 
     def total(self) -> Any:
-        """The sum of the lanes, as a scalar."""
+        """Return the sum of the lanes, as a scalar."""
         return self._reduced(Lanes.__add__)
 
     def _reduced(self, join: Callable[[Lanes, Lanes], Lanes]) -> Any:
@@ -182,7 +184,7 @@ class Lanes:
         return self.target.builder.extract_element(joined.value, _INT32(0))
 
     def _words(self, constant: int) -> tuple[Any, Any]:
-        """The lanes' bits as integers, and the constant in each lane."""
+        """Return the lanes' bits as integers, and a vector with the constant in each lane."""
         kind = ir.VectorType(_INT32, self.target.width)
         return self.target.builder.bitcast(self.value, kind), kind([constant] * kind.count)
 
@@ -197,7 +199,7 @@ class Lanes:
         return Lanes(self.target, self.target.builder.fdiv(self.target.operand(1), value))
 
     def _estimate(self, name: str) -> Lanes | None:
-        """The CPU's estimate instruction, which is five to ten times faster than dividing."""
+        """Emit the CPU's estimate instruction, if it has one, which is five to ten times faster."""
         target = self.target
         if "+avx512f" in target.features:
             args = self.value, target.operand(0), ir.IntType(16)(-1)
@@ -235,7 +237,7 @@ class Mask:
         return Lanes(self.target, self.target.builder.select(self.value, *options))
 
     def swap(self, first: Any, second: Any) -> tuple[Lanes, Lanes]:
-        """The pair, exchanged in the lanes whose bit is set."""
+        """Return the pair, exchanged in the lanes whose bit is set."""
         return self.choose(second, first), self.choose(first, second)
 
 
@@ -268,7 +270,7 @@ class Memory:
     pointer: Any
     element: Any
     extent: Extent | None = None
-    """If accesses are to be checked."""
+    """This is set if accesses are to be checked."""
 
     def __add__(self, offset: Index | int) -> Memory:
         moved = self.target.builder.gep(self.pointer, [_integer(offset)])

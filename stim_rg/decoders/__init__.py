@@ -1,1 +1,1 @@
-"""What users hold: presets, settings, the compiled decoder, and checks of their input."""
+"""The public decoder classes, their settings, and the checks of their input."""

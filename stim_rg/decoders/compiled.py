@@ -1,4 +1,4 @@
-"""The compiled decoder that users hold."""
+"""The compiled decoder, which checks a caller's shots and hands them to an engine."""
 
 from __future__ import annotations
 
@@ -71,17 +71,17 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             self._single = SingleShots(self._engine)
 
     def __reduce__(self) -> tuple:
-        """A copy makes its own tables."""
+        """Pickle only the model and the settings, from which a copy plans its own tables."""
         return type(self), (self._dem, self._settings)
 
     @property
     def num_detectors(self) -> int:
-        """The length of a shot."""
+        """The number of detectors in a shot."""
         return self._num_detectors
 
     @property
     def num_observables(self) -> int:
-        """The length of a prediction."""
+        """The number of observables in a prediction."""
         return self._num_observables
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
@@ -374,7 +374,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
 
     @lazy
     def _engine(self) -> PlannedEngine:
-        """Of the whole experiment. One that has windows needs it only for pictures and edges."""
+        """Build the engine of the whole model, which a windowed decoder needs only for pictures."""
         return build_engine(read_errors(self._dem), self._settings)
 
     @lazy
@@ -400,7 +400,10 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         output: Output,
         first_shot: int = 0,
     ) -> Verdict:
-        """Check the input, and decode it a batch at a time. Messages count from `first_shot`."""
+        """Check the input, and decode it a batch at a time.
+
+        Messages count shots from `first_shot`.
+        """
         array = checked_shots(shots, self.num_detectors, bit_packed=bit_packed)
         given = None
         if error_indices is not None or error_probabilities is not None:
@@ -449,11 +452,13 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         engines = self._varying_engines
         engine = engines.get(key) or build_engine(read_errors(self._dem, indices), self._settings)
         newest = list((engines | {key: engine}).items())[-_KEPT_ENGINES:]
-        self._varying_engines = dict(newest)  # Replaced whole, since other threads may read it.
+        # The dictionary is replaced whole, since other threads may be reading it.
+        self._varying_engines = dict(newest)
         return engine
 
 
 def _pack(flips: np.ndarray) -> np.ndarray:
-    if flips.shape[1] == 1:  # Where NumPy takes a tenth of the time of a small code.
+    # On a small code, `np.packbits` would take a tenth of the decoding time.
+    if flips.shape[1] == 1:
         return flips.view(np.uint8)
     return np.packbits(flips, axis=1, bitorder="little")

@@ -1,4 +1,4 @@
-"""Errors or edges that explain a shot within a given class, by mending."""
+"""Corrections for a shot in a given logical class, as errors or as edges, by BP synthesis."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from stim_rg.tuning.mending import FOR_CORRECTIONS
 from stim_rg.tuning.model import NEARLY_HALF
 
 _LIKELIEST = 0.3
-"""So that errors of probability 1/2 cost something, and a correction has no rings of them."""
+"""Probabilities are lowered to this, so that a correction has no cycles of errors that are free."""
 _NO_CORRECTION = (
     "No set of the model's errors gives these detection events and the predicted observables. "
     "Check that the shot comes from this model."
@@ -32,7 +32,7 @@ _NO_CORRECTION = (
 
 
 class ErrorCorrections:
-    """In terms of the `error` instructions of the flattened model."""
+    """Finds corrections that consist of the `error` instructions of the flattened model."""
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
         tokens, self._heralds = split_off_heralds(read_tokens(dem))
@@ -59,10 +59,11 @@ class ErrorCorrections:
 
 
 class EdgeCorrections:
-    """In terms of the edges of the model's graph."""
+    """Finds corrections that consist of the edges of the model's decoding graph."""
 
     def __init__(self, dem: stim.DetectorErrorModel) -> None:
-        # Taken as varying, likely errors keep their edges, and none of them is fixed.
+        # Likely errors are declared to vary, so that they keep their edges and none is taken as
+        # certain.
         tokens, self._heralds = split_off_heralds(read_tokens(dem))
         tokens = tokens.apart()
         likely = np.flatnonzero(tokens.probability >= NEARLY_HALF)
@@ -88,7 +89,7 @@ class EdgeCorrections:
         self._solver = _Solver(targets, chances, graph.num_detectors, NO_ERRORS)
 
     def edges(self, fired: np.ndarray, prediction: np.ndarray) -> np.ndarray:
-        """Whether each is flipped. What only errors without detectors flip stays missing."""
+        """Return whether each edge is in the correction. Errors without detectors are ignored."""
         wanted = np.append(fired, prediction == 1) ^ self._usual_targets
         if self._heralds:
             wanted[self._heralds.detectors] = False
@@ -98,12 +99,12 @@ class EdgeCorrections:
 
 
 class _Solver:
-    """Finds likely rows that add up to given targets: detectors, and then observables."""
+    """Finds a likely set of rows whose sum has given detectors and observables."""
 
     def __init__(
         self, targets: sparse.csr_array, chances: np.ndarray, detectors: int, varied: np.ndarray
     ) -> None:
-        """The chances of the `varied` rows come with each shot."""
+        """Prepare the search. The probabilities of the `varied` rows come with each shot."""
         self._rows = len(chances)
         self._detectors = detectors
         self._varied = varied
@@ -120,12 +121,12 @@ class _Solver:
         self._steady = chances.copy()
         self._steady[varied] = 0
         self._likeliest = np.zeros(len(mechanisms) + 1, np.int64)
-        """Each mechanism's row. Later assignments win, and the last entry is for none."""
+        """Each mechanism has its likeliest row here. The last entry stands for no mechanism."""
         order = np.argsort(self._steady, kind="stable")
         self._likeliest[self._mechanism_of[order]] = order
 
     def solve(self, wanted: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, bool]:
-        """Rows that give the wanted detectors, and whether they could give the observables too."""
+        """Return rows that flip the wanted detectors, and whether they flip the wanted observables."""
         fired = wanted[: self._detectors]
         flips = wanted[self._detectors :]
         plan = self._plan
@@ -173,7 +174,7 @@ def _with_detectors(
 ) -> tuple[sparse.csr_array, np.ndarray, int]:
     """Give each row that has only observables a new detector, which a new row flips for free.
 
-    Returns the new targets, chances and number of detectors.
+    Return the new targets, the new probabilities and the new number of detectors.
     """
     seen = targets[:, :detectors]
     flips = targets[:, detectors:]

@@ -1,4 +1,4 @@
-"""Telling a command's user why the first shot takes so long."""
+"""The notice that tells a command's user why the first shot takes so long."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from collections.abc import Iterator
 from typing import Any
 
 _VARIABLE = "STIM_RG_ANNOUNCE_COMPILING"
-"""Names a file with a byte for each kernel that was begun. sinter's workers inherit it."""
+"""This variable names a file with a byte for each kernel begun. sinter's workers inherit it."""
 _KERNELS_PER_LINE = 3
 
 
 @contextlib.contextmanager
 def one_notice() -> Iterator[None]:
-    """For this process, and all that it starts meanwhile."""
+    """Announce compilation once, for this process and all that it starts within the block."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
             # Windows lets nobody else open a temporary file.
@@ -34,7 +34,7 @@ def announce_if_asked() -> None:
 
 @functools.cache
 def _listen() -> None:
-    """To numba's compiling, but not to its loading from the cache."""
+    """Listen for numba's compilations, which do not include loading from its cache."""
     from numba.core import event
 
     class Announcer(event.Listener):

@@ -1,4 +1,4 @@
-"""The sinter plug."""
+"""`RGDecoder` and its presets, which plug into sinter."""
 
 from __future__ import annotations
 
@@ -101,7 +101,7 @@ class RGDecoder(sinter.Decoder):
         return CompiledRGDecoder(dem, self._settings)
 
     def decode_via_files(self, **arguments: Any) -> None:
-        """For sinter's `predict_observables` and its kin, which have no way to discard a shot.
+        """Decode files for sinter's `predict_observables`, which has no way to discard a shot.
 
         Args:
             **arguments: As for `sinter.Decoder.decode_via_files`.

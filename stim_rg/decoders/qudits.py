@@ -17,7 +17,7 @@ from stim_rg.methods.qudits.program import FLOOR
 from stim_rg.model.limits import MAX_WORKSPACE_BYTES
 
 _BYTES_PER_TERM = 400
-"""While the tables are made, of which the largest have d ** 5 terms."""
+"""Planning takes this much memory for each term, and the largest tables have d ** 5 terms."""
 
 
 class QuditToricDecoder:
@@ -109,7 +109,7 @@ class QuditToricDecoder:
         is_sealed = ~weights[:, :, :, 0, 1:].any(axis=(1, 2, 3))
         self._neutral = np.roll(is_sealed, -1)
         self._plan = QuditPlan(self.dimension, self.shape)
-        self.class_probabilities(np.zeros((1, *self.shape), int))  # Compiles the kernel.
+        self.class_probabilities(np.zeros((1, *self.shape), int))  # This compiles the kernel.
 
     def _checked(self, charges: ArrayLike) -> np.ndarray:
         array = np.asarray(charges)
@@ -136,7 +136,7 @@ class QuditToricDecoder:
 
 
 def _of_0_3_0(state: dict[str, Any]) -> np.ndarray:
-    """The probabilities behind a pickle of version 0.3.0, which holds only the weights."""
+    """Recover the probabilities from a pickle of version 0.3.0, which holds only the weights."""
     weights = (state["_weights"] - np.float32(FLOOR)).astype(float)
     # The floor can hide that a round's measurements may be wrong.
     is_sealed = np.roll(state["_neutral"], 1)

@@ -1,4 +1,4 @@
-"""What `stim-rg inspect` says of a compiled decoder."""
+"""The description of a compiled decoder that `stim-rg inspect` prints."""
 
 from __future__ import annotations
 
@@ -131,7 +131,8 @@ def _layout_lines(layout: Layout) -> Iterator[str]:
 
 def _stage_lines(engine: PlannedEngine) -> Iterator[str]:
     model = engine.model
-    if model.heralds:  # The model does not say how often they fire, so it gives no shots.
+    # Such a model does not say how often its heralds fire, so it cannot be sampled.
+    if model.heralds:
         yield "stages:"
         yield from (f"  {stage.name}" for stage in engine.stages)
         return

@@ -1,4 +1,4 @@
-"""Checking the arguments of a decoder. Pickles name this class."""
+"""The checked arguments of a decoder. Released pickles name this module and its class."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class Settings(Choices):
 
 
 def check_correlations(enabled: bool) -> None:
-    """Ignoring a False would pass our answers off as those of a decoder without correlations."""
+    """Refuse `enable_correlations=False`, since our answers always use the correlations."""
     if not enabled:
         raise ValueError(
             "stim-rg always uses the model's correlations. Leave out enable_correlations=False."

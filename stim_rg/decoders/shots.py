@@ -1,4 +1,4 @@
-"""Checking the shots that callers pass."""
+"""Checks of the shots and probabilities that callers pass."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from stim_rg.engine.verdict import Verdict
 
 
 def checked_shots(shots: ArrayLike, detectors: int, *, bit_packed: bool) -> np.ndarray:
-    """The shots as a 2D array of the right width, without a copy if they already are one."""
+    """Return the shots as a 2D array of the right width, without copying them if they are one."""
     array = np.asarray(shots)
     width = (detectors + 7) // 8 if bit_packed else detectors
     if array.ndim != 2 or array.shape[1] != width:
@@ -28,7 +28,7 @@ def checked_shots(shots: ArrayLike, detectors: int, *, bit_packed: bool) -> np.n
 
 
 def checked_events(events: ArrayLike, shots: int, known: int, detectors: int) -> np.ndarray:
-    """The next columns of a stream, of which so many are `known`."""
+    """Return the next columns of a stream as a checked array. It already has `known` detectors."""
     array = np.asarray(events)
     if array.ndim != 2 or len(array) != shots:
         raise ValueError(
@@ -65,7 +65,7 @@ def _check_values(shots: np.ndarray, *, bit_packed: bool, first_shot: int) -> No
 def packed_copy(
     shots: np.ndarray, detectors: int, *, bit_packed: bool, first_shot: int
 ) -> np.ndarray:
-    """Checked shots as fresh, contiguous bytes whose padding bits are clear."""
+    """Check the shots' values, and return a contiguous bit-packed copy with clear padding bits."""
     _check_values(shots, bit_packed=bit_packed, first_shot=first_shot)
     if not bit_packed:
         return np.packbits(shots.astype(bool, order="C", copy=False), axis=1, bitorder="little")
@@ -81,7 +81,10 @@ def refuse_impossible(
     engine: Engine | None = None,
     packed: np.ndarray | None = None,
 ) -> None:
-    """With the engine, and the shots as it left them, the message can say more."""
+    """Raise an error that names the first impossible shot, if there is one.
+
+    The message is more specific if it is given the engine, and the shots as the engine left them.
+    """
     if not verdict.impossible.any():
         return
     shot = int(np.argmax(verdict.impossible))
@@ -96,7 +99,7 @@ def refuse_impossible(
 
 
 class GivenProbabilities:
-    """Those that a caller sets for each shot."""
+    """The error probabilities that a caller gives for each shot."""
 
     def __init__(
         self, indices: ArrayLike | None, values: ArrayLike | None, shots: int, errors: int
@@ -107,7 +110,7 @@ class GivenProbabilities:
         self._values = _checked_values(values, shots, len(self.indices))
 
     def rows(self, shots: slice, first_shot: int) -> np.ndarray:
-        """A checked copy. The whole array may be too large for one."""
+        """Return a checked copy of some rows. The whole array may be too large to copy."""
         array = self._values[shots].astype(float)
         is_valid = (array >= 0) & (array <= 1)
         if not is_valid.all():

@@ -1,4 +1,4 @@
-"""Shots that arrive a few detectors at a time."""
+"""Decoding shots whose detection events arrive a few at a time."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _BITS_AT_ONCE = 2**24
 
 
 class DecodingStream:
-    """Made by `CompiledRGDecoder.open_stream`. It belongs to one thread at a time."""
+    """A stream made by `CompiledRGDecoder.open_stream`. Only one thread may use it at a time."""
 
     def __init__(
         self,
@@ -25,7 +25,11 @@ class DecodingStream:
         progress: Progress | None,
         conclude: Callable[[np.ndarray | Verdict], np.ndarray],
     ) -> None:
-        """Without `progress`, all events wait. `conclude` gets those, or else the verdict."""
+        """Start a stream, which decodes windows as they arrive if it is given their `progress`.
+
+        At the end, `conclude` receives the predictions of the windows, or else all detection
+        events.
+        """
         self._shots = shots
         self._detectors = detectors
         self._progress = progress

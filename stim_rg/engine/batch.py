@@ -1,4 +1,4 @@
-"""What stages hand on to each other."""
+"""The batch of shots, and what the stages tell each other about it."""
 
 from __future__ import annotations
 
@@ -51,28 +51,28 @@ class Corrections:
 @dataclass
 class Batch:
     packed: np.ndarray
-    """Bit-packed shots, from which the model's fixed flips are gone. Stages may rewrite them."""
+    """The shots are bit-packed, and lack the model's certain flips. Stages may rewrite them."""
     output: Output
     verdict: Verdict
     chances: np.ndarray | None = None
-    """[shot, mechanism]: the probabilities that come with each shot, if any do."""
+    """If probabilities come with each shot, they are stored here as [shot, mechanism]."""
     reached: list[int] = field(default_factory=list)
-    """How many shots came to each stage."""
+    """This counts the shots that came to each stage."""
     afterwards: list[Callable[[], None]] = field(default_factory=list)
     """Stages leave jobs here, which run after the last stage, in reverse order."""
     matched_flips: np.ndarray | None = None
-    """If matching has run, this has its predictions for the shots that it left open."""
+    """If matching has run, this has its predictions for the shots that it did not accept."""
     corrections: Corrections | None = None
-    """It is set if the trellis wants the corrections of the stages that follow."""
+    """This is set if the trellis wants the corrections that the later stages find."""
 
     @lazy
     def is_covered(self) -> np.ndarray:
-        """For each shot, whether the trellis will account for the classes that a method misses."""
+        """Whether the trellis will account for the classes that a method misses, for each shot."""
         return np.zeros(len(self.packed), bool)
 
     @lazy
     def is_hard(self) -> np.ndarray:
-        """For each shot, whether a method saw a sign that it may have missed the best class."""
+        """Whether a method saw a sign that it may have missed the best class, for each shot."""
         return np.zeros(len(self.packed), bool)
 
     @property

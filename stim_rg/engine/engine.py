@@ -1,4 +1,4 @@
-"""The way of a shot: through one stage after another, until one of them settles it."""
+"""The engine, which passes each shot through one stage after another until it is decoded."""
 
 from __future__ import annotations
 
@@ -20,19 +20,20 @@ _Kind = TypeVar("_Kind")
 class Stage(Protocol):
     @property
     def name(self) -> str:
-        """What `stim-rg inspect` calls it."""
+        """The name by which `stim-rg inspect` calls the stage."""
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        """Add to the verdict on these rows of the batch, and return those that stay open.
+        """Add predictions for these rows of the batch, and return the rows that are not finished.
 
-        A shot stays open if the stage cannot settle it, or speaks for only a part of the model.
+        A shot is not finished if the stage is too unsure of it, or decodes only some of the model's
+        connected components.
         """
 
 
 @runtime_checkable
 class HasKernels(Protocol):
     def warm_up(self, batch: Batch) -> None:
-        """Run every kernel once, given a batch of one quiet shot."""
+        """Run every kernel once, given a batch of one shot without detection events."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,10 @@ class Engine:
     stages: tuple[Stage, ...]
 
     def judge(self, packed: np.ndarray, output: Output, given: np.ndarray | None = None) -> Batch:
-        """Rewrites `packed`. `given` has the probabilities [shot, error] that the caller sets."""
+        """Decode bit-packed shots, which may be rewritten in place.
+
+        If the model has errors that vary, `given` has their probabilities as [shot, error].
+        """
         batch = self._start(packed, output, given)
         shots = np.arange(len(packed))
         for stage in self.stages:
@@ -57,7 +61,7 @@ class Engine:
         return [stage for stage in self.stages if isinstance(stage, kind)]
 
     def warm_ups(self, output: Output) -> list[Callable[[], None]]:
-        """A job for each stage that has kernels."""
+        """Return a job for each stage that has kernels, which compiles or loads them."""
         return [
             functools.partial(self._warm_up, stage, output)
             for stage in self.stages

@@ -1,4 +1,4 @@
-"""The stage that merges a shot's gauge detectors as the model's were merged."""
+"""The stage that merges a shot's gauge detectors in the same way as the model's were merged."""
 
 from __future__ import annotations
 

@@ -22,7 +22,7 @@ class ParityCheck:
         sums = self._sums.of(into_lanes(batch.packed[shots]))
         is_odd = out_of_lanes(np.bitwise_or.reduce(sums, axis=1), len(shots))
         batch.verdict.impossible[shots] |= is_odd
-        # One impossible shot fails the whole call.
+        # One impossible shot fails the whole call, so the other shots need no decoding.
         return shots[:0] if is_odd.any() else shots
 
     def warm_up(self, batch: Batch) -> None:

@@ -1,4 +1,4 @@
-"""The stage that spares small models from decoding the same shot twice, in any batch."""
+"""The cache, which spares small models from decoding the same shot twice."""
 
 from __future__ import annotations
 
@@ -18,16 +18,16 @@ _SCATTER = 0x2545F4914F6CDD1D
 
 
 class Answers(NamedTuple):
-    """A shot has one row that it may take, and evicts what was there."""
+    """A direct-mapped table, in which a shot has one possible row and evicts what was there."""
 
     records: np.ndarray
-    """Rows of bytes: whether the row is used, the shot, and its flips. That is one cache miss."""
+    """Each row has a byte that says whether it is used, then the shot, and then its flips."""
     doubts: np.ndarray
-    """Rows (each doubt, the chance that all are right). None are kept unless they are read."""
+    """Each row has a shot's failure probabilities and its confidence, if the caller reads those."""
 
 
 class Recall:
-    """It comes first, and an answer is all that the later stages said."""
+    """The first stage of an engine. It stores the combined answer of all later stages."""
 
     name = "recall: a shot that came before gets the same answer"
 
@@ -41,7 +41,7 @@ class Recall:
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         verdict = batch.verdict
-        packed = np.ascontiguousarray(batch.packed)  # The kernel reads it flat.
+        packed = np.ascontiguousarray(batch.packed)  # The kernel reads the array as flat memory.
         places = np.empty_like(shots)
         missed = np.empty_like(shots)
         with self._lock:
@@ -71,7 +71,7 @@ class Recall:
         size = batch.packed.shape[1]
         observables = batch.verdict.flips.shape[1]
         fitting = _MOST_BYTES // (size + 9 * observables + 9)
-        rows = min(1 << (fitting // 2).bit_length(), _MOST_ROWS)  # A power of two.
+        rows = min(1 << (fitting // 2).bit_length(), _MOST_ROWS)  # This is a power of two.
         answers = Answers(
             records=np.zeros((rows, 1 + size + observables), np.uint8),
             doubts=np.zeros((rows if batch.needs_doubts else 0, observables + 1)),
@@ -92,7 +92,7 @@ def recall(
     missed: np.ndarray,
     places: np.ndarray,
 ) -> int:
-    """Answer the known shots. List the others with their rows, and count them."""
+    """Answer the shots that are in the cache. List the others with their rows, and count them."""
     flips, doubt, all_right = said
     size = packed.shape[1]
     observables = flips.shape[1]
@@ -121,7 +121,7 @@ def recall(
 
 @inlined
 def _find_places(packed: np.ndarray, rows: int, places: np.ndarray) -> None:
-    """Ahead of the lookups, so that their cache misses overlap."""
+    """Hash all shots before any is looked up, so that the CPU's cache misses overlap."""
     size = packed.shape[1]
     events = entries(packed)
     for shot in range(len(packed)):

@@ -1,22 +1,22 @@
-"""Adding up what the independent parts of a model say about its observables."""
+"""The predictions for a batch, to which each independent component of a model adds its own."""
 
 from __future__ import annotations
 
 import numpy as np
 
 _SHARED = 0.7
-"""Observables with this share of the largest doubt are taken to have it from the same rival."""
+"""Observables with this share of the largest failure probability are taken to fail together."""
 
 
 class Verdict:
-    """For each shot and observable, a prediction and its *doubt*: the chance that it is wrong."""
+    """For each shot and observable, a predicted flip and the probability that it is wrong."""
 
     def __init__(self, shots: int, fixed_flips: np.ndarray) -> None:
         self.flips = np.empty((shots, len(fixed_flips)), bool)
         self.flips[:] = fixed_flips
         self.doubt = np.zeros(self.flips.shape)
         self.all_right = np.ones(shots)
-        """The chance that no part is wrong about any of its observables."""
+        """This is the probability that no component of the model has any observable wrong."""
         self.impossible = np.zeros(shots, bool)
 
     def add(
@@ -27,7 +27,10 @@ class Verdict:
         doubt: np.ndarray,
         all_right: np.ndarray | float | None = None,
     ) -> None:
-        """Without the chance that it is `all_right`, that is judged from the doubts."""
+        """Add an independent component's flips and failure probabilities to those of these shots.
+
+        If its `all_right` is not given, it is estimated from the failure probabilities.
+        """
         self.all_right[shots] *= chance_all_right(doubt) if all_right is None else all_right
         where = shots[:, None], observables
         before = self.doubt[where]
@@ -35,11 +38,11 @@ class Verdict:
         self.doubt[where] = before + doubt - 2 * before * doubt
 
     def flip(self, shots: np.ndarray, observables: np.ndarray, flips: np.ndarray) -> None:
-        """Add predictions whose doubts the caller does not read."""
+        """Add predictions whose failure probabilities the caller does not read."""
         self.flips[shots[:, None], observables] ^= flips
 
     def add_rows(self, shots: np.ndarray, other: Verdict) -> None:
-        """Add a verdict that has a row for each of these shots."""
+        """Add other predictions, which have a row for each of these shots."""
         observables = np.arange(self.flips.shape[1])
         self.add(shots, observables, other.flips, other.doubt, other.all_right)
 
@@ -60,12 +63,16 @@ class Verdict:
         return np.where(self.flips, 1 - self.doubt, self.doubt).clip(0, 1)
 
     def confidences(self) -> np.ndarray:
-        """That a shot's whole prediction is right. Two wrong parts can cancel, hence the bounds."""
+        """Return the probability that each shot's whole prediction is right.
+
+        Two wrong components can cancel, so the result is kept within the bounds that the single
+        observables imply.
+        """
         least, most = 1 - self.doubt.sum(axis=1), 1 - self.doubt.max(axis=1, initial=0)
         return self.all_right.clip(least, most).clip(0, 1)
 
     def put(self, shots: np.ndarray | slice, other: Verdict) -> None:
-        """Replace these rows by all of the other verdict's."""
+        """Replace these rows by all rows of other predictions."""
         self.flips[shots] = other.flips
         self.doubt[shots] = other.doubt
         self.all_right[shots] = other.all_right
@@ -73,9 +80,10 @@ class Verdict:
 
 
 def chance_all_right(doubt: np.ndarray, together: np.ndarray | None = None) -> np.ndarray:
-    """From doubts [shot, observable], if about so many observables go wrong `together`.
+    """Estimate the confidence of each shot from its failure probabilities [shot, observable].
 
-    By default those are the ones that share the largest doubt, as the closest rival's do.
+    About so many observables are taken to fail `together`. By default, that is the number which
+    share the largest failure probability, as those of the nearest competing class do.
     """
     largest = doubt.max(axis=1, initial=0)
     if doubt.shape[1] < 2:
@@ -86,14 +94,14 @@ def chance_all_right(doubt: np.ndarray, together: np.ndarray | None = None) -> n
 
 
 def likeliest(weights: np.ndarray, class_flips: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The flips, doubts and chance that all are right, as a verdict adds them.
+    """Return the flips, failure probabilities and confidence of each shot's likeliest class.
 
     `weights` is [shot, class], and `class_flips` is [class, observable].
     """
     chosen = class_flips[np.argmax(weights, axis=1)]
     weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    # Summing the small side keeps a doubt of 1e-20 from rounding to zero. BLAS's rounding would
-    # depend on a row's place in the batch.
+    # Summing the small side keeps a probability of 1e-20 from rounding to zero. BLAS is avoided,
+    # since its rounding would depend on a row's place in the batch.
     kept = np.einsum("sc,co->so", weights, (~class_flips).astype(float))
     flipped = np.einsum("sc,co->so", weights, class_flips.astype(float))
     return chosen, np.where(chosen, kept, flipped), weights.max(axis=1)

@@ -1,4 +1,4 @@
-"""`estimate_failure_rate`, and the task that it and the command make of a model."""
+"""`estimate_failure_rate`, and the task that both it and the command make from a model."""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ from stim_rg.model.tokens import Tokens, read_tokens
 from stim_rg.windows.periods import read_periodic
 
 _HIGHEST_RATE = 9
-"""Stands in for p = 1/2, to eight digits."""
+"""This rate stands in for p = 1/2, to eight digits."""
 _SATURATED = 1
 """A rate is not scaled past this, where p is 0.43."""
 
@@ -25,16 +25,16 @@ _SATURATED = 1
 @dataclass(frozen=True)
 class Shots:
     packed: np.ndarray
-    """A row for each shot: its bit-packed detection events, and then its observables."""
+    """Each shot has a row here, with its bit-packed detection events and then its observables."""
     owner: np.ndarray
     error: np.ndarray
-    """Of each fault, its shot and which error it is."""
+    """These two have each fault's shot and its error."""
 
     def __len__(self) -> int:
         return len(self.packed)
 
     def __getitem__(self, rows: np.ndarray) -> Shots:
-        """Rows may repeat."""
+        """Return the shots in these rows, which may repeat."""
         sizes = self.sizes
         owner, places = _spans((np.cumsum(sizes) - sizes)[rows], sizes[rows])
         by_owner = np.argsort(self.owner, kind="stable")
@@ -42,11 +42,11 @@ class Shots:
 
     @property
     def sizes(self) -> np.ndarray:
-        """How many faults each has."""
+        """The number of faults in each shot."""
         return np.bincount(self.owner, minlength=len(self))
 
     def only(self, is_kept: np.ndarray) -> Shots:
-        """Quicker than indexing, where few of many are kept."""
+        """Return the shots that are kept. Where few of many are, this is quicker than indexing."""
         own = is_kept[self.owner]
         rows = np.cumsum(is_kept) - 1
         return Shots(self.packed[is_kept], rows[self.owner[own]], self.error[own])
@@ -70,13 +70,14 @@ class Shots:
 
 
 class Faults:
-    """An independent error happens if it has an odd number of faults.
+    """A model's errors, as sources of faults.
 
-    An outcome of an exclusive channel happens if it has a fault, and no earlier outcome has one.
+    An independent error happens if it has an odd number of faults. An outcome of an exclusive
+    channel happens if it has a fault, and no earlier outcome has one.
     """
 
     def __init__(self, dem: stim.DetectorErrorModel, circuit: stim.Circuit | None = None) -> None:
-        """The `circuit` is needed only if it has exclusive channels."""
+        """Read the errors. The `circuit` is needed only if it has exclusive channels."""
         self.outcomes = outcomes = _outcomes(dem, circuit)
         tokens = outcomes.tokens
         detectors = dem.num_detectors
@@ -91,7 +92,10 @@ class Faults:
         self._fixed = np.packbits(always, bitorder="little")
         rates = fault_rates(p, outcomes.is_exclusive)
         self.numbers = np.flatnonzero(rates > 0)
-        """The places among `outcomes` of the errors that can happen. Shots number just these."""
+        """These are the places in `outcomes` of the errors that can happen.
+
+        Shots number only these.
+        """
         self.flips = flips[self.numbers]
         self._rates = rates[self.numbers]
         self._channel = outcomes.channel[self.numbers]
@@ -106,7 +110,7 @@ class Faults:
         return Shots(np.tile(self._fixed, (count, 1)), *np.zeros((2, 0), np.int64))
 
     def shots_of(self, sets: Sequence[np.ndarray]) -> Shots:
-        """A shot for each set of errors."""
+        """Return a shot for each set of errors."""
         owner = np.repeat(np.arange(len(sets)), [len(errors) for errors in sets])
         error = np.concatenate([np.zeros(0, np.int64), *sets])
         return self.added(self.none(len(sets)), owner, error)
@@ -120,7 +124,7 @@ class Faults:
     def edited(
         self, shots: Shots, is_gone: np.ndarray, owner: np.ndarray, error: np.ndarray
     ) -> Shots:
-        """Without some of their faults, and with these new ones."""
+        """Return the shots without some of their faults, and with these new ones."""
         new_owner = np.concatenate([shots.owner[~is_gone], owner])
         new_error = np.concatenate([shots.error[~is_gone], error])
         rows = np.concatenate([shots.owner[is_gone], owner])
@@ -194,13 +198,16 @@ def _outcomes(dem: stim.DetectorErrorModel, circuit: stim.Circuit | None) -> Out
 
 
 def _unrolled(dem: stim.DetectorErrorModel) -> Tokens:
-    """Copying a period is many times quicker than reading it again and again."""
+    """Return the model's tokens.
+
+    Copying a period is many times quicker than reading each repeat.
+    """
     check_model_size(dem)
     periodic, tokens = read_periodic(dem)
     return tokens or (periodic.resized(0) if periodic else read_tokens(dem))
 
 
 def _spans(starts: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The members of some ranges: which range each is from, and its value."""
+    """List the members of some ranges, as the range that each is from and its value."""
     number = np.repeat(np.arange(len(sizes)), sizes)
     return number, np.arange(len(number)) + (starts - np.cumsum(sizes) + sizes)[number]

@@ -46,7 +46,7 @@ class EstimatesFile:
         return copy.deepcopy(self._saved.get(key, Progress()))
 
     def save(self, entries: Iterable[Entry], precision: float) -> None:
-        """The entries also gain what others have saved for them."""
+        """Write the entries, which also gain what other commands have saved for them."""
         with locked(self._path):
             rows = self._rows()
             data = self._path.read_bytes()
@@ -70,7 +70,7 @@ def holds_estimates(text: str) -> bool:
 
 
 def read_rows(text: str, path: str | pathlib.Path) -> dict[str, _Row]:
-    """By their keys."""
+    """Return the rows of a file of estimates, by their keys."""
     rows: dict[str, _Row] = {}
     try:
         if "\ufffd" in text:
@@ -94,7 +94,7 @@ def as_csv(entries: Iterable[Entry], precision: float) -> str:
 
 
 def _merge(own: Progress, before: Progress, found: Progress) -> None:
-    """Adds what another command has saved since `before`."""
+    """Add to `own` what another command has saved since `before`."""
     own.survey = own.survey or found.survey
     own.started = max(own.started, found.started)
     own.unfinished = own.unfinished or found.unfinished

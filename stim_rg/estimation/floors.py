@@ -15,9 +15,10 @@ from stim_rg.estimation.noise import Noise
 
 Fails = Callable[[Shots], np.ndarray]
 COMMON = 0.015
-"""Splitting starts where this share fails. Less costs more shots, and more costs more steps."""
+"""Splitting starts where this share of shots fails. Less costs more shots, and more costs steps."""
 _MOST_ADDED, _HIGHEST_LIFT = 2.0, 0.1
-"""Faults in a shot from errors of like rarity, and from any one of them."""
+"""Errors of similar rarity may add so many faults to a shot, and any single one the second number.
+"""
 _PROBE_SHOTS = 1024
 _BYTES_AT_ONCE = 2**24
 
@@ -25,7 +26,7 @@ _BYTES_AT_ONCE = 2**24
 def starting_rates(
     faults: Faults, fails: Fails, scale: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """The scaled rates, raised until rare errors cause about as many failures as the others."""
+    """Return the scaled rates, raised until rare errors cause about as many failures as the others."""
     own = faults.rates(1)
     scaled = faults.rates(scale)
     is_fatal = fail_alone(faults, fails)

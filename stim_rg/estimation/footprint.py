@@ -1,4 +1,4 @@
-"""What distance, and how many qubits, each curve needs to reach a target."""
+"""The distance and the number of qubits that each curve needs to reach a target."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from stim_rg.estimation.points import Point, curves
 from stim_rg.estimation.suppression import NoSuppression, Suppression, fit_suppression, ratio_of_two
 
 QubitCount = Callable[[float, Any], float]
-"""From a distance, and the metadata of the curve's largest code."""
+"""Such a function counts qubits, given a distance and the metadata of the curve's largest code."""
 
 
 def footprint_lines(
@@ -49,7 +49,7 @@ def _qubit_text(fit: Suppression, target: float, qubits: QubitCount | None) -> s
 
 
 def _law_of_qubits(points: Sequence[Point]) -> QubitCount | None:
-    """The counts in the metadata, carried on as a quadratic in d, as those of a planar code are."""
+    """Extend the qubit counts in the metadata by a quadratic in d, which fits a planar code."""
     counts = {point.d: point.qubits for point in points if point.qubits}
     if len(counts) < 3:
         return None

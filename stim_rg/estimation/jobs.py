@@ -1,4 +1,4 @@
-"""The independent jobs of an estimate: one survey, and then any number of repeats."""
+"""The independent jobs of an estimate, which are one survey and then any number of repeats."""
 
 from __future__ import annotations
 
@@ -19,12 +19,15 @@ from stim_rg.estimation.splitting import descend, shots_of_descent
 
 _Result = TypeVar("_Result")
 FEWEST_REPEATS = 8
-"""Of splitting. With fewer, a run would stop too often on a spread that is small by chance."""
+"""Splitting needs so many repeats. With fewer, a spread that is small by luck would stop it."""
 _SURVEY_SHOTS, _ENOUGH_TO_SAMPLE = 2**15, 4
-"""The survey takes at least so many shots, unless so many fail. Then sampling is the cheaper."""
+"""The survey takes at least so many shots, unless so many fail.
+
+Sampling is then the cheaper way.
+"""
 _USUAL_START = 4.0
 _SAMPLED_FAILURES = 30
-"""A repeat that samples takes enough shots for about so many."""
+"""A repeat that samples takes enough shots for about so many failures."""
 _FAULTS_AT_ONCE = 2**20
 _FIRST_SHOTS = 64
 _PROBE_SHOTS = 512
@@ -35,28 +38,31 @@ _local = threading.local()
 @dataclass(frozen=True)
 class Task:
     key: str
-    """A digest of all that the result depends on."""
+    """This is a digest of all that the result depends on."""
     dem: stim.DetectorErrorModel
     decoder: sinter.Decoder
     circuit: stim.Circuit | None = None
-    """The circuit, if it has exclusive channels, which the model only approximates."""
+    """The circuit is kept if it has exclusive channels, which the model only approximates."""
 
 
 class Survey(NamedTuple):
     start: float
-    """The multiple of the model's noise to start from: 1 to sample, and 0 if nothing ever fails."""
+    """Repeats start at this multiple of the noise.
+
+    It is 1 for sampling, and 0 if nothing ever fails.
+    """
     shots: int
     kept: int
     failures: int
-    """Counts at the model's own noise."""
+    """These two counts are at the model's own noise."""
 
 
 class Repeat(NamedTuple):
     rate: float
-    """Of shots that are kept and wrong, among all."""
+    """This is the share of all shots that are kept and decoded wrongly."""
     kept: int
     failures: int
-    """Counts, if it sampled."""
+    """These two counts are filled if the repeat has sampled."""
 
 
 class Unfinished(NamedTuple):
@@ -64,15 +70,15 @@ class Unfinished(NamedTuple):
 
     kept: int
     failures: int
-    """Counts at the model's own noise."""
+    """These two counts are at the model's own noise."""
     seconds_needed: float
-    """About how long a whole estimate takes."""
+    """A whole estimate would take about this long."""
 
 
 def run_job(
     job: Callable[..., _Result], task: Task, seed: list[int], seconds: float
 ) -> tuple[_Result, float]:
-    """The job's result, and its seconds. Compiling the decoder does not count."""
+    """Run a job, and return its result and its seconds, which exclude compiling the decoder."""
     if getattr(_local, "key", None) != task.key:
         _local.judge = Judge(task.decoder, task.dem, task.circuit)
         _local.key = task.key
@@ -114,7 +120,7 @@ class _Counts:
     failures: int = 0
 
     def sample(self, judge: Judge, rng: np.random.Generator, most: float) -> None:
-        """At the model's own noise, until enough have failed."""
+        """Sample at the model's own noise, until enough shots have failed."""
         while self.shots < most and self.failures < _ENOUGH_TO_SAMPLE:
             more = min(max(self.shots // 2, _FIRST_SHOTS), _SURVEY_SHOTS)
             kept, failing = _sample(judge, rng, 1, more)
@@ -124,14 +130,17 @@ class _Counts:
 
 
 def _seconds_to_split(judge: Judge, start: float, population: int, *, weighed: bool) -> float:
-    """At this job's pace. Shots are `weighed` by their noise if that was the model's own."""
+    """Estimate how long splitting would take at this job's pace.
+
+    If that pace is from the model's own noise, the noisier shots are `weighed` by their faults.
+    """
     decoded, as_costly = shots_of_descent(judge.faults, start, population)
     shots = as_costly if weighed else decoded
     return (FEWEST_REPEATS + 1) * shots * judge.seconds / judge.decoded
 
 
 def find_start(judge: Judge, rng: np.random.Generator) -> float:
-    """The first scale at which failures are common, or else the one with the most."""
+    """Return the first scale of the noise at which failures are common, or else the one with most."""
     rates = judge.faults.rates
     scale = 1.0
     best = 0.0
@@ -159,7 +168,7 @@ def repeat(
 def repeat_with_failures(
     judge: Judge, rng: np.random.Generator, found: Survey, population: int
 ) -> tuple[Repeat | Unfinished, Shots]:
-    """Also gives shots of the model's own noise that fail, as typical ones do."""
+    """Run one repeat, and also return typical failing shots of the model's own noise."""
     none = judge.faults.none(0)
     if found.start > 1:
         try:
@@ -178,7 +187,7 @@ def repeat_with_failures(
 
 
 def _sample(judge: Judge, rng: np.random.Generator, scale: float, shots: int) -> tuple[int, Shots]:
-    """How many are kept, and those that fail."""
+    """Sample at this scale, and return the number of shots that are kept, and those that fail."""
     noise = Noise(judge.faults, judge.faults.rates(scale), rng)
     size = noise.rates.sum() + judge.faults.detector_bytes / 16 + 64
     batch = max(int(_FAULTS_AT_ONCE / size), 16)

@@ -46,7 +46,7 @@ class Judge:
             self._compiled = _ThroughFiles(decoder, dem)
 
     def start_clock(self, seconds: float) -> None:
-        """After so long, asking for outcomes raises `OutOfTime`."""
+        """Set a time limit, after which asking for outcomes raises `OutOfTime`."""
         self._started = time.monotonic()
         self.decoded = 0
         self._deadline = self._started + seconds
@@ -56,7 +56,7 @@ class Judge:
         return time.monotonic() - self._started
 
     def outcomes(self, shots: Shots) -> tuple[np.ndarray, np.ndarray]:
-        """Which shots the decoder keeps and gets wrong, and which it keeps."""
+        """Return which shots the decoder keeps and gets wrong, and which shots it keeps."""
         fired, actual = np.split(shots.packed, [self.faults.detector_bytes], axis=1)
         is_wrong, is_kept = np.zeros((2, len(shots)), bool)
         done = 0

@@ -1,4 +1,4 @@
-"""Random changes to shots that keep, or move between, the laws of given rates."""
+"""Random changes to shots that keep the distribution of given rates, or move to that of others."""
 
 from __future__ import annotations
 
@@ -27,9 +27,9 @@ class Noise:
         return self.faults.without(shots, chance >= self.rates[shots.error])
 
     def stirred(self, shots: Shots, redrawn: float, nudged: float) -> Shots:
-        """Some shares of the faults are drawn afresh, or swapped for one on a shared detector.
+        """Redraw one share of the faults, and swap another for errors on a shared detector.
 
-        The change is as likely as its reverse, so it is a Metropolis step as it stands.
+        The change is as likely as its reverse, so it is a Metropolis proposal as it stands.
         """
         chance = self._rng.random(len(shots.error))
         is_gone = chance < redrawn
@@ -41,10 +41,10 @@ class Noise:
         return self.faults.edited(shots, is_gone, owner, error)
 
     def draw(self, count: int, share: float) -> tuple[np.ndarray, np.ndarray]:
-        """A share of the faults of so many shots: the shot and the error of each."""
+        """Draw a share of the faults of so many shots, and return the shot and the error of each."""
         total = self._running[-1]
         drawn = self._rng.poisson(count * share * total)
-        # In order, the search through the rates stays in the cache.
+        # Sorted values keep the search through the rates in the cache.
         places = np.sort(self._rng.random(drawn)) * total
         return self._rng.integers(max(count, 1), size=drawn), _holding(self._running, places)
 

@@ -24,26 +24,26 @@ class Result(NamedTuple):
     metadata: Any
     per_shot: FailureRate
     observables: int | None = None
-    """Their number, if it is known from elsewhere than the metadata."""
+    """This is the number of observables, if it is known from elsewhere than the metadata."""
 
 
 class Point(NamedTuple):
     unit: str
-    """What the estimate is a rate of: "round" or "shot"."""
+    """The estimate is a rate for each "round", or for each "shot"."""
     label: str
     d: float
     p: float | None
     estimate: FailureRate
     flaw: str = ""
-    """Why no fit should use it, if none should."""
+    """If no fit should use the point, this says why."""
     metadata: Any = None
     qubits: int | None = None
     remark: str = ""
-    """What a reader should know about how the estimate was made."""
+    """This tells a reader anything unusual about how the estimate was made."""
 
 
 Curve = tuple[str, str, float | None]
-"""A unit, a label, and a value of p or of d."""
+"""A curve is named by a unit, a label, and a value of p or of d."""
 
 
 def sampled_result(entry: sinter.TaskStats) -> Result:
@@ -57,7 +57,9 @@ def sampled_result(entry: sinter.TaskStats) -> Result:
 
 
 def points_of(results: Sequence[Result], *, needs_p: bool = True) -> list[Point]:
-    """Raises a ValueError if any metadata lack d, or a p that is needed."""
+    """Return the results as points, or raise a ValueError if metadata lack d, or a p that is
+    needed.
+    """
     experiments = read_experiments([result.metadata for result in results], needs_p=needs_p)
     has_several = len({experiment.family for experiment in experiments}) > 1
     groups = collections.defaultdict(list)
@@ -133,7 +135,7 @@ def _with_repeats_marked(group: list[tuple[Point, float]]) -> list[tuple[Point, 
 
 
 def curves(points: Iterable[Point], along: str) -> dict[Curve, list[Point]]:
-    """`along` is "d" or "p". A curve has one unit, one label, and one value of the other."""
+    """Group points into curves `along` "d" or "p", each with one unit, label and other value."""
     found: dict[Curve, list[Point]] = {}
     for point in sorted(points, key=lambda q: (q.unit, q.label, q.p or 0, q.d)):
         fixed = point.p if along == "d" else point.d

@@ -17,11 +17,12 @@ from stim_rg.collection.lifeline import WORKER_LOST, end_with_parent
 @dataclass(frozen=True)
 class Pool:
     submit: Callable[..., Any]
-    """Starts a function on its arguments, and returns a future."""
+    """This starts a function on its arguments, and returns a future."""
     finished: Callable[[Iterable[Any], float], set[Any]]
-    """The futures that are done, after waiting at most so many seconds for the first."""
+    """This returns the futures that are done, after waiting at most so many seconds for the first.
+    """
     slots: Callable[[], int]
-    """How many jobs can run at once."""
+    """This returns how many jobs can run at once."""
 
 
 def this_thread() -> Pool:
@@ -44,7 +45,8 @@ def local_processes(count: int) -> Iterator[Pool]:
 
 @contextlib.contextmanager
 def cluster_at(address: str) -> Iterator[Pool]:
-    # Not `client.get_executor()`, whose futures never end if fetching their result fails.
+    # `client.get_executor()` would not do, since its futures never end if fetching their result
+    # fails.
     with connected(address) as client:
         from stim_rg.collection.outcomes import finished
 

@@ -17,7 +17,7 @@ _WIDEST = 700
 
 @dataclass(frozen=True)
 class FailureRate:
-    """The chance that a shot which the decoder keeps is decoded wrongly, with a 95% interval."""
+    """The probability that a shot which the decoder keeps is decoded wrongly, with a 95% interval."""
 
     rate: float
     low: float
@@ -25,7 +25,7 @@ class FailureRate:
     converged: bool
     """Whether the interval is as narrow as was asked. If not, `note` says why."""
     method: str
-    """"splitting" or "sampling"."""
+    """This is "splitting" or "sampling"."""
     repeats: int
     seconds: float
     note: str
@@ -40,10 +40,10 @@ class Progress:
     survey: Survey | None = None
     repeats: list[Repeat] = field(default_factory=list)
     started: int = 0
-    """How many jobs have been given a seed."""
+    """So many jobs have been given a seed."""
     seconds: float = 0
     unfinished: Unfinished | None = None
-    """The last job that ran out of time."""
+    """This is the last job that ran out of time."""
 
     def record(self, result: Survey | Repeat | Unfinished) -> None:
         if isinstance(result, Survey):
@@ -98,7 +98,7 @@ def binomial_interval(failures: int, shots: int) -> tuple[float, float]:
 
 
 def _mean_interval(rates: list[float]) -> tuple[float, float, float]:
-    """Student's interval, on a logarithmic scale since repeats are skewed."""
+    """Return the mean with Student's interval, on a logarithmic scale since repeats are skewed."""
     mean = float(np.mean(rates))
     if len(rates) < 2 or mean == 0:
         return mean, 0, 1

@@ -16,7 +16,7 @@ from stim_rg.statistics.files import add_up, parse_statistics
 
 
 def read_results(paths: Iterable[str]) -> list[Result]:
-    """Statistics of one task add up. Of one estimate in several files, the longest run holds."""
+    """Read results. One task's statistics add up, and of one estimate the longest run is kept."""
     statistics: dict[str, sinter.TaskStats] = {}
     estimates: dict[str, Result] = {}
     for path in {os.path.realpath(path): path for path in paths}.values():
@@ -32,7 +32,7 @@ def read_results(paths: Iterable[str]) -> list[Result]:
 
 
 def _estimate(row: dict[str, str], path: str) -> Result:
-    """From its state, since a spreadsheet may have rounded the other columns."""
+    """Rebuild an estimate from its state, since a spreadsheet may have rounded the other columns."""
     try:
         metadata = json.loads(row["json_metadata"])
     except ValueError:

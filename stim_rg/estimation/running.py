@@ -45,16 +45,16 @@ class Goal:
 def run_estimates(
     work: Sequence[tuple[Task, Progress]], goal: Goal, pool: Pool
 ) -> Iterator[tuple[int | None, ValueError | None]]:
-    """Yields the number of each estimate that advanced or was refused, with the refusal.
+    """Yield the number of each estimate that has advanced or was refused, with any refusal.
 
-    After a second without news the number is None.
+    After a second without news, the number is None.
     """
     entropy = int(np.random.default_rng().integers(2**63)) if goal.seed is None else goal.seed
     running: dict[Any, int] = {}
     is_open = [not goal.is_met(progress) for _, progress in work]
     refused: set[int] = set()
     while running or any(is_open):
-        # Earlier estimates first, since a worker keeps only one decoder.
+        # Earlier estimates go first, since a worker keeps only one decoder.
         for number, (task, progress) in enumerate(work):
             while is_open[number] and len(running) < max(pool.slots(), 1):
                 if progress.survey is None and number in running.values():

@@ -1,9 +1,9 @@
 """One unbiased estimate, from failing shots that are carried down to the model's own noise.
 
-Thinning the faults of a shot gives a shot of weaker noise. So the failing shots of a strength,
-thinned and kept if they still fail, are those of the next, except that each is as common as its
-chance q of failing once faults are added again. Counting the tries until that happens gives a
-weight whose mean is 1 / q. Metropolis steps then stir the shots, which lowers the variance.
+Thinning the faults of a shot gives a shot of weaker noise. So the failing shots of one noise level,
+thinned and kept if they still fail, are those of the next. Each of them appears in proportion to
+its probability q of failing once faults are added again. Counting the tries until that happens
+gives a weight whose mean is 1 / q. Metropolis steps then mix the shots, which lowers the variance.
 """
 
 from __future__ import annotations
@@ -20,13 +20,16 @@ _MOST_TRIES = 40
 _FIRST_GUESS = 6
 _BATCH = 1024
 _USUAL_FAULTS, _NEAR_FAILURE = 3, 3
-"""For the cost: those that a failure needs, and how much longer than others its shots take."""
+"""The cost is estimated for failures of so many faults, whose shots take so many times as long."""
 
 
 def descend(
     faults: Faults, fails: Fails, start: float, count: int, rng: np.random.Generator
 ) -> tuple[float, Shots]:
-    """The failure rate, and `count` failing shots. Failures must be common at the scale `start`."""
+    """Return the failure rate and `count` failing shots.
+
+    Failures must be common at the scale `start`.
+    """
     own = faults.rates(1)
     top = starting_rates(faults, fails, start, rng)
     scale = start
@@ -56,7 +59,7 @@ def descend(
 
 
 def shots_of_descent(faults: Faults, start: float, count: int) -> tuple[float, float]:
-    """About how many shots it decodes, and how many of the model's own would cost as much."""
+    """Estimate how many shots a descent decodes, and how many ordinary shots would cost as much."""
     alone = faults.flips.shape[0]
     at_start = count / COMMON + 2 * _BATCH
     levels = _USUAL_FAULTS * np.log(start) / -np.log(tuning.SURVIVAL) + 1
@@ -66,7 +69,7 @@ def shots_of_descent(faults: Faults, start: float, count: int) -> tuple[float, f
 
 
 def stir(shots: Shots, noise: Noise, fails: Fails, needed: float, steps: int) -> Shots:
-    """`needed` is about how many of its faults a shot needs in order to fail."""
+    """Take Metropolis steps among failing shots, which need about `needed` of their faults to fail."""
     share = 1 / max(needed, 2)
     for _ in range(steps):
         moved = noise.stirred(shots, tuning.MOVES.redrawn * share, tuning.MOVES.nudged * share)
@@ -75,7 +78,7 @@ def stir(shots: Shots, noise: Noise, fails: Fails, needed: float, steps: int) ->
 
 
 def resample(shots: Shots, weights: np.ndarray, count: int, rng: np.random.Generator) -> Shots:
-    """At even spaces, which loses the fewest ancestors."""
+    """Draw `count` shots by their weights at even spaces, which loses the fewest ancestors."""
     marks = (np.arange(count) + rng.random()) * weights.sum() / count
     return shots[np.searchsorted(np.cumsum(weights)[:-1], marks, "right")]
 

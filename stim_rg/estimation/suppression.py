@@ -17,13 +17,13 @@ GOAL = 1e-12
 _FEWEST_DISTANCES = 3
 _Z = stats.norm.ppf(0.975)
 _LAW_ERROR = 0.03
-"""In ln(rate). The law itself holds only to some percent, so no point may outweigh all others."""
+"""The exponential law holds only to about this error in ln(rate), so no point may outweigh all."""
 _BEND = 3
-"""The standard errors of a curvature that gets a warning."""
+"""A curvature of so many standard errors gets a warning."""
 
 
 class Interval(NamedTuple):
-    """With the ends of its 95% interval."""
+    """A value with the ends of its 95% interval."""
 
     best: float
     low: float
@@ -31,25 +31,25 @@ class Interval(NamedTuple):
 
 
 class NoSuppression(Exception):
-    """The points allow no figure. The text says why."""
+    """The points allow no figure. The message says why."""
 
 
 @dataclass(frozen=True)
 class Suppression:
-    """ln(rate) = slope * d + intercept, by weighted least squares."""
+    """The fit of ln(rate) = slope * d + intercept, by weighted least squares."""
 
     points: list[Point]
-    """Those that were used, by distance."""
+    """These points were used, and are sorted by distance."""
     line: np.ndarray
-    """The slope and the intercept."""
+    """This has the slope and the intercept."""
     margins: np.ndarray
-    """Their covariance, times the square of the interval's width in standard errors."""
+    """This is their covariance, times the square of the interval's width in standard errors."""
     bend: float
-    """The curvature in standard errors. It is positive if the fall slows."""
+    """This is the curvature in standard errors. It is positive if the fall slows down."""
 
     @property
     def factor(self) -> Interval:
-        """Λ, by which the rate falls in two steps of distance."""
+        """The factor Λ by which the rate falls when the distance grows by 2."""
         margin = math.sqrt(self.margins[0, 0])
         return Interval(*np.exp(-2 * (self.line[0] + np.array([0, margin, -margin]))))
 
@@ -58,16 +58,18 @@ class Suppression:
         return abs(self.bend) > _BEND
 
     def band(self, d: ArrayLike) -> np.ndarray:
-        """[best, low or high; one of d]"""
+        """Return the fitted rates and the ends of their intervals, as [best, low or high; one of
+        d].
+        """
         rows = np.vander(np.asarray(d, float), 2)
         margin = np.sqrt(((rows @ self.margins) * rows).sum(axis=1))
         return np.exp(rows @ self.line + np.outer([0, -1, 1], margin))
 
     def distance_for(self, target: float) -> Interval:
-        """Where the line and the edges of its band reach the target, rounded up."""
+        """Return the distances at which the line and its band reach the target, rounded up."""
         slope, offset = self.line - [0, math.log(target)]
         (a, b), (_, c) = self.margins
-        # Fieller's interval: where (slope * d + offset) ** 2 is the band's squared width.
+        # Fieller's interval ends where (slope * d + offset) ** 2 equals the band's squared width.
         low, high = sorted(np.roots([slope**2 - a, 2 * (slope * offset - b), offset**2 - c]).real)
         return Interval(*map(self._rounded_up, (-offset / slope, low, high)))
 
@@ -97,14 +99,14 @@ class Suppression:
         return caveats
 
     def _rounded_up(self, d: float) -> float:
-        """Where all distances are odd, or all even, so is the result."""
+        """Round a distance up, to an odd or even one if all measured distances are so."""
         parities = {point.d % 2 for point in self.points}
         whole = max(math.ceil(d - 1e-9), 1)
         return whole + 1 if parities == {1 - whole % 2} else whole
 
 
 def fit_suppression(points: Sequence[Point]) -> Suppression:
-    """Of one curve. It leaves out the points with a flaw, and raises `NoSuppression`."""
+    """Fit one curve without its flawed points, or raise `NoSuppression`."""
     good = sorted((point for point in points if not point.flaw), key=lambda point: point.d)
     distances = len({point.d for point in good})
     if distances < _FEWEST_DISTANCES:

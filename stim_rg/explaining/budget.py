@@ -1,4 +1,4 @@
-"""The error budget: the slopes of groups of noise, with their intervals."""
+"""The error budget, which gives the slope of each group of noise with its interval."""
 
 from __future__ import annotations
 
@@ -14,11 +14,12 @@ from stim_rg.explaining.sources import Grouping
 _UNSEEN = 2.0
 """A group that decided none of n independent failures may still have a slope of this over n."""
 _SHOTS_PER_ANCESTOR = 8
-"""The shots of one repeat of splitting are kin. So many are worth one independent shot."""
+"""The shots of one repeat of splitting are related, so that so many count as one independent shot.
+"""
 
 
 class Slope(NamedTuple):
-    """d ln(failure rate) / d ln(p), and the ends of its 95% interval."""
+    """The slope d ln(failure rate) / d ln(p), and the ends of its 95% interval."""
 
     slope: float
     low: float
@@ -26,10 +27,15 @@ class Slope(NamedTuple):
 
 
 class Evidence:
-    """Independent measurements of all errors' slopes: sampled failures, or repeats of splitting."""
+    """Independent measurements of all errors' slopes, from sampled failures or repeats of
+    splitting.
+    """
 
     def __init__(self, numbers: np.ndarray) -> None:
-        """`numbers` has the place of each column of the influences among the model's errors."""
+        """Start without data.
+
+        `numbers` maps each column of the influences to an error of the model.
+        """
         self._numbers = numbers
         self._rows: list[sparse.csr_array] = []
         self._weights: list[float] = []
@@ -41,14 +47,14 @@ class Evidence:
         self._independent_shots += influences.shape[0]
 
     def add_repeat(self, influences: sparse.csr_array, rate: float) -> None:
-        """A repeat counts by its rate, to which the kinds of failure that it has found add up."""
+        """Add a repeat, whose weight is its rate, since its kinds of failure add up to that."""
         shots = influences.shape[0]
         self._rows.append(sparse.csr_array(np.full((1, shots), 1 / shots)) @ influences)
         self._weights.append(rate)
         self._independent_shots += shots / _SHOTS_PER_ANCESTOR
 
     def budget(self, grouping: Grouping) -> dict[Hashable, Slope]:
-        """Largest first."""
+        """Return the slope of each group, from the largest down."""
         slopes = self._slopes(grouping.shares)
         pairs = zip(grouping.keys, slopes, strict=True)
         return dict(sorted(pairs, key=lambda pair: -pair[1].slope))
@@ -65,7 +71,8 @@ class Evidence:
         means = weights @ values
         margins = np.full(len(means), math.inf)
         if count > 1:
-            # The jackknife, since one heavy repeat drags the mean along and hides its own residual.
+            # This uses the jackknife, since one heavy repeat drags the mean along and hides its own
+            # residual.
             shifts = (values - means) * (weights / (1 - weights).clip(min=1e-9))[:, None]
             errors = np.sqrt((count - 1) * shifts.var(axis=0))
             margins = np.hypot(
@@ -77,6 +84,8 @@ class Evidence:
 
 
 def gain_of_halving(slope: float, total: float) -> float:
-    """About the share of failures that goes, if each needs `total` faults of any kinds."""
+    """Estimate the share of failures that halving a group's noise removes, if each needs `total`
+    faults.
+    """
     needed = max(total, slope, 1)
     return 1 - (1 - slope / (2 * needed)) ** needed

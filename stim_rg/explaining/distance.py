@@ -27,13 +27,15 @@ from stim_rg.model.tokens import Tokens
 
 class Distance(NamedTuple):
     errors: np.ndarray | None
-    """Those of the smallest logical error found, or None if none was."""
+    """These are the errors of the smallest logical error that was found, or None if none was."""
     is_exact: bool
 
 
 class DistanceSearch:
     def __init__(self, outcomes: Outcomes) -> None:
-        """Every error that can vary counts as one fault, whatever its probability."""
+        """Start the search, in which every possible error counts as one fault, whatever its
+        probability.
+        """
         tokens, stand_ins = _with_heralded_pairs(outcomes)
         p = tokens.probability
         can_vary = (p > 0) & ((p < 1) | outcomes.is_exclusive[stand_ins])
@@ -43,11 +45,11 @@ class DistanceSearch:
             targets, self._tokens.probability, len(tokens.coordinates)
         )
         self._likeliest = np.zeros(len(self._mechanisms) + 1, int)
-        """Each mechanism's error. Later assignments win, and the last entry is for none."""
+        """Each mechanism has its likeliest error here. The last entry stands for no mechanism."""
         self._least = 3
         """No logical error is smaller, once those of one and two errors are ruled out."""
         self._best: np.ndarray | None = None
-        """The mechanisms of the smallest logical error so far."""
+        """These are the mechanisms of the smallest logical error so far."""
         order = np.argsort(p, kind="stable")
         self._likeliest[self._mechanism_of[order]] = stand_ins[order]
 
@@ -111,7 +113,7 @@ def _with_heralded_pairs(outcomes: Outcomes) -> tuple[Tokens, np.ndarray]:
 
 
 def _one_or_two(mechanisms: Mechanisms) -> np.ndarray | None:
-    """One without detectors, or two with the same ones. Distinct mechanisms then flip a class."""
+    """Return a logical error of one mechanism without detectors, or of two with the same ones."""
     if (unseen := np.flatnonzero(mechanisms.sizes == 0)).size:
         return unseen[:1]
     prints = fingerprints(mechanisms.detectors)

@@ -1,4 +1,4 @@
-"""`explain_failures`."""
+"""`explain_failures`, which checks its arguments and runs an inquiry."""
 
 from __future__ import annotations
 

@@ -16,17 +16,17 @@ from stim_rg.explaining.text import describe
 class Explanation:
     failure_rate: FailureRate
     lightest: list[Fault] | None
-    """The fewest faults found that defeat the decoder, or None if none were."""
+    """This is the smallest set of faults found that defeats the decoder, or None if none was."""
     likeliest: list[Fault] | None
-    """The set of faults with the highest probability found that does."""
+    """This is the likeliest set of faults found that defeats the decoder."""
     logical_error: list[Fault] | None
-    """The smallest set found that flips an observable and no detector."""
+    """This is the smallest set of faults found that flips an observable and no detector."""
     distance_is_exact: bool
-    """If not, `distance` is an upper bound."""
+    """Whether `distance` is proved to be the smallest. Otherwise it is an upper bound."""
     notes: list[str]
-    """What a reader must not miss, such as a decoder that loses distance."""
+    """These tell a reader what must not be missed, such as a decoder that loses distance."""
     coordinates: dict[int, list[float]] = field(repr=False)
-    """Of the qubits, or of the detectors if there is no circuit."""
+    """These are the coordinates of the qubits, or of the detectors if there is no circuit."""
     _evidence: Evidence = field(repr=False)
     _groupings: dict[str, Grouping] = field(repr=False)
 
@@ -44,7 +44,7 @@ class Explanation:
 
     @property
     def distance(self) -> int | None:
-        """The size of `logical_error`."""
+        """The number of faults in `logical_error`."""
         return None if self.logical_error is None else len(self.logical_error)
 
     @property
@@ -53,7 +53,9 @@ class Explanation:
 
     @property
     def total_slope(self) -> Slope:
-        """Of all noise together. It is about the number of faults that a failure needs."""
+        """The slope of all noise together, which is about the number of faults that a failure
+        needs.
+        """
         return self._evidence.total(self._grouping(None))
 
     def budget(self, by: str | None = None) -> dict[Hashable, Slope]:

@@ -17,14 +17,14 @@ from stim_rg.estimation.floors import Fails
 from stim_rg.estimation.noise import Noise
 
 _MOST_TRIED = 48
-"""Of a shot's faults, and again of fresh ones. Beyond that a random share stands for all."""
+"""At most so many of a shot's faults are tried, and as many fresh ones. They stand for the rest."""
 _BYTES_AT_ONCE = 2**24
 
 
 def influences(
     shots: Shots, noise: Noise, fails: Fails, rng: np.random.Generator
 ) -> sparse.csr_array:
-    """[shot, error], whose mean over the shots is each error's slope."""
+    """Return influences [shot, error], whose mean over the shots is each error's slope."""
     faults = noise.faults
     own_share = min(_MOST_TRIED * len(shots) / max(len(shots.error), 1), 1)
     is_tried = rng.random(len(shots.error)) < own_share

@@ -1,4 +1,4 @@
-"""The steps of one explanation, within its time."""
+"""The steps of one call of `explain_failures`, within its time limit."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ from stim_rg.model.tokens import read_tokens
 
 _DISTANCE_SHARE = 1 / 3
 _CLOSING_SHARE = 0.1
-"""Of the time: the most for the distance, and what is kept for polishing the failing sets."""
+"""This share of the time is kept for polishing the failing sets."""
 _REPEATS_STRIPPED = 3
-"""Later repeats seldom bring a lighter set."""
+"""Only so many repeats have their shots stripped, since later ones seldom bring a lighter set."""
 
 
 class Inquiry:
@@ -46,7 +46,7 @@ class Inquiry:
         self._started = time.monotonic()
 
     def run(self, report: Callable[[str], None]) -> Explanation:
-        """`report` hears of each step."""
+        """Run all steps, and tell `report` about each."""
         self._started = time.monotonic()
         report("seeking the distance")
         search = DistanceSearch(self._outcomes)
@@ -70,7 +70,7 @@ class Inquiry:
 
     @property
     def shortfall(self) -> str:
-        """Says what is less precise than was asked, if anything."""
+        """A message that says what is less precise than was asked, or nothing."""
         rate = self._progress.result(self._goal.precision)
         if not rate.converged:
             return f"The estimate has not converged: {rate.note}."
@@ -79,7 +79,7 @@ class Inquiry:
         return ""
 
     def _allow(self, share: float) -> None:
-        """Until this share of the time has passed."""
+        """Let the decoder run until this share of the time has passed."""
         self._judge.start_clock(share * self._goal.max_seconds - (time.monotonic() - self._started))
 
     def _measure(self, report: Callable[[str], None]) -> None:

@@ -13,16 +13,16 @@ from stim_rg.estimation.floors import Fails, fail_alone
 from stim_rg.estimation.noise import Noise
 
 _KEPT = 32
-"""Sets of each of the two kinds, from which the search goes on."""
+"""So many of the lightest sets, and of the likeliest, are kept for the search to go on from."""
 _HALVINGS = 6
-"""In a row that gain nothing, before faults are taken out one by one."""
+"""After so many halvings in a row that gain nothing, faults are taken out one by one."""
 _ROUNDS = 4
 _MOVES = 12
 _MOST_SUBSETS = 128
 
 
 class FailingSets:
-    """The best that are known so far. Each is sorted, and fails with no other fault."""
+    """The best failing sets known so far. Each is sorted, and fails without any other fault."""
 
     def __init__(self, faults: Faults, fails: Fails, rng: np.random.Generator) -> None:
         self._faults = faults
@@ -40,7 +40,7 @@ class FailingSets:
         return sorted(self._sets, key=self._cost)
 
     def add(self, failing: Shots) -> None:
-        self._note(failing)  # In case the time runs out.
+        self._note(failing)  # They are noted now, in case the time runs out.
         smallest = np.argsort(failing.sizes, kind="stable")[:_KEPT]
         self._note(self._stripped(failing[smallest]))
 
@@ -49,7 +49,7 @@ class FailingSets:
         self._note(self._faults.shots_of(list(fatal[np.argsort(self._costs[fatal])][:_KEPT, None])))
 
     def try_halves(self, logical: np.ndarray) -> None:
-        """No decoder corrects both of two sets that add up to a logical error."""
+        """Try the halves of a logical error, since no decoder can correct both of them."""
         size = (len(logical) + 1) // 2
         subsets: Iterable = itertools.combinations(logical, size)
         if math.comb(len(logical), size) > _MOST_SUBSETS:
@@ -72,10 +72,10 @@ class FailingSets:
             self._note(self._stripped(shots))
 
     def _stripped(self, shots: Shots) -> Shots:
-        """Until no single fault can go."""
+        """Remove faults from failing shots, until each would succeed without any one of its own."""
         idle = 0
         while idle < _HALVINGS:
-            # Of a long shot, many bystanders go at once.
+            # A long shot loses many irrelevant faults at once.
             share = 1 / (2 + 2 * idle)
             fewer = self._faults.without(shots, self._rng.random(len(shots.error)) < share)
             stripped = fewer.where(self._fails(fewer), shots)
@@ -84,7 +84,7 @@ class FailingSets:
         while True:
             count = len(shots.error)
             for place in reversed(range(shots.sizes.max(initial=0))):
-                shots = shots[np.arange(len(shots))]  # With each one's faults together.
+                shots = shots[np.arange(len(shots))]  # This puts the faults of each shot together.
                 places = np.arange(len(shots.owner)) - np.searchsorted(shots.owner, shots.owner)
                 fewer = self._faults.without(shots, places == place)
                 shots = fewer.where(self._fails(fewer), shots)

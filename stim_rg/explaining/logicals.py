@@ -1,10 +1,9 @@
 """A random search for small logical errors in any model.
 
-Any set of errors and a decoder's explanation of it add up to a cycle. If the set is the larger half
+Any set of errors and a decoder's correction of it add up to a cycle. If the set is the larger half
 of a logical error, the decoder finds the other half or something still lighter. So each round hands
-it parts of the smallest logical errors so far, with a few neighbours for variety, and keeps the
-connected pieces of the cycles that flip an observable. Random sets of errors keep fresh ones
-coming.
+it subsets of the smallest logical errors so far, with a few neighbours for variety. It keeps the
+connected components of the cycles that flip an observable. Random sets of errors supply fresh ones.
 """
 
 from __future__ import annotations
@@ -24,12 +23,13 @@ from stim_rg.model.sides import split_into_sides
 _POOL = 64
 _TRIALS = 256
 _FRESH = 32
-"""Of a round's trials, so many are random."""
+"""So many of a round's trials are random."""
 _PATIENCE = 24
-"""Rounds without a smaller logical error, after which the search ends."""
+"""The search ends after so many rounds without a smaller logical error."""
 _USUAL_PROBABILITY = 0.004
 _SPREAD = 0.4
-"""Of the log probabilities, which are drawn anew in each round so that ties fall differently."""
+"""The log probabilities are redrawn with this spread in each round, so that ties fall differently.
+"""
 
 
 def search_logicals(
@@ -40,9 +40,10 @@ def search_logicals(
     rng: np.random.Generator,
     seconds: float,
 ) -> np.ndarray | None:
-    """The numbers of the smallest found, if any. None is smaller than `least`.
+    """Return the numbers of the mechanisms of the smallest logical error found, if any is.
 
-    The decoder also gets the `starts`. Every mechanism must have a detector.
+    The search stops at the size `least`. The decoder also gets the `starts`. Every mechanism must
+    flip a detector.
     """
     deadline = time.monotonic() + seconds
     errors, row_of = _enough_errors(mechanisms)
@@ -62,9 +63,11 @@ def search_logicals(
 
 
 def _enough_errors(mechanisms: Mechanisms) -> tuple[Mechanisms, np.ndarray]:
-    """Those among which a smallest logical error lies, and each mechanism's stand-in there, or -1.
+    """Return errors among which a smallest logical error lies, and each mechanism's place there or
+    -1.
 
-    If every part near an observable is an error of its own, as in a CSS memory, those suffice.
+    If every error component near an observable is an error of its own, as in a CSS memory, those
+    suffice.
     """
     sides = split_into_sides(mechanisms)
     is_near = np.append(parts_near_observables(sides), False)
@@ -89,14 +92,16 @@ class _Search:
         self._errors_at = errors.detectors.T.tocsr()
         self._fresh_size = 2.0
         self.pool: list[np.ndarray] = []
-        """Logical errors, smallest first."""
+        """These are the logical errors found so far, from the smallest up."""
 
     @property
     def size(self) -> float:
         return len(self.pool[0]) if self.pool else np.inf
 
     def consider(self, cycle: np.ndarray) -> bool:
-        """Add its pieces that flip an observable, and say whether it has any."""
+        """Keep the cycle's connected components that flip an observable, and return whether it has
+        any.
+        """
         masks = self._errors.observables[cycle]
         if not np.bitwise_xor.reduce(masks, initial=0):
             return False

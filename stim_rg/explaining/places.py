@@ -1,4 +1,4 @@
-"""Errors of a model as faults with a place in the circuit, by Stim's own explanation."""
+"""Locating a model's errors in the circuit, by Stim's own explanation of them."""
 
 from __future__ import annotations
 
@@ -18,16 +18,16 @@ _EQUAL_OUTCOMES = {"DEPOLARIZE1": 3, "DEPOLARIZE2": 15, "HERALDED_ERASE": 4}
 @dataclass(frozen=True)
 class Fault:
     error: int
-    """It counts the `error` instructions of the flattened model."""
+    """This index counts the `error` instructions of the flattened model."""
     probability: float
-    """Of that error, from all of its places."""
+    """This is the error's total probability, from all of its locations."""
     targets: str
-    """The detectors and observables that it flips."""
+    """This names the detectors and observables that the error flips."""
     location: stim.CircuitErrorLocation | None
-    """Its likeliest place, if there is a circuit."""
+    """This is the error's likeliest location, if there is a circuit."""
 
     def time(self) -> tuple[int, int]:
-        """For sorting."""
+        """A key that sorts faults by the time at which they happen."""
         return self.location.tick_offset if self.location else 0, self.error
 
     def __str__(self) -> str:

@@ -21,7 +21,8 @@ _DISTANCES_AT_ONCE = 2**19
 
 class Cycle(NamedTuple):
     edges: np.ndarray | None
-    """The numbers of the edges of the shortest logical error that was found, if any."""
+    """These are the numbers of the edges of the shortest logical error that was found, if any was.
+    """
     is_shortest: bool
     """Whether the search ended before its deadline."""
 

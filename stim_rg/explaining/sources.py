@@ -15,14 +15,14 @@ from stim_rg.model.sets import fingerprints, mixed
 from stim_rg.model.tokens import read_tags
 
 _WEAKER = 1e-4
-"""The share by which all noise is turned down, to see how each error's rate follows."""
+"""All noise is turned down by this share, to see how each error's rate follows."""
 
 
 @dataclass(frozen=True)
 class Grouping:
     keys: list[Hashable]
     shares: sparse.csr_array
-    """[error, key]: d ln(the error's rate) / d ln(the probabilities of the key's noise)."""
+    """Entry [error, key] is d ln(the error's rate) / d ln(the probabilities of the key's noise)."""
 
 
 def groupings_of(
@@ -48,7 +48,7 @@ def groupings_of(
 
 
 def _grouping(shares: sparse.sparray, keys_of: Sequence[Sequence[Hashable]]) -> Grouping:
-    """Each column of `shares` is split evenly among its keys, so that the slopes still add up."""
+    """Split each column of `shares` evenly among its keys, so that the slopes still add up."""
     numbers: dict[Hashable, int] = {}
     columns = [numbers.setdefault(key, len(numbers)) for keys in keys_of for key in keys]
     sizes = np.array([len(keys) for keys in keys_of], int)

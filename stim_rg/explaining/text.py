@@ -1,4 +1,4 @@
-"""Explanations side by side, as text for people, CSV or JSON."""
+"""Writing explanations side by side, as text for people, as CSV or as JSON."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def key_name(by: str, key: Hashable) -> str:
 
 
 def leading_keys(budgets: Sequence[Mapping[Hashable, Slope]], count: int) -> list[Hashable]:
-    """Those with the largest slope in any of the budgets."""
+    """Return the keys with the largest slope in any of the budgets."""
     largest: dict[Hashable, float] = {}
     for budget in budgets:
         for key, found in budget.items():
@@ -43,7 +43,7 @@ def leading_keys(budgets: Sequence[Mapping[Hashable, Slope]], count: int) -> lis
 
 
 def describe(results: Mapping[str, Explanation], groupings: Sequence[str]) -> str:
-    """`results` are by the name of their column."""
+    """Describe the `results` for people, each in a column that is named by its key."""
     columns = list(results.values())
     rows = [["", *results]] if any(results) else []
     rows += [
@@ -65,7 +65,7 @@ def describe(results: Mapping[str, Explanation], groupings: Sequence[str]) -> st
 
 
 def as_csv(results: Mapping[str, Explanation], groupings: Sequence[str]) -> str:
-    """A row for each figure."""
+    """Return the results as CSV, with a row for each figure."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["circuit", "quantity", "key", "value", "low", "high"])
@@ -116,7 +116,7 @@ def as_json(results: Mapping[str, Explanation], groupings: Sequence[str]) -> str
 
 
 def _finite(values: dict[str, Any]) -> dict[str, Any]:
-    """JSON has no NaN."""
+    """Replace the values that are not finite, since JSON cannot express them."""
     return {
         k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in values.items()
     }

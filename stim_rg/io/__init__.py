@@ -1,1 +1,1 @@
-"""Files in and out: circuits and models, shots, arrays, and output that appears whole."""
+"""Reading and writing files of circuits, models, shots and arrays."""

@@ -1,4 +1,4 @@
-"""The files of probabilities that change from shot to shot."""
+"""Reading files of probabilities that change from shot to shot."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def read_indices(path: str) -> np.ndarray:
 
 
 def _integer(word: str, path: str) -> int:
-    """np.savetxt writes 7 as 7.000000000000000000e+00."""
+    """Parse an integer, also in the form 7.000000000000000000e+00 that `np.savetxt` writes."""
     with contextlib.suppress(ArithmeticError):
         if abs(value := decimal.Decimal(word)) < 2**63 and value == int(value):
             return int(value)
@@ -58,7 +58,7 @@ class RowFile:
         self._start = self._file.tell() if self._is_by_column else 0
 
     def take(self, count: int) -> np.ndarray:
-        """The next rows."""
+        """Return the next `count` rows."""
         length, width = self.shape
         first = self._next
         self._next += count

@@ -1,4 +1,4 @@
-"""Circuits and models from files, however an editor or a shell has encoded them."""
+"""Reading circuits and models from files, however an editor or a shell has encoded them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import stim
 from stim_rg.model.conversion import as_model
 from stim_rg.model.limits import check_foldable_size
 
-# UTF-32 first, since its little-endian mark starts like UTF-16's.
+# UTF-32 comes first, since its little-endian mark starts like that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,7 +24,7 @@ _MODEL_LINE = re.compile(r"^\s*(error|shift_detectors|logical_observable)\b", re
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """The encoding that a file's first four bytes announce, if they do."""
+    """Return the encoding that a file's first four bytes announce, if they announce one."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -54,7 +54,7 @@ def read_circuit(path: str | os.PathLike[str]) -> stim.Circuit:
 
 
 def read_circuit_or_model(path: str | os.PathLike[str]) -> stim.Circuit | stim.DetectorErrorModel:
-    """Whichever the text is, since names such as /dev/stdin do not tell."""
+    """Read a circuit or a model, whichever the text is, since names such as /dev/stdin do not tell."""
     text = read_text(path)
     kinds = [stim.Circuit, stim.DetectorErrorModel]
     if _MODEL_LINE.search(text) or os.fspath(path).endswith(".dem"):
@@ -85,10 +85,10 @@ def _refusal(path: str | os.PathLike[str], kind: type, text: str) -> ValueError:
 
 
 def _complaint(kind: type, text: str) -> str:
-    """Stim's about the text, if it has one."""
+    """Return Stim's complaint about the text as this kind of object, if it has one."""
     try:
         kind(text)
-    except UnicodeDecodeError as error:  # It has quoted one byte of a longer character.
+    except UnicodeDecodeError as error:  # Stim's message has quoted one byte of a longer character.
         return error.object.decode(errors="replace")
     except (ValueError, IndexError) as error:
         return str(error).replace("'\n'", "the end of the line")

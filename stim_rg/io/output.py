@@ -60,7 +60,7 @@ def append_whole(file: io.FileIO, data: bytes) -> None:
 
 @contextlib.contextmanager
 def whole_file(path: Path | None) -> Iterator[BinaryIO]:
-    """A stream that replaces `path` once the block succeeds. None is standard output."""
+    """Provide a stream that replaces `path` once the block succeeds. None means standard output."""
     if path is None:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
@@ -95,13 +95,13 @@ def is_picture(path: Path) -> bool:
 
 
 def is_stream(path: Path) -> bool:
-    """Whether it is a pipe or a device, which can be neither read back nor renamed over."""
+    """Return whether the path is a pipe or a device, which cannot be read back or replaced."""
     given = pathlib.Path(path)
     return (given.exists() and not given.is_file()) or str(given.parent) in ("/dev", "/dev/fd")
 
 
 def back_up(path: Path, reason: str) -> None:
-    """Call it before a file of the user's is rewritten."""
+    """Keep a copy of a user's file before it is rewritten."""
     file = pathlib.Path(path).resolve()
     names = (file.with_name(f"{file.name}.{k}.bak") for k in itertools.count(1))
     copy = shutil.copy(file, next(name for name in names if not name.exists()))
@@ -116,7 +116,7 @@ def note(message: str) -> None:
 
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Keeps other processes' blocks for this file waiting. A missing file is made, empty."""
+    """Make other processes wait for this file during the block. A missing file is created empty."""
     file = pathlib.Path(path).resolve()
     file.parent.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:

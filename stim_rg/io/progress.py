@@ -13,7 +13,7 @@ from tqdm import tqdm
 def progress_bar(
     total: int | None, unit: str, *, is_shown: bool
 ) -> Iterator[Callable[[float], None]]:
-    """Gives a function that takes each further amount of work. A log gets few updates."""
+    """Provide a function that takes each further amount of work. A log file gets few updates."""
     interval = 0.2 if sys.stderr.isatty() else 15
     with tqdm(
         total=total, unit=f" {unit}", unit_scale=True, disable=not is_shown, mininterval=interval

@@ -31,7 +31,7 @@ _LINE_AT_ONCE = 2**20
 
 
 def batch_size(bits: int) -> int:
-    """Shots to hold at once."""
+    """Return how many shots of so many bits should be held at once."""
     count = int(np.clip(_BITS_AT_ONCE // max(bits, 1), 1, 4096))
     return count // 64 * 64 or count
 
@@ -43,7 +43,7 @@ def in_whole_units(shots: int, *forms: str) -> int:
 def read_shots(
     path: str | None, form: Any, *, detectors: int, observables: int, batch: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Batches of `batch` shots (the last may be smaller): bit-packed detectors, and observables."""
+    """Yield bit-packed detectors and observables, in batches of `batch` shots or fewer at the end."""
     bits = detectors + observables
     name = path or "standard input"
     done = 0
@@ -104,9 +104,9 @@ def _holds(path: str, form: Any, flips: np.ndarray) -> bool:
 
 
 def _copy_batches(stream: BinaryIO, form: str, bits: int, batch: int, part: str) -> Iterator[bytes]:
-    """Fill the file `part` with one batch after another, and yield each one's first piece.
+    """Fill the file `part` with one batch after another, and yield the first chunk of each.
 
-    In a binary format, that is the whole batch.
+    In a binary format, that chunk is the whole batch.
     """
     is_text = form in _TEXT_FORMATS
     pieces = _lines(stream, form, bits) if is_text else _chunks(stream, form, bits, batch)
@@ -132,7 +132,7 @@ def _chunks(stream: BinaryIO, form: str, bits: int, batch: int) -> Iterator[byte
 
 
 def _lines(stream: Any, form: str, bits: int) -> Iterator[bytes]:
-    """A very long one comes in pieces."""
+    """Yield the lines of a text format. A very long line comes in several chunks."""
     buffered = stream if hasattr(stream, "peek") else io.BufferedReader(stream)
     encoding = marked_encoding(buffered.peek(4)[:4]) or "utf-8"
     text = io.TextIOWrapper(buffered, encoding, errors="replace")
@@ -148,7 +148,7 @@ def _lines(stream: Any, form: str, bits: int) -> Iterator[bytes]:
                     f"The {form} shots have a line that does not end: {line[:40]!r}. Is the file "
                     "in another format?"
                 )
-            # What is last so far stays back, since it may be the record's end.
+            # The last character so far is held back, since it may be the record's end.
             kept = len(line.rstrip()) - 1
             piece = text.readline(size)
             yield line[:kept].encode()
@@ -163,7 +163,10 @@ def _lines(stream: Any, form: str, bits: int) -> Iterator[bytes]:
 
 
 def _run_length_chunks(stream: BinaryIO, bits: int, batch: int) -> Iterator[bytes]:
-    """In r8, a byte is a run of zeros and, unless it is 255, a one. A shot has an extra one."""
+    """Yield batches of r8 records.
+
+    A byte stands for a run of zeros and, unless it is 255, a one. Each shot ends with an extra one.
+    """
     waiting = b""
     wanted = batch * (bits + 1)
     while True:

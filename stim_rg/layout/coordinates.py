@@ -11,7 +11,7 @@ _MAX_SITES_PER_DETECTOR = 12
 
 
 def lattices_from(coordinates: np.ndarray) -> Iterator[np.ndarray]:
-    """Candidates for each detector's site, as distinct rows of three integers."""
+    """Yield candidate placements, which give each detector a distinct row of three integers."""
     given = [column for column in coordinates.T if np.isfinite(column).all()]
     columns = [column for column in map(ranks, given) if column.any()]
     if not columns:
@@ -30,7 +30,7 @@ def ranks(values: np.ndarray) -> np.ndarray:
 
 
 def _without_collisions(columns: list[np.ndarray]) -> np.ndarray:
-    """Detectors that share their coordinates are taken to follow each other in time."""
+    """Return three distinct coordinates, by taking detectors that share theirs to follow in time."""
     order = np.lexsort(columns)
     is_new = np.diff(np.column_stack(columns)[order], axis=0, prepend=-1).any(axis=1)
     place = np.arange(len(order))
@@ -44,7 +44,7 @@ def _without_collisions(columns: list[np.ndarray]) -> np.ndarray:
 
 
 def _readings(sites: np.ndarray) -> Iterator[np.ndarray]:
-    """The sites as they are and, for a checkerboard, turned by 45 degrees or closed up."""
+    """Yield the sites as they are and, for a checkerboard, also turned by 45 degrees or closed up."""
     yield sites
     for a, b in itertools.combinations(range(3), 2):
         if np.ptp((sites[:, a] + sites[:, b]) % 2) or not (sites[:, a].any() and sites[:, b].any()):
@@ -54,7 +54,8 @@ def _readings(sites: np.ndarray) -> Iterator[np.ndarray]:
         turned[:, b] = ranks(sites[:, a] - sites[:, b])
         yield turned
         for axis in (a, b):
-            # On a ring of two, an edge's ends would not tell which way round it goes.
+            # On a periodic axis of two sites, an edge's ends would not tell which way round it
+            # goes.
             if sites[:, axis].max() >= 4:
                 closed_up = sites.copy()
                 closed_up[:, axis] //= 2

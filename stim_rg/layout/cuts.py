@@ -12,7 +12,7 @@ from stim_rg.layout.routing import rings, windings
 from stim_rg.layout.tree import Tree
 
 AXIS_BITS = np.array([4, 2, 1])
-"""A class is three bits: the currents through the low walls of x, y and t."""
+"""A class has three bits, which are the currents through the low walls of x, y and t."""
 
 
 @dataclass(frozen=True)
@@ -21,24 +21,24 @@ class Layout:
     sites: np.ndarray
     ends: np.ndarray
     steps: np.ndarray
-    """From each edge's first detector to its second. Zero for a boundary edge."""
+    """Each edge has its step from the first detector to the second here, or zero at a boundary."""
     open_axis: int
-    """The axis by whose two walls boundary edges leave, or -1 if there are none."""
+    """Boundary edges leave by the two walls of this axis. It is -1 if there are no such edges."""
     exits_low: np.ndarray
     cuts: dict[int, int]
-    """For each observable, the class bits whose sum it is, up to a potential."""
+    """Each observable is the sum of these class bits, and of some detectors."""
 
     def crossings(self) -> np.ndarray:
-        """The class bits of each edge."""
+        """Return the class bits that each edge flips."""
         turns = windings(self.sites, self.ends, self.steps, self.shape)
         return turns % 2 @ AXIS_BITS ^ self.exits_low * AXIS_BITS[self.open_axis]
 
     def crosses(self, cut: int) -> np.ndarray:
-        """Whether each edge passes an odd number of the cut's walls."""
+        """Return whether each edge passes an odd number of the cut's walls."""
         return parity(self.crossings() & cut)
 
     def rings(self) -> np.ndarray:
-        """Whether each axis is periodic."""
+        """Return whether each axis is periodic."""
         return rings(self.sites, self.ends, self.steps, self.shape)
 
     def distance(self) -> int:
@@ -54,7 +54,10 @@ class Layout:
 def lay_out(
     placement: Placement, tree: Tree, probability: np.ndarray, flips: dict[int, np.ndarray]
 ) -> list[Layout]:
-    """As few layouts as serve the observables. `flips` says which edges flip each of them."""
+    """Return as few layouts as serve all observables.
+
+    `flips` says which edges flip each of them.
+    """
     plain = plain_layout(placement.sites, placement.steps, tree.ends)
     plain_loops = tree.residual(plain.crossings())
     waiting = {k: tree.residual(values) for k, values in flips.items()}
@@ -72,7 +75,7 @@ def lay_out(
 
 
 def plain_layout(sites: np.ndarray, steps: np.ndarray, ends: np.ndarray) -> Layout:
-    """Every edge takes its shortest way, and boundary edges leave by the nearest wall."""
+    """Return the layout in which edges take their shortest way, and leave by the nearest wall."""
     shape = sites.max(axis=0) + 1
     shape[0] += np.prod(shape) == 1
     is_exit = ends[:, 1] < 0
@@ -86,7 +89,7 @@ def plain_layout(sites: np.ndarray, steps: np.ndarray, ends: np.ndarray) -> Layo
 
 
 def find_cut(loops: np.ndarray, class_loops: np.ndarray) -> int | None:
-    """The class bits whose sum agrees with an observable around every loop, if any do."""
+    """Return the class bits whose sum agrees with an observable around every cycle, if any do."""
     seen = np.flatnonzero(np.bincount(2 * class_loops + loops))
     return next((cut for cut in range(8) if (parity(seen >> 1 & cut) == seen & 1).all()), None)
 
@@ -96,9 +99,9 @@ def parity(bits: np.ndarray) -> np.ndarray:
 
 
 def _rerouted(plain: Layout, tree: Tree, probability: np.ndarray, loops: np.ndarray) -> Layout:
-    """The cheapest layout in which one axis carries the observable.
+    """Return the cheapest layout in which one axis carries the observable.
 
-    Each boundary edge leaves by the wall that the observable asks for, and any other edge that
+    Each boundary edge leaves by the wall that the observable asks for. Any other edge that
     disagrees with the observable goes the long way round that axis.
     """
     is_exit = plain.ends[:, 1] < 0
@@ -121,7 +124,7 @@ def _rerouted(plain: Layout, tree: Tree, probability: np.ndarray, loops: np.ndar
 
 
 def _with_column_last(layout: Layout) -> Layout:
-    """Make t the longest axis that no observable needs, since the top is exact along t."""
+    """Make t the longest axis that no observable needs, since the last level is exact along t."""
     is_free = AXIS_BITS & layout.used_bits() == 0
     longest = int(np.lexsort([np.arange(3), layout.shape * [1, 1, 2], is_free])[-1])
     order = [axis for axis in range(3) if axis != longest] + [longest]

@@ -10,7 +10,7 @@ from stim_rg.layout.cuts import Layout, plain_layout
 
 
 def qubit_faces(layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
-    """Each edge's owner and axis, if the edges are just the bonds of a square torus."""
+    """Return each edge's owning site and axis, if the edges are just the bonds of a square torus."""
     count = len(layout.sites)
     is_square = layout.shape[2] == 1 and layout.shape.prod() == count and layout.open_axis < 0
     if not (

@@ -1,8 +1,8 @@
-"""Whether the RG can be trusted on a layout.
+"""Whether the RG is accurate on a layout.
 
-A bond holds one bit: the parity of all edges that use it. That loses little while those edges are
-neighbours in the graph. Where two sheets of the graph share sites, or long edges cut across others,
-the RG confuses them.
+A bond holds one bit, which is the parity of all edges that use it. That loses little while those
+edges are neighbours in the graph. Where two sheets of the graph share sites, or long edges cut
+across others, the RG confuses them.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ _SAMPLES = 4000
 
 
 def graph_misfit(sector: Sector) -> str | None:
-    """A reason that is plain without placing the sector."""
+    """Return why the sector is no lattice, if that is plain without placing it."""
     degrees = np.bincount(sector.ends[sector.ends >= 0])
     if degrees.max() > tuning.MOST_EDGES_OF_A_SITE:
         return f"D{sector.detectors[degrees.argmax()]} has {degrees.max()} edges"
@@ -41,7 +41,7 @@ def layout_misfit(sector: Sector, layout: Layout) -> str | None:
 
 
 def trespassing(sector: Sector, layout: Layout) -> float:
-    """How often an edge passes a site whose owner is over two edges away from both of its ends.
+    """Return how often an edge passes a site whose owner is over two edges from both of its ends.
 
     An empty site belongs to the likeliest edge that passes it.
     """

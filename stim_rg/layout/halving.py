@@ -1,4 +1,4 @@
-"""How the planes of one axis pair up, level by level."""
+"""How the planes of one axis pair up, from each level of the RG to the next."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ NO_PLANE = -1
 
 
 class Axis:
-    """The planes that are left of one axis."""
+    """The planes that remain of one axis, each with the number of original planes that it holds."""
 
     def __init__(self, size: int) -> None:
         self.widths = np.ones(size, np.int64)
@@ -20,7 +20,7 @@ class Axis:
         return len(self.widths)
 
     def halve(self) -> np.ndarray:
-        """Rows (low plane, high plane) for the next level's planes.
+        """Merge the planes in pairs, and return a row (low plane, high plane) for each new plane.
 
         Of an odd number, the widest goes on alone, with `NO_PLANE` as its low partner.
         """
@@ -37,7 +37,7 @@ class Axis:
 
 
 def level_widths(shapes: Sequence[tuple[int, ...]]) -> Iterator[list[np.ndarray]]:
-    """For levels of these shapes, how many first-level planes each plane of each axis holds."""
+    """Yield for each level and axis how many planes of the first level each plane holds."""
     axes = [Axis(size) for size in shapes[0]]
     for shape in shapes:
         for axis, size in zip(axes, shape, strict=True):
@@ -52,8 +52,8 @@ class Level:
 
     widths: list[np.ndarray]
     charges: np.ndarray
-    """[x, y, t]"""
+    """Each site has its charge here, as [x, y, t]."""
     currents: np.ndarray
-    """[x, y, t, axis]: the probability of a current through each low face."""
+    """Each low face has its probability of a current here, as [x, y, t, axis]."""
     slice_names: list[str] | None = None
-    """What the third axis holds, if not time."""
+    """If the third axis is not time, these names say what its slices hold."""

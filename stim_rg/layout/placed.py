@@ -1,4 +1,4 @@
-"""A sector together with its tree and layouts."""
+"""A sector together with its spanning tree and its layouts."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class PlacedSector:
     layouts: list[Layout]
 
     def misfit(self) -> str | None:
-        """Why the RG cannot be trusted here, if it cannot."""
+        """Return why the RG would be inaccurate on this sector, or None if it would not."""
         reasons = (layout_misfit(self.sector, layout) for layout in self.layouts)
         return graph_misfit(self.sector) or next(filter(None, reasons), None)
 

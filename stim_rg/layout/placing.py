@@ -23,9 +23,11 @@ _GOOD_EDGE_LENGTH = 1.45
 class Placement:
     sites: np.ndarray
     steps: np.ndarray
-    """From each edge's first detector to its second, around a ring where that is shorter."""
+    """Each edge has its step from the first detector to the second here, by the shorter way round.
+    """
     length: float
-    """The mean length of an edge, weighted by probability, plus the detours of boundary edges."""
+    """This is the edges' mean length, weighted by probability, plus the detours of boundary edges.
+    """
     source: str
 
     @property
@@ -36,9 +38,9 @@ class Placement:
 def place(
     ends: np.ndarray, probability: np.ndarray, loops: np.ndarray, coordinates: np.ndarray
 ) -> Placement:
-    """The best placement that the coordinates give, or a better one from the graph.
+    """Return the best placement that the coordinates give, or a better one from the graph.
 
-    `loops` has the observables that each edge's loop in a spanning tree flips.
+    `loops` has the observables that each edge's cycle in a spanning tree flips.
     """
     edges = _Edges(ends, probability, loops)
     options = [edges.measure(sites, "coordinates") for sites in lattices_from(coordinates)]
@@ -74,7 +76,8 @@ class _Edges:
         for step, size in zip(steps.T, sites.max(axis=0) + 1, strict=True):
             wraps = 2 * abs(step) > size
             short = np.where(wraps, step - np.sign(step) * size, step)
-            # A few long edges do not make a ring: about as many must cross the seam as any plane.
+            # A few long edges do not make an axis periodic. About as many must cross the seam as
+            # any plane.
             if np.count_nonzero(wraps) * size > 0.4 * abs(short).sum():
                 step[:] = short
         length = self._weight @ abs(steps).sum(axis=1) + self._best_walls(sites)[0]
@@ -92,7 +95,11 @@ class _Edges:
         return self.measure(refining.refined(placement.sites, *inner, upward, is_ring), "graph")
 
     def _best_walls(self, sites: np.ndarray) -> tuple[float, int, int]:
-        """The least weight of detectors in the boundary edges' way, its axis, and the low kind."""
+        """Choose the walls by which boundary edges pass the fewest detectors.
+
+        Return that weighted number, the walls' axis, and the kind of edge that leaves by the low
+        wall.
+        """
         occupied = occupancy(sites, sites.max(axis=0) + 1)
         at = tuple(sites.T)
         options = []

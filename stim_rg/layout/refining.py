@@ -11,7 +11,7 @@ _MOVES = 400
 def refined(
     sites: np.ndarray, ends: np.ndarray, weight: np.ndarray, upward: np.ndarray, rings: np.ndarray
 ) -> np.ndarray:
-    """The best placement in the same box that a tabu search finds.
+    """Return the best placement in the same box that a tabu search finds.
 
     `upward` is what each detector gains by one step up each axis.
     """

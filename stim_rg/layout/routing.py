@@ -1,4 +1,4 @@
-"""The bonds that each edge passes over."""
+"""Routing each edge along the bonds of a lattice."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ AXIS_ORDERS = np.array(list(itertools.permutations(range(3))))
 
 @dataclass(frozen=True)
 class Hops:
-    """A row for each bond of each route, in the order of the edges and along each edge."""
+    """The bonds of all routes, with a row for each, in the order of the edges and along each edge."""
 
     edge: np.ndarray
     axis: np.ndarray
@@ -22,7 +22,7 @@ class Hops:
 
     @property
     def owner(self) -> np.ndarray:
-        """The site that has the bond as a low face."""
+        """The site that has each bond as one of its low faces."""
         return np.where(self.upward[:, None], self.target, self.origin)
 
     @property
@@ -35,10 +35,10 @@ class Hops:
 
 
 def route(starts: np.ndarray, steps: np.ndarray, occupied: np.ndarray, preference: int) -> Hops:
-    """Walk each edge along one axis after another.
+    """Route each edge along one axis after another.
 
-    It turns at occupied sites if it can, and then where one site owns both faces of the turn.
-    `preference`, a row of `AXIS_ORDERS`, settles the rest.
+    An edge turns at occupied sites if it can, and preferably where one site owns both faces of the
+    turn. `preference`, which is a row of `AXIS_ORDERS`, breaks the remaining ties.
     """
     order = np.tile(AXIS_ORDERS[preference], (len(steps), 1))
     turns = np.flatnonzero(np.count_nonzero(steps, axis=1) > 1)
@@ -60,12 +60,12 @@ def route(starts: np.ndarray, steps: np.ndarray, occupied: np.ndarray, preferenc
 def windings(
     sites: np.ndarray, ends: np.ndarray, steps: np.ndarray, shape: np.ndarray
 ) -> np.ndarray:
-    """How often each edge passes the seam of each axis, upwards."""
+    """Return how often each edge passes the seam of each axis in the upward direction."""
     return (sites[ends[:, 0]] + steps) // shape
 
 
 def rings(sites: np.ndarray, ends: np.ndarray, steps: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """Whether each axis is periodic."""
+    """Return whether each axis is periodic."""
     return np.count_nonzero(windings(sites, ends, steps, shape), axis=0) > 0
 
 

@@ -1,4 +1,4 @@
-"""Sites for any graph at all: smooth functions on it, dealt out evenly into a box."""
+"""Placing any graph at all, by sorting smooth functions on it evenly into a box."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ _DENSE_LIMIT = 600
 
 
 def spectral_sites(ends: np.ndarray, loops: np.ndarray) -> Iterator[np.ndarray]:
-    """A few candidates. `loops` has the observables that each edge's loop in a tree flips."""
+    """Yield a few placements.
+
+    `loops` has the observables that each edge's cycle in a tree flips.
+    """
     count = int(ends.max()) + 1
     inner = ends[ends[:, 1] >= 0]
     links = link_matrix(inner, count)
@@ -36,10 +39,10 @@ def spectral_sites(ends: np.ndarray, loops: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _ring_angles(inner: np.ndarray, loops: np.ndarray, count: int) -> list[np.ndarray]:
-    """Angles around the up to two rings that the observables wind around.
+    """Return each detector's angles around up to two periodic directions that observables wind.
 
-    With a minus sign on the edges that cross a cut, the Laplacian's two lowest modes are the
-    cosine and sine of half the angle.
+    With a minus sign on the edges that cross a cut, the Laplacian's two lowest modes are the cosine
+    and sine of half the angle.
     """
     windings = [mask for mask in set(loops) if mask]
     bits = list(dict.fromkeys((mask & -mask).bit_length() - 1 for mask in sorted(windings)))
@@ -65,7 +68,7 @@ def _ring_angles(inner: np.ndarray, loops: np.ndarray, count: int) -> list[np.nd
 
 
 def _landmark_coordinates(links: sparse.csr_array, angles: list[np.ndarray]) -> np.ndarray:
-    """The three main axes of the distances to some far-apart detectors, apart from the rings."""
+    """Return three principal axes of the distances to far-apart detectors, besides the angles."""
     distances = [csgraph.shortest_path(links, unweighted=True, indices=0)]
     for _ in range(_LANDMARKS):
         farthest = np.argmax(np.min(distances, axis=0))
@@ -79,7 +82,7 @@ def _landmark_coordinates(links: sparse.csr_array, angles: list[np.ndarray]) -> 
 
 
 def _boxes(lengths: np.ndarray, count: int) -> Iterator[tuple[int, int, int]]:
-    """Boxes in about these proportions that just hold the detectors."""
+    """Yield boxes of about these proportions that are just large enough for the detectors."""
     scale = (count / np.prod(lengths)) ** (1 / 3)
     options = [
         {1, *(int(np.clip(round(length * scale) + k, 1, count)) for k in (-1, 0, 1))}

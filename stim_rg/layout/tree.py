@@ -13,23 +13,23 @@ from stim_rg.model.sets import link_matrix
 @dataclass(frozen=True)
 class Tree:
     ends: np.ndarray
-    """Of every edge, in the tree or not."""
+    """These are the ends of every edge, whether it is in the tree or not."""
     order: np.ndarray
-    """The detectors, root first."""
+    """This lists the detectors in breadth-first order from the root."""
     parent: np.ndarray
-    """The root is its own parent."""
+    """Each detector has its parent here, and the root is its own parent."""
     edge: np.ndarray
-    """The edge to each detector's parent. The root has a boundary edge, or -1."""
+    """Each detector has the edge to its parent here. The root has a boundary edge, or -1."""
 
     def potential(self, values: np.ndarray) -> np.ndarray:
-        """For each detector, the xor of the edges' `values` on its way out through the root."""
+        """Return for each detector the xor of the edges' `values` on its way out through the root."""
         own = np.append(values, np.zeros(1, values.dtype))[self.edge]
         at_root = own[self.order[0]]
         own[self.order[0]] = 0
         return self.accumulate(own, np.bitwise_xor) ^ at_root
 
     def residual(self, values: np.ndarray) -> np.ndarray:
-        """For each edge, the xor of `values` around the loop that it closes in the tree."""
+        """Return for each edge the xor of `values` around the cycle that it closes in the tree."""
         potential = np.append(self.potential(values), np.zeros(1, values.dtype))
         return values ^ potential[self.ends[:, 0]] ^ potential[self.ends[:, 1]]
 
@@ -43,7 +43,7 @@ class Tree:
 
 
 def spanning_tree(ends: np.ndarray, cost: np.ndarray) -> Tree:
-    """The cheapest tree. Edges that run beside another come last: a cut may pass between them."""
+    """Return the cheapest tree. Parallel edges come last, since a cut may pass between them."""
     count = int(ends.max()) + 1
     key = ends[:, 0] * (count + 1) + ends[:, 1] + 1
     _, bundle, width = np.unique(key, return_inverse=True, return_counts=True)

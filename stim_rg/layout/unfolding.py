@@ -23,7 +23,7 @@ _ATTEMPTS = 3
 
 
 def unfolded_coordinates(ends: np.ndarray, probability: np.ndarray) -> Iterator[np.ndarray]:
-    """A few guesses, each from another starting detector. None if the graph is irregular."""
+    """Yield a few guesses, each from another starting detector, or none if the graph is irregular."""
     arcs = _Arcs(ends, probability)
     if not 0 < arcs.degree.max() <= _MAX_DEGREE:
         return
@@ -38,7 +38,7 @@ def unfolded_coordinates(ends: np.ndarray, probability: np.ndarray) -> Iterator[
 
 
 class _Arcs:
-    """Every link between two detectors, once in each direction and sorted by tail and head."""
+    """Every link between two detectors, once in each direction, and sorted by tail and head."""
 
     def __init__(self, ends: np.ndarray, probability: np.ndarray) -> None:
         self.count = int(ends.max()) + 1
@@ -60,7 +60,7 @@ class _Arcs:
         return np.where(self._keys[place] == keys, place, -1)
 
     def corners(self) -> np.ndarray:
-        """Rows of two arcs that leave the same detector."""
+        """Return all pairs of arcs that leave the same detector."""
         rows = [np.zeros((0, 2), np.int64)]
         for i, j in itertools.combinations(range(self.degree.max()), 2):
             rows.append(self.starts[:-1][self.degree > j, None] + [i, j])
@@ -68,17 +68,17 @@ class _Arcs:
 
     @lazy
     def triangles(self) -> np.ndarray:
-        """Rows of three arcs that form a loop."""
+        """All rows of three arcs that form a cycle."""
         corners = self.corners()
         across = self.find(*self.head[corners].T)
         return np.column_stack([corners[:, 0], across, self.reverse[corners[:, 1]]])[across >= 0]
 
     def parallel_pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Pairs of arcs that point the same way, and how far to trust each pair.
+        """Return pairs of arcs that point the same way, and how far to trust each pair.
 
-        Two detectors with just one neighbour in common lie on a line with it, and with just two,
-        on a parallelogram. At the lattice's edge another may only be missing, so well-connected
-        detectors are trusted more.
+        Two detectors with just one neighbour in common lie on a line with it. With just two, they
+        lie on a parallelogram. At the lattice's boundary another neighbour may merely be missing,
+        so well-connected detectors are trusted more.
         """
         corners = self.corners()
         corners = corners[self.find(*self.head[corners].T) < 0]
@@ -97,7 +97,7 @@ class _Arcs:
 
 
 def _spread_directions(arcs: _Arcs, sides: np.ndarray, trust: np.ndarray, seed: int) -> np.ndarray:
-    """For each arc, the seed's arc that the most trusted squares make it parallel to, or -1."""
+    """Return for each arc the seed's arc that is parallel to it by the most trusted pairs, or -1."""
     own = np.arange(arcs.starts[seed], arcs.starts[seed + 1])
     hub = len(arcs.head)
     # One hub ties the seed's arcs together, so no spanning forest links two of them otherwise.
@@ -114,7 +114,7 @@ def _spread_directions(arcs: _Arcs, sides: np.ndarray, trust: np.ndarray, seed: 
 
 
 def _direction_vectors(arcs: _Arcs, direction: np.ndarray, count: int) -> np.ndarray | None:
-    """Integer vectors that close the common loops, in the basis of the likeliest directions."""
+    """Return integer vectors that close the common cycles, in terms of the likeliest directions."""
     relations = [np.zeros((1, count))]
     for loops in (np.column_stack([np.arange(len(direction)), arcs.reverse]), arcs.triangles):
         labels = np.sort(direction[loops[(direction[loops] >= 0).all(axis=1)]])
@@ -138,7 +138,7 @@ def _direction_vectors(arcs: _Arcs, direction: np.ndarray, count: int) -> np.nda
 
 
 def _integrate(arcs: _Arcs, steps: np.ndarray, is_known: np.ndarray) -> np.ndarray:
-    """Positions from the arcs' steps, measured along the periods if the lattice is a torus."""
+    """Add the arcs' steps up to positions, which on a torus are measured along its periods."""
     is_known = is_known & is_known[arcs.reverse] & (steps == -steps[arcs.reverse]).all(axis=1)
     steps = steps * is_known[:, None]
     forward = np.flatnonzero(arcs.tail < arcs.head)
@@ -167,7 +167,7 @@ def _integrate(arcs: _Arcs, steps: np.ndarray, is_known: np.ndarray) -> np.ndarr
 
 
 def _reduced(a: np.ndarray, b: np.ndarray) -> list[np.ndarray]:
-    """The two shortest periods that give the same torus, by Gauss's reduction."""
+    """Return the two shortest periods that give the same torus, by Gauss's reduction."""
     while multiple := round(a @ b / (a @ a)):
         a, b = sorted((a, b - multiple * a), key=lambda v: v @ v)
     return [a, b]

@@ -1,6 +1,6 @@
-"""A model's errors as shots can tell them apart: by their detectors alone.
+"""A model's errors, grouped by their detectors, which is all that shots can tell apart.
 
-A *cause* is all errors with the same detectors. It happens a Poisson number of times.
+A *cause* consists of all errors with the same detectors. It happens a Poisson number of times.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from stim_rg.model.sets import modulo_two
 from stim_rg.model.tokens import read_tokens
 
 HIGHEST_RATE = 1.15
-"""That of p = 0.45. A likelier error would be read as a gauge."""
+"""This is the rate of p = 0.45. A likelier error would be read as a gauge."""
 _PROBABILITY = re.compile(r"^(error(?:\[.*?\])?)\([^)]*\)", re.M)
 
 
@@ -47,7 +47,7 @@ class Causes:
         self._merging = gauge.substitution[:count, :count] if gauge else None
         seen = (gauge.fixed(errors) if gauge else errors)[:, :count]
         merged, self.cause_of = merge(seen, p, count)
-        """For each error. It is -1 if the error never happens, or flips no detector."""
+        """Each error has its cause here, or -1 if it never happens or flips no detector."""
         self.detectors = merged.detectors
         self.start_rates = np.minimum(rate_of(merged.probability), HIGHEST_RATE)
 
@@ -59,7 +59,7 @@ class Causes:
         return Mechanisms(probability_of(rates), self.detectors, no_flips, np.arange(len(self)))
 
     def events(self, packed: np.ndarray) -> np.ndarray:
-        """Bit-packed shots as the causes see them: without fixed flips, and with gauges merged."""
+        """Return bit-packed shots without their certain flips, and with gauge detectors merged."""
         packed = packed ^ np.packbits(self._fixed, bitorder="little")
         if self._merging is None:
             return packed
@@ -68,7 +68,7 @@ class Causes:
         return np.packbits(merged, axis=1, bitorder="little")
 
     def error_probabilities(self, factors: np.ndarray) -> np.ndarray:
-        """Of each error, if its cause's rate is multiplied by a factor."""
+        """Return each error's probability, if the rate of each cause is multiplied by its factor."""
         start = self.error_probability
         factor = np.append(factors, 1)[self.cause_of]
         is_changed = (factor != 1) & ~self._is_gauge
@@ -76,7 +76,7 @@ class Causes:
         return np.where(is_changed, np.where(start > 0.5, 1 - p, p), start)
 
     def model_with(self, factors: np.ndarray) -> stim.DetectorErrorModel:
-        """The flattened model, in which only the errors' probabilities differ."""
+        """Return the flattened model, with each cause's rate multiplied by its factor."""
         values = iter(self.error_probabilities(factors).tolist())
         text = _PROBABILITY.sub(
             lambda found: f"{found[1]}({next(values)!r})", str(self._dem.flattened())

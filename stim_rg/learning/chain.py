@@ -1,11 +1,11 @@
-"""A Markov chain on each shot's explanations, whose law is their posterior.
+"""A Markov chain that samples each shot's corrections from their posterior distribution.
 
-An explanation is a list of *faults*, each an occurrence of a cause. Add a Poisson number of blanks,
-and shuffle: then every arrangement is as likely as the product of its rates. So any two places can
-be redrawn among the pairs of their family, in proportion to that product. A sweep does so for every
-two places, and its work depends on the faults that happened, not on the size of the model.
-
-To keep that linear, only the faults within a *cell* of nearby detectors are paired.
+A correction is a list of *faults*, each of which is an occurrence of a cause. Add a Poisson number
+of blanks, and shuffle the list. Every arrangement is then as likely as the product of its rates. So
+any two places can be redrawn among the pairs of their family, in proportion to that product. A
+sweep does so for every two places, and its work depends on the faults that happened, and not on the
+size of the model. To keep that linear, only the faults within a *cell* of nearby detectors are
+paired.
 """
 
 from __future__ import annotations
@@ -29,12 +29,12 @@ _PARTITIONS = 6
 
 class Explanations(NamedTuple):
     starts: np.ndarray
-    """Of each shot's faults."""
+    """Each shot's faults start at this place."""
     faults: np.ndarray
 
     @staticmethod
     def of(by_shot: list[np.ndarray | None]) -> Explanations:
-        """Leaves out the shots that have none."""
+        """Collect the corrections of some shots, leaving out the shots that have none."""
         lists = [faults for faults in by_shot if faults is not None]
         faults = np.concatenate([np.zeros(0, np.int32), *lists], dtype=np.int32)
         return Explanations(np.cumsum([0, *map(len, lists)]), faults)
@@ -47,18 +47,18 @@ class Explanations(NamedTuple):
         return np.bincount(self.faults, minlength=causes)
 
     def totals(self, values: np.ndarray) -> np.ndarray:
-        """For each shot, the sum of its faults' values."""
+        """Return for each shot the sum of its faults' values."""
         return np.diff(np.append(0, np.cumsum(values[self.faults]))[self.starts])
 
 
 class _Memory(NamedTuple):
     random: np.ndarray
-    """The generator's state."""
+    """This is the state of the random generator."""
     blank_chances: np.ndarray
-    """The cumulative law of the number of blanks."""
+    """This is the cumulative distribution of the number of blanks."""
     heads: np.ndarray
     links: np.ndarray
-    """Both list a shot's faults by cell."""
+    """These two list a shot's faults by cell."""
     places: np.ndarray
 
 
@@ -66,7 +66,7 @@ class Chain:
     def __init__(
         self, detectors: sparse.csr_array, rates: np.ndarray, rng: np.random.Generator
     ) -> None:
-        """The `rates` only guide the tables. Each sweep has its own."""
+        """Build the tables, for which the `rates` are only a guide. Each sweep is given its own."""
         self._swaps = find_swaps(detectors, rates)
         self._rng = rng
         cells = int(np.ceil(rates.sum() / tuning.FAULTS_PER_CELL))
@@ -96,7 +96,7 @@ class Chain:
 def _partitions(
     detectors: sparse.csr_array, cells: int, rng: np.random.Generator
 ) -> list[np.ndarray]:
-    """Each gives every cause a cell: that of the random centre nearest to its first detector."""
+    """Return partitions that give each cause the cell of the random centre nearest to its detector."""
     firsts = detectors.indices[detectors.indptr[:-1]]
     if cells <= 1:
         return [np.zeros(len(firsts), np.int32)]
@@ -186,7 +186,9 @@ def _shuffle_in(memory: _Memory, count: int, cause: int) -> int:
 
 @inlined
 def _draw(chances: np.ndarray, first: int, end: int, uniform: float) -> int:
-    """The first row whose cumulative chance exceeds `uniform`. Mostly that is the very first."""
+    """Return the first row whose cumulative probability exceeds `uniform`, which is usually row
+    one.
+    """
     if uniform < chances[first]:
         return first
     last = end - 1
@@ -201,7 +203,7 @@ def _draw(chances: np.ndarray, first: int, end: int, uniform: float) -> int:
 
 @inlined
 def _uniform(memory: _Memory) -> float:
-    """Vigna's xorshift64*."""
+    """Return a uniform random number, by Vigna's xorshift64*."""
     state = memory.random[0]
     state ^= state >> np.uint64(12)
     state ^= state << np.uint64(25)

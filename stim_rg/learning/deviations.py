@@ -1,4 +1,4 @@
-"""Finding where the device differs from the model by more than chance allows."""
+"""Finding where the device differs significantly from the model."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from stim_rg.learning.report import Deviation
 from stim_rg.model.rates import probability_of
 
 _FALSE_ALARMS = 0.01
-"""The chance that a list of a right model has an entry."""
+"""With this probability, a list for a correct model has an entry."""
 _MOST = 1000
 
 
@@ -26,7 +26,11 @@ def deviating_detectors(causes: Causes, moments: Moments) -> list[Deviation]:
 
 
 def deviating_errors(causes: Causes, rates: np.ndarray, shots: float) -> list[Deviation]:
-    """The scores take the faults as seen. They are inferred, so they rank better than they test."""
+    """Return the errors whose rates have changed significantly.
+
+    The scores treat the faults as observed. They are only inferred, so the scores rank better than
+    they test.
+    """
     expected = probability_of(causes.start_rates)
     found = probability_of(rates)
     scores = _scores(shots * rates, shots * causes.start_rates)
@@ -39,7 +43,9 @@ def deviating_errors(causes: Causes, rates: np.ndarray, shots: float) -> list[De
 
 
 def excess_pairs(causes: Causes, rates: np.ndarray, moments: Moments) -> list[Deviation]:
-    """Given how often each of the two fires, and the errors that flip both."""
+    """Return the pairs that fire together more often than their own rates and shared errors
+    explain.
+    """
     first, lag = np.nonzero(moments.together[:, 1:] > 1)
     second = first + lag + 1
     if not len(first):
@@ -47,7 +53,8 @@ def excess_pairs(causes: Causes, rates: np.ndarray, moments: Moments) -> list[De
     seen = moments.together[first, lag + 1]
     shared_rates = ((causes.detectors.T * rates) @ causes.detectors).tocsr()[first, second]
 
-    # With +1 for a quiet detector and -1 for a fired one, these are mean values and mean products.
+    # With -1 for a detector that fired and +1 for one that did not, these are mean values and mean
+    # products.
     means = 1 - 2 * moments.fired / moments.shots
     products = means[first] * means[second] * np.exp(4 * shared_rates)
     expected = (1 - means[first] - means[second] + products) / 4
@@ -62,13 +69,13 @@ def excess_pairs(causes: Causes, rates: np.ndarray, moments: Moments) -> list[De
 
 
 def _scores(seen: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """The signed root of a Poisson count's deviance, which is nearly normal even for few."""
+    """Return the signed root of a Poisson count's deviance, which is nearly normal even for few."""
     usual = np.maximum(usual, 1e-12)
     return np.sign(seen - usual) * np.sqrt(2 * special.kl_div(seen, usual).clip(min=0))
 
 
 def _significant(scores: np.ndarray, tests: int = 0) -> list[int]:
-    """The places of the scores that chance would hardly give, highest first."""
+    """Return the places of the significant scores, from the highest down."""
     bound = stats.norm.isf(_FALSE_ALARMS / (2 * max(tests, len(scores), 1)))
     places = np.flatnonzero(scores > bound)
     return places[np.argsort(-scores[places], kind="stable")][:_MOST].tolist()

@@ -1,4 +1,4 @@
-"""Stochastic expectation-maximisation: sweep the explanations, count faults, and set the rates."""
+"""Stochastic expectation-maximisation, which sweeps corrections, counts faults and sets rates."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ _LOWEST_RATE = 1e-30
 
 
 class Fit:
-    """Takes a batch of shots at a time, and keeps only their counts."""
+    """A fit that takes a batch of shots at a time, and keeps only their counts."""
 
     def __init__(self, causes: Causes, levels: list[Level], rng: np.random.Generator) -> None:
         self.causes = causes
         self.levels = levels
         self.level_factors = [np.ones(len(level.names)) for level in levels]
         self.counts = np.zeros(len(causes))
-        """Of each cause, in `shots` shots."""
+        """Each cause has happened so often in `shots` shots."""
         self.shots = 0.0
         self.chain = Chain(causes.detectors, causes.start_rates, rng)
         self._rng = rng
@@ -34,11 +34,14 @@ class Fit:
         return self._rates_of(self.level_factors)
 
     def explain(self, packed: np.ndarray) -> Explanations:
-        """The possible shots, by the rates so far."""
+        """Return corrections of the possible shots, by the rates so far."""
         return Explanations.of(Explainer(self.causes.as_mechanisms(self.rates)).explain(packed))
 
     def add(self, packed: np.ndarray, advance: Callable[[float], None]) -> int:
-        """Returns how many shots are possible. `advance` hears each share of the work done."""
+        """Fit a batch, and return how many of its shots are possible.
+
+        `advance` hears of the progress.
+        """
         if not self._batches:
             rough = self.explain(packed[:: 1 + len(packed) // tuning.ROUGH_SHOTS])
             self._iterate(rough, tuning.ROUGH_SWEEPS, lambda: None)
@@ -48,7 +51,8 @@ class Fit:
         explanations = self.explain(packed)
         advance(0.5)
 
-        # Earlier batches were counted under worse rates, so they fade: the k-th keeps the weight k.
+        # Earlier batches were counted under worse rates, so they fade. The k-th batch keeps the
+        # weight k.
         kept = (self._batches - 1) / self._batches
         self.counts *= kept
         self.shots *= kept
@@ -59,7 +63,7 @@ class Fit:
     def _iterate(
         self, explanations: Explanations, sweeps: int, advance: Callable[[], None]
     ) -> np.ndarray:
-        """Sets the factors, and returns the mean counts of the later sweeps."""
+        """Update the factors, and return the mean counts of the later sweeps."""
         expected = (self.shots + explanations.shots) * self.causes.start_rates
         rates = self.rates
         doublings = max(self._batches.bit_length() - 1, 0)

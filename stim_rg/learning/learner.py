@@ -1,4 +1,4 @@
-"""From batches of shots to a learnt model and its report."""
+"""Turning batches of shots into a learnt model and its report."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from stim_rg.learning.validation import Advice, advise
 
 _MOST_SHOTS = 2**16
 _MOST_BYTES = 2**26
-"""Both bound a batch, and so the memory."""
+"""These two limit a batch, and with it the memory."""
 _HOLD_BACK_EVERY = 8
 """One of so many shots is held out, to test the fit."""
 _MOST_HELD_BACK = 8192
@@ -57,14 +57,20 @@ class Learner:
 
     @property
     def batch_size(self) -> int:
-        """A multiple of 64. The result depends on how the shots are cut, so all callers use it."""
+        """The shots in a batch, a multiple of 64.
+
+        All callers use it, since the result depends on it.
+        """
         shot_bytes = self._causes.num_detectors + 16 * self._causes.start_rates.sum()
         return 64 * int(np.clip(_MOST_BYTES / shot_bytes, 64, _MOST_SHOTS) // 64)
 
     def learn(
         self, batches: Iterable[np.ndarray], advance: Callable[[float], None]
     ) -> tuple[stim.DetectorErrorModel, NoiseReport]:
-        """Takes bit-packed shots. `advance` hears of each further number of them that is done."""
+        """Learn from bit-packed shots.
+
+        `advance` hears of each further number of them that is done.
+        """
         for packed in batches:
             self._add(self._causes.events(packed), advance)
         shots = self._moments.shots

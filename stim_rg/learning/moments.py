@@ -1,4 +1,4 @@
-"""How often detectors fire, alone and in pairs: in the shots, and by a model's rates."""
+"""How often detectors fire, alone and in pairs, both in the shots and by a model's rates."""
 
 from __future__ import annotations
 
@@ -16,8 +16,11 @@ class Moments:
         self.shots = 0
         reach = min(detectors, max(_MOST_PAIRS // detectors, 2))
         self.together = np.zeros((detectors, reach), np.int64)
-        """[detector, lag]: the shots in which it fired, and the one so much later too. A large
-        model's pairs are counted only up to some lag."""
+        """Entry [detector, lag] counts the shots in which a detector and the one so much later both
+        fired.
+
+        A large model's pairs are counted only up to some lag.
+        """
 
     @property
     def fired(self) -> np.ndarray:

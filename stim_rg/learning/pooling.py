@@ -1,10 +1,10 @@
-"""From counts of faults to rates, each drawn towards those of the causes that are like it.
+"""Turning counts of faults into rates, each drawn towards the rates of similar causes.
 
-A cause's rate is its starting rate times a factor for each *level* of groups: all causes, those
-with as many detectors, its copies in other rounds, those in the same phase of the experiment, and
-itself. The factors of a level have a Gamma prior with the mean 1. Its *strength* counts as so many
-sightings, and is fitted too. So rounds share a rate just as far as the shots say that they are
-alike.
+A cause's rate is its starting rate times a factor for each *level* of groups. The groups are all
+causes, those with as many detectors, its copies in other rounds, those in the same phase of the
+experiment, and the cause itself. The factors of a level have a Gamma prior with the mean 1. Its
+*strength* counts as so many sightings, and is fitted too. So rounds share a rate just as far as the
+shots say that they are alike.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ _MOST_GROUPS_TRIED = 2048
 @dataclass(frozen=True)
 class Level:
     names: np.ndarray
-    """Of the groups, sorted. They mean the same in a longer experiment."""
+    """These are the sorted names of the groups, which mean the same in a longer experiment."""
     group_of: np.ndarray
 
 
@@ -47,10 +47,11 @@ def pooled_factors(
     rng: np.random.Generator | None = None,
     strengths: list[float] | None = None,
 ) -> tuple[list[np.ndarray], list[float]]:
-    """Each level's factors, and its strength if that is not given.
+    """Return each level's factors, and fit its strength if that is not given.
 
     `expected` has the counts at the starting rates. With `rng`, the last level's factors are drawn
-    from their posterior. Its mean would hide how unsure they are, and the strength would creep up.
+    from their posterior. Its mean would hide how uncertain they are, and the strength would creep
+    up.
     """
     all_factors = []
     used_strengths = []
@@ -69,13 +70,13 @@ def pooled_factors(
 
 
 def product_of(levels: list[Level], all_factors: list[np.ndarray]) -> np.ndarray:
-    """For each cause."""
+    """Return for each cause the product of its groups' factors."""
     pairs = zip(levels, all_factors, strict=True)
     return np.prod([factors[level.group_of] for level, factors in pairs], axis=0)
 
 
 def _likeliest_strength(seen: np.ndarray, usual: np.ndarray) -> float:
-    """The mean of its log, under the counts' negative binomial law."""
+    """Return the strength whose log is the posterior mean, under a negative binomial distribution."""
     step = 1 + len(seen) // _MOST_GROUPS_TRIED
     seen = seen[::step]
     usual = usual[::step]

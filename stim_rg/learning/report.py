@@ -13,35 +13,36 @@ _SHOWN = 5
 
 class Deviation(NamedTuple):
     detectors: tuple[int, ...]
-    """One, those of an error, or a pair."""
+    """This is one detector, the detectors of an error, or a pair."""
     expected: float
     found: float
-    """Both are probabilities: by the model, and on the device."""
+    """These two are probabilities, first by the model and then on the device."""
     score: float
-    """The difference in standard errors."""
+    """This is the difference in standard errors."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class NoiseReport:
-    """The lists have the significant deviations, furthest first."""
+    """The report of a fit. Its lists have the significant deviations, from the largest down."""
 
     shots: int
     impossible: int
-    """Shots that the model cannot produce. They are left out of the fit."""
+    """So many shots cannot come from the model, and were left out of the fit."""
     held_back: int
     trust: float
-    """The share of the way from the starting model to the fit, as the held-back shots advise."""
+    """The held-out shots advise going this share of the way from the starting model to the fit."""
     gain: tuple[float, float, float]
-    """In their mean log likelihood, with the ends of its 95% interval."""
+    """This is the gain in their mean log likelihood, with the ends of its 95% interval."""
     detectors: list[Deviation]
     errors: list[Deviation]
     pairs: list[Deviation]
-    """Those that fire together more often than even the fitted errors explain."""
+    """These pairs fire together more often than even the fitted errors explain."""
     coordinates: np.ndarray
-    """[detector, axis], without time."""
+    """These are the detectors' coordinates without time, as [detector, axis]."""
     rounds: np.ndarray
     firing: dict[str, np.ndarray]
-    """Each detector's chance to fire: on the "device", and by the "start" and "learnt" models."""
+    """This has each detector's firing rate on the "device", and by the "start" and "learnt" models.
+    """
 
     def __str__(self) -> str:
         return "\n".join(self._lines())

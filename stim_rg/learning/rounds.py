@@ -16,21 +16,25 @@ _EDGE_ROUNDS = 2
 @dataclass(frozen=True)
 class Rounds:
     time: np.ndarray
-    """Of each detector, as a count of rounds."""
+    """Each detector has its time here, as a count of rounds."""
     space: np.ndarray
-    """Each detector's other coordinates, with NaN where it has none."""
+    """Each detector has its other coordinates here, with NaN where it has none."""
     is_known: bool
-    """If not, all detectors are in one round, at places of their own."""
+    """Whether rounds were found. If not, all detectors are in one round, at places of their own."""
 
     def shapes(self, detectors: sparse.csr_array) -> np.ndarray:
-        """A word for each cause, which is the same for its copies in other rounds and models."""
+        """Return a word for each cause, which is the same for its copies in other rounds and
+        models.
+        """
         sizes = np.diff(detectors.indptr)
         delay = self.time[detectors.indices] - np.repeat(self._first_rounds(detectors), sizes)
         words = mixed(mixed(_place_words(self.space))[detectors.indices] + delay)
         return np.add.reduceat(words, detectors.indptr[:-1])
 
     def phases(self, detectors: sparse.csr_array) -> np.ndarray:
-        """For each cause: 1 in the first round, minus its distance from the end if near, or 0."""
+        """Return for each cause 1 in the first round, minus its distance from the end if near, or
+        0.
+        """
         last = np.maximum.reduceat(self.time[detectors.indices], detectors.indptr[:-1])
         from_end = self.time.max() - last + 1
         phase = np.where(from_end <= _EDGE_ROUNDS, -from_end, 0)
@@ -41,9 +45,10 @@ class Rounds:
 
 
 def find_rounds(coordinates: np.ndarray) -> Rounds:
-    """Time is the coordinate that grows most steadily with the detectors' numbers.
+    """Find the time axis, which is the coordinate that grows most steadily with the detector
+    number.
 
-    Places must come again along it, or else the model has a single round.
+    Places must recur along it, or else the model has a single round.
     """
     count = len(coordinates)
     values = np.nan_to_num(coordinates)

@@ -1,7 +1,8 @@
-"""The table of swaps: pairs of causes that flip the same detectors, and can replace each other.
+"""The table of swaps, which are pairs of causes that flip the same detectors.
 
 One more cause, the *blank*, flips nothing. A pair with the blank is a single cause, so splitting an
-error in two is a swap as well. All pairs with the same detectors are one *family*.
+error in two is a swap as well. All pairs with the same detectors are one *family*, and can replace
+each other.
 """
 
 from __future__ import annotations
@@ -27,23 +28,25 @@ _CYCLES_PER_ERROR = 20
 
 class Swaps(NamedTuple):
     pairs: np.ndarray
-    """Rows of two causes, family by family. The blank is the number after the last cause."""
+    """Each row has two causes, family by family. The blank is the number after the last cause."""
     starts: np.ndarray
-    """Of each family's pairs."""
+    """Each family's pairs start at this row."""
     keys: np.ndarray
     families: np.ndarray
-    """A hash table from a pair's key to its family."""
+    """This hash table leads from a pair's key to its family."""
     blank: int
 
     def chances(self, rates: np.ndarray) -> np.ndarray:
-        """For each pair, the share of its family's weight that lies in it and those before it."""
+        """Return for each pair the share of its family's weight that lies in it and those before
+        it.
+        """
         chances = np.empty(len(self.pairs), np.float32)
         accumulate_chances(self, np.append(rates, tuning.BLANKS), chances)
         return chances
 
 
 def find_swaps(detectors: sparse.csr_array, rates: np.ndarray) -> Swaps:
-    """The likeliest ones. Leaving any out slows the chain, and does not bias it."""
+    """Find the likeliest swaps. Leaving others out slows the chain, but does not bias it."""
     blank = len(rates)
     prints = np.append(fingerprints(detectors), 0)
     weights = np.append(rates, tuning.BLANKS)
@@ -72,7 +75,7 @@ def find_swaps(detectors: sparse.csr_array, rates: np.ndarray) -> Swaps:
 
 
 def _likely_neighbours(detectors: sparse.csr_array, rates: np.ndarray) -> np.ndarray:
-    """Pairs that share a detector, at which one of the two is among the likeliest."""
+    """Return the pairs that share a detector, at which one of the two is among the likeliest."""
     cause, detector = detectors.tocoo().coords
     sizes = np.diff(detectors.indptr)
     order = np.lexsort([sizes[cause], -rates[cause], detector])
@@ -98,7 +101,7 @@ def _distinct(pairs: np.ndarray, blank: int) -> np.ndarray:
 def _by_family(
     pairs: np.ndarray, prints: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs that are not alone in their family, with the heaviest first, and their families."""
+    """Return the pairs that are not alone in their family, heaviest first, and their families."""
     sums = prints[pairs[:, 0]] ^ prints[pairs[:, 1]]
     order = np.argsort(sums)
     is_repeat = np.diff(sums[order], prepend=-1) == 0
@@ -108,7 +111,10 @@ def _by_family(
 
 
 def _likeliest_cycles(cycles: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Those with the blank always outweigh the others, so each kind gets its own share."""
+    """Keep the likeliest cycles.
+
+    Those with the blank outweigh the rest, so each kind has its share.
+    """
     has_blank = (cycles == len(weights) - 1).any(axis=1)
     kept = []
     for own in cycles[has_blank], cycles[~has_blank]:
@@ -119,7 +125,7 @@ def _likeliest_cycles(cycles: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 @inlined
 def _place_of(swaps: Swaps, a: int, b: int) -> tuple[int, np.uint64]:
-    """A pair's key, and the place in the hash table that has it or is free for it."""
+    """Return the place in the hash table that has a pair or is free for it, and the pair's key."""
     key = min(a, b) * (swaps.blank + 1) + max(a, b)
     last = len(swaps.keys) - 1
     place = np.uint64((key * _SCATTER >> 32) & last)
@@ -157,6 +163,6 @@ def accumulate_chances(swaps: Swaps, weights: np.ndarray, chances: np.ndarray) -
 
 @inlined
 def _weight(swaps: Swaps, weights: np.ndarray, row: int) -> float:
-    """Two different causes can fill two places in two ways."""
+    """Return a pair's weight, which is doubled for different causes since they have two orders."""
     a, b = swaps.pairs[row, 0], swaps.pairs[row, 1]
     return weights[a] * weights[b] * (1 if a == b else 2)

@@ -9,12 +9,14 @@ from stim_rg.learning.pooling import Level, levels_of
 from stim_rg.learning.rounds import find_rounds
 
 _SHAPES = 2
-"""The level whose groups are one error's copies in all rounds."""
+"""The groups of this level are one error's copies in all rounds."""
 
 
 class Transfer:
     def __init__(self, source_levels: list[Level], target: Causes) -> None:
-        """Raises a ValueError unless most of the target's errors have a copy in the source."""
+        """Match the target's errors to the source's, or raise a ValueError if most have no copy
+        there.
+        """
         rounds = find_rounds(target.coordinates)
         self.target = target
         self._source_levels = source_levels
@@ -22,7 +24,7 @@ class Transfer:
         shapes = self._levels[_SHAPES]
         is_known = np.isin(shapes.names, source_levels[_SHAPES].names)[shapes.group_of]
         self.unknown = int(np.count_nonzero(~is_known))
-        """How many of the target's causes have no copy."""
+        """So many of the target's causes have no copy."""
         if not rounds.is_known or 2 * self.unknown > len(target):
             raise ValueError(
                 "The model to apply the rates to is not the same device's: most of its errors "
@@ -31,7 +33,10 @@ class Transfer:
             )
 
     def factors(self, source_factors: list[np.ndarray]) -> np.ndarray:
-        """For each of the target's causes. A group that the source lacks has the factor 1."""
+        """Return a factor for each of the target's causes.
+
+        A group that the source lacks counts as 1.
+        """
         product = np.ones(len(self.target))
         for own, source, factors in zip(
             self._levels, self._source_levels, source_factors, strict=False

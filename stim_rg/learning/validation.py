@@ -1,7 +1,7 @@
-"""How far to go from the starting rates to the fitted ones, by shots that the fit has not seen.
+"""How far to go from the starting rates to the fitted ones, as judged on held-out shots.
 
 Their likelihood is too costly to compute, but its slope is not. By Fisher's identity, it is the
-mean slope of the log probability of an explanation, which the chain samples. Integrating that along
+mean slope of the log probability of a correction, which the chain samples. Integrating that along
 the way between the two sets of rates gives the gain.
 """
 
@@ -24,15 +24,18 @@ _SWEEPS_PER_TRUST = 6
 
 class Advice(NamedTuple):
     trust: float
-    """The share of the way, on a logarithmic scale."""
+    """This is the share of the way, on a logarithmic scale."""
     gain: float
-    """In the log likelihood of a shot."""
+    """This is the gain in the log likelihood of a shot."""
     error: float
-    """The gain's standard error."""
+    """This is the gain's standard error."""
 
 
 def advise(chain: Chain, held: Explanations, start: np.ndarray, fitted: np.ndarray) -> Advice:
-    """`held` must have been explained by the `fitted` rates."""
+    """Return the best share of the way.
+
+    The corrections in `held` must come from the `fitted` rates.
+    """
     if held.shots < _FEWEST_SHOTS:
         return Advice(0, 0, 0)
     direction = np.log(fitted / start)
@@ -49,6 +52,7 @@ def advise(chain: Chain, held: Explanations, start: np.ndarray, fitted: np.ndarr
     gains = integrate.cumulative_trapezoid(slopes[::-1], trusts, axis=0, initial=0)
     means = gains.mean(axis=1)
     errors = gains.std(axis=1, ddof=1) / np.sqrt(held.shots)
-    is_clear = means >= tuning.CAUTION * errors  # The start always is, with no gain.
+    # The starting rates always pass this test, with no gain.
+    is_clear = means >= tuning.CAUTION * errors
     best = int(np.argmax(np.where(is_clear, means, -np.inf)))
     return Advice(trusts[best], float(means[best]), float(errors[best]))

@@ -1,1 +1,1 @@
-"""The ways to decode, each in a folder with its kernels, its tables and its stage."""
+"""The decoding algorithms, each in a subpackage with its kernels, its tables and its stage."""

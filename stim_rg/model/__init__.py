@@ -1,5 +1,6 @@
-"""A detector error model, as the methods need it. Nothing else reads Stim's models.
+"""Reading and analysing a detector error model. No other subpackage reads Stim's models.
 
-`tokens` has its errors as arrays. `mechanisms` merges equal ones. `graph` views those as sums of
-edges, in connected *sectors*. `sides` splits each into an X and a Z *part*, and needs no graph.
+`tokens` has a model's errors as arrays, and `mechanisms` merges those of equal effect. `graph`
+views the mechanisms as sums of edges, whose connected components are called *sectors*. `sides`
+splits each mechanism into an *error component* in each basis, and needs no graph.
 """

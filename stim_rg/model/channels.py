@@ -35,7 +35,7 @@ class Location(NamedTuple):
     tick: int
     tag: str
     channel: int
-    """The number of the first location of its exclusive channel, or `INDEPENDENT`."""
+    """This is the number of the first location of its exclusive channel, or `INDEPENDENT`."""
     arguments: list[float]
 
 
@@ -47,10 +47,10 @@ class Outcomes:
     """An outcome of an exclusive channel has its trigger probability here."""
     locations: list[Location]
     location: np.ndarray
-    """An index into `locations`, or -1 for an error that is merged from several of them."""
+    """Each error has an index into `locations` here, or -1 if it is merged from several of them."""
     channel: np.ndarray
     rank: np.ndarray
-    """Places in an order in which each channel's outcomes are adjacent, and the first one wins."""
+    """This orders the errors such that each channel's outcomes are adjacent. The first one wins."""
 
     @staticmethod
     def independent(tokens: Tokens) -> Outcomes:

@@ -1,4 +1,4 @@
-"""From a circuit, or from deltakit-stim's kinds, to one of Stim's models."""
+"""Converting circuits, and the objects of deltakit-stim, into Stim's detector error models."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from stim_rg.model.limits import check_circuit_size, check_foldable_size
 
 
 def as_stims(source: Any) -> Any:
-    """Stim's own kind of a circuit or model of deltakit-stim. Anything else stays as it is.
+    """Convert a circuit or model of deltakit-stim into Stim's, and return anything else as it is.
 
-    A circuit that leaks has no such kind, and becomes its model.
+    Stim cannot express a circuit with leakage, so that becomes its model.
     """
     if not _is_deltakits(source):
         return source
@@ -27,7 +27,10 @@ def as_stims(source: Any) -> Any:
 
 
 def as_stims_circuit(circuit: Any) -> stim.Circuit:
-    """For what needs the gates themselves. Stim's refusal names any gate that leaks."""
+    """Return a Stim circuit, for callers that need the gates.
+
+    Stim's error names any gate that leaks.
+    """
     if _is_deltakits(circuit) and type(circuit).__name__ == "Circuit":
         return _copy_circuit(circuit)
     if not isinstance(circuit, stim.Circuit):
@@ -82,7 +85,7 @@ def _is_deltakits(source: Any) -> bool:
 
 
 def checked_model(source: Any, argument: str) -> stim.DetectorErrorModel:
-    """The model of whatever a user has passed as this argument."""
+    """Return the model of whatever a user has passed as this argument, or raise a TypeError."""
     source = as_stims(source)
     if not isinstance(source, stim.Circuit | stim.DetectorErrorModel):
         raise TypeError(
@@ -97,7 +100,7 @@ def as_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErr
 
 
 def model_of(circuit: stim.Circuit) -> stim.DetectorErrorModel:
-    """The model that sinter derives, on which its strong ids depend."""
+    """Return the same model that sinter derives, since its strong ids depend on that."""
     check_foldable_size(circuit)
     for options in ({"decompose_errors": True}, {}):
         try:

@@ -1,4 +1,4 @@
-"""Splitting each mechanism into edges, which have two detectors, or one and a boundary."""
+"""Splitting each mechanism into edges, which have two detectors, or one and the boundary."""
 
 from __future__ import annotations
 
@@ -14,22 +14,22 @@ from stim_rg.model.mechanisms import Mechanisms
 from stim_rg.model.sets import parity_matrix
 
 Edge = tuple[int, int, int]
-"""Two detectors (the second is -1 at a boundary) and a mask of observables."""
+"""An edge has two detectors, of which the second is -1 at a boundary, and a mask of observables."""
 
 _MAX_SPLITS = 10_000
 """The search for a split gives up after so many steps."""
 
 
 class NoGraph(ValueError):
-    """Names an error that edges cannot stand for."""
+    """The model is not graphlike. The message names an error that edges cannot stand for."""
 
 
 def split_into_edges(
     mechanisms: Mechanisms, hints: Mechanisms, splits: sparse.csr_array, sector: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
-    """The edges' ends and observables, and a row of edges for each mechanism.
+    """Return the edges' ends and observables, and a row of edges for each mechanism.
 
-    The sectors are a guess. A mechanism that defies them is split as its `^` says.
+    The sectors are only a guess. A mechanism that does not fit them is split as its `^` says.
     """
     row, ends, size = _parts_by_sector(mechanisms, sector)
     is_edge = (mechanisms.sizes <= 2) & (np.bincount(row, minlength=len(mechanisms)) == 1)
@@ -93,7 +93,7 @@ def _complaint(mechanisms: Mechanisms, row: int, is_unsplit: np.ndarray) -> str:
 
 
 def _chained(all_ends: list[list[int]], masks: np.ndarray) -> list[Edge]:
-    """Edges that share a detector become one, since their error has nothing to do with it."""
+    """Join the edges that share a detector, since their error does not flip that detector."""
     chains: list[tuple[set[int], int]] = []
     for ends, flips in zip(all_ends, masks, strict=True):
         detectors = set(ends) - {-1}
@@ -110,7 +110,7 @@ def _chained(all_ends: list[list[int]], masks: np.ndarray) -> list[Edge]:
 def _parts_by_sector(
     mechanisms: Mechanisms, sector: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each mechanism and sector: the mechanism, its first two detectors, and their number."""
+    """Return for each mechanism and sector the mechanism, its first two detectors, and their count."""
     detectors = mechanisms.detectors.indices
     rows = np.repeat(np.arange(len(mechanisms)), mechanisms.sizes)
     key = rows * len(sector) + sector[detectors]
@@ -123,7 +123,9 @@ def _parts_by_sector(
 
 
 class _Catalogue:
-    """The edges that errors of their own or `^` vouch for, and those that a split adds."""
+    """The known edges, which are errors of the model or are named by `^`, and those that splits
+    add.
+    """
 
     def __init__(self, plain: Mechanisms, hints: Mechanisms, sector: np.ndarray) -> None:
         self._sector = sector
@@ -148,7 +150,7 @@ class _Catalogue:
         return ends, np.concatenate([self.observables, added[:, 2]])
 
     def split(self, mechanisms: Mechanisms, row: int) -> list[int] | None:
-        """Edges that add up to the mechanism: known ones if possible, or else one new one."""
+        """Return edges that add up to the mechanism, of which at most one is new, or None."""
         detectors = mechanisms.detectors_of(row)
         observables = mechanisms.observables[row]
         parts: dict[int, list[int]] = {}
@@ -175,7 +177,10 @@ class _Catalogue:
         return [(*self._ends[k].tolist(), self.observables[k]) for k in edges]
 
     def adopt(self, edges: list[Edge], observables: int) -> list[int]:
-        """The edges' numbers. The first takes on any observables that they fail to add up to."""
+        """Return these edges' numbers.
+
+        The first takes on any observables that they fail to add up to.
+        """
         (u, v, _), *others = edges
         first = u, v, functools.reduce(operator.xor, (mask for *_, mask in others), observables)
         return [self._number(edge) for edge in (first, *others)]

@@ -1,8 +1,8 @@
-"""Errors of probability 1/2, as gauge detectors have them.
+"""Errors of probability 1/2, such as those of gauge detectors.
 
 Such an error between two detectors leaves only their sum meaningful, so they merge into one. One
-between a detector and the boundary leaves the detector meaningless. Left in, these errors would
-make rings of edges on which BP cannot settle.
+between a detector and the boundary leaves the detector meaningless. If they stayed in the model,
+these errors would form cycles on which BP cannot converge.
 """
 
 from __future__ import annotations
@@ -29,9 +29,11 @@ from stim_rg.tuning.model import NEARLY_HALF
 @dataclass(frozen=True)
 class Gauge:
     substitution: sparse.csr_array
-    """Row k has the targets that stand for target k: a detector at most, and observables."""
+    """Row k has the targets that stand for target k, which are at most one detector, and
+    observables.
+    """
     merges: int
-    """The number of edges along which detectors have merged."""
+    """Detectors have merged along so many edges."""
 
     def fixed(self, targets: sparse.csr_array) -> sparse.csr_array:
         return modulo_two(targets @ self.substitution)
@@ -42,7 +44,7 @@ def find_gauge(errors: sparse.csr_array, p: np.ndarray, detectors: int) -> Gauge
     is_free = p >= NEARLY_HALF
     if not is_free.any():
         return None
-    # A piece that is small enough for a table is exact as it is.
+    # A connected component that is small enough for a table is exact as it is.
     piece = pieces_of(errors[p > 0][:, :detectors])
     in_large_piece = np.bincount(piece)[piece] > TABLE_BITS
     is_free &= errors[:, :detectors] @ in_large_piece.astype(np.int64) > 0
@@ -50,7 +52,7 @@ def find_gauge(errors: sparse.csr_array, p: np.ndarray, detectors: int) -> Gauge
 
 
 def unprotected_observables(tokens: Tokens) -> np.ndarray:
-    """Those that an error flips unseen: at 1/2, or since the gauges hide its detectors."""
+    """Return the observables that one error can flip undetected, because of errors of 1/2."""
     p = tokens.probability
     detectors = len(tokens.coordinates)
     is_free = abs(p - 0.5) <= 0.5 - NEARLY_HALF
@@ -84,7 +86,7 @@ def gauge_of(free: sparse.csr_array, detectors: int) -> Gauge | None:
 
 
 def _contracted(free: sparse.csr_array, detectors: int) -> Gauge:
-    """Each cluster of free edges becomes its first detector, or nothing if it has a way out."""
+    """Return the gauge that merges each cluster of free edges into one detector or the boundary."""
     width = free.shape[1]
     boundary = detectors
     ends = ends_of(free[:, :detectors]) % (detectors + 1)

@@ -19,24 +19,24 @@ from stim_rg.model.sets import components, flipped_detectors, group_by, modulo_t
 
 @dataclass(frozen=True)
 class Sector:
-    """A connected piece of the graph."""
+    """A connected component of the decoding graph."""
 
     detectors: np.ndarray
     edges: np.ndarray
     ends: np.ndarray
-    """Each edge's two places in `detectors`. The second is -1 at a boundary."""
+    """Each edge has its two places in `detectors` here. The second is -1 at a boundary."""
     probability: np.ndarray
     observables: np.ndarray
-    """Each edge's bit mask, as a Python int."""
+    """Each edge has a bit mask of observables here, as a Python integer."""
     coordinates: np.ndarray
 
     @property
     def noise(self) -> float:
-        """Flipped edges for each detector."""
+        """The mean number of flipped edges at a detector."""
         return 2 * self.probability.sum() / len(self.detectors)
 
     def flips_by_observable(self) -> dict[int, np.ndarray]:
-        """Which edges flip each observable that any of them flips."""
+        """Return which edges flip each observable, for the observables that any of them flips."""
         observables = set_bits(functools.reduce(operator.or_, set(self.observables), 0))
         return {k: (self.observables >> k & 1).astype(bool) for k in observables}
 
@@ -44,11 +44,11 @@ class Sector:
 @dataclass(frozen=True)
 class Graph:
     only_informs: np.ndarray
-    """For each detector, whether its sector flips no observable."""
+    """Whether each detector's sector flips no observable, and so only informs the others."""
     ends: np.ndarray
-    """Each edge's detectors, sorted by `only_informs` and then by the first detector.
+    """Each edge has its detectors here. Edges are sorted by `only_informs`, and then by detector.
 
-    Only pieces that flip an observable keep their edges.
+    Only the model's connected components that flip an observable keep their edges.
     """
     mechanism_edges: sparse.csr_array
     mechanism_probability: np.ndarray
@@ -62,7 +62,7 @@ class Graph:
 
     @property
     def observed_sectors(self) -> list[Sector]:
-        """Those that flip an observable."""
+        """The sectors that flip an observable."""
         return [sector for sector in self.sectors if sector.observables.any()]
 
     @property
@@ -72,20 +72,23 @@ class Graph:
 
     @property
     def is_plain_planar(self) -> bool:
-        """Its observables lie between boundaries, and it has no heralds."""
+        """Whether the observables lie between boundaries, and there are no heralds."""
         have_boundaries = all((each.ends[:, 1] < 0).any() for each in self.observed_sectors)
         return have_boundaries and not self.has_heralds
 
     @property
     def has_heralds(self) -> bool:
-        """Each is a sector of its own. They make the noise look louder than it is."""
+        """Whether there are heralds.
+
+        Each is a sector of its own, and they inflate the apparent noise.
+        """
         return len(self.sectors) > 2 * len(self.observed_sectors)
 
     def varied_rows(self) -> tuple[np.ndarray, np.ndarray]:
         return varied_rows(self.varying, self.mechanism_numbers)
 
     def sector_labels(self) -> np.ndarray:
-        """A number for each detector, which those of one sector share."""
+        """Return a label for each detector, which the detectors of one sector share."""
         return components(self.ends[self.ends[:, 1] >= 0], self.num_detectors)
 
     def edge_detectors(self) -> sparse.csr_array:
@@ -107,13 +110,13 @@ class Graph:
 class GraphView:
     graph: Graph
     tiny_pieces: list[Mechanisms]
-    """Pieces that are tabulated, and have no edges."""
+    """These connected components get an exact table, and have no edges."""
     even_sets: sparse.csr_array
-    """Rows of detectors of which an even number fire in every possible shot."""
+    """Each row is a set of detectors of which an even number fire in every possible shot."""
 
 
 def view_as_graph(model: Model, *, keeps_all_edges: bool = False) -> GraphView:
-    """Raises `NoGraph` if there is none."""
+    """Return the model's decoding graph, or raise `NoGraph` if it is not graphlike."""
     detectors = len(model.coordinates)
     tiny_pieces, remains, matters = split_pieces(model.mechanisms)
     if keeps_all_edges:
@@ -156,7 +159,7 @@ def graph_of_edges(
     coordinates: np.ndarray,
     varying: Varying | None,
 ) -> Graph:
-    """`uses` has a row for each mechanism."""
+    """Build a graph from its edges. `uses` has a row of edges for each mechanism."""
     label = components(ends[ends[:, 1] >= 0], len(coordinates))
     only_informs = ~np.isin(label, label[ends[observables != 0, 0]])
     order = edge_order(ends, only_informs)
@@ -177,7 +180,7 @@ def edge_order(ends: np.ndarray, only_informs: np.ndarray) -> np.ndarray:
 
 
 def _is_within(hints: Mechanisms, mechanisms: Mechanisms) -> np.ndarray:
-    """Hints can name detectors that cancel out of their error, and that nothing flips."""
+    """Return whether errors flip each hint's detectors. A hint can name ones that cancel out."""
     flipped = flipped_detectors(mechanisms.detectors)
     return np.append(flipped, True)[hints.ends()].all(axis=1)
 

@@ -1,4 +1,4 @@
-"""Which of a model's parts a prediction must explain."""
+"""Which of a model's error components a prediction depends on."""
 
 from __future__ import annotations
 
@@ -10,13 +10,15 @@ from stim_rg.model.sides import Sides
 
 
 def parts_near_observables(sides: Sides) -> np.ndarray:
-    """Whether each part lies in a piece that flips an observable."""
+    """Return whether each error component lies in a connected component that flips an observable."""
     piece = pieces_of(sides.parts.detectors)[sides.parts.firsts]
     return np.isin(piece, piece[sides.parts.observables != 0])
 
 
 def observed_parts(sides: Sides) -> np.ndarray:
-    """Whether each part must be explained: its piece flips an observable, or can be impossible."""
+    """Return whether each error component matters, for an observable or for the shot being
+    possible.
+    """
     parts = sides.parts
     is_observed = parts_near_observables(sides)
     others = parts.detectors[~is_observed]
@@ -26,7 +28,7 @@ def observed_parts(sides: Sides) -> np.ndarray:
 
 
 def can_flip_alone(rows: sparse.csr_array) -> np.ndarray:
-    """A detector can if some row flips it, and besides only detectors that can."""
+    """Return whether a sum of rows can flip each detector alone, as far as peeling shows."""
     columns = rows.T.tocsr()
     starts = columns.indptr.tolist()
     members = columns.indices.tolist()

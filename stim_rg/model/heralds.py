@@ -18,36 +18,38 @@ from stim_rg.tuning.model import NEARLY_HALF
 
 UNKNOWN_RATES = "The model does not say how often its leakage heralds fire, so it gives no shots."
 _STAND_IN_RATE = 0.01
-"""Of a herald, for planning."""
+"""Planning assumes that a herald fires at this rate."""
 _LIKELY = 0.06
 """A leaked qubit gives its partners in a gate errors of at least this probability."""
 _LOUDEST = 0.45
 """A detector whose errors add up to more would fire in about a third of all shots."""
 _FALSE_ALARMS = 0.1
-"""The most that a herald fires alone, beside the errors that wait for it. Stim's do so for 1/3."""
+"""A herald fires alone at most this often, relative to its errors. For Stim's heralds it is 1/3."""
 
 
 @dataclass(frozen=True)
 class Heralds:
     detectors: np.ndarray
     errors: np.ndarray
-    """Those that wait for a herald, with that herald and their probability if it fires."""
+    """These errors wait for a herald.
+
+    The next two arrays have that herald, and their probabilities.
+    """
     herald_of: np.ndarray
     probability: np.ndarray
 
     def fired(self, packed: np.ndarray) -> np.ndarray:
-        """[shot, one of `errors`]"""
+        """Return whether the herald of each of `errors` has fired, as [shot, error]."""
         return packed[:, self.herald_of // 8] >> (self.herald_of % 8).astype(np.uint8) & 1
 
 
 def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
-    """The errors without their heralds, and those.
+    """Return the errors without their leakage heralds, and those heralds, if there are any.
 
-    A herald is only ever an error's last component, all by itself. It leaves something wholly
-    random, or else errors that are too likely for a detector's, and of more kinds than one qubit
-    has. A gauge detector has other errors.
-
-    The herald of one of Stim's erasures belongs to one qubit, and often fires alone.
+    A herald only ever appears as an error's last component, all by itself. It announces something
+    wholly random, or else errors that are too likely for a detector's, and of more kinds than one
+    qubit has. A gauge detector also has other errors. The herald of one of Stim's erasures belongs
+    to one qubit, and often fires alone.
     """
     p = tokens.probability
     if not (p >= _LIKELY).any():
@@ -85,7 +87,7 @@ def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
 
 
 def doubt_about_heralds(tokens: Tokens) -> str:
-    """Names a detector that may be a herald, but is not read as one. Empty if there is none."""
+    """Return a warning about a detector that may be a herald but is not read as one, or nothing."""
     if not (tokens.probability >= _LIKELY).any():
         return ""
     uses = _Uses(tokens)
@@ -109,7 +111,10 @@ def doubt_about_heralds(tokens: Tokens) -> str:
 
 
 class _Uses:
-    """How errors name detectors. `error` and `is_alone` are for each target of the tokens."""
+    """How errors name detectors.
+
+    `error` and `is_alone` have an entry for each target of the tokens.
+    """
 
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
@@ -129,13 +134,13 @@ class _Uses:
         return self._total(is_chosen) > 0
 
     def is_inner(self) -> np.ndarray:
-        """Whether an error with a ^ names a detector anywhere but in a herald's place."""
+        """Return whether an error with a ^ names each detector anywhere but in a herald's place."""
         tokens = self._tokens
         is_decomposed = np.bincount(tokens.error_of, minlength=len(tokens.probability)) > 1
         return self.named_by(~self._is_tail[tokens.component] & is_decomposed[self.error])
 
     def has_many_kinds(self) -> np.ndarray:
-        """Whether a detector's errors are more than the X, Z and Y of one qubit."""
+        """Return whether each detector's errors are more than the X, Z and Y of one qubit."""
         target = self._tokens.target
         count = len(self._tokens.coordinates)
         chosen = np.flatnonzero(np.isin(target, np.flatnonzero(self.is_only_tail)) & ~self.is_alone)
@@ -147,7 +152,9 @@ class _Uses:
         return (kinds > 3) | ((kinds == 3) & (sums != 0))
 
     def makes_errors_likely(self) -> np.ndarray:
-        """Whether most of a detector's probability is in errors that are far rarer without it."""
+        """Return whether most of each detector's probability is in errors that are far rarer
+        without it.
+        """
         prints, rests = self._prints()
         p = self._tokens.probability
         known, kind = np.unique(prints, return_inverse=True)
@@ -157,7 +164,7 @@ class _Uses:
         return self._total(p[self.error] * is_rarer) > 0.9 * self.waiting
 
     def _prints(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of each error, and for each target of the tokens, of the rest of its error."""
+        """Return a fingerprint of each error, and for each target one of the rest of its error."""
         errors = self._tokens.rows()[0]
         prints, words = map(fingerprints, (errors, sparse.eye_array(errors.shape[1], format="csr")))
         return prints, prints[self.error] ^ words[self._tokens.target]

@@ -1,4 +1,4 @@
-"""How large a model may be, checked before its loops are unrolled."""
+"""Limits on the size of a model, which are checked before its loops are unrolled."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ import stim
 
 MAX_DETECTORS = 2**23
 MAX_STREAMED_DETECTORS = 2**39
-"""Of an experiment that is decoded in windows. The other limits count what is planned."""
+"""This limits an experiment that is decoded in windows. The other limits count what is planned."""
 MAX_OBSERVABLES = 2**16
 MAX_INSTRUCTIONS = 2**26
-"""Errors and all other instructions, with loops unrolled."""
+"""This limits the errors and all other instructions together, with loops unrolled."""
 TABLE_BITS = 16
-"""The most detectors plus independent observables of a piece that is tabulated."""
+"""A connected component gets a table if it has at most so many detectors and observables."""
 MAX_WORKSPACE_BYTES = 16 * 2**30
 
 _LOOPS = (stim.CircuitRepeatBlock, stim.DemRepeatBlock)
@@ -35,7 +35,7 @@ def check_streamed_size(dem: stim.DetectorErrorModel) -> None:
 
 
 def check_foldable_size(circuit: stim.Circuit) -> None:
-    """Refuse a circuit before Stim spends hours on its model: unless it can keep the main loop."""
+    """Refuse a circuit on whose model Stim would spend hours, since it cannot keep the main loop."""
     try:
         check_circuit_size(circuit)
     except ValueError:
@@ -64,7 +64,7 @@ def check_circuit_size(circuit: stim.Circuit) -> None:
 
 
 def check_code_size(distance: int, rounds: int) -> None:
-    """Refuse a memory experiment before its circuit is written."""
+    """Refuse a memory experiment that is too large, before its circuit is written."""
     _check("experiment", distance**2 * rounds, MAX_DETECTORS, "detectors or more")
 
 
@@ -78,7 +78,7 @@ def check_workspace(size: int) -> None:
 
 
 def check_stream_size(shots: int, detectors: int, observables: int) -> None:
-    """The stream holds so many `detectors` of each shot at once."""
+    """Refuse a stream that is too large, given how many `detectors` of each shot it holds at once."""
     size = shots * (detectors + 32 * (observables + 1))
     if size > MAX_WORKSPACE_BYTES:
         raise ValueError(
@@ -97,7 +97,7 @@ def _check(subject: str, count: int, limit: int, what: str) -> None:
 
 
 def _unrolled_length(source: stim.Circuit | stim.DetectorErrorModel) -> int:
-    """Stim's own counts wrap around at 2**64, and miss that an empty loop still takes time."""
+    """Count instructions, since Stim's counts wrap at 2**64 and miss that empty loops take time."""
     loops = [item for item in source if type(item) in _LOOPS]
     return len(source) + sum(
         loop.repeat_count * max(_unrolled_length(loop.body_copy()), 1) - 1 for loop in loops

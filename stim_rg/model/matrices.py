@@ -1,4 +1,4 @@
-"""A model from parity-check matrices."""
+"""Making a detector error model from parity-check matrices."""
 
 from __future__ import annotations
 
@@ -13,18 +13,18 @@ from scipy import sparse
 def dem_from_matrices(
     check_matrix: Any, observables_matrix: Any, error_probabilities: ArrayLike
 ) -> stim.DetectorErrorModel:
-    """A model whose errors are the matrices' columns, in order.
+    """Makes a model whose errors are the matrices' columns, in order.
 
     Args:
-        check_matrix: [detector, error], dense or sparse, of zeros and ones.
-        observables_matrix: [observable, error], likewise.
-        error_probabilities: One for all errors, or one for each.
+        check_matrix: A dense or sparse matrix [detector, error] of zeros and ones.
+        observables_matrix: Such a matrix [observable, error].
+        error_probabilities: One probability for all errors, or one for each.
 
     Returns:
         The model, with every detector and observable declared.
 
     Raises:
-        ValueError: The shapes do not match, an entry is not 0 or 1, or a probability is none.
+        ValueError: The shapes do not match, an entry is not 0 or 1, or a probability is invalid.
 
     Examples:
         >>> import stim_rg
@@ -54,7 +54,7 @@ def dem_from_matrices(
         " ".join([f"error({chance!r})", *(f"D{k}" for k in fired), *(f"L{k}" for k in flipped)])
         for chance, fired, flipped in zip(p.tolist(), *columns, strict=True)
     ]
-    # So that rows of zeros count too.
+    # The last detector and observable are declared, so that rows of zeros count too.
     for name, matrix in ("detector D", checks), ("logical_observable L", observables):
         if matrix.shape[0]:
             lines.append(f"{name}{matrix.shape[0] - 1}")

@@ -1,4 +1,4 @@
-"""A model's *mechanisms*: its errors, with those of equal effect merged into one.
+"""A model's *mechanisms*, which are its errors after those of equal effect have been merged.
 
 They are distinct and independent, and each has a probability in (0, 1/2].
 """
@@ -27,11 +27,11 @@ _STAND_IN_RANGE = 1e-3, 0.4
 class Mechanisms:
     probability: np.ndarray
     detectors: sparse.csr_array
-    """A row of ones for each mechanism."""
+    """Each mechanism has a row here, with a 1 for each detector that it flips."""
     observables: np.ndarray
-    """Bit masks as Python ints, since there can be any number of observables."""
+    """These bit masks are Python integers, since there can be any number of observables."""
     numbers: np.ndarray
-    """Each one's place among all of the model's."""
+    """Each mechanism has its place among all of the model's here."""
 
     def __len__(self) -> int:
         return len(self.probability)
@@ -47,7 +47,7 @@ class Mechanisms:
 
     @property
     def firsts(self) -> np.ndarray:
-        """Each one's first detector, if all have one."""
+        """The first detector of each mechanism. All of them must have one."""
         return self.detectors.indices[self.detectors.indptr[:-1]]
 
     def detectors_of(self, row: int) -> list[int]:
@@ -55,7 +55,7 @@ class Mechanisms:
         return self.detectors.indices[start:stop].tolist()
 
     def flipped_observables(self) -> np.ndarray:
-        """Those that any of them flips."""
+        """Return the observables that any of the mechanisms flips."""
         return np.unique(bit_matrix(self.observables).indices)
 
     def ends(self) -> np.ndarray:
@@ -69,22 +69,28 @@ class Mechanisms:
 
 @dataclass(frozen=True)
 class Varying:
-    """Errors whose probability comes with each shot. The mechanisms hold a stand-in for it."""
+    """The errors that have per-shot probabilities.
+
+    For planning, their mechanisms have typical ones.
+    """
 
     targets: sparse.csr_array
-    """Of each such error, before any gauge is fixed."""
+    """Each such error has its targets here, before any gauge is fixed."""
     mechanisms: np.ndarray
-    """The numbers of those that they are part of, in order."""
+    """These are the numbers of the mechanisms that those errors belong to, in order."""
     members: sparse.csr_array
-    """[error, one of `mechanisms`]"""
+    """This says which of `mechanisms` each error belongs to, as [error, mechanism]."""
     steady: np.ndarray
-    """Each one's probability from its other errors."""
+    """Each of those mechanisms has the probability here that its constant errors give it."""
     errors: np.ndarray
-    """First those whose probabilities the caller gives, and then the others that have a herald."""
+    """The errors whose probabilities the caller gives come first, and then those with a herald."""
     heralds: Heralds | None
 
     def probabilities(self, packed: np.ndarray, given: np.ndarray | None) -> np.ndarray:
-        """[shot, error]. What is given for an error with a herald holds if that fires."""
+        """Return probabilities [shot, error].
+
+        A value given for a heralded error holds if that fires.
+        """
         given = np.zeros((len(packed), 0)) if given is None else given
         if self.heralds is None:
             return given
@@ -97,7 +103,9 @@ class Varying:
         return rows
 
     def chances(self, probabilities: np.ndarray) -> np.ndarray:
-        """[shot, error] -> [shot, one of `mechanisms`], where what is above 1/2 counts as fixed."""
+        """Merge probabilities [shot, error] into [shot, mechanism], with p above 1/2 taken as 1 -
+        p.
+        """
         with np.errstate(divide="ignore"):
             log_bias = np.log1p(-2 * np.minimum(probabilities, 1 - probabilities))
             return -np.expm1(log_bias @ self.members + np.log1p(-2 * self.steady)) / 2
@@ -107,15 +115,16 @@ class Varying:
 class Model:
     mechanisms: Mechanisms
     hints: Mechanisms
-    """The components that `^` suggests. They are not errors of their own."""
+    """These are the components that `^` suggests. They are not errors of their own."""
     splits: sparse.csr_array
-    """For each mechanism, the hints that one of its errors is written as. Empty if none is."""
+    """Each mechanism has the hints here that one of its errors is written as, if any is."""
     is_whole: np.ndarray
-    """For each mechanism, whether one of its errors is written without `^`."""
+    """Whether one of each mechanism's errors is written without `^`."""
     gauge: Gauge | None
     fixed_detectors: np.ndarray
     fixed_observables: np.ndarray
-    """What is flipped in every shot, once an error with p > 1/2 is seen as the absence of one."""
+    """These two flip in every shot, since an error above 1/2 counts as certain, less a rarer fault.
+    """
     coordinates: np.ndarray
     varying: Varying | None
 
@@ -133,12 +142,12 @@ class Model:
 
 
 def read_errors(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) -> Model:
-    """`varied` lists the errors whose probabilities come with each shot."""
+    """Read a model, in which the errors listed in `varied` have per-shot probabilities."""
     return errors_from(read_tokens(dem), varied)
 
 
 def errors_from(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
-    """As `read_mechanisms`, with warnings about a user's model when it is first read."""
+    """Read a user's model from its tokens, and warn about anything suspicious on the first reading."""
     plain, heralds = split_off_heralds(tokens)
     is_first_read = not len(varied)
     if is_first_read:
@@ -162,7 +171,7 @@ def _warn_of_doubts(tokens: Tokens) -> None:
 
 
 def varied_rows(varying: Varying | None, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which of these mechanisms vary, and their places among all that do."""
+    """Return which of these mechanisms vary, and their places among all that do."""
     varied = NO_ERRORS if varying is None else varying.mechanisms
     rows = np.flatnonzero(np.isin(numbers, varied))
     return rows, np.searchsorted(varied, numbers[rows])
@@ -229,7 +238,7 @@ def varying_of(
 
 
 def odd_probability(groups: np.ndarray, probability: np.ndarray, count: int) -> np.ndarray:
-    """For each group of independent events, the chance that an odd number happen."""
+    """Return for each group of independent events the probability that an odd number happen."""
     with np.errstate(divide="ignore"):
         log_bias = np.bincount(groups, np.log1p(-2 * probability), minlength=count)
     return -np.expm1(log_bias) / 2
@@ -242,7 +251,7 @@ def noise_of(errors: Mechanisms) -> float:
 
 
 def bit_matrix(masks: np.ndarray) -> sparse.csr_array:
-    """A row for each mask, with as many columns as the longest one needs."""
+    """Return a matrix with a row for each mask, and as many columns as the longest one needs."""
     rows = np.flatnonzero(masks)
     bits = {mask: set_bits(mask) for mask in set(masks[rows])}
     columns = np.array([bit for mask in masks[rows] for bit in bits[mask]], np.int64)
@@ -253,11 +262,14 @@ def bit_matrix(masks: np.ndarray) -> sparse.csr_array:
 def merge(
     targets: sparse.csr_array, probability: np.ndarray, detectors: int
 ) -> tuple[Mechanisms, np.ndarray]:
-    """Join equal rows, and say where each went: -1 if it never happens or flips nothing."""
+    """Merge equal rows into mechanisms, and return those with the number of each row's mechanism.
+
+    That number is -1 for a row that never happens or flips nothing.
+    """
     kept = (probability > 0) & (np.diff(targets.indptr) > 0)
     targets = targets[kept]
     probability = probability[kept]
-    # Rows are compared by 128-bit fingerprints, which collide with a chance below 1e-22.
+    # Rows are compared by 128-bit fingerprints, which collide with a probability below 1e-22.
     words = np.random.default_rng(0).integers(0, 2**64, (2, targets.shape[1]), np.uint64)
     prints = np.array(
         [np.bitwise_xor.reduceat(w[targets.indices], targets.indptr[:-1]) for w in words]

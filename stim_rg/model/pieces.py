@@ -1,4 +1,4 @@
-"""The independent pieces of a model, and which of them are small enough to tabulate."""
+"""The connected components of a model, and which of them are small enough for an exact table."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from stim_rg.model.sets import group_by, pieces_of
 
 
 def split_pieces(mechanisms: Mechanisms) -> tuple[list[Mechanisms], np.ndarray, np.ndarray]:
-    """The pieces to tabulate, which mechanisms are left, and which detectors matter.
+    """Return the components that get a table, the other mechanisms, and which detectors matter.
 
-    A detector matters if its piece is not tabulated and flips an observable.
+    A detector matters if its connected component has no table and flips an observable.
     """
     count = mechanisms.detectors.shape[1]
     matters = np.zeros(count, bool)

@@ -10,24 +10,25 @@ from stim_rg.model.limits import check_circuit_size
 
 _TAG = "readout "
 _STAND_IN = 1e-3
-"""Stim leaves out errors that never happen."""
+"""Each readout error gets this probability at first, since Stim drops errors that never happen."""
 
 
 def readout_errors(circuit: stim.Circuit) -> tuple[stim.DetectorErrorModel, np.ndarray]:
-    """The circuit's model, and for each measurement the index of the error that misreads it.
+    """Makes the circuit's model, with a separate error for the readout of each measurement.
 
-    Stim's own model merges that error with others of the same effect. Here it stands alone, so
-    that a readout's confidence replaces just it. Its probability is the measurement's argument,
-    as in `M(0.01)`, or 0. Flips before a measurement, such as `X_ERROR`, stay what they are.
+    Stim's own model merges that error with others of the same effect. Here it stands alone, so that
+    a readout's confidence can replace just its probability. That probability is the measurement's
+    argument, as in `M(0.01)`, or 0. Flips before a measurement, such as `X_ERROR`, stay what they
+    are.
 
     Args:
         circuit: A circuit of Stim, or one of deltakit-stim without leakage.
 
     Returns:
-        The model, and the indices, which suit a decoder's `error_indices`.
+        The model, and the index of each measurement's error, as a decoder's `error_indices`.
 
     Raises:
-        TypeError: `circuit` is none.
+        TypeError: `circuit` is not a circuit.
         ValueError: It is too large, or has a detector that is not deterministic.
 
     Examples:
@@ -53,8 +54,11 @@ def readout_errors(circuit: stim.Circuit) -> tuple[stim.DetectorErrorModel, np.n
 
 
 def _tagged(circuit: stim.Circuit) -> tuple[stim.Circuit, list[float], list[list[stim.DemTarget]]]:
-    """Stim merges no errors whose tags differ. Also each result's chance of being misread, and the
-    detectors and observables that name it, which is all that misreading a herald does."""
+    """Return the circuit with a tag on each measurement, so that Stim keeps their errors apart.
+
+    Also return each result's probability of being misread, and the detectors and observables that
+    name it. Those are all that misreading a herald flips.
+    """
     tagged = stim.Circuit()
     detectors = 0
     chances: list[float] = []

@@ -1,4 +1,4 @@
-"""Which detectors belong together: the X-type or the Z-type detectors of one patch."""
+"""Finding the sectors, each of which is typically the X-type or Z-type detectors of one patch."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from stim_rg.model.sets import components, group_by, modulo_two, parity_matrix
 
 _BULK_DETECTORS = 8
 _CHANCE_HERALDS = 4
-"""A detector in each corner can look like a herald."""
+"""So many detectors can look like heralds by accident, with one in each corner of a patch."""
 
 
 def find_sectors(mechanisms: Mechanisms, is_whole: np.ndarray, hints: Mechanisms) -> np.ndarray:
-    """A label for each detector.
+    """Return a label for each detector, which the detectors of one sector share.
 
-    An error of two detectors is an edge, unless both have boundary edges: then it may be a Y error
-    that joins two sectors. Such pairs are tried afterwards, likeliest first: those that the model
-    writes whole, those that `^` suggests, and then those that it splits.
+    An error of two detectors is an edge, unless both have boundary edges. It may then be a Y error
+    that joins two sectors. Such pairs are tried afterwards, from the likeliest down: first those
+    that the model writes whole, then those that `^` suggests, and then those that it splits.
     """
     count = mechanisms.detectors.shape[1]
     is_pair = mechanisms.sizes == 2
@@ -27,7 +27,8 @@ def find_sectors(mechanisms: Mechanisms, is_whole: np.ndarray, hints: Mechanisms
     is_herald &= _touched(hints[hints.sizes == 1]) & ~_touched(hints[hints.sizes == 2])
     is_herald &= ~_touched(mechanisms[is_pair & is_whole])
     if is_herald.sum() > _CHANCE_HERALDS:
-        # At a boundary `^` does not. But an erasure has two errors, or ones that add up to nothing.
+        # At a boundary, `^` does not set a herald apart. But an erasure has two errors, or errors
+        # that add up to nothing.
         rest = np.flatnonzero(on_boundary & ~is_herald)
         errors = mechanisms.detectors.T.tocsr()[rest]
         sums = modulo_two(errors @ mechanisms.detectors)
@@ -82,7 +83,7 @@ class _Sectors:
             self._is_bulk[large] |= self._is_bulk[small]
 
     def _overfills(self, rows: np.ndarray, small: int, large: int) -> bool:
-        """Whether joining gives one of these mechanisms three detectors in one sector."""
+        """Return whether joining two sectors gives one of these mechanisms three detectors in one."""
         # Where X and Z are one sector already, there is nothing left to keep apart.
         if not len(rows) or large in self._crowded:
             return False

@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 
 def link_matrix(pairs: np.ndarray, count: int, weights: ArrayLike = 1.0) -> sparse.csr_array:
-    """A directed graph. Before SciPy 1.17.1, `csgraph` takes only 32-bit indices."""
+    """Return a directed graph, with the 32-bit indices that `csgraph` needs before SciPy 1.17.1."""
     values = np.broadcast_to(weights, len(pairs))
     return sparse.csr_array((values, tuple(pairs.T.astype(np.int32))), shape=(count, count))
 
@@ -20,7 +20,7 @@ def components(pairs: np.ndarray, count: int) -> np.ndarray:
 
 
 def group_by(labels: np.ndarray, count: int) -> list[np.ndarray]:
-    """The indices that carry each label."""
+    """Return the indices that carry each label."""
     stops = np.cumsum(np.bincount(labels, minlength=count))
     return np.split(np.argsort(labels, kind="stable"), stops)[:count]
 
@@ -28,7 +28,7 @@ def group_by(labels: np.ndarray, count: int) -> list[np.ndarray]:
 def parity_matrix(
     rows: np.ndarray, columns: np.ndarray, height: int, width: int
 ) -> sparse.csr_array:
-    """A target that a row names twice cancels."""
+    """Return a matrix over GF(2) with these entries. An entry that is given twice cancels."""
     matrix = sparse.csr_array(
         (np.ones(len(rows), np.uint8), (rows, columns)), shape=(height, width)
     )
@@ -36,7 +36,7 @@ def parity_matrix(
 
 
 def odd_values(values: np.ndarray) -> np.ndarray:
-    """Those that occur an odd number of times, sorted."""
+    """Return the values that occur an odd number of times, in sorted order."""
     distinct, counts = np.unique(values, return_counts=True)
     return distinct[counts % 2 == 1]
 
@@ -49,31 +49,31 @@ def modulo_two(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def flipped_detectors(rows: sparse.csr_array) -> np.ndarray:
-    """Whether any row has each column."""
+    """Return whether any row has each column."""
     return np.bincount(rows.indices, minlength=rows.shape[1]) > 0
 
 
 def pieces_of(rows: sparse.csr_array) -> np.ndarray:
-    """Label the columns, such that all of a row's have one label."""
+    """Label the columns by their connected components, in which each row links its columns."""
     sizes = np.diff(rows.indptr)
     first = np.repeat(rows.indices[rows.indptr[:-1][sizes > 0]], sizes[sizes > 0])
     return components(np.column_stack([first, rows.indices]), rows.shape[1])
 
 
 def ends_of(rows: sparse.csr_array) -> np.ndarray:
-    """Rows (u, v) for sets of one or two detectors, with v = -1 for a boundary."""
+    """Return a row (u, v) for each set of one or two detectors, with v = -1 for the boundary."""
     last = np.where(np.diff(rows.indptr) == 2, rows.indices[rows.indptr[1:] - 1], -1)
     return np.column_stack([rows.indices[rows.indptr[:-1]], last]).astype(np.int64)
 
 
 def fingerprints(rows: sparse.csr_array) -> np.ndarray:
-    """A random word for each row, such that the words add as the rows do, modulo 2."""
+    """Return a random word for each row, such that the words add as the rows do, modulo 2."""
     words = np.random.default_rng(0).integers(1, 2**63, rows.shape[1])
     sums = np.append(0, np.bitwise_xor.accumulate(words[rows.indices]))
     return sums[rows.indptr[1:]] ^ sums[rows.indptr[:-1]]
 
 
 def mixed(values: np.ndarray) -> np.ndarray:
-    """A hash of each integer, whose sums hardly ever agree by chance."""
+    """Return a hash of each integer, such that sums of hashes hardly ever agree by accident."""
     values = (values.astype(np.int64) ^ 0x2545F4914F6CDD1D) * 0x5851F42D4C957F2D
     return (values ^ values >> 29) * 0x5851F42D4C957F2D

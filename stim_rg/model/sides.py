@@ -1,4 +1,4 @@
-"""The two sides of a model, X and Z, and each mechanism as a part on each. It needs no graph."""
+"""The two bases of a model, and each mechanism's *error component* in each. No graph is needed."""
 
 from __future__ import annotations
 
@@ -18,22 +18,23 @@ _LARGEST_TRIED = 12
 @dataclass(frozen=True)
 class Sides:
     of_detectors: np.ndarray
-    """0 for the side whose errors flip more observables, and else 1."""
+    """A detector has 0 here if its basis is the one that flips more observables, and otherwise 1.
+    """
     parts: Mechanisms
-    """Those of side 0 come first. Each has the summed probability of its mechanisms."""
+    """The components of basis 0 come first. Each has the summed probability of its mechanisms."""
     parts_of: np.ndarray
-    """[mechanism, side], with -1 for none."""
+    """Each mechanism has its component in each basis here, or -1 for none."""
 
     @property
     def are_linked(self) -> bool:
-        """Whether any mechanism has a part on both."""
+        """Whether any mechanism has a component in both bases."""
         return bool((self.parts_of >= 0).all(axis=1).any())
 
 
 def split_into_sides(mechanisms: Mechanisms, sectors: np.ndarray | None = None) -> Sides:
-    """Any sides are correct, and good ones make BP better.
+    """Assign each detector to a basis. Any assignment is correct, and a good one makes BP better.
 
-    Every mechanism must have a detector. `sectors` labels the detectors, if a graph has done so.
+    Every mechanism must flip a detector. `sectors` labels the detectors, if a graph has done so.
     """
     side = _two_sides(mechanisms, _sectors(mechanisms.detectors) if sectors is None else sectors)
     halves = [(mechanisms.detectors * (side == k)).tocsr() for k in (0, 1)]
@@ -41,7 +42,8 @@ def split_into_sides(mechanisms: Mechanisms, sectors: np.ndarray | None = None) 
         half.eliminate_zeros()
     prints = [fingerprints(half) for half in halves]
 
-    # A second part flips what it flips as an error of its own, and the first part flips the rest.
+    # A second component flips the observables that it flips as an error of its own, and the first
+    # component flips the rest.
     alone = np.flatnonzero(prints[0] == 0)
     alone = alone[np.argsort(mechanisms.probability[alone], kind="stable")]
     known = dict(zip(prints[1][alone].tolist(), mechanisms.observables[alone], strict=True))
@@ -61,7 +63,7 @@ def split_into_sides(mechanisms: Mechanisms, sectors: np.ndarray | None = None) 
 
 
 def _sectors(errors: sparse.csr_array) -> np.ndarray:
-    """Labels that join the detectors of each error which is no disjoint sum of two others."""
+    """Return labels that join the detectors of each error which is no disjoint sum of two others."""
     count = errors.shape[1]
     sizes = np.diff(errors.indptr)
     marks = fingerprints(sparse.eye_array(count, format="csr"))
@@ -89,7 +91,7 @@ def _sectors(errors: sparse.csr_array) -> np.ndarray:
 
 
 def _two_sides(mechanisms: Mechanisms, sector: np.ndarray) -> np.ndarray:
-    """Such that the likeliest joins of two sectors cross."""
+    """Return each detector's basis, such that the likeliest links between sectors join both bases."""
     rows = mechanisms.detectors
     count = sector.max() + 1
     ends = np.column_stack(
@@ -102,7 +104,7 @@ def _two_sides(mechanisms: Mechanisms, sector: np.ndarray) -> np.ndarray:
         np.concatenate([tree + across for across in np.eye(2, dtype=int)]), 2 * count
     )
     side = (label[::2] > label[1::2])[sector]
-    # In each independent piece, side 0 is the one that flips more observables.
+    # In each connected component, basis 0 is the one that flips more observables.
     piece = pieces_of(rows)
     is_pure = ~joins & (mechanisms.observables != 0)
     first = mechanisms.firsts[is_pure]

@@ -1,8 +1,8 @@
-"""Which shots a model's errors can make, and a class that is possible for each of those.
+"""Which shots a model's errors can produce, and a class that is possible for each of those.
 
-Both ask for values on the detectors whose sums over the errors are given. In a sweep, nearly every
-detector is the last of some error, which settles its value. The few others become unknowns, and
-only those need Gaussian elimination.
+Both questions ask for values on the detectors whose sums over the errors are given. In a sweep,
+nearly every detector is the last of some error, which determines its value. The few others become
+unknowns, and only those need Gaussian elimination.
 """
 
 from __future__ import annotations
@@ -22,13 +22,16 @@ class Span:
     even_sets: sparse.csr_array
     """A shot is possible if and only if an even number of each row's detectors fire."""
     potentials: np.ndarray
-    """A mask for each detector. A possible shot's add up to the observables of an explanation."""
+    """Each detector has a mask here. Those of a possible shot add up to a possible class."""
     logicals: list[int]
-    """A basis of the masks that errors can flip unseen."""
+    """This is a basis of the masks of observables that errors can flip undetected."""
 
 
 def span_of(mechanisms: Mechanisms, rank: np.ndarray) -> Span:
-    """Every mechanism must have a detector. `rank` is each detector's place in the sweep."""
+    """Analyse mechanisms that all flip a detector.
+
+    `rank` has each detector's place in the sweep.
+    """
     rows = mechanisms.detectors
     count = len(rank)
     last = np.maximum.reduceat(rank[rows.indices], rows.indptr[:-1])
@@ -57,7 +60,7 @@ def span_of(mechanisms: Mechanisms, rank: np.ndarray) -> Span:
     sums = np.bitwise_xor.reduceat(sweep(bits)[rows.indices], rows.indptr[:-1])
     equations = Basis(dict.fromkeys((sums ^ mechanisms.observables)[order])).members
     logicals = [equation for equation in equations if not equation >> shift]
-    # Each unknown, in terms of the observables and of the unknowns that stay free.
+    # This expresses each unknown in terms of the observables and of the unknowns that stay free.
     binding = Basis(equation for equation in equations if equation >> shift)
     values = sweep([binding.remainder(bit) for bit in bits])
 

@@ -1,7 +1,7 @@
-"""Whether a graph is true to the errors that were split for it.
+"""Whether splitting a model's errors into edges has distorted the code.
 
-Stim's `^` can name edges that no other error has, such as a boundary in a colour code's bulk. And
-a very small code has boundaries enough to split anything. Either loses distance.
+Stim's `^` can name edges that no other error has, such as a boundary in a colour code's bulk. And a
+very small code has enough boundaries to split anything. Both lose distance.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from stim_rg.tuning import model as tuning
 
 
 def find_strain(graph: Graph, every: Mechanisms) -> str:
-    """Names an error that is split by force, if there are enough of those to matter."""
+    """Return a message that names an error which is split by force, if enough are to matter."""
     mechanisms = every[graph.mechanism_numbers]
     uses = graph.mechanism_edges
     if not (is_large := mechanisms.sizes > 2).any():

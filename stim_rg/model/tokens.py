@@ -28,19 +28,19 @@ _OBSERVABLE = re.compile(r"L(\d+)")
 @dataclass(frozen=True)
 class Tokens:
     probability: np.ndarray
-    """Of each `error` instruction."""
+    """Each `error` instruction has its probability here."""
     error_of: np.ndarray
-    """The error that each component belongs to. Components are what `^` separates."""
+    """Each component, which is what `^` separates, has the error here that it belongs to."""
     component: np.ndarray
-    """The component that each target belongs to."""
+    """Each target has the component here that it belongs to."""
     target: np.ndarray
     """Detector k is k, and observable k is `num_detectors + k`."""
     coordinates: np.ndarray
-    """A row for each detector, with NaN where the model gives no value."""
+    """Each detector has a row here, with NaN where the model gives no value."""
     observables: int
 
     def rows(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The targets of each error, and of each component."""
+        """Return the targets of each error, and those of each component, as sparse rows."""
         width = len(self.coordinates) + self.observables
         error = self.error_of[self.component]
         return (
@@ -49,7 +49,7 @@ class Tokens:
         )
 
     def apart(self) -> Tokens:
-        """With each component as an error of its own, which is how matching reads a model."""
+        """Return tokens in which each component is an error of its own, as matching reads a model."""
         own = np.arange(len(self.error_of))
         return dataclasses.replace(self, probability=self.probability[self.error_of], error_of=own)
 

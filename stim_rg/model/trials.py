@@ -1,4 +1,4 @@
-"""Seeded shots of a model, from which planning learns what is usual. Stim lacks these models."""
+"""Seeded shots of our internal models, from which planning learns what is typical."""
 
 from __future__ import annotations
 
@@ -13,14 +13,14 @@ _BLOCK = 16
 
 
 def trial_shots(mechanisms: Mechanisms, *, fewest: int, most: int) -> np.ndarray:
-    """Bit-packed, in whole blocks. A larger model gets fewer."""
+    """Return bit-packed shots in whole blocks. A larger model gets fewer of them."""
     count = np.clip(_DETECTORS_IN_ALL // mechanisms.detectors.shape[1], fewest, most)
     fired = sample_events(mechanisms, count - count % _BLOCK)
     return np.packbits(fired, axis=1, bitorder="little")
 
 
 def sample_events(mechanisms: Mechanisms, shots: int) -> np.ndarray:
-    """Detection events [shot, detector]."""
+    """Return seeded detection events, as [shot, detector]."""
     rng = np.random.default_rng(0)
     means = shots * rate_of(mechanisms.probability.clip(max=0.499))
     error = np.repeat(np.arange(len(mechanisms)), rng.poisson(means))

@@ -58,7 +58,7 @@ def _draw_bars(axes: Any, results: Mapping[str, Explanation], by: str) -> None:
 
 
 def _draw_map(axes: Any, result: Explanation) -> None:
-    """Of the detectors' places, for a model without a circuit."""
+    """Draw a map of the qubits' slopes, or of the detectors' for a model without a circuit."""
     kind = "qubit" if result.has_circuit else "detector"
     budget = {
         key: found.slope for key, found in result.budget(kind).items() if isinstance(key, int)

@@ -15,7 +15,7 @@ _MOST_SECTORS = 4
 
 
 def plot_correction(graph: Graph, fired: np.ndarray, flipped: np.ndarray, title: str) -> Figure:
-    """The largest sectors, each on its own lattice."""
+    """Draw the correction in the largest sectors, each on its own lattice."""
     sectors = sorted(graph.sectors, key=lambda sector: -len(sector.detectors))
     shown = [sector for sector in sectors[:_MOST_SECTORS] if len(sector.detectors) > 1]
     figure = Figure(figsize=(5.5 * max(len(shown), 1), 5.8), layout="constrained")
@@ -42,7 +42,7 @@ def _draw(axes: Any, sector: Sector, fired: np.ndarray, flipped: np.ndarray) -> 
         (flips, "#f59f00", "flips an observable"),
     ):
         starts, ends = sites[sector.ends[flipped & chosen & is_inner].T]
-        # An edge around a torus is two stubs.
+        # An edge around a torus is drawn as two stubs.
         step = ends - starts - size * np.round((ends - starts) / size)
         halves = np.stack(
             [starts, starts + step / 2, starts * np.nan, ends, ends - step / 2, ends * np.nan], 1

@@ -1,4 +1,4 @@
-"""Where a device differs from its model: on the detectors' places, and from round to round."""
+"""A picture of where a device differs from its model, in space and from round to round."""
 
 from __future__ import annotations
 

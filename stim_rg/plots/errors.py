@@ -12,7 +12,7 @@ from stim_rg.plots.text import literal
 def plot_errors(
     coordinates: np.ndarray, fired: np.ndarray, errors: sparse.csr_array, title: str
 ) -> Figure:
-    """Each row of `errors` has detectors and then observables, and is drawn as a star."""
+    """Draw each row of `errors`, which has detectors and then observables, as a star."""
     count = len(coordinates)
     figure = Figure(figsize=(7, 6.5), layout="constrained")
     places = np.nan_to_num(coordinates[:, :3])

@@ -19,7 +19,7 @@ _MARKERS = "osD^vP<>Xph*"
 
 
 def plot_estimates(points: Sequence[Point], target: float = GOAL, panels: str = "pd") -> Figure:
-    """A row for each unit, and a panel for each of p and d that takes several values.
+    """Draw a row for each unit, and a panel for each of p and d that takes several values.
 
     A colour stands for a decoder on an experiment, and a marker for a value of d or p.
     """
@@ -76,7 +76,7 @@ def _draw(
 
 
 def _draw_fit(axes: Any, fit: Suppression, target: float, colour: str) -> None:
-    """Dashed where it extrapolates."""
+    """Draw the fitted line, which is dashed where it extrapolates."""
     first, last = fit.points[0].d, fit.points[-1].d
     end = max(fit.distance_for(target).best, last)
     d = np.linspace(first, end, 50)

@@ -18,7 +18,7 @@ from stim_rg.plots.text import literal
 
 _MAX_SLICES = 10
 _PITCH = 1.18
-"""From one unit square to the next."""
+"""Unit squares are drawn this far apart."""
 _LABEL_WIDTH = 1.25
 _SCALE = PowerNorm(0.75, 0, 1)
 
@@ -33,7 +33,10 @@ _CHARGE = "#d6202a"
 
 
 def plot_flow(flow: Flow, title: str, actual: np.ndarray | None) -> Figure:
-    """Levels run down and time runs right. Without time, the levels run right."""
+    """Draw the levels downwards and time to the right.
+
+    Without time, the levels run to the right.
+    """
     first = flow.levels[0]
     has_time = first.slice_names is None and first.charges.shape[2] > 1
     start, stop = _busiest_window(first)
@@ -106,7 +109,7 @@ def _draw_slice(
     )
     points = 72 * inches / max(len(xs) - 1, len(ys) - 1, 5)
 
-    # A current is a line between two sites' centres. Around a ring, it is two stubs.
+    # A current is a line between two sites' centres. Around a periodic axis, it is two stubs.
     segments = []
     strengths = []
     for axis in range(2):

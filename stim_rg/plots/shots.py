@@ -22,14 +22,15 @@ from stim_rg.policy.assembly import build_engine
 class Shot(NamedTuple):
     fired: np.ndarray
     actual: np.ndarray | None
-    """Its observables, if they are known."""
+    """These are the shot's observables, if they are known."""
     place_in_file: int
 
 
 class Picture(NamedTuple):
     figure: Figure
     caveat: str = ""
-    """Where it is not what the user asked for, or not the way that the shot took."""
+    """This says so if the picture is not what the user asked for, or not how the shot was decoded.
+    """
 
 
 def draw_flow(
@@ -62,7 +63,7 @@ def draw_correction(decoder: CompiledRGDecoder, shot: Shot, title: str) -> Pictu
 
 
 def _other_way(decoder: CompiledRGDecoder, shot: Shot) -> str:
-    """Says so, unless a prediction of this shot comes from the RG on the whole model."""
+    """Return a caveat, unless this shot's prediction comes from the RG on the whole model."""
     if decoder._windows:
         return "This is the RG on the whole experiment, which the decoder cuts into windows."
     stages = tuple(stage for stage in decoder._engine.stages if not isinstance(stage, Recall))

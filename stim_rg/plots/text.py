@@ -1,8 +1,8 @@
-"""Users' names in pictures."""
+"""Showing users' names in pictures."""
 
 from __future__ import annotations
 
 
 def literal(text: str) -> str:
-    """Matplotlib would read what stands between two dollar signs as a formula."""
+    """Escape dollar signs, between which Matplotlib would read a formula."""
     return text.replace("$", r"\$")

@@ -15,7 +15,7 @@ _COLUMNS = 3
 
 
 def plot_thresholds(all_curves: Sequence[Curves]) -> Figure:
-    """A panel for each decoder. As in `sinter plot`, bars span a likelihood ratio of 1,000."""
+    """Draw a panel for each decoder. As in `sinter plot`, bars span a likelihood ratio of 1,000."""
     columns = min(len(all_curves), _COLUMNS)
     rows = -(-len(all_curves) // _COLUMNS)
     figure = Figure(figsize=(4.2 * columns, 3.7 * rows), layout="constrained")

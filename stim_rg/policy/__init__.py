@@ -1,5 +1,6 @@
-"""From a model to the stages that decode it. Start at `assembly.build_engine`.
+"""The choice of the stages that decode a model. Start reading at `assembly.build_engine`.
 
-`survey` measures the model, and sums that up in `facts`. `choosing` turns those and the user's
-`choices` into a `route`, by the numbers in `stim_rg.tuning`. The other files build what it says.
+`survey` measures the model, and sums it up in `facts`. `choosing` turns those facts and the user's
+`choices` into a `route`, using the numbers in `stim_rg.tuning`. The other modules build the stages
+that the route names.
 """

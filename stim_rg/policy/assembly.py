@@ -1,4 +1,4 @@
-"""From a model to its engine: survey the model, choose a route, and build the route's stages."""
+"""Building the general decoder: survey the model, choose a route, and build its stages."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ def _build_methods(survey: Survey, route: Route, threads: int) -> BuiltStages:
 
 @dataclass
 class _MatchingTrial:
-    """Whether matching pays is known only once its tables are built, and tried on seeded shots."""
+    """Matching, which is kept only if it saves time on seeded trial shots."""
 
     survey: Survey
     route: Route

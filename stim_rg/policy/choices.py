@@ -1,4 +1,4 @@
-"""The presets, and what a user has chosen about one."""
+"""The presets, and the arguments that a user has chosen."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from stim_rg.engine.batch import Output
 
 CELL_PRESETS = {"rg": 2, "rg-2x1x1": 1, "rg-2x2x2": 3}
-"""The paper's 3D decoders, and how many axes each cell halves."""
+"""These presets are the paper's 3D decoders, each with the number of axes that a cell halves."""
 PLANAR_PRESET = "rg-2d"
 TENSOR_PRESETS = "rg-tensor", "rg-ensemble"
 PAPER_PRESETS = (*CELL_PRESETS, PLANAR_PRESET)
@@ -38,5 +38,5 @@ class Choices:
 
     @property
     def is_ensemble(self) -> bool:
-        """Whether shots in doubt get more than the others."""
+        """Whether hard shots get more work than the others."""
         return self.preset == "rg-ensemble"

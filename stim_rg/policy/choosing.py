@@ -1,4 +1,4 @@
-"""The one choice of a route, as a pure function of a model's facts and the user's arguments."""
+"""The choice of a route, as a pure function of a model's facts and the user's arguments."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def choose_route(facts: Facts, choices: Choices) -> Route:
 
 
 def _is_plain_and_quiet(graph: GraphFacts, varies: bool) -> bool:
-    """Whether a shot has few enough likely explanations for a beam search."""
+    """Return whether a typical shot has few enough likely corrections for a beam search."""
     is_plain = not (varies or graph.misfits or graph.is_colour_code or graph.has_likely_joints)
     return is_plain and graph.is_correlated and graph.noise < tuning.LOW_NOISE
 
@@ -62,7 +62,7 @@ def _graph_route(graph: GraphFacts, varies: bool, choices: Choices) -> Route:
     route = Route(
         # Matching knows neither a shot's own probabilities, nor edges that only flip together.
         matching=not (varies or graph.is_colour_code),
-        # A torus has more rivals, and heralds can overturn a wide margin.
+        # A torus has more logical errors, and heralds can overturn a wide margin.
         matching_relief=choices.is_ensemble and graph.is_plain_planar,
     )
     asks_for_rg = choices.layouts is not None or choices.bp_sweeps is not None

@@ -10,41 +10,44 @@ class GraphFacts:
     """The noise, distance and cross-section are the largest among the lattices."""
 
     lattices: int
-    """How many sectors with observables fit one."""
+    """So many of the sectors that flip an observable fit a 3D lattice."""
     misfits: int
-    """How many do not."""
+    """So many of those sectors fit no lattice."""
     noise: float
-    """The mean number of flipped edges at a detector."""
+    """This is the mean number of flipped edges at a detector."""
     distance: int
     """This is the code distance, as far as the shape of a lattice shows it."""
     cross_section: float
-    """The detectors in a plane across a lattice's longest axis."""
+    """This is the number of detectors in a plane across a lattice's longest axis."""
     detectors: int
     is_colour_code: bool
-    """Then the graph is that of its restricted lattices."""
+    """The graph of a colour code consists of its restricted lattices."""
     is_correlated: bool
-    """Some errors flip several edges."""
+    """Whether some errors flip several edges."""
     has_likely_joints: bool
-    """Some of those are likely, or have probabilities that come with the shot."""
+    """Whether some errors of several edges are likely, or have per-shot probabilities."""
     is_plain_planar: bool
-    """The observables lie between boundaries, and there are no heralds."""
+    """Whether the observables lie between boundaries, and there are no heralds."""
     has_heralds: bool
 
 
 @dataclass(frozen=True, kw_only=True)
 class HypergraphFacts:
     open_faults: float
-    """The mean number of faults that cross a cut through the order of the detectors."""
+    """This is the mean number of faults that cross a cut through the order of the detectors."""
     fits_a_beam: bool
-    """There are observables, and at least some shots are narrow enough for a beam search."""
+    """Whether there are observables, and some shots are narrow enough for a beam search."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Facts:
-    """Of the pieces that are too large for a table. Without such pieces, it has neither part."""
+    """Facts about the connected components that are too large for an exact table.
+
+    If there are none, then both `graph` and `hypergraph` are None.
+    """
 
     varies: bool
-    """Some probabilities come with each shot."""
+    """Whether some probabilities come with each shot."""
     has_observables: bool = True
     """Whether any error outside the tables flips an observable."""
     noise: float = 0

@@ -1,4 +1,4 @@
-"""Building the stages that work on a model's own errors: the beam search, and mending."""
+"""Building the stages of a model with hyperedges, which are a beam search and BP synthesis."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A route: the methods that a model's shots go through, with their settings."""
+"""A route, which lists the methods that a model's shots go through, with their settings."""
 
 from __future__ import annotations
 
@@ -28,15 +28,18 @@ class RGSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class Route:
-    """In the order of the stages. Tables for tiny pieces, and checks of parity, need no choice."""
+    """The fields follow the order of the stages.
+
+    The exact stages need no choice, and are absent.
+    """
 
     matching: bool = False
     matching_relief: bool = False
-    """Whether noise narrows matching's margin."""
+    """Whether matching's margin is narrowed at high noise."""
     trellis: Duties | None = None
     beam_search: Ladder | None = None
     graph_bp: BPKind | None = None
-    """For union-find and the RG."""
+    """This kind of BP runs before union-find and the RG."""
     sweeps: int = 0
     union_find: bool = False
     rg: RGSettings | None = None

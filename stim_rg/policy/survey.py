@@ -1,4 +1,4 @@
-"""Measuring a model: whether it is a graph, which sectors are lattices, and how wide it is."""
+"""Measuring a model: whether it is graphlike, which sectors are lattices, and how wide it is."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class GraphSurvey:
     graph: Graph
     placed: list[PlacedSector]
     misfits: list[tuple[Sector, str]]
-    """The sectors with observables that fit no lattice, each with the reason."""
+    """These sectors flip an observable but fit no lattice. Each comes with the reason."""
 
     @lazy
     def mechanisms(self) -> Mechanisms:
@@ -84,7 +84,7 @@ class GraphSurvey:
 
 class HypergraphSurvey:
     def __init__(self, mechanisms: Mechanisms, varying: Varying | None, sweeps: int | None) -> None:
-        """Each mechanism must have a detector."""
+        """Measure a model in which every mechanism flips a detector."""
         sides = split_into_sides(mechanisms)
         self.bp = DampedBP(mechanisms, sides, detector_ranks(mechanisms.detectors), varying, sweeps)
         self.is_observed = observed_parts(sides)
@@ -106,9 +106,9 @@ class HypergraphSurvey:
 class Survey:
     model: Model
     tiny_pieces: list[Mechanisms]
-    """Those that fit a table. The graph or the hypergraph holds the others, if any matter."""
+    """These connected components fit a table. The graph or the hypergraph holds the others."""
     even_sets: sparse.csr_array
-    """Rows of detectors of which an even number fire in every possible shot."""
+    """Each row is a set of detectors of which an even number fire in every possible shot."""
     graph: GraphSurvey | None = None
     hypergraph: HypergraphSurvey | None = None
     why_no_graph: str = ""
@@ -145,7 +145,7 @@ def survey_model(model: Model, choices: Choices) -> Survey:
 
 
 def _true_view(model: Model) -> GraphView:
-    """A graph that keeps the code's distance, or else a colour code's restricted lattices."""
+    """Return a graph that keeps the code's distance, or else a colour code's restricted lattices."""
     try:
         view = view_as_graph(model)
         if strain := find_strain(view.graph, model.mechanisms):

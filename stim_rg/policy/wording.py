@@ -1,4 +1,4 @@
-"""A route in a user's words."""
+"""The sentences in which `stim-rg inspect` describes a route."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _BP_NAMES = {
 
 
 def describe_route(engine: RoutedEngine, choices: Choices) -> Iterator[str]:
-    """Sentences, in the order of a shot's way."""
+    """Yield sentences that describe the route, in the order in which a shot takes it."""
     route = engine.route
     facts = engine.survey.facts()
     yield from _model_sentences(facts, engine.survey.why_no_graph)

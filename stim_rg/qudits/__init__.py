@@ -1,1 +1,1 @@
-"""Names that pickles of version 0.3.0 hold. What they load is dropped, and planned anew."""
+"""Names that pickles of version 0.3.0 contain. What they load is dropped, and planned anew."""

@@ -1,5 +1,5 @@
-"""For pickles of version 0.3.0."""
+"""A class that pickles of version 0.3.0 name."""
 
 
 class QuditPlan:
-    """Takes any attributes."""
+    """A placeholder that accepts any attributes."""

@@ -1,4 +1,4 @@
-"""For pickles of version 0.3.0."""
+"""A class that pickles of version 0.3.0 name."""
 
 from collections import namedtuple
 

@@ -1,4 +1,4 @@
-"""Spreading blocks of shots, or the cells of one block, over threads."""
+"""The thread pool, which spreads blocks of shots, or the cells of one block, over threads."""
 
 from __future__ import annotations
 
@@ -57,7 +57,10 @@ class Crew:
         _together([functools.partial(work_through, run_here)] * min(blocks, self.threads))
 
     def for_each_share(self, count: int, job: Callable[[slice, Workspace], None]) -> None:
-        """For items that take no lanes."""
+        """Split so many items into slices, and run the job on each.
+
+        This suits work without lanes.
+        """
         shares = 1 if self.threads == 1 else min(_SHARES_PER_THREAD * self.threads, count)
         self.for_each_block(
             shares, lambda k, work: job(slice(count * k // shares, count * (k + 1) // shares), work)
@@ -96,5 +99,8 @@ def _together(jobs: list[Callable[[], None]]) -> None:
 
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """Threads are kept, since starting one costs as much as a small job. A fork inherits none."""
+    """Return this process's executor.
+
+    It is kept, since starting a thread costs a small job's time.
+    """
     return ThreadPoolExecutor(_MOST_HELPERS, "stim-rg")

@@ -18,7 +18,7 @@ _resettables: weakref.WeakSet[Resettable] = weakref.WeakSet()
 
 
 def reset_after_fork(owner: Resettable) -> None:
-    """For what has a lock, or might be half written."""
+    """Have a forked child reset an object that has a lock, or that might be half written."""
     _resettables.add(owner)
 
 
@@ -32,7 +32,7 @@ if hasattr(os, "register_at_fork"):
 
 
 class lazy(Generic[_Value]):
-    """As `functools.cached_property`, without the lock that it has in Python 3.11."""
+    """A `functools.cached_property` without the lock that it has in Python 3.11."""
 
     def __init__(self, compute: Callable[[Any], _Value]) -> None:
         self._compute = compute

@@ -1,4 +1,4 @@
-"""What a plan needs while it decodes a block of shots."""
+"""The memory that a plan needs while it decodes a block of shots."""
 
 from __future__ import annotations
 
@@ -22,23 +22,24 @@ class Workspace:
 
     arena: np.ndarray
     beliefs: np.ndarray
-    """Edge BP's results."""
+    """BP leaves its results for the edges here."""
     scratch: np.ndarray
-    """Rows of full precision."""
+    """These rows have single precision, whereas `arena` and `beliefs` have 16 bits."""
     masks: np.ndarray
     chances: np.ndarray = field(default_factory=lambda: np.zeros((0, LANES)))
-    """The block's probabilities of the mechanisms that vary."""
+    """These are the block's probabilities of the mechanisms that vary, as [mechanism, lane]."""
     _own: dict[Callable, Any] = field(default_factory=dict)
     run: Callable[..., None] = run_here
-    """Calls a kernel on rows (stage, first, end, ...), whose items are independent."""
+    """This function calls a kernel on passes (stage, first, end, ...), whose items are independent.
+    """
 
     def take_chances(self, by_shot: np.ndarray | None, block: int) -> None:
-        """Lanes beyond the last shot repeat it."""
+        """Load one block's per-shot probabilities. Lanes beyond the last shot repeat that shot."""
         if by_shot is not None:
             self.chances = by_shot.take(LANES * block + np.arange(LANES), 0, mode="clip").T
 
     def own(self, allocate: Callable[[], Any]) -> Any:
-        """Memory of a family's own kind, made on first use."""
+        """Return memory that is private to one method, which is allocated on first use."""
         if allocate not in self._own:
             self._own[allocate] = allocate()
         return self._own[allocate]
@@ -52,7 +53,7 @@ class NeedsRoom(Protocol):
 
 @dataclass(frozen=True)
 class WorkspaceSize:
-    """Of the arrays that plans share. A method that keeps only memory of its own needs none."""
+    """The sizes of the arrays that plans share. A method with only private memory needs none."""
 
     arena_rows: int = 0
     belief_rows: int = 0

@@ -1,4 +1,4 @@
 """What kernels share: rows of lanes, bits of shots, integer tables, and sums over weights.
 
-The *lanes* are the 16 entries of a SIMD vector. Mostly they hold a *block* of 16 shots.
+The *lanes* are the 16 entries of a SIMD vector. They usually hold a *block* of 16 shots.
 """

@@ -32,7 +32,7 @@ def pack_lanes(shots: np.ndarray, planes: np.ndarray, charges: np.ndarray) -> No
 
 @kernel
 def parities(charges: np.ndarray, starts: np.ndarray, members: np.ndarray, out: np.ndarray) -> None:
-    """`out[block, k]` is the xor of the charges in `members[starts[k]:starts[k + 1]]`."""
+    """Set `out[block, k]` to the xor of the detectors in `members[starts[k]:starts[k + 1]]`."""
     for block in range(len(charges)):
         for k in range(len(starts) - 1):
             total = 0
@@ -43,6 +43,6 @@ def parities(charges: np.ndarray, starts: np.ndarray, members: np.ndarray, out: 
 
 @kernel
 def gather(charges: np.ndarray, detectors: np.ndarray, sites: np.ndarray, out: np.ndarray) -> None:
-    """Copy each detector's charge to its site."""
+    """Copy each detector's lanes to its site."""
     for k in range(len(detectors)):
         out[np.uint32(sites[k])] = charges[np.uint32(detectors[k])]

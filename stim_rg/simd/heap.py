@@ -9,7 +9,7 @@ from stim_rg.compiler.jit import inlined
 
 @inlined
 def push(heap: np.ndarray, size: int, key: int) -> int:
-    """Returns the new size."""
+    """Add a key to the heap, and return the new size."""
     place = size
     while place and heap[place - 1 >> 1] > key:
         heap[place] = heap[place - 1 >> 1]
@@ -20,7 +20,7 @@ def push(heap: np.ndarray, size: int, key: int) -> int:
 
 @inlined
 def pop(heap: np.ndarray, size: int) -> tuple[int, int]:
-    """Returns the smallest key, and the new size."""
+    """Remove the smallest key, and return it with the new size."""
     size -= 1
     smallest = heap[0]
     key = heap[size]

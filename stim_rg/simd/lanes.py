@@ -1,4 +1,4 @@
-"""Bits of shots, moved into and out of lanes."""
+"""Moving the bits of shots into and out of lanes."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from stim_rg.simd import bits
 
 
 def into_lanes(packed: np.ndarray) -> np.ndarray:
-    """Bit-packed shots -> masks [block, detector]."""
+    """Turn bit-packed shots into masks of lanes, as [block, detector]."""
     charges = np.empty((-(-len(packed) // LANES), 8 * packed.shape[1]), np.uint16)
     bits.pack_lanes(packed, np.empty((8, packed.shape[1]), np.uint16), charges)
     return charges
 
 
 def out_of_lanes(masks: np.ndarray, shots: int) -> np.ndarray:
-    """Masks [block, ...] -> booleans [shot, ...]."""
+    """Turn masks of lanes [block, ...] into Booleans [shot, ...]."""
     lanes = np.arange(LANES, dtype=np.uint16).reshape(-1, *[1] * (masks.ndim - 1))
     return (
         (masks[:, None] >> lanes & 1)
@@ -28,7 +28,7 @@ def out_of_lanes(masks: np.ndarray, shots: int) -> np.ndarray:
 
 
 def packed_shots(masks: np.ndarray, shots: int) -> np.ndarray:
-    """Masks [block, detector] -> bit-packed shots."""
+    """Turn masks of lanes [block, detector] into bit-packed shots."""
     packed = np.empty((len(masks), LANES, (masks.shape[1] + 7) // 8), np.uint8)
     for lane in range(LANES):
         packed[:, lane] = np.packbits(masks & 1 << lane != 0, axis=1, bitorder="little")

@@ -20,7 +20,7 @@ class Factor:
     entries: dict[Bits, Any]
 
     def values(self) -> list[Any]:
-        """All entries, the first name being the most significant bit."""
+        """Return all entries, with the first name as the most significant bit of the index."""
         return [self.entries.get(bits, 0) for bits in all_bits(len(self.names))]
 
 
@@ -35,12 +35,12 @@ def factor(names: Iterable[Hashable], values: Iterable[Any]) -> Factor:
 
 
 def even(*names: Hashable) -> Factor:
-    """The check that the named bits add up to zero."""
+    """Return the factor that checks that the named bits add up to zero."""
     return factor(names, [1 - sum(bits) % 2 for bits in all_bits(len(names))])
 
 
 def contract(left: Factor, right: Factor, keep: Iterable[Hashable]) -> Factor:
-    """The product of two factors, summed over every bit but those in `keep`."""
+    """Return the product of two factors, summed over every bit but those in `keep`."""
     keep = tuple(keep)
     common = [name for name in left.names if name in right.names]
     in_left = [left.names.index(name) for name in common]
@@ -55,7 +55,7 @@ def contract(left: Factor, right: Factor, keep: Iterable[Hashable]) -> Factor:
         for other in partners.get(tuple(bits[k] for k in in_left), ()):
             both = bits + other
             terms.setdefault(tuple(both[k] for k in kept), []).append((value, right.entries[other]))
-    # One output at a time, so that few values are live at once.
+    # The outputs are computed one at a time, so that few values are live at once.
     return Factor(keep, {bits: sum(a * b for a, b in terms[bits]) for bits in sorted(terms)})
 
 
@@ -71,7 +71,7 @@ class Network:
         self.total = contract(self._multiply(order, set(keep)), _ONE, keep)
 
     def environments(self, leaves: Sequence[Factor]) -> list[Factor]:
-        """For each leaf, the sum of the whole network without it: the message that it sends."""
+        """Return for each leaf the sum of the whole network without it, which is the message to it."""
         parents = {child: node for node, pair in self._operands.items() for child in pair}
 
         @functools.cache

@@ -17,7 +17,7 @@ NARROW_ROW_BYTES = 2 * LANES
 
 
 def lane_rows(rows: int, dtype: DTypeLike) -> np.ndarray:
-    """Zeroed rows, none of which straddles two cache lines."""
+    """Return zeroed rows of lanes, none of which straddles two cache lines."""
     size = rows * LANES * np.dtype(dtype).itemsize
     raw = np.zeros(size + CACHE_LINE, np.uint8)
     skip = -raw.ctypes.data % CACHE_LINE

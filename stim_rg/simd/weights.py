@@ -9,11 +9,14 @@ from stim_rg.compiler.jit import traced
 from stim_rg.compiler.values import Index, Lanes, Memory
 
 TINY = 1e-36
-"""Stands in for a sum that underflowed, so that no weight is 0 / 0."""
+"""This stands in for a sum that has underflowed, so that no weight becomes 0 / 0."""
 
 
 def largest(values: Sequence[Any]) -> Lanes:
-    """The maximum, and at least `TINY`. Taken as a tree, whose latency is logarithmic."""
+    """Return the maximum, and at least `TINY`.
+
+    It is taken as a tree, whose latency is logarithmic.
+    """
     level = [value for value in values if isinstance(value, Lanes)]
     while len(level) > 1:
         pairs = zip(level[::2], level[1::2], strict=False)
@@ -22,23 +25,26 @@ def largest(values: Sequence[Any]) -> Lanes:
 
 
 def normalised(values: Sequence[Any], floor: float) -> list[Any]:
-    """Scaled to a maximum of 1, plus `floor`."""
+    """Scale the values to a maximum of 1, and add `floor` to each."""
     scale = largest(values).reciprocal()
     return [v * scale + floor for v in values]
 
 
 def odds_of(zero: Lanes, one: Lanes, limit: float) -> Lanes:
-    """From 1 / limit to limit, even for 0 / 0. Adding the lower bound fuses with the product."""
+    """Return one / zero, kept between 1 / limit and limit even for 0 / 0.
+
+    The lower bound is added, since an addition fuses with the product.
+    """
     return (one / zero + 1 / limit).at_most(limit)
 
 
 def as_pair(odds: Lanes) -> tuple[Lanes, Lanes]:
-    """Weights of 0 and 1 that are at most 1, so that long products cannot overflow."""
+    """Return weights for 0 and 1 that are at most 1, so that long products cannot overflow."""
     return odds.at_least(1).reciprocal(), odds.at_most(1)
 
 
 def xor_pairs(a: Sequence[Any], b: Sequence[Any]) -> tuple[Any, Any]:
-    """The weights of the sum of two independent bits."""
+    """Return the weights of the sum of two independent bits."""
     return a[0] * b[0] + a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 

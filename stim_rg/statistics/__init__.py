@@ -1,1 +1,1 @@
-"""sinter's statistics: their files, curves and fits."""
+"""Reading sinter's statistics, and fitting curves and thresholds to them."""

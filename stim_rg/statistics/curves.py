@@ -13,7 +13,7 @@ from stim_rg.statistics.metadata import read_experiments
 
 @dataclass(frozen=True)
 class Curves:
-    """One decoder on one experiment, at several distances and noise strengths."""
+    """The curves of one decoder on one experiment, at several distances and noise strengths."""
 
     label: str
     points: list[Point]

@@ -21,7 +21,7 @@ from stim_rg.statistics.tables import read_table
 Path = str | os.PathLike[str]
 _COLUMNS = [name.strip() for name in sinter.CSV_HEADER.split(",")]
 _LATER_COLUMN = "custom_counts"
-"""Older files lack it, and some programs drop it where it is empty."""
+"""Older files lack this column, and some programs drop it where it is empty."""
 _NEEDED = set(_COLUMNS) - {_LATER_COLUMN}
 _HEADER_AFTER_A_ROW = re.compile(
     r"^( *\d+ *[,;\t] *\d+ *[,;\t].*[,;\t\"}])( *shots *[,;\t] *errors *[,;\t] *discards)",
@@ -30,7 +30,7 @@ _HEADER_AFTER_A_ROW = re.compile(
 
 
 def read_statistics(*paths: Path) -> list[sinter.TaskStats]:
-    """The rows of all files, summed by strong id."""
+    """Return the rows of all files, summed by strong id."""
     totals: dict[str, sinter.TaskStats] = {}
     for path in paths:
         add_up(totals, parse_statistics(read_text(path), path))
@@ -56,7 +56,7 @@ def parse_statistics(text: str, path: Path) -> list[sinter.TaskStats]:
 
 
 def _rows_in(text: str, path: Path) -> tuple[list[sinter.TaskStats], bool]:
-    """The rows, and whether a last line was dropped, which its writer had not finished."""
+    """Return the rows, and whether a last line that its writer had not finished was dropped."""
     text = _HEADER_AFTER_A_ROW.sub(r"\1\n\2", text)
     if "\ufffd" in text:
         _note(f"{path} is not UTF-8, so some letters of its names are misread. Save it as UTF-8.")
@@ -77,7 +77,7 @@ def _rows_in(text: str, path: Path) -> tuple[list[sinter.TaskStats], bool]:
 
 
 def _with_last_line(whole: str, last: str) -> list[sinter.TaskStats] | None:
-    """None if the line, which has no end, shows that it is cut."""
+    """Return the rows including a last line that has no end, or None if that line is cut short."""
     if last.count('"') % 2 or last.count("{") > last.count("}"):
         return None
     try:
@@ -148,7 +148,7 @@ def _task_name(entry: sinter.TaskStats) -> str:
 
 
 def prepare_to_resume(path: Path) -> list[sinter.TaskStats]:
-    """What the file holds so far. Afterwards, if it exists, rows can be appended to it."""
+    """Return what the file holds so far, and make sure that rows can be appended to it."""
     if is_stream(path):
         return []
     file = pathlib.Path(path).resolve()
@@ -175,7 +175,7 @@ def check_appendable(path: Path) -> None:
 
 
 def append_row(path: Path, row: sinter.TaskStats) -> None:
-    """Other commands may do so at the same time."""
+    """Append a row to a file, to which other commands may append at the same time."""
     if is_stream(path):
         with whole_file(path) as out:
             out.write(as_csv([row]).encode())
@@ -205,7 +205,7 @@ def _is_sinters_own(data: bytes, rows: int) -> bool:
 def appending(
     path: str | os.PathLike[str] | None,
 ) -> Iterator[Callable[[sinter.TaskStats], object]]:
-    """A function that appends a row in a single write, so that a kill leaves no half of one."""
+    """Provide a function that appends a row in a single write, so that a kill leaves no half row."""
     if path is None:
         yield lambda entry: None
         return

@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 _CONFIDENCE = 0.95
 _PARAMETERS = 5
 _SIGNIFICANT = 2
-"""Standard errors by which a larger code must do better, and elsewhere worse."""
+"""A larger code must do better by so many standard errors, and elsewhere worse."""
 _WINDOW = 0.25
 """With enough points, only those within this fraction of the crossing enter the fit."""
 
@@ -31,11 +31,11 @@ class Threshold:
     high: float
     exponent: float
     misfit: float
-    """Chi squared for each degree of freedom."""
+    """This is chi squared for each degree of freedom."""
 
 
 class NoThreshold(Exception):
-    """The data do not determine a threshold. The text says why."""
+    """The data do not determine a threshold. The message says why."""
 
 
 def fit_threshold(points: Sequence[Point]) -> Threshold:
@@ -78,7 +78,7 @@ def fit_threshold(points: Sequence[Point]) -> Threshold:
 
 
 def _crossing(d: np.ndarray, p: np.ndarray, logit: np.ndarray, sigma: np.ndarray) -> float:
-    """Where larger codes stop doing better, to the nearest step of p."""
+    """Return where larger codes stop doing better, to the nearest step of p."""
     values = []
     trends = []
     for value in np.unique(p):

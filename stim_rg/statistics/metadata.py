@@ -11,16 +11,16 @@ _DISTANCE_KEYS = "d", "distance", "L"
 _QUBIT_KEYS = "n", "num_qubits", "qubits", "q"
 _OBSERVABLE_KEYS = "num_observables", "observables", "k"
 _INCIDENTAL_KEYS = "p", "r", "rounds", "path"
-"""These do not tell one family of experiments from another."""
+"""These keys do not tell one family of experiments from another."""
 
 
 class Experiment(NamedTuple):
     distance: float
     p: Any
-    """The noise strength, or None if the metadata need not give it."""
+    """This is the noise strength, or None if the metadata need not give it."""
     rounds: object
     family: str
-    """All else that tells the experiment from others, as text."""
+    """This text has everything else that tells the experiment from others."""
     qubits: int | None
     observables: int | None
 

@@ -1,4 +1,4 @@
-"""The error rate against the share of shots that are discarded, least sure first."""
+"""The failure rate against the share of shots that are discarded, from the least sure on."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from scipy import special, stats
 
 _SHARES = 0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.99
 _WIDEST = 40
-"""In log odds. Beyond it, a confidence is 0 or 1 as a float."""
+"""Beyond these log odds, a confidence is 0 or 1 as a float."""
 _BINS_PER_UNIT = 256
 
 
 class Cut(NamedTuple):
     discarded: float
-    """The share of all shots."""
+    """This share of all shots is discarded."""
     min_confidence: float
-    """Just the shots with at least this are kept."""
+    """Exactly the shots with at least this confidence are kept."""
     kept: int
     errors: int
     rate: float
@@ -27,7 +27,7 @@ class Cut(NamedTuple):
 
 
 class PostselectionCurve:
-    """Counts shots in narrow bins of confidence, so its memory does not grow with them."""
+    """A count of shots in narrow bins of confidence, whose memory does not grow with the shots."""
 
     def __init__(self) -> None:
         self._shots = np.zeros(2 * _WIDEST * _BINS_PER_UNIT + 1, np.int64)
@@ -40,7 +40,10 @@ class PostselectionCurve:
         self._errors += np.bincount(bins[is_wrong], minlength=len(self._shots))
 
     def cuts(self) -> list[Cut]:
-        """Near round shares. Shots of equal confidence stay together, so some shares are missed."""
+        """Return cuts near round shares.
+
+        Shots of equal confidence stay together, so some are missed.
+        """
         used = np.flatnonzero(self._shots)
         if not len(used):
             return []

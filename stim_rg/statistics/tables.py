@@ -1,4 +1,4 @@
-"""Tables of text, however a spreadsheet or a person has saved them."""
+"""Reading tables of text, however a spreadsheet or a person has saved them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ csv.field_size_limit(max(csv.field_size_limit(), 2**30))
 def read_table(
     text: str, needed: Set[str], optional: Set[str], *, may_be_short: bool = False
 ) -> Iterator[dict[str, str]]:
-    """The rows, by column. A line that names all `needed` columns, in any case, starts a table.
+    """Read the rows by column. A line that names all `needed` columns, in any case, starts a table.
 
     With `may_be_short`, a row may end before a last column that is `optional`.
     """
@@ -37,7 +37,7 @@ def read_table(
                 break
             yield dict(zip(header, cells, strict=False))
         elif len(title) < 2 and (not header or not any(cells[1:]) or line.startswith("sep=")):
-            # A title or a `sep=` line, if a header follows.
+            # If a header follows, this is a title or a `sep=` line.
             title.append(number)
         else:
             title.append(number)
@@ -49,7 +49,7 @@ def read_table(
 
 
 def find_header(line: str, needed: Set[str]) -> tuple[list[str], str] | None:
-    """The line's columns and its delimiter, if it is a header."""
+    """Return the line's columns and its delimiter, if it is a header."""
     if all(name in line.lower() for name in needed):
         for delimiter in _DELIMITERS:
             names = split_line(line, delimiter)

@@ -1,5 +1,6 @@
-"""Long experiments: a few plans, used again and again on windows that overlap.
+"""Decoding long experiments with a few plans, which are reused on overlapping windows.
 
 `periods` finds the rounds that repeat, and `schedule` and `cutting` make a model for each kind of
-window. `seams` closes the windows' ends by an explanation, and `progress` adds up their verdicts.
+window. `seams` closes the windows' ends with a correction, and `progress` adds up their
+predictions.
 """

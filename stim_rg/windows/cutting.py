@@ -1,9 +1,10 @@
-"""Models of a stretch of an experiment's detectors.
+"""The model of a stretch of an experiment's detectors.
 
-Each error is a sum of *fragments*: edges if the model is a graph, and else its parts on the two
-sides. Where a piece of the fragments flips an observable or can be impossible, it is *held*: a
-window leaves out its fragments that cross an end, and a reference explanation says which of those
-happened. Of any other fragment, a window keeps the detectors that it has.
+Each error is a sum of *fragments*, which are edges if the model is graphlike, and otherwise its
+components in the two bases. A connected set of fragments is *held* if it flips an observable or can
+make a shot impossible. A window leaves out the held fragments that cross one of its ends, and a
+correction of the seam says which of those happened. Of any other fragment, a window keeps the
+detectors that lie inside it.
 """
 
 from __future__ import annotations
@@ -29,7 +30,7 @@ class Fragments:
     detectors: sparse.csr_array
     observables: sparse.csr_array
     uses: sparse.csr_array
-    """[mechanism, fragment]"""
+    """This says which fragments each mechanism has, as [mechanism, fragment]."""
     is_held: np.ndarray
 
     @property
@@ -44,8 +45,11 @@ class Fragments:
         return self._model(start, end, is_kept, self.observables)
 
     def seam(self, start: int, end: int, overlap: slice) -> Model:
-        """With open ends. Its observables are the overlap's detectors, twice: as flipped by the
-        held fragments that cross its start, and by those that cross its end."""
+        """Return the model of a seam, which has open ends.
+
+        Its observables are the overlap's detectors, twice over: as flipped by the held fragments
+        that cross the overlap's start, and by those that cross its end.
+        """
         first, last = self.extremes
         crossings = [
             self.detectors[:, overlap] * (self.is_held & (first < cut) & (cut <= last))[:, None]
@@ -69,12 +73,13 @@ class Fragments:
 
 
 def find_fragments(model: Model, even_sets: sparse.csr_array, alike: np.ndarray) -> Fragments:
-    """Mechanisms without a detector have none. `alike` is two rows of detectors, a step apart."""
+    """Split the mechanisms that flip detectors. `alike` has two rows of detectors, a step apart."""
     detectors, masks, uses = _edges(model) or _parts(model.mechanisms)
     piece = pieces_of(detectors)
     own = piece[detectors.indices[detectors.indptr[:-1]]]
     held = np.union1d(own[masks != 0], piece[even_sets.indices])
-    # Pieces can trade places from one window to the next, though all middle ones share a plan.
+    # Connected components can trade places from one window to the next, although all middle windows
+    # share a plan.
     is_held = np.isin(own, held) | (not np.array_equal(*np.isin(piece[alike], held)))
     observables = bit_matrix(masks)
     observables.resize(len(masks), model.num_observables)

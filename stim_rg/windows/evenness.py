@@ -1,8 +1,8 @@
-"""Keeping each window's detection events possible, whatever the reference has toggled.
+"""Keeping each window's syndrome possible, whatever the seams have toggled.
 
-On a torus, say, a window with closed ends needs an even number of events. A window that lacks one
-borrows it from the stretch that follows, by a toggle in the detectors that both have. If the last
-one is left in debt, no errors explain the shot.
+On a torus, for example, a window with closed ends needs an even number of events. A window that
+lacks one borrows it from the stretch that follows, by toggling a detector that both have. If the
+last window is left with an odd number, no errors explain the shot.
 """
 
 from __future__ import annotations
@@ -16,11 +16,13 @@ from stim_rg.simd.lanes import ParitySums, into_lanes, out_of_lanes
 
 class Evenness:
     def __init__(self, even_sets: sparse.csr_array, shared: int) -> None:
-        """The last `shared` detectors also belong to the next stretch."""
+        """Prepare the checks of a stretch whose last `shared` detectors also belong to the next
+        one.
+        """
         self._sums = ParitySums(even_sets.indptr, even_sets.indices)
         self._has_sets = bool(even_sets.nnz)
         self._own = even_sets.shape[1] - shared
-        # In echelon form: a set's last detector is no other's last one.
+        # The sets are in echelon form, so each has a different last detector.
         self._sets = sorted(Basis(map(mask_of, even_sets.tolil().rows)).members)
 
     def is_odd(self, packed: np.ndarray) -> np.ndarray:
@@ -30,7 +32,10 @@ class Evenness:
         return out_of_lanes(np.bitwise_or.reduce(sums, axis=1), len(packed))
 
     def mend(self, row: np.ndarray) -> int | None:
-        """Change one shot in place. Returns the shared toggles as a mask, or None if none do."""
+        """Make one shot even in place.
+
+        Return the shared toggles as a mask, or None if that fails.
+        """
         events = before = int.from_bytes(row.tobytes(), "little")
         for mask in self._sets:
             events ^= ((events & mask).bit_count() & 1) << mask.bit_length() - 1

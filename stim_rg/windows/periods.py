@@ -26,10 +26,10 @@ class Periodic:
     end: int
     period: int
     hidden: int
-    """How many more detectors the model has there than the tokens."""
+    """The model has so many more detectors in its repeating rounds than the tokens have."""
 
     def bounds(self) -> tuple[int, int]:
-        """The first detector that has just the repeating errors, and how far those reach."""
+        """Return the first detector that has only repeating errors, and how far those errors reach."""
         first, last = _extremes(self.tokens)
         repeats = (self.start <= first) & (first < self.end)
         # What the period before the first would have reached lacks those errors.
@@ -39,7 +39,7 @@ class Periodic:
         return int(clear), int((last - first)[repeats].max(initial=0)) + 1
 
     def resized(self, hidden: int) -> Tokens:
-        """The model with so many detectors left out, which must be whole periods."""
+        """Return the model with so many detectors left out, which must be whole periods."""
         tokens = self.tokens
         period = self.period
         first = _extremes(self.tokens)[0]
@@ -73,7 +73,7 @@ class Periodic:
 
 
 def read_periodic(dem: stim.DetectorErrorModel) -> tuple[Periodic | None, Tokens | None]:
-    """Also returns the tokens of the whole model, if it had to read them."""
+    """Return the model's repeating structure, if it has one, and its tokens, if all had to be read."""
     check_streamed_size(dem)
     if (place := longest_loop(dem)) is not None:
         body = dem[place].body_copy()
@@ -99,7 +99,7 @@ def _shift(dem: stim.DetectorErrorModel) -> int:
 
 
 def _periodic(tokens: Tokens, start: int, end: int, multiple: int = 0) -> Periodic | None:
-    """The shortest period within these detectors that divides the `multiple`, and its whole run."""
+    """Find the shortest period in this range that divides `multiple`, and how far it extends."""
     prints = _fingerprints(tokens)
     if not (inner := prints[start:end]).any():
         return None
@@ -115,14 +115,15 @@ def _periodic(tokens: Tokens, start: int, end: int, multiple: int = 0) -> Period
             first = breaks[breaks < start].max(initial=-1) + 1
             last = breaks[breaks >= start].min(initial=len(prints) - period)
             whole = Periodic(tokens, int(first), int(last) + period, period, 0)
-            # What the errors before the run reach must stay: on a torus, that is its far end.
+            # The detectors that earlier errors reach must stay. On a torus, those include the run's
+            # far end.
             hidden = max((whole.end - whole.bounds()[0]) // period - _FEWEST_PERIODS, 0) * period
             return Periodic(whole.resized(hidden), whole.start, whole.end - hidden, period, hidden)
     return None
 
 
 def _extremes(tokens: Tokens) -> tuple[np.ndarray, np.ndarray]:
-    """Each error's first and last detector, or -1."""
+    """Return each error's first and last detector, or -1 if it has none."""
     count = len(tokens.probability)
     is_detector = tokens.target < len(tokens.coordinates)
     error = tokens.error_of[tokens.component[is_detector]]
@@ -135,7 +136,7 @@ def _extremes(tokens: Tokens) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _fingerprints(tokens: Tokens) -> np.ndarray:
-    """For each detector, a hash of the errors that start there, which ignores where that is."""
+    """Return for each detector a hash of the errors that start there, which ignores its position."""
     first = _extremes(tokens)[0]
     count = len(tokens.coordinates)
     target = tokens.target
@@ -155,7 +156,10 @@ def _sums(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _members(owners: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`owners` is sorted. For each member of the chosen: the owner's place there, and its own."""
+    """List the members of the chosen owners, given the sorted `owners` of all members.
+
+    Return each member's owner as a place among the chosen ones, and the member's own place.
+    """
     low, high = np.searchsorted(owners, [chosen, chosen + 1])
     owner = np.repeat(np.arange(len(chosen)), high - low)
     return owner, np.arange(len(owner)) + (high - np.cumsum(high - low))[owner]

@@ -44,7 +44,7 @@ class Windows:
 
     @property
     def batch_size(self) -> int:
-        """The most shots at once."""
+        """The most shots that should be decoded at once."""
         fitting = _BATCH_BITS // self.schedule.detectors
         limits = [each.engine.batch_size for each in (self.first, self.middle, self.last)]
         return max(min(fitting, *limits), 1)
@@ -64,13 +64,15 @@ class _Cut:
     def stretch(
         self, choices: Choices, shared: int, more_pieces: Sequence[Mechanisms] = ()
     ) -> Stretch:
-        """Its last `shared` detectors also belong to the next one."""
+        """Build the engine of this stretch, whose last `shared` detectors also belong to the next
+        one.
+        """
         engine = build_engine(self.model, choices, more_pieces)
         return Stretch(engine, Evenness(self.span.even_sets, shared))
 
 
 def plan_windows(periodic: Periodic, choices: Choices) -> Windows | None:
-    """None if the experiment is to be decoded whole."""
+    """Plan the windows, or return None if the experiment is to be decoded whole."""
     # Gauges, heralds and errors that nearly always happen are read from the model as a whole.
     if periodic.tokens.probability.max() >= NEARLY_HALF:
         return None
@@ -118,12 +120,12 @@ def plan_windows(periodic: Periodic, choices: Choices) -> Windows | None:
         seams=plan_seams(fragments, schedule, choices.threads),
     )
     quiet_seam = np.zeros((1, (windows.seam_size + 7) // 8), np.uint8)
-    windows.seams.toggles(quiet_seam)  # Compiles its kernels.
+    windows.seams.toggles(quiet_seam)  # This compiles the seams' kernels.
     return windows
 
 
 def _sets_on_last(span: Span, detectors: int) -> list[int]:
-    """What its even sets have of its last so many detectors, as masks."""
+    """Return the span's even sets as masks, restricted to its last so many detectors."""
     rows = span.even_sets[:, span.even_sets.shape[1] - detectors :].tolil().rows
     return [mask_of(row) for row in rows]
 

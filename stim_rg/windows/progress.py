@@ -1,7 +1,7 @@
 """Decoding shots window by window, as far as their detectors are known.
 
-A rival in an overlap is seen by the windows on both sides. So the overlap is decoded too, and taken
-off again: the classes of all windows and overlaps add up to the shot's, modulo 2.
+A logical error in an overlap is seen by the windows on both sides. So the overlap is decoded too,
+and taken off again. The classes of all windows and overlaps add up to the shot's class, modulo 2.
 """
 
 from __future__ import annotations
@@ -25,22 +25,25 @@ class Progress:
         self._output = output
         self._verdict = Verdict(shots, windows.middle.engine.model.fixed_observables)
         self._done = 0
-        """Windows, each with the overlap at its end."""
+        """So many windows have been decoded, each with the overlap at its end."""
         self._toggles = np.zeros((shots, (self._plan.overlap + 7) // 8), np.uint8)
-        """For the start of the next window."""
+        """These toggles are still to be applied to the start of the next window."""
         observables = windows.middle.engine.model.num_observables
         self._fading: np.ndarray = np.zeros((shots, observables + 1))
-        """Minus the logs of each bias 1 - 2 doubt, and last of the chance that all are right. They
-        add over independent stretches."""
+        """These logs add up over independent stretches.
+
+        They are -ln(1 - 2q) for each observable's failure probability q, and then -ln of the
+        confidence.
+        """
         self._last_overlap: np.ndarray = np.zeros_like(self._fading)
 
     @property
     def needed_from(self) -> int:
-        """Earlier detectors are no longer read."""
+        """The first detector that will still be read."""
         return self._start(self._done)
 
     def ready(self, known: int) -> int:
-        """How many more windows so many detectors complete."""
+        """Return how many more windows can be decoded once so many detectors are known."""
         plan = self._plan
         seams = (known - plan.first - plan.overlap - plan.margin) // plan.step + 1
         complete = min(max(seams, 0), plan.steps + 1)
@@ -49,7 +52,10 @@ class Progress:
         return complete - self._done
 
     def advance(self, packed: np.ndarray, origin: int, known: int) -> None:
-        """`packed` holds the detectors from `origin` to `known`."""
+        """Decode all windows that are ready.
+
+        `packed` holds the detectors from `origin` to `known`.
+        """
         windows = self._windows
         last = self._plan.steps + 1
         at_once = max(windows.middle.engine.batch_size // max(self._shots, 1), 1)
@@ -68,7 +74,10 @@ class Progress:
         return self._plan.first + (window - 1) * self._plan.step if window else 0
 
     def _decode(self, kind: Stretch, count: int, packed: np.ndarray, origin: int) -> None:
-        """All arrays are [window, shot, ...]."""
+        """Decode the next `count` windows, which are of one kind.
+
+        Arrays here are [window, shot, ...].
+        """
         plan = self._plan
         overlap = self._windows.overlap
         starts = self._start(self._done) - origin + plan.step * np.arange(count)
@@ -120,17 +129,21 @@ class Progress:
         return verdict.flips.reshape(*shape, count), fading.reshape(*shape, count + 1)
 
     def _add(self, flips: np.ndarray, fading: np.ndarray, overlaps: np.ndarray) -> None:
-        """An overlap takes off no more doubt than each of its two windows has added."""
+        """Add some windows' results.
+
+        An overlap takes off no more than either of its windows has added.
+        """
         self._verdict.flips ^= np.logical_xor.reduce(flips)
         shared = np.concatenate([self._last_overlap[None], np.minimum(overlaps, fading)])
         terms = fading - np.minimum(shared[:-1], fading)
-        # One after another, so that the rounding does not depend on how the shots were cut.
+        # The terms are added one after another, so that the rounding does not depend on how the
+        # shots were cut.
         self._fading = np.cumsum(np.concatenate([self._fading[None], terms]), axis=0)[-1]
         self._last_overlap = shared[-1]
 
 
 def judge_in_windows(windows: Windows, packed: np.ndarray, output: Output) -> Verdict:
-    """For whole shots."""
+    """Decode whole shots, window by window."""
     progress = Progress(windows, len(packed), output)
     progress.advance(packed, origin=0, known=windows.schedule.detectors)
     return progress.verdict()
@@ -141,7 +154,7 @@ def _rows(events: np.ndarray) -> np.ndarray:
 
 
 def _cut(packed: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
-    """So many bits from each start, as [start, shot, byte]."""
+    """Return so many bits from each of the `starts`, as [start, shot, byte]."""
     size = (count + 7) // 8
     low = starts[0] // 8
     span = np.zeros((len(packed), starts[-1] // 8 - low + size + 1), np.uint8)
@@ -158,7 +171,7 @@ def _cut(packed: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
 
 
 def _toggle(events: np.ndarray, start: int, toggles: np.ndarray) -> None:
-    """The toggles end where the events do."""
+    """Toggle the events from the bit `start` to their end."""
     target = events[..., start // 8 :]
     size = toggles.shape[2]
     target[..., :size] ^= toggles << start % 8

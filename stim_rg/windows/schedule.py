@@ -21,7 +21,7 @@ _FEWEST_STEPS = 3
 
 @dataclass(frozen=True)
 class Schedule:
-    """Overlap k starts at `first + k * step`. Window k ends with it, and window k + 1 starts."""
+    """The places of the windows. Overlap k starts at `first + k * step`, and ends window k."""
 
     detectors: int
     first: int
@@ -30,16 +30,16 @@ class Schedule:
     """There is one more overlap than this, and there are two more windows."""
     overlap: int
     margin: int
-    """A seam is an overlap, and this much on either side."""
+    """A seam consists of an overlap, and of so many detectors on either side."""
 
     @property
     def hidden(self) -> int:
-        """The detectors that a model with just one middle window lacks."""
+        """The number of detectors that a model with just one middle window lacks."""
         return (self.steps - 1) * self.step
 
 
 def plan_schedule(model: Periodic) -> Schedule | None:
-    """None if the experiment is too short for windows."""
+    """Choose the windows, or return None if the experiment is too short for them."""
     start, reach = model.bounds()
     period = model.period
     length = model.end + model.hidden - start
@@ -66,7 +66,7 @@ def plan_schedule(model: Periodic) -> Schedule | None:
 
 
 def _round_and_diameter(together: sparse.csr_array, reach: int) -> tuple[int, float]:
-    """The detectors of a round, and how many rounds weigh as much as a path across the code.
+    """Return the detectors in a round, and how many rounds weigh as much as a path across the code.
 
     `together` has the probability of the errors that flip each two detectors.
     """
@@ -92,5 +92,5 @@ def _round_and_diameter(together: sparse.csr_array, reach: int) -> tuple[int, fl
         far = csgraph.dijkstra(slab, directed=False, indices=sources, min_only=True)
         order = np.lexsort([-far, piece])
         sources = order[np.unique(piece[order], return_index=True)[1]]
-    # In a code with long-range checks all is near, and the number of checks says more.
+    # In a code with long-range checks everything is near, and the number of checks says more.
     return size, max(far.max() / through_time, np.sqrt(np.bincount(piece).max() / 3))

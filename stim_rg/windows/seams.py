@@ -1,7 +1,8 @@
-"""The reference explanation around an overlap, which closes the ends of the windows there.
+"""The seams, which find a correction around each overlap to close the ends of the windows there.
 
-It gives two sets of the overlap's detectors to toggle: for what crosses its start, and its end. Any
-sets give a possible class, since each is applied twice. Good ones give the right one.
+A seam gives two sets of the overlap's detectors to toggle, for the faults that cross its start and
+its end. Any sets give a possible class, since each is applied twice. Good sets give the right
+class.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ class Seams(Protocol):
     name: str
 
     def toggles(self, packed: np.ndarray) -> np.ndarray:
-        """From rows of seams to bit-packed [seam, start or end, overlap]."""
+        """Return the bit-packed toggles [seam, start or end, overlap] for rows of seams' syndromes."""
 
 
 def plan_seams(fragments: Fragments, schedule: Schedule, threads: int) -> Seams:
@@ -78,7 +79,7 @@ class _Searched:
         stages: tuple[Stage, ...] = ()
         if model.mechanisms.observables.any():
             survey = HypergraphSurvey(model.mechanisms, None, None)
-            # Any good explanation will do here, so the quicker preset suffices.
+            # Any good correction will do here, so the quicker preset suffices.
             route = hypergraph_route(survey.facts(), Choices("rg-tensor"))
             stages = hypergraph_stages(survey, route, crew.threads).stages
         self._engine = Engine(model, stages)

@@ -1,6 +1,7 @@
-"""A beam search that adds up a shot's explanations, for any model that is narrow enough.
+"""A beam search that sums the odds of a shot's corrections, for any model that is narrow enough.
 
-BP names the *suspects*: the errors that may have happened. These are decided one after another, and
-only the most promising partial explanations go on. It takes a block of shots, and gives for each a
-class, its doubts, and its *headroom*: the log odds by which the winner always escaped the cut.
+BP finds the *candidate* errors, which are those that may have happened. The search decides one
+candidate after another, and keeps only the most promising partial corrections. For each shot it
+gives a class, its failure probabilities, and a *pruning margin*, which is the least log odds by
+which the best correction escaped being pruned.
 """

@@ -1,4 +1,4 @@
-"""One result from two searches of the same shots. A doubt is negative if the observable flips."""
+"""Combining the results of two searches of the same shots."""
 
 from __future__ import annotations
 

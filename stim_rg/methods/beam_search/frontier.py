@@ -1,8 +1,8 @@
-"""The total odds of a shot's explanations, summed one suspect after another.
+"""The kernel that sums the odds of a shot's corrections, one candidate error after another.
 
-A detector is *open* from its first suspect to its last. Partial explanations that leave the same
-open detectors unexplained have the same future: they are one *state*. The sum is exact but for the
-least promising states, which are cut. The lanes hold states here, and not shots.
+A detector is *open* from its first candidate to its last. Partial corrections that leave the same
+residual syndrome on the open detectors have the same future, so they form one *state*. The sum is
+exact except that the least promising states are pruned. Here the lanes hold states, and not shots.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ from stim_rg.tuning import beam_search as tuning
 from stim_rg.tuning.beam_search import Beam
 
 HAUNTED = -1.0
-"""The headroom of an explanation that needs a ghost."""
+"""This pruning margin marks a correction that leaves a residual detection event."""
 _END = np.dtype(
     [(name, np.int32) for name in ("detector", "slot", "row", "bit", "wanted")]
     + [(name, np.float32) for name in ("stay", "branch")]
@@ -43,7 +43,7 @@ _END = np.dtype(
 
 
 class Suspects(NamedTuple):
-    """Rows of the errors, in the order of the sum, with their own log odds and with BP's."""
+    """The candidate errors in the order of the sum, with their prior log odds and those from BP."""
 
     errors: np.ndarray
     weights: np.ndarray
@@ -52,11 +52,11 @@ class Suspects(NamedTuple):
 
 class Limits(NamedTuple):
     least: float
-    """An error with such log odds from BP leaves its explanations no headroom."""
+    """A correction has no pruning margin if BP gives one of its errors just these log odds."""
     most: int
-    """States, a power of two from 16 on."""
+    """The search keeps at most this many states, which must be a power of two from 16 on."""
     depth: float
-    """How far a state may trail the best."""
+    """A state may trail the best one by these log odds."""
 
     @staticmethod
     def untempered(beam: Beam, power: float) -> Limits:
@@ -68,17 +68,20 @@ class Limits(NamedTuple):
 @bundle
 class Frontier(NamedTuple):
     outlooks: np.ndarray
-    """For each detector, about what explaining it will cost. `GHOST` between sums."""
+    """Each detector has the heuristic log odds of explaining it here, or `GHOST` between sums."""
     later: np.ndarray
-    """For each detector of each suspect, its outlook after that suspect."""
+    """For each detector of each candidate, this is its heuristic after that candidate."""
     slots: np.ndarray
-    """Each open detector's bit in the keys, and else -1."""
+    """Each open detector has its bit in the states' keys here, and every other detector has -1."""
     spare: np.ndarray
     wanted: np.ndarray
-    """For each slot, the bit that explains its detector."""
+    """Each slot has the value of its bit that leaves no residual event on its detector."""
     ends: np.ndarray
-    """The current suspect's detectors, and what each adds: to staying if it is unexplained, and
-    else to branching."""
+    """These are the current candidate's detectors, with what each adds to a state's score.
+
+    It adds `stay` if it has a residual event and the error is left out. It adds `branch` if it has
+    none and the error happens.
+    """
 
     @staticmethod
     def allocate(detectors: int, ends: int) -> Frontier:
@@ -104,7 +107,11 @@ def sum_explanations(
     flips: np.ndarray,
     doubts: np.ndarray,
 ) -> tuple[float, float]:
-    """Explain the detectors of `scope`. Set `doubts`; return the total log odds and headroom."""
+    """Sum the odds of the corrections for the detectors in `scope`.
+
+    Fill `flips` and `doubts` for each observable, and return the log of the sum and the pruning
+    margin.
+    """
     most = limits.most
     depth = limits.depth
     weights = suspects.weights
@@ -154,7 +161,8 @@ def sum_explanations(
             end.bit = 1 << (slot & 31)
             end.row = (slot >> 5) * (len(states.scores) >> 4)
             end.wanted = -wanted[slot] & end.bit
-            # So a ghost's log odds, which would cost digits, enter only the scores that need one.
+            # In this way a residual event's log odds, which would cost digits, enter only the
+            # scores that have one.
             end.stay = after - before
             end.branch = after + before
             branch = branch - before
@@ -192,9 +200,10 @@ def sum_explanations(
 
 @inlined
 def look_ahead(errors: Errors, suspects: Suspects, fired: np.ndarray, frontier: Frontier) -> int:
-    """An outlook is the best log odds of a later suspect. Returns where `frontier.later` starts.
+    """Compute each detector's heuristic, which is the best log odds of any later candidate.
 
-    A suspect's are shared with the other fired detectors that it explains, as in arXiv:2503.10988.
+    A candidate's log odds are shared among the detection events that it explains, as in
+    arXiv:2503.10988. Return the place at which the used part of `frontier.later` starts.
     """
     starts = entries(errors.starts)
     detectors = entries(errors.detectors)
@@ -231,7 +240,7 @@ def _start(
     frontier: Frontier,
     states: States,
 ) -> float:
-    """Make the state of no error, and return its score."""
+    """Make the state of the empty correction, and return its score."""
     for place in range(PLACES_PER_STATE * most):
         states.places[place] = 0
     for k in range(states.doubts.shape[1]):
@@ -265,7 +274,7 @@ def _clear_word(states: States, word: int, most: int) -> None:
 def _score(
     states: States, blocks: int, ends: np.ndarray, size: int, stay: float, branch: float, cut: float
 ) -> np.float32:
-    """Drop the states under the last cut, score the others both ways, and return the best."""
+    """Score each surviving state with and without the current error, and return the best score."""
     scores = entries(states.scores)
     keys = entries(states.keys)
     best = splat(DEAD)
@@ -282,7 +291,7 @@ def _score(
 
 @inlined
 def _mark(states: States, blocks: int, cut: float) -> int:
-    """Set the masks, and return how many states there would be."""
+    """Mark the states and branches that lie above the cut, and return their number."""
     count = 0
     masks = entries(states.masks)
     width = states.masks.shape[1]
@@ -334,7 +343,7 @@ def _branch(
                     free_group += 1
                     free = ~masks[width + free_group] if free_group < groups else -1
                 child = 64 * free_group + lowest_bit(free)
-                if child >= most:  # Only among ties, which no cut can part.
+                if child >= most:  # This happens only among exact ties, which no cut can separate.
                     continue
                 free &= free - 1
                 if child >= LANES * blocks:
@@ -369,7 +378,7 @@ def _branch(
 def _add_ghosts(
     states: States, blocks: int, cut: float, errors: Errors, frontier: Frontier, size: int
 ) -> None:
-    """Explain the detectors that have just closed, in the states that have not."""
+    """Clear the detectors that have just closed, in the states that leave a residual event on them."""
     keys = entries(states.keys)
     first_ghost = len(errors.prints) - len(frontier.slots)
     for k in range(size):

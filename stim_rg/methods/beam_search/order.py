@@ -1,4 +1,4 @@
-"""The order in which a sum meets the detectors and the errors."""
+"""The order in which a sum takes the detectors and the errors."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ _CLEARLY_NARROWER = 0.6
 
 
 def detector_ranks(errors: sparse.csr_array) -> np.ndarray:
-    """Each detector's place, such that few are open at once. Every error must have a detector."""
+    """Return each detector's place in an order that keeps few of them open at once.
+
+    Every error must flip a detector.
+    """
     links = errors.T.tocsr().astype(bool) @ errors.astype(bool)
     links.indices = links.indices.astype(np.int32)
     links.indptr = links.indptr.astype(np.int32)
@@ -24,12 +27,12 @@ def detector_ranks(errors: sparse.csr_array) -> np.ndarray:
 
 
 def by_piece(errors: sparse.csr_array, rank: np.ndarray) -> np.ndarray:
-    """The same order within each independent piece, and one piece after another."""
+    """Return ranks that keep this order within each connected component, and do not mix those."""
     return np.argsort(np.lexsort([rank, pieces_of(errors)]))
 
 
 def error_order(errors: sparse.csr_array, probability: np.ndarray, rank: np.ndarray) -> np.ndarray:
-    """By the first detector, and then the likeliest first."""
+    """Sort the errors by their first detector, and then from the likeliest down."""
     first = np.minimum.reduceat(rank[errors.indices], errors.indptr[:-1])
     return np.lexsort([-probability, first])
 

@@ -1,4 +1,4 @@
-"""The tables of a beam search on any model, and one search for each shot of a block."""
+"""The tables of a beam search on any model, and the search of each shot of a block."""
 
 from __future__ import annotations
 
@@ -32,21 +32,21 @@ class _Summands(NamedTuple):
     errors: Errors
     forward: np.ndarray
     backward: np.ndarray
-    """Both are tables of the candidates, in the order of the sum."""
+    """These two tables list the possible candidates, in the two directions of the sum."""
     scope: np.ndarray
-    """The detectors that the errors flip."""
+    """These are the detectors that the errors flip."""
     order: np.ndarray
-    """It has the place of each of `errors` in the list that they were made from."""
+    """This has the place of each of `errors` in the list that they were made from."""
 
 
 class BeamPlan:
     def __init__(
         self, bp: DampedBP, is_major: np.ndarray, most_states: int, *, settles_all: bool = False
     ) -> None:
-        """`is_major` has the parts to explain. No beam may keep over `most_states`.
+        """Plan searches that explain the error components in `is_major`, with up to `most_states`.
 
-        If the search `settles_all` shots, a ghost's class must be a possible one. That is cheap to
-        plan only on a graph.
+        If the search `settles_all` shots, then even a result with residual events must have a
+        possible class. That is cheap to plan only on a graph.
         """
         self.bp = bp
         self._settles_all = settles_all
@@ -59,7 +59,7 @@ class BeamPlan:
         piece = pieces_of(sparse.hstack([flips, parts.detectors], format="csr"))
         labels = np.unique(piece[: len(self.observables)], return_inverse=True)[1]
         self.observables_by_piece = group_by(labels, labels.max(initial=-1) + 1)
-        """As places among `observables`."""
+        """Each connected component has its observables here, as places among `observables`."""
         major = np.flatnonzero(is_major)
         self._apart = self._summands(
             parts[is_major], rank, table(bp.prior_rows[major], major, bp.zero_row, 0)
@@ -74,7 +74,7 @@ class BeamPlan:
 
     @property
     def bytes(self) -> int:
-        """Of a thread's memory, which is mostly BP's."""
+        """The size of one thread's memory, most of which belongs to BP."""
         return self.bp.rows * 4 * LANES
 
     def _summands(self, errors: Mechanisms, rank: np.ndarray, rows: np.ndarray) -> _Summands:

@@ -1,4 +1,4 @@
-"""The stage that searches a shot with one beam after another, wider while it is in doubt."""
+"""The stage that searches a shot with one beam after another, until its result is clear."""
 
 from __future__ import annotations
 
@@ -26,13 +26,13 @@ from stim_rg.tuning.beam_search import Beam, Ladder, Rung
 
 @dataclass(frozen=True)
 class BeamSearch:
-    """Its results have a row for each shot, with the columns that `suspects` names."""
+    """The stage of the beam search, which follows a schedule of ever wider passes."""
 
     plan: BeamPlan
     ladder: Ladder
     crew: Crew
     takes: Callable[[Batch, np.ndarray], np.ndarray] | None = None
-    """Says which shots are narrow enough to try, if not all are."""
+    """If only some shots are narrow enough to try, this function selects them."""
     name = "beam search"
 
     def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ class BeamSearch:
         return np.union1d(shots[~is_tried], self._settle(batch, shots[is_tried]))
 
     def warm_up(self, batch: Batch) -> None:
-        """BP has one kernel for a lone shot, and one for a block."""
+        """Run both kernels of BP, of which one is for a single shot and the other for a block."""
         for count in 1, 2:
             self._search(self.ladder.rungs[0].beam, batch, np.zeros(count, int))
 
@@ -91,7 +91,7 @@ class BeamSearch:
         return results.headrooms * self.plan.bp.power < rung.headroom
 
     def _is_closer(self, gap: float, results: Results) -> np.ndarray:
-        """Whether the log odds between the best two classes are below `gap`."""
+        """Return whether the log odds between the best two classes are below `gap`."""
         doubt = results.doubts.max(axis=1, initial=0)
         return doubt > special.expit(-gap / self.plan.bp.power)
 
@@ -115,12 +115,12 @@ class BeamSearch:
         return results
 
     def _combined(self, beam: Beam, old: Results, new: Results) -> Results:
-        # With one side, a joint sum is one more sum over the same errors.
+        # With only one basis, a joint sum is just another sum over the same errors.
         if not (beam.is_joint and self.plan.has_two_sides):
             return heavier(old, new)
         combined = mean_with_joint(old, new)
         if not self.ladder.takes_all:
-            # A class that needs a ghost may be impossible.
+            # A class whose correction leaves a residual event may be impossible.
             is_overturned = (combined.flips != old.flips).any(axis=1)
             combined.headrooms[is_overturned & (new.headrooms < 0)] = HAUNTED
         return combined

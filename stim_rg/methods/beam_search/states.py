@@ -1,8 +1,4 @@
-"""What a sum works on: a table of errors, and the states that stand for partial explanations.
-
-A state's *doubts* have an entry for each observable. Their signs are the state's leading class,
-with minus for a flip, and their sizes are the shares of its weight that disagree with that.
-"""
+"""The data of a sum: a table of errors, and the states that stand for partial corrections."""
 
 from __future__ import annotations
 
@@ -19,15 +15,15 @@ from stim_rg.simd.rows import lane_rows
 from stim_rg.simd.weights import load, store
 
 GHOST = -1024.0
-"""The log odds of a *ghost*: an error of one detector, which a sum makes up if it has no choice."""
+"""A residual detection event has these log odds. A sum accepts one only if it has no choice."""
 LIGHTEST = -100.0
-"""Lower log odds are raised to this, so that they still beat a ghost."""
+"""Lower log odds are raised to this, so that any error still beats a residual event."""
 DEAD = -1e30
 NO_DOUBT = 1e-30
-"""Not zero, so that it has a sign."""
+"""A failure probability is at least this, so that its log is finite."""
 PLACES_PER_STATE = 16
 ROWS_USED, RESULT = -2, -1
-"""The last entries of `States.lines`."""
+"""These index the last two entries of `States.lines`."""
 _TICKS, _WIDEST = 16, 48
 """The tables for merging have so many entries for each unit of log odds, and so many units."""
 _GAPS = np.arange(_TICKS * _WIDEST + 2) / _TICKS
@@ -37,7 +33,7 @@ _SHARES = special.expit(-_GAPS).astype(np.float32)
 
 @bundle
 class Errors(NamedTuple):
-    """Rows of detectors and of observables. The last rows are the detectors' ghosts."""
+    """The detectors and observables of each error. The last rows stand for residual events."""
 
     starts: np.ndarray
     detectors: np.ndarray
@@ -47,7 +43,10 @@ class Errors(NamedTuple):
 
     @staticmethod
     def of(detectors: sparse.csr_array, flips: sparse.csr_array) -> Errors:
-        """`flips` has a row for each error, and then one for each ghost."""
+        """Build the table.
+
+        `flips` has a row for each error, and then one for each residual event.
+        """
         ghosts = sparse.eye_array(detectors.shape[1], dtype=np.uint8, format="csr")
         rows = sparse.vstack([detectors, ghosts], format="csr")
         arrays = rows.indptr, rows.indices, flips.indptr, flips.indices
@@ -58,32 +57,41 @@ class Errors(NamedTuple):
 @bundle
 class States(NamedTuple):
     scores: np.ndarray
-    """The log of the weight, plus the outlooks of the detectors that it leaves unexplained."""
+    """A score is the log of a state's weight, plus the heuristics of its residual events."""
     branches: np.ndarray
-    """The score if the current error happens."""
+    """This is each state's score if the current error happens."""
     headrooms: np.ndarray
-    """How near the heaviest line came to being cut, or one of its errors to being no suspect."""
+    """This is how near the state's best correction came to being pruned, or to losing a candidate.
+    """
     prints: np.ndarray
     keys: np.ndarray
-    """[word, state]: a bit for each open detector."""
+    """Each state has a column here, with a bit for each open detector."""
     classes: np.ndarray
     """Each state has a bit for each observable that its likeliest class flips, in words of 16."""
     doubts: np.ndarray
     """For each observable, this is the share of the state's weight that disagrees with that bit."""
     places: np.ndarray
-    """From some bits of a print to a state. A collision only leaves two equal states unmerged."""
+    """This hash table finds a state by its fingerprint.
+
+    A collision only leaves two states unmerged.
+    """
     born: np.ndarray
     masks: np.ndarray
-    """[branches or is in use, group of 64 states]"""
+    """Row 0 marks the states that branch and row 1 those in use, in words of 64 states."""
     lines: np.ndarray
-    """For each state, the last row in `history` of an explanation of its leading class, or -1.
-    Then follow the number of rows in use, and the line of the result."""
+    """Each state has the row of `history` at which a correction of its likeliest class ends, or -1.
+
+    The last two entries are the number of rows in use, and that row for the result.
+    """
     history: np.ndarray
-    """Rows (row before, error). If there are none, the sum keeps no explanations."""
+    """Each row has the row before it and an error.
+
+    If there are no rows, no corrections are kept.
+    """
 
     @staticmethod
     def allocate(most: int, detectors: int, observables: int, suspects: int = 0) -> States:
-        """It keeps explanations if it is told the most `suspects`."""
+        """Allocate `most` states. They keep their corrections if the most `suspects` are given."""
         # The spare block also keeps a state's words from competing for one set of the cache.
         size = most + LANES
         rows = -(-observables // LANES)
@@ -187,7 +195,10 @@ def _looked_up(table: np.ndarray, ticks: np.float32) -> np.float32:
 
 @inlined
 def _merge_rivals(states: States, heavy: int, light: int, share: np.float32, out: int) -> int:
-    """Returns the state whose class leads, since a mixture of the two may be impossible."""
+    """Merge two states of different classes, and return the one whose class is likelier.
+
+    The merged state takes that class, since a mixture of the two may be impossible.
+    """
     values = entries(states.doubts)
     width = states.doubts.shape[1]
     one = np.float32(1)
@@ -205,7 +216,10 @@ def _merge_rivals(states: States, heavy: int, light: int, share: np.float32, out
 
 @inlined
 def _lead(states: States, state: int, rival: int) -> float:
-    """About the state's share in its own class, less that in the rival's. Exact for two classes."""
+    """Estimate a state's share in its own class, less its share in the other state's class.
+
+    This is exact if there are only two classes.
+    """
     values = entries(states.doubts)
     width = states.doubts.shape[1]
     most = 0.0

@@ -1,4 +1,4 @@
-"""From BP's state to each shot's suspects, and their sum."""
+"""The kernel that selects each shot's candidate errors from BP's state, and sums over them."""
 
 from __future__ import annotations
 
@@ -22,13 +22,13 @@ from stim_rg.methods.beam_search.states import LIGHTEST, RESULT, Errors, States,
 from stim_rg.tuning import beam_search as tuning
 
 ERROR, WEIGHT, FIRST_PART, SECOND_PART, IS_MINOR, COLUMNS = range(6)
-"""Columns of a candidate. All but the first and last are rows of BP's state."""
+"""These are the columns of a possible candidate. All but the first and last name rows of BP."""
 
 
 class Lists(NamedTuple):
     candidates: np.ndarray
     masks: np.ndarray
-    """The candidates that some lane suspects, and which lanes."""
+    """These two list the errors that are a candidate in any lane, and those lanes."""
     errors: np.ndarray
     weights: np.ndarray
     beliefs: np.ndarray
@@ -45,7 +45,7 @@ class Traces(NamedTuple):
     """For each shot, the likeliest correction of the search that found the most weight so far."""
 
     components: np.ndarray
-    """It has the error component that each of the search's errors stands for."""
+    """This has the error component that each of the search's errors stands for."""
     packed: np.ndarray
     totals: np.ndarray
     """These are the logs of that weight, or minus infinity while a shot has no correction."""
@@ -71,9 +71,11 @@ def sum_block(
     results: Results,
     traces: Traces,
 ) -> None:
-    """A suspect has over the `least` log odds. Those, and BP's, are `power` times the true ones.
+    """Search each lane of a block, over the errors to which BP gives more than the `least` log
+    odds.
 
-    BP's `state` is flat, and its rows have so many `lanes`: all or one.
+    These and BP's log odds are `power` times the true ones. BP's `state` is flat, and its rows have
+    so many `lanes`, which is 16 or 1.
     """
     mode = flush_denormals()
     count = 0

@@ -1,4 +1,4 @@
-"""The two ends of the paper's RG: the first sites' priors, and the class weights at the top."""
+"""The first and last steps of the paper's RG: the sites' priors, and the weights of the classes."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from stim_rg.simd.tables import END, FIRST
 from stim_rg.simd.weights import as_pair, load, multiply_add, normalised, splat, store
 from stim_rg.tuning import rg as tuning
 
-# Columns of a use: the edge, or -1 for a face that is free, and a mask of the site's faces.
+# A use has an edge, or -1 for a face that is free, and a mask of the site's faces.
 EDGE, FACES = range(2)
-# Columns of a site of the top: its number and its first row.
+# A site of the last level has its number and its first row.
 SITE, ROW = range(2)
 COLUMN_STATES = 16
 
@@ -29,7 +29,7 @@ def first_priors(
     beliefs: np.ndarray,
     arena: np.ndarray,
 ) -> None:
-    """Each site's prior: the xor-convolution of the edges that use the faces it owns."""
+    """Compute each site's prior, as the xor-convolution of the edges that use the faces it owns."""
     mode = flush_denormals()
     prior = stack_rows(8)
     for site in range(passes[0, FIRST], passes[0, END]):
@@ -55,10 +55,10 @@ def contract_column(
     state: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """Weights of the 8 classes (x, y, t) of a 1 x 1 x T lattice.
+    """Compute the weights of the 8 classes (x, y, t) of a 1 x 1 x T lattice.
 
-    `state` holds 16 weights: the classes so far, by the current into the next site. With `leaks`,
-    a side wall is open and no check holds. With `open_ends`, the column does not close in a ring.
+    `state` holds 16 weights, for the class so far and the current into the next site. With `leaks`,
+    a side wall is open and no check holds. With `open_ends`, the column is not periodic.
     """
     mode = flush_denormals()
     for j in range(COLUMN_STATES):

@@ -10,25 +10,25 @@ from stim_rg.layout.cuts import AXIS_BITS, Layout
 from stim_rg.layout.routing import occupancy, route
 
 FREE = -1
-"""In place of an edge: the face is outside the code, and both of its values weigh the same."""
+"""This stands for the edge of a face outside the code, whose two values are equally likely."""
 
 
 @dataclass(frozen=True)
 class FaceUses:
-    """A row for each site and each edge that uses faces of it, sorted by site."""
+    """A table with a row for each site and each edge that uses its faces, sorted by site."""
 
     shape: np.ndarray
-    """The layout's, and one plane more on the open axis: the owner of the high wall."""
+    """This is the layout's shape, with one more plane on the open axis to own the high wall."""
     site: np.ndarray
     edge: np.ndarray
     faces: np.ndarray
-    """As `AXIS_BITS`."""
+    """Each row has a mask of the faces here, in the bits of `AXIS_BITS`."""
     are_independent: bool
-    """Whether each edge is one face."""
+    """Whether each edge is exactly one face."""
 
 
 def site_numbers(sites: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """Sites are numbered with t slowest."""
+    """Return the numbers of these sites, in an order in which t changes most slowly."""
     return np.ravel_multi_index(tuple(sites.T), tuple(shape), order="F")
 
 

@@ -27,7 +27,7 @@ WALL_MESSAGES = np.repeat(np.array([[PRIOR_FLOOR] * LANES, [1] * LANES], np.floa
 @dataclass(frozen=True)
 class Halving:
     axes: tuple[int, ...]
-    """The lattice's axes in the kernel's order: the halved ones come first."""
+    """These are the lattice's axes in the kernel's order, in which the halved ones come first."""
     halved: int
 
     @property
@@ -37,7 +37,7 @@ class Halving:
 
 @dataclass(frozen=True)
 class Grid:
-    """One level's sites, numbered from `first_site` with t slowest."""
+    """One level's sites, which are numbered from `first_site` with t changing most slowly."""
 
     shape: tuple[int, ...]
     first_site: int
@@ -60,7 +60,8 @@ def schedule(shape: Sequence[int], per_step: int, axis_order: Sequence[int]) -> 
     sizes = list(shape)
     queue = list(axis_order)
     while max(sizes[:2]) > 1:
-        # A ring of one site is its own neighbour, which BP handles badly: put that off.
+        # On a periodic axis of one site, a cell is its own neighbour. BP handles that badly, so it
+        # is put off.
         smallest = 2 if max(sizes[:2]) > 2 else 1
         ready = [axis for axis in queue if sizes[axis] > (smallest if axis < 2 else 1)]
         halved = ready[:per_step]
@@ -89,10 +90,10 @@ def cell_sites(grid: Grid, step: Halving, axes: Sequence[Axis]) -> np.ndarray:
 
 
 class Outboxes:
-    """Two buffers of the cells' outgoing messages: a parallel sweep reads one and writes the other.
+    """Two buffers of the cells' outgoing messages, of which a sweep reads one and writes the other.
 
     With `streams`, each sweep runs one plane of t behind the last, and a few planes of outboxes
-    serve in turn, so that a plane stays in the cache from its first sweep to its merge.
+    serve in turn. A plane then stays in the cache from its first sweep to its merge.
     """
 
     def __init__(self, cells: Grid, width: int, streams: bool, sweeps: int = SWEEPS) -> None:
@@ -103,7 +104,9 @@ class Outboxes:
         # The two buffers interleave, so that the walls' outboxes are the same on every level.
         own = len(WALL_MESSAGES) + 2 * width * (np.arange(len(cells)) % slots)
         self.rows = np.append(own, [0, len(WALL_MESSAGES) // 2])
-        """Each cell's outbox, then those beyond a closed and an open wall."""
+        """These are the rows of each cell's outbox, and then of those beyond a closed and an open
+        wall.
+        """
         self._width = width
         self.end = len(WALL_MESSAGES) + 2 * width * slots
 
@@ -127,7 +130,10 @@ def cell_table(
     walls: dict[int, int],
     outboxes: Outboxes,
 ) -> np.ndarray:
-    """The rows that `cell_level` reads. `walls` says what lies beyond an axis that is no ring."""
+    """Return the rows that `cell_level` reads.
+
+    `walls` says what lies beyond a non-periodic axis.
+    """
     count = len(coarse)
     cells = coarse.numbers() - coarse.first_site
     neighbours = []
@@ -150,11 +156,14 @@ class LevelTables(NamedTuple):
     passes: np.ndarray
     cells: np.ndarray
     turn: np.ndarray
-    """Where each row of a site goes on the next level."""
+    """This says where each row of a site goes on the next level."""
 
 
 class Run:
-    """Levels in a row that use one kernel. They share their tables, and so take a single call."""
+    """Consecutive levels that use one kernel.
+
+    They share their tables, and so take a single call.
+    """
 
     def __init__(self, shape: str, faces: str, levels: Sequence[LevelTables]) -> None:
         self.shape = shape

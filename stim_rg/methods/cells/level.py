@@ -1,8 +1,8 @@
-"""One level of the paper's RG: BP sweeps between cells, then each cell becomes a site.
+"""One level of the paper's RG, in which BP runs between cells and each cell then becomes a site.
 
-A site is `SITE_ROWS` rows of the arena: 8 joint weights, then the odds of each face. On a first
-level whose faces are independent and the same for every shot, it is 3 entries of `face_odds`.
-Each cell has an outbox in `mail`, with the odds that it sends on each shared face.
+A site has `SITE_ROWS` rows of the arena, with 8 joint weights and then the odds of each face. On a
+first level whose faces are independent and the same for every shot, it has 3 entries of `face_odds`
+instead. Each cell has an outbox in `mail`, with the odds that it sends on each shared face.
 """
 
 from __future__ import annotations
@@ -23,18 +23,18 @@ SITE_ROWS = 11
 PRIOR_FLOOR = 1e-12
 MESSAGE_LIMIT = 1e8
 
-# Columns of a cell's row: its outbox, the coarse site, that site's first row, six neighbouring
-# cells (low, then high, for each axis), their outboxes, then its sites and their first rows.
+# A cell's row has its outbox, the coarse site, that site's first row, six neighbouring cells (low,
+# then high, for each axis), their outboxes, and then its sites and their first rows.
 OUTBOX, COARSE_SITE, COARSE_ROW, NEIGHBOURS, INBOXES, SITES = 0, 1, 2, 3, 9, 15
-# Further columns of a pass: the offsets in `mail` to read and to write, and its row of `turns`.
+# A pass also has the offsets in `mail` to read and to write, and its row of `turns`.
 READ, WRITE, TURN = 3, 4, 5
-# Stages of a pass.
+# A pass performs one of these steps.
 FIRST_SWEEP, SWEEP, MERGE = range(3)
 
 
 @functools.cache
 def level_kernel(shape: str, faces: str) -> Any:
-    """The kernel for cells such as "2x2x1", whose `faces` are "joint" or "independent"."""
+    """Return the kernel for cells such as "2x2x1", whose `faces` are "joint" or "independent"."""
 
     def cell_level(
         passes: np.ndarray,
@@ -68,7 +68,7 @@ def level_kernel(shape: str, faces: str) -> Any:
 
 
 def site_rows(weights: list[Any]) -> list[Any]:
-    """A site's rows, from its 8 joint weights."""
+    """Return a site's rows, given its 8 joint weights."""
     prior = normalised(weights, PRIOR_FLOOR)
     xy = [prior[j] + prior[j + 1] for j in range(0, 8, 2)]
     t = [prior[j] + prior[j + 2] + (prior[j + 4] + prior[j + 6]) for j in range(2)]
@@ -77,7 +77,7 @@ def site_rows(weights: list[Any]) -> list[Any]:
 
 
 class _CellView:
-    """Where one cell finds its inputs."""
+    """One cell's view of its inputs and outputs in memory."""
 
     def __init__(self, shape: str, faces: str, memory: tuple[Memory, ...], index: Index) -> None:
         self._cell: Cell = cell_named(shape)
@@ -90,7 +90,10 @@ class _CellView:
         self._limit = MESSAGE_LIMIT if self._multiplies_odds else 1 / PRIOR_FLOOR
 
     def prior_messages(self) -> list[Any]:
-        """What BP starts from: each face's marginal, which a far face also has as its prior."""
+        """Return the messages that BP starts from, which are the marginals of the shared faces.
+
+        A face on a far wall also has its marginal as its prior, so its odds are squared.
+        """
         half = len(self._cell.shared) // 2
         marginals = []
         for slot in range(2 * half):

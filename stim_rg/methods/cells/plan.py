@@ -1,4 +1,4 @@
-"""The paper's decoder on one layout."""
+"""The plan of the paper's decoder on one layout, which lists its levels and runs them."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ class CellPlan:
         steps = list(grids.schedule(uses.shape.tolist(), axes_per_cell, order))
         self.needs_beliefs = not (is_papers_model and steps)
         self._axes = [step.axes for step in steps] + [(0, 1, 2)]
-        """For each level, the order of the axes in a site's rows."""
+        """Each level has the order of the axes in a site's rows here."""
         self._open_axis = layout.open_axis
         self._detectors = sector.detectors.astype(np.int32)
         self._sites = (CONSTANT_SITES + site_numbers(layout.sites, uses.shape)).astype(np.int32)
@@ -123,7 +123,8 @@ class CellPlan:
         for k, step in enumerate(steps):
             fine = self._grids[-1]
             members.append(grids.cell_sites(fine, step, axes))
-            # Merged in order, a coarse site only overwrites sites that are done with.
+            # If cells are merged in order, a coarse site overwrites only sites that are no longer
+            # needed.
             stored = len(fine) * SITE_ROWS if splits_cells and (k or self.needs_beliefs) else 0
             first_site = fine.first_site + len(fine)
             first_row = fine.first_row + stored
@@ -153,7 +154,7 @@ class CellPlan:
 
 
 def cut_potentials(sector: Sector, tree: Tree, layout: Layout) -> dict[int, np.ndarray]:
-    """For each observable, the detectors f with flips(edge) = crosses(edge) ^ f(u) ^ f(v)."""
+    """Return for each observable the detectors f with flips(edge) = crosses(edge) ^ f(u) ^ f(v)."""
     flipped = tree.potential(sector.observables)
     crossed = tree.potential(layout.crossings())
     return {
@@ -169,6 +170,6 @@ def _face_odds(uses: FaceUses, faces: np.ndarray, odds: np.ndarray, sites: int) 
 
 
 def _turn(axes: Sequence[int], next_axes: Sequence[int]) -> np.ndarray:
-    """Where each row of a site goes when its axes are reordered."""
+    """Return where each row of a site goes when its axes are reordered."""
     place = np.array([next_axes.index(axis) for axis in axes])
     return np.append(_BITS @ AXIS_BITS[place], 8 + place).astype(np.int32)

@@ -1,7 +1,7 @@
 """One level of the paper's 2D RG, and its first priors.
 
-A site is `SITE_ROWS` rows of the arena: 16 joint weights, then each qubit's 4 marginal weights.
-Its magnetic and electric charges are `charges[2 * site]` and `charges[2 * site + 1]`.
+A site has `SITE_ROWS` rows of the arena, with 16 joint weights and then each qubit's 4 marginal
+weights. Its magnetic and electric charges are `charges[2 * site]` and `charges[2 * site + 1]`.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from stim_rg.tuning import rg as tuning
 MARGINALS, SITE_ROWS = 16, 24
 OUTBOX_ROWS = 4 * len(SHARED)
 MESSAGE_FLOOR = 1e-8
-# Columns of a cell's row: its outbox, the coarse site, four neighbours, and its four sites.
+# A cell's row has its outbox, the coarse site, four neighbours, and its four sites.
 OUTBOX, COARSE, NEIGHBOURS, MEMBERS, COLUMNS = 0, 1, 2, 6, 10
 
 
@@ -31,7 +31,10 @@ OUTBOX, COARSE, NEIGHBOURS, MEMBERS, COLUMNS = 0, 1, 2, 6, 10
 def planar_level(
     passes: np.ndarray, cells: np.ndarray, charges: np.ndarray, arena: np.ndarray, mail: np.ndarray
 ) -> None:
-    """The passes are those of `cell_level`, but the first only sends the marginals."""
+    """Run the passes of one level, as `cell_level` does.
+
+    The first pass only sends the marginals.
+    """
     mode = flush_denormals()
     for k in range(len(passes)):
         stage = passes[k, STAGE]
@@ -57,7 +60,7 @@ def planar_priors(
     beliefs: np.ndarray,
     arena: np.ndarray,
 ) -> None:
-    """Each site's prior, from its qubits' 8 `paulis` weights and 4 `edges` (X, Z, X, Z)."""
+    """Compute each site's prior, from its qubits' 8 `paulis` weights and 4 `edges` (X, Z, X, Z)."""
     mode = flush_denormals()
     for site in range(passes[0, FIRST], passes[0, END]):
         if uses_beliefs:
@@ -131,7 +134,7 @@ def _send(outbox: Memory, messages: list[list[Any]]) -> None:
 
 @traced()
 def _send_marginals(cells: Memory, cell: Index, arena: Memory, mail: Memory, write: Index) -> None:
-    """An owner sends its qubit's prior, and hears nothing yet from the other side."""
+    """Send each owned qubit's marginal, and a uniform message for each qubit of a neighbour."""
     row = cells + cell * COLUMNS
     sites = [
         arena + row[MEMBERS + SITES.index(site)] * SITE_ROWS + MARGINALS + 4 * axis

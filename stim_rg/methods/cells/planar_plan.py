@@ -1,4 +1,4 @@
-"""The paper's 2D decoder on a torus and its dual."""
+"""The plan of the paper's 2D decoder, on a torus and its dual."""
 
 from __future__ import annotations
 
@@ -45,7 +45,10 @@ class PlanarPlan:
         potentials: dict[int, np.ndarray],
         needs_beliefs: bool,
     ) -> None:
-        """`edges` is [site, qubit, X or Z], and `paulis` [site, qubit, I Z X or Y]."""
+        """Plan the levels.
+
+        `edges` is [site, qubit, X or Z], and `paulis` is [site, qubit, I Z X or Y].
+        """
         self.cuts = cuts
         self.potentials = potentials
         self.needs_beliefs = needs_beliefs
@@ -134,7 +137,10 @@ def _level_tables(
 
 
 def _constant_sites() -> np.ndarray:
-    """Site k passes magnetic current through qubit k, and electric current along the other."""
+    """Return the constant sites, which stand in for missing ones.
+
+    Site k passes magnetic current through qubit k, and electric current along the other qubit.
+    """
     through = [1, 0, 1, 0]
     along = [1, 1, 0, 0]
     neither = [1, 0, 0, 0]

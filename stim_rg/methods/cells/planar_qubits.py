@@ -28,7 +28,7 @@ def check_planar(placed: PlacedSector) -> None:
 def joint_plan(
     graph: Graph, placed: PlacedSector, power: float, *, needs_beliefs: bool
 ) -> tuple[PlanarPlan, Sector] | None:
-    """The plan for this sector and the one that Y errors join it to, if there are any."""
+    """Return the plan for this sector and the one that Y errors join it to, if there is one."""
     primal = placed.sector
     uses = graph.mechanism_edges
     joins = np.flatnonzero((np.diff(uses.indptr) > 1) & (uses[:, primal.edges].sum(axis=1) > 0))

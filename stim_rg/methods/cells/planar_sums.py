@@ -17,19 +17,23 @@ Qubit = tuple[tuple[int, int], int]
 
 SITES = [(0, 0), (0, 1), (1, 0), (1, 1)]
 OWNED: list[Qubit] = [((0, 0), 0), ((0, 0), 1), ((1, 1), 0), ((1, 1), 1)]
-"""The qubits that a check of a neighbouring cell touches."""
+"""These are the cell's qubits that a check of a neighbouring cell touches."""
 FOREIGN: list[Qubit] = [((2, 0), 0), ((0, 2), 1), ((1, -1), 0), ((-1, 1), 1)]
-"""Their twins: the neighbours' qubits that this cell's checks touch."""
+"""These are the neighbours' qubits that this cell's checks touch, in the same order."""
 SHARED = OWNED + FOREIGN
 SIDES = [(0, -1), (1, -1), (1, 1), (0, 1), (0, 1), (1, 1), (1, -1), (0, -1)]
-"""For each shared qubit, the axis and direction of the cell that it is shared with."""
+"""Each shared qubit has the axis and direction here of the cell that it is shared with."""
 _CURRENTS = [(kind, "wall", axis) for axis in range(2) for kind in "XZ"]
 
 
 def outgoing_messages(
     priors: Sequence[Sequence[Any]], charges: Sequence[Any], incoming: Sequence[Sequence[Any]]
 ) -> list[list[Any]]:
-    """Eq. (7). A prior has 16 weights, a message 4 (I, Z, X, Y), and a site two charge pairs."""
+    """Compute the paper's Eq. (7), which gives the message on each shared qubit.
+
+    A prior has 16 weights, a message has 4 (I, Z, X, Y), and a site has two pairs of weights for
+    its charges.
+    """
     messages = _message_factors(incoming)
     network = Network(_elimination(priors, charges, messages, walls=False))
     return [message.values() for message in network.environments(list(messages.values()))]
@@ -38,7 +42,7 @@ def outgoing_messages(
 def coarse_prior(
     priors: Sequence[Sequence[Any]], charges: Sequence[Any], incoming: Sequence[Sequence[Any]]
 ) -> list[Any]:
-    """Eq. (8): the weights of the two coarse qubits."""
+    """Compute the paper's Eq. (8), which gives the weights of the two coarse qubits."""
     order = _elimination(priors, charges, _message_factors(incoming), walls=True)
     return Network(order, keep=_CURRENTS).total.values()
 
@@ -58,7 +62,7 @@ def _elimination(
     *,
     walls: bool,
 ) -> list[Any]:
-    """Each site with the checks at its place, from one end of the cell's diagonal to the other."""
+    """Return the factors in the order of summation, which is site by site along the diagonal."""
     groups = {}
     for site, prior, (magnetic, electric) in zip(SITES, priors, charges, strict=True):
         x, y = site

@@ -24,12 +24,12 @@ Face = tuple[Position, int]
 class Cell:
     shape: tuple[int, ...]
     sites: list[Position]
-    """Far corner last."""
+    """The site in the far corner comes last."""
     shared: list[Face]
-    """The shared faces that this cell owns, then their twins on its far walls, in like order."""
+    """These are the shared faces that this cell owns, and then their twins on its far walls."""
 
     def twin(self, slot: int) -> int:
-        """The place in `shared` that the neighbouring cell has for the same face."""
+        """Return the place in `shared` that the neighbouring cell has for the same face."""
         return (slot + len(self.shared) // 2) % len(self.shared)
 
 
@@ -50,10 +50,10 @@ def cell_named(name: str) -> Cell:
 def outgoing_messages(
     cell: Cell, priors: Sequence[Sequence[Any]], charges: Sequence[Any], incoming: Sequence[Any]
 ) -> list[list[Any]]:
-    """Eq. (7): for each shared face, the cell's weight without the message on that face.
+    """Compute the paper's Eq. (7): for each shared face, the cell's weight without its message.
 
-    A prior is 8 joint weights, or 3 odds if the site's faces are independent. Charges and
-    messages are pairs of weights.
+    A prior is 8 joint weights, or 3 odds if the site's faces are independent. Charges and messages
+    are pairs of weights.
     """
     messages = _message_factors(cell, incoming)
     order: list[Any] = []
@@ -79,7 +79,7 @@ def outgoing_messages(
 def coarse_prior(
     cell: Cell, priors: Sequence[Sequence[Any]], charges: Sequence[Any], incoming: Sequence[Any]
 ) -> list[Any]:
-    """Eq. (8): the cell's weight for each value of the currents through its three low walls."""
+    """Compute the paper's Eq. (8): the weight of each value of the currents through the low walls."""
     messages = _message_factors(cell, incoming)
     order: list[Any] = []
     currents: dict[int, Hashable] = {}
@@ -109,7 +109,7 @@ def coarse_prior(
 
 
 def _far_corner_first(cell: Cell, priors: Sequence[Any], charges: Sequence[Any]) -> list[Any]:
-    """The order in which sites are summed out."""
+    """Return the sites with their priors and charges, in the order in which they are summed out."""
     return list(zip(cell.sites, priors, charges, strict=True))[::-1]
 
 
@@ -126,7 +126,10 @@ def _far_messages(site: Position, messages: Mapping[Face, Factor]) -> list[tuple
 
 
 def _inner_sum(cell: Cell, site: Position) -> Factor:
-    """A check sees only the sum of its currents to the sites that are already summed out."""
+    """Return a factor that adds up a site's currents to the sites that are already summed out.
+
+    The site's check sees only that sum.
+    """
     return even(*(face for face in _far_faces(site) if face[0] in cell.sites), (site, "inner"))
 
 
@@ -146,7 +149,10 @@ def _check(
     singles: Sequence[tuple[Hashable, Any]],
     others: Sequence[Hashable],
 ) -> list[Any]:
-    """A site's check on `others` and its inner sum. Independent bits fold into a soft parity."""
+    """Return the factors of a site's check on `others` and on its inner sum.
+
+    The independent bits in `singles` are first folded into one soft parity.
+    """
     (parity, first), *rest = [*singles, ((site, "charge"), factor([(site, "charge")], charge))]
     soft = [first]
     for k, (name, weight) in enumerate(rest):

@@ -24,7 +24,11 @@ from stim_rg.tuning import bp as tuning
 
 
 def colour_bp(graph: ColourGraph) -> GraphBP:
-    """Edge BP's links join the bases, or error BP where errors vary or are likely."""
+    """Return BP that links the bases by the shortcut of BP on edges, where that is accurate.
+
+    The shortcut nearly halves the time, but misleads BP where errors of both bases are likely or
+    vary.
+    """
     mechanisms = graph.mechanisms
     joins = np.diff(graph.mechanism_parts.indptr) > 1
     if (
@@ -37,7 +41,7 @@ def colour_bp(graph: ColourGraph) -> GraphBP:
 
 class _ColourErrors(GraphBP):
     def __init__(self, graph: ColourGraph, variables: slice) -> None:
-        """`variables` are the mechanisms that the network holds."""
+        """Build the network, which has a variable for each mechanism in the slice `variables`."""
         super().__init__(graph)
         p = graph.mechanisms.probability
         uses = graph.mechanism_parts
@@ -68,7 +72,7 @@ class _ColourErrors(GraphBP):
 
 
 class _ColourLinks(_ColourErrors):
-    """The network holds only the parts, whose priors change between the turns."""
+    """BP whose variables are only the error components. Their priors change between the turns."""
 
     def __init__(self, graph: ColourGraph) -> None:
         super().__init__(graph, slice(0))
@@ -88,7 +92,9 @@ class _ColourLinks(_ColourErrors):
         self._parts = {MAIN: parts[~informs], INFORMING: parts[informs]}
 
     def schedule(self, sweeps: int) -> list[np.ndarray]:
-        """A step is [is main, sweeps]."""
+        """Return steps that each say whether they are for the main basis, and how many sweeps they
+        have.
+        """
         runs = itertools.groupby(_turns(sweeps))
         return [np.array([letter == MAIN, len(list(run))]) for letter, run in runs]
 
@@ -109,7 +115,7 @@ class _ColourLinks(_ColourErrors):
 
 
 def _turns(sweeps: int) -> str:
-    """The bases take turns of two sweeps."""
+    """Return a schedule in which the bases take turns of two sweeps."""
     runs = [2] * (sweeps // 2 - 1) + [min(sweeps, 2 + sweeps % 2)]
     return "".join(INFORMING * min(run, 2) + MAIN * run for run in runs)
 
@@ -117,7 +123,10 @@ def _turns(sweeps: int) -> str:
 def _projection(
     graph: ColourGraph, network: CheckNetwork, observed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The edges of the sectors with observables come first, and no others are read."""
+    """Return the tables of `project`, for the edges of the sectors that flip an observable.
+
+    Those edges come first, and the RG reads no others.
+    """
     uses = graph.part_edges[:, : len(observed)].T.tocsr().tocoo()
     detectors = graph.part_detectors
     rows = sparse.csr_array(

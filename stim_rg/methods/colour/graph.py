@@ -16,10 +16,11 @@ from stim_rg.model.sets import components, modulo_two, parity_matrix
 
 @dataclasses.dataclass(frozen=True)
 class ColourGraph(Graph):
-    """Its edges and sectors are those of the detectors' copies."""
+    """The graph of the restricted lattices, whose nodes are copies of the model's detectors."""
 
     stride: int
-    """From a detector's first copy, which has its number, to its second: whole bytes."""
+    """A detector's first copy has its number, and the second follows so much later, in whole bytes.
+    """
     mechanisms: Mechanisms
     mechanism_parts: sparse.csr_array
     part_detectors: sparse.csr_array
@@ -34,7 +35,7 @@ def looks_like_colour_code(model: Model) -> bool:
 
 
 def view_as_lattices(model: Model) -> GraphView | None:
-    """None if the model does not fit its marks, or has a boundary where it has observables."""
+    """Return the restricted lattices, or None if the marks do not fit or there is a boundary."""
     mechanisms = model.mechanisms
     marks = colours.marks_of(model.coordinates)
     if (
@@ -75,7 +76,7 @@ def view_as_lattices(model: Model) -> GraphView | None:
 
 
 def _even_sets(errors: sparse.csr_array, label: np.ndarray, stride: int) -> sparse.csr_array:
-    """The detectors of each sector of copies, if every error flips an even number of them."""
+    """Return the detectors of each sector of copies in which every error flips an even number."""
     detectors = np.tile(np.arange(errors.shape[1]), 2)
     copies = detectors + np.repeat([0, stride], errors.shape[1])
     sets = parity_matrix(label[copies], detectors, label.max() + 1, errors.shape[1])

@@ -1,4 +1,4 @@
-"""Edge BP's shortcut for mechanisms of two parts, on the state of `checks`."""
+"""Kernels that link a colour code's two bases by the shortcut of BP on edges."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from stim_rg.compiler.jit import flush_denormals, kernel, restore_denormals, tra
 from stim_rg.compiler.values import Index, Lanes, Memory
 from stim_rg.simd.weights import load
 
-# Columns of a part: its number, the rows of its posterior and its prior, and its links.
+# An error component's row has its number, the rows of its posterior and its prior, and the range of
+# its links.
 PART, POSTERIOR, PRIOR, FIRST_LINK, END_LINK = range(5)
 
 
@@ -22,7 +23,7 @@ def read_links(
     support: np.ndarray,
     state: np.ndarray,
 ) -> None:
-    """A part's prior is the sum of its mechanisms' odds, each times its partner's support."""
+    """Set each component's prior to the sum of its mechanisms' odds times their partners' supports."""
     mode = flush_denormals()
     for k in range(len(parts)):
         odds = load(part_odds, 3 * parts[k, PART] + ALONE)

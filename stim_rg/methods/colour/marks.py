@@ -1,7 +1,7 @@
-"""A colour code's errors, as sums of errors that its restricted lattices can take.
+"""Splitting a colour code's errors into smaller ones that its restricted lattices can take.
 
-A *part* is a mechanism's detectors in one basis. An *atom* is a part of two detectors of one
-colour, or of three with different colours.
+An *error component* is the set of a mechanism's detectors in one basis. An *atom* is a component
+with two detectors of one colour, or with three of different colours.
 """
 
 from __future__ import annotations
@@ -34,17 +34,17 @@ class Parts:
 
 @dataclass(frozen=True)
 class Atoms:
-    """Likeliest first."""
+    """The atoms of a model, from the likeliest down."""
 
     detectors: list[Atom]
     observables: list[int]
-    """Of those that are errors of the model. The others come last."""
+    """Only the atoms that are errors of the model have an entry here. The others come last."""
     of_parts: sparse.csr_array
     part_observables: np.ndarray
 
 
 def marks_of(coordinates: np.ndarray) -> np.ndarray:
-    """Each detector's mark, or -2 if it has none."""
+    """Return the colour and basis that each detector's fourth coordinate marks, or -2 for none."""
     fourth = coordinates[:, 3]
     return np.where(np.isin(fourth, range(IGNORED, 6)), fourth, -2).astype(np.int64)
 
@@ -72,7 +72,10 @@ def has_three_colours(parts: Parts, marks: np.ndarray) -> bool:
 
 
 def split_into_atoms(mechanisms: Mechanisms, parts: Parts, marks: np.ndarray) -> Atoms | None:
-    """None unless every part has atoms, in the pieces that flip an observable."""
+    """Split the error components into atoms, or return None if that fails where it matters.
+
+    It matters in the connected components that flip an observable.
+    """
     members = [tuple(row) for row in parts.detectors.tolil().rows]
     observables = _observables(mechanisms, parts)
     colours = (marks % 3).tolist()
@@ -102,12 +105,15 @@ def split_into_atoms(mechanisms: Mechanisms, parts: Parts, marks: np.ndarray) ->
 
 class _Splitter:
     def __init__(self, parts: dict[Atom, tuple[float, int]], colours: list[int]) -> None:
-        """Each part with its probability and observables."""
+        """Take the error components, each with its probability and its observables."""
         self._colours = colours
         self.known = {p: value for p, value in parts.items() if self._is_atom(p)}
 
     def split(self, part: Atom, observables: int) -> list[Atom]:
-        """Into the likeliest known atoms, with as few new ones as possible. Empty if it cannot."""
+        """Split a component into the likeliest known atoms, with as few new atoms as possible.
+
+        The result is empty if there is no such split.
+        """
         if part in self.known:
             return [part]
         for new in range(_MOST_NEW + 1):
@@ -141,7 +147,9 @@ class _Splitter:
 
 
 def _observables(mechanisms: Mechanisms, parts: Parts) -> np.ndarray:
-    """A part's are those of its likeliest error, less those of that error's other part."""
+    """Return each component's observables: those of its likeliest error, less the other
+    component's.
+    """
     uses = parts.of_mechanisms
     sizes = np.diff(uses.indptr)
     found = np.full(uses.shape[1], None)

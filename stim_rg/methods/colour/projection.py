@@ -1,4 +1,4 @@
-"""From beliefs in a colour code's parts to beliefs in the edges that they flip."""
+"""The kernel that turns beliefs in a colour code's error components into beliefs in edges."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ from stim_rg.compiler.jit import flush_denormals, kernel, restore_denormals, tra
 from stim_rg.compiler.values import Index, Lanes, Memory
 from stim_rg.simd.weights import splat
 
-# Columns of a use, all rows of the state: the part's posterior, and its messages from the
-# detectors at the edge's ends.
+# The columns of a use name rows of BP's state: the component's posterior, and its messages from the
+# detectors at the edge's two ends.
 POSTERIOR, AT_U, AT_V, COLUMNS = range(4)
 
 
 @kernel
 def project(starts: np.ndarray, uses: np.ndarray, state: np.ndarray, beliefs: np.ndarray) -> None:
-    """An edge is the sum of its parts. Its odds leave out what its own two detectors say."""
+    """Treat each edge as the sum of its components. Its odds leave out its own two detectors."""
     mode = flush_denormals()
     for edge in range(len(starts) - 1):
         neither = with_u = both = splat(0.0)

@@ -1,6 +1,6 @@
-"""A colour code's restricted lattices, each of which lacks one colour.
+"""A colour code's restricted lattices, each of which lacks the detectors of one colour.
 
-So every detector has a *copy* in two lattices.
+Every detector therefore has a *copy* in two of the lattices.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from stim_rg.model.sets import modulo_two, parity_matrix
 _RED = 0
 _LONGEST_RING = 16
 Links = dict[int, list[tuple[int, int]]]
-"""For each node, its neighbours and the observables on the way there."""
+"""Each node has its neighbours here, and the observables on the way to each."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Restriction:
 
 
 def restrict(atoms: Atoms, colours: np.ndarray, stride: int) -> Restriction:
-    """Detector d has the copies d and d + `stride`."""
+    """Build the lattices, in which detector d has the copies d and d + `stride`."""
     numbers: dict[tuple[int, ...], int] = {}
     uses = []
     colour = colours.tolist()
@@ -57,7 +57,7 @@ def restrict(atoms: Atoms, colours: np.ndarray, stride: int) -> Restriction:
 
 
 def _with_true_observables(lattices: Restriction, wanted: np.ndarray) -> Restriction:
-    """A part whose edges have other observables swaps one for a new edge beside it."""
+    """Where a component's edges flip the wrong observables, replace one by a new parallel edge."""
     labels = lattices.observables.tolist()
     uses = lattices.of_parts.copy()
     added: dict[tuple[int, int], int] = {}
@@ -84,10 +84,12 @@ def _labels(
     is_blank: np.ndarray,
     reds: np.ndarray,
 ) -> np.ndarray:
-    """Observables for the edges, which add up to each atom's, and to none around short rings.
+    """Give the edges observables that add up to those of each atom, and to none around short
+    cycles.
 
-    The lattice without red can stay blank. Then an atom ties at most two edges, which gives groups
-    with one unknown each. One group at each red detector is free, and rings settle the others.
+    The lattice without red needs none. An atom then ties at most two edges together, which gives
+    groups with one unknown each. One group at each red detector is free, and cycles determine the
+    others.
     """
     groups, offsets = _tied_groups(atoms, of_atoms, is_blank)
     labels = np.zeros(len(ends), object)
@@ -136,9 +138,10 @@ def _labels(
 def _tied_groups(
     atoms: Atoms, of_atoms: sparse.csr_array, is_blank: np.ndarray
 ) -> tuple[list[list[int]], list[int]]:
-    """The groups, of which the first is known, and each edge's observables relative to its group.
+    """Return the groups of tied edges, and each edge's observables relative to its group.
 
-    If two atoms disagree, they form a logical error, and the likelier one is kept.
+    The first group's are known. If two atoms disagree, they form a logical error, and the likelier
+    one is kept.
     """
     ground = len(is_blank)
     nodes = np.where(is_blank, ground, np.arange(ground)).tolist()
@@ -159,7 +162,7 @@ def _tied_groups(
 
 
 def _path(links: Links, ends: list[int], length: int) -> int | None:
-    """The observables on a shortest path, if it has at most so many edges."""
+    """Return the observables on a shortest path between two ends, if it has at most `length` edges."""
     start, goal = ends
     near_goal = dict(reversed(links[goal])) | {goal: 0}
     seen = front = {start: 0}

@@ -1,4 +1,4 @@
-"""Maximum-likelihood decoding of a tiny piece, from a table of its joint distribution."""
+"""Maximum-likelihood decoding of a tiny connected component, from a table of all outcomes."""
 
 from __future__ import annotations
 
@@ -20,12 +20,16 @@ _ENTRIES_AT_ONCE = 2**20
 
 
 class Varied(NamedTuple):
-    """The errors whose probability comes with the shot, in the order in which they are applied."""
+    """The errors that have per-shot probabilities, in the order in which they are applied."""
 
     span: np.ndarray
-    """The outcomes that they and the classes add up to. The classes come first."""
+    """These are the outcomes that those errors and the classes can add up to, with the classes
+    first.
+    """
     steps: np.ndarray
-    """Rows (column of chances, place of its flips in the span, how much of that still matters)."""
+    """Each row has a column of probabilities, its flips' place in `span`, and the size still
+    needed.
+    """
 
     @staticmethod
     def of(flips: list[int], columns: np.ndarray, classes: int, outcomes: int) -> Varied:
@@ -44,7 +48,10 @@ class Varied(NamedTuple):
 
 
 class ExactTable:
-    """Adds its piece's part to the verdict. The shots stay open for the other pieces."""
+    """The stage of one tiny component.
+
+    It passes every shot on, for the model's other components.
+    """
 
     name = "exact table"
 
@@ -108,7 +115,7 @@ def weigh_varied(
     spare: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    """Like `_tabulate`, but only on the outcomes that can still become one of the shot's own."""
+    """Apply each shot's own probabilities, on just the outcomes that can lead to its syndrome."""
     for shot in range(len(starts)):
         old, new = spare[0], spare[1]
         for k in range(len(varied.span)):
@@ -126,7 +133,9 @@ def weigh_varied(
 
 
 def _tabulate(count: int, flips: list[int], probabilities: np.ndarray) -> np.ndarray:
-    """The weight of each outcome, whose low bits are the class and whose others the detectors."""
+    """Return the probability of each outcome, whose low bits are the class and the rest the
+    syndrome.
+    """
     outcomes = np.arange(count)
     weights = (outcomes == 0).astype(float)
     for flip, p in zip(flips, probabilities, strict=True):

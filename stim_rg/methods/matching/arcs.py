@@ -1,4 +1,4 @@
-"""The arcs between a shot's events, found only as far as each event has to look."""
+"""The arcs between a shot's detection events, which are found only as far as they are needed."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ _PATHS_PER_WORK = 4
 
 @inlined
 def add_event(tables: Tables, shot: Shot, event: int, detector: int) -> None:
-    """Event k has arc 2k, which leads to the boundary."""
+    """Add an event to the shot. Event k gets arc 2k, which leads to the boundary."""
     node = shot.nodes[event]
     place = tables.detectors[detector]
     shot.event_at[detector] = event
@@ -32,7 +32,7 @@ def add_event(tables: Tables, shot: Shot, event: int, detector: int) -> None:
 
 @inlined
 def look(tables: Tables, shot: Shot, event: int, radius: int) -> None:
-    """Give the event its arcs of up to this length. If that fails, all work is used up."""
+    """Give the event its arcs of up to this length. If that fails, the shot is given up."""
     node = shot.nodes[event]
     place = tables.detectors[node.detector]
     if radius <= place.known:

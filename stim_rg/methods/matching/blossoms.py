@@ -1,6 +1,6 @@
-"""Making and undoing blossoms: odd rings of nodes, which the tree treats as one node.
+"""Making and expanding blossoms, which are odd cycles of nodes that the tree treats as one node.
 
-Which of a ring's nodes are partners is left undecided until the blossom is undone.
+Which nodes of a blossom are partners is left undecided until it is expanded.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ def head_node(shot: Shot, arc: int) -> int:
 
 @inlined
 def shrink(shot: Shot, arc: int) -> int:
-    """Turn the ring that an arc between two outer nodes closes into a new outer node."""
+    """Turn the cycle that an arc between two outer nodes closes into a new outer node."""
     nodes = shot.nodes
     counts = shot.counts[0]
     tail = head_node(shot, arc ^ 1)
@@ -65,7 +65,7 @@ def shrink(shot: Shot, arc: int) -> int:
 
 @inlined
 def expand(shot: Shot, number: int, tree_size: int) -> int:
-    """Undo an inner blossom. The even way round its ring joins the tree, whose size comes back."""
+    """Expand an inner blossom, add its even path to the tree, and return the tree's new size."""
     nodes = shot.nodes
     blossom = nodes[number]
     child = base = _pair_up_ring(shot, number)
@@ -115,7 +115,7 @@ def pair_up_all(shot: Shot) -> None:
 
 @inlined
 def shared_dual(nodes: np.ndarray, a: int, b: int) -> int:
-    """After `pair_up_all`, the sum of the duals of the blossoms that hold both events."""
+    """Return the sum of the duals of the blossoms that hold both events, after `pair_up_all`."""
     if nodes[a].top != nodes[b].top:
         return 0
     while a != b:
@@ -125,7 +125,7 @@ def shared_dual(nodes: np.ndarray, a: int, b: int) -> int:
 
 @inlined
 def _pair_up_ring(shot: Shot, number: int) -> int:
-    """Returns the base: the child that keeps the blossom's own partner."""
+    """Pair up a blossom's children, and return its base, which keeps the blossom's own partner."""
     nodes = shot.nodes
     base = shot.arcs[nodes[number].match ^ 1].head
     while nodes[base].parent != number:

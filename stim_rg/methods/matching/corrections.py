@@ -25,7 +25,7 @@ class EdgeNames(NamedTuple):
     """The numbers by which the caller knows the edges of one graph."""
 
     inner: np.ndarray
-    """It has an entry for each of `Tables.edges`."""
+    """This has an entry for each of `Tables.edges`."""
     exits: np.ndarray
     exit_lengths: np.ndarray
     """These two have each detector's shortest edge to the boundary."""

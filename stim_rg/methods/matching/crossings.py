@@ -1,4 +1,4 @@
-"""Matching in a stretch with open ends, to find the pairs that cross two cuts in it."""
+"""Matching in a stretch of rounds with open ends, to find the pairs that cross two cuts in it."""
 
 from __future__ import annotations
 
@@ -14,7 +14,10 @@ from stim_rg.tuning.matching import FIRST_LOOK
 
 class CrossingPlan(Matcher):
     def __init__(self, ends: np.ndarray, p: np.ndarray, count: int, cuts: np.ndarray) -> None:
-        """An edge's `ends` are equal at a boundary, and can lie beyond the `count` detectors."""
+        """Plan the matching of `count` detectors.
+
+        An edge's `ends` are equal at a boundary, and may lie outside the stretch.
+        """
         is_inside = (ends >= 0) & (ends < count)
         detectors, local = np.unique(ends[is_inside], return_inverse=True)
         size = len(detectors)
@@ -33,7 +36,8 @@ class CrossingPlan(Matcher):
         inner = distinct[nodes[distinct, 1] < size]
         links += link_matrix(nodes[inner], size + 3, lengths[inner].astype(float))
         ways_out = csgraph.dijkstra(links, indices=size + np.arange(3))[:, :size].clip(max=FAR)
-        # So a pair with the boundary "flips" bit 0 if it leaves by the start, and 1 by the end.
+        # A pair with the boundary thus flips bit 0 if it leaves by the start, and bit 1 if by the
+        # end.
         tilts = np.zeros((2, size), TILT)
         tilts["odd_exit"] = ways_out[:2]
         tilts["even_exit"] = np.minimum(ways_out[[1, 0]] + [[2], [0]], ways_out[2]).clip(max=FAR)

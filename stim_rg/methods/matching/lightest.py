@@ -1,8 +1,8 @@
-"""The lightest matching of a shot's events, by Edmonds's primal-dual method.
+"""The minimum-weight matching of a shot's detection events, by Edmonds's primal-dual method.
 
 Each event has a radius. Radii never overlap outside a blossom, and partners touch, which proves
-the matching lightest. An event has always looked twice as far as its radius, so of any two that
-touch, the larger has seen the other.
+that the matching has minimum weight. An event has always looked twice as far as its radius, so of
+any two that touch, the larger has seen the other.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ _LOOK_STEP = 4 * UNITS
 
 @inlined
 def pair_events(tables: Tables, shot: Shot) -> bool:
-    """Whether it succeeded within the budget."""
+    """Match all events, and return whether that succeeded within the budget."""
     nodes = shot.nodes
     counts = shot.counts[0]
     for event in range(counts.events):
@@ -48,7 +48,7 @@ def pair_events(tables: Tables, shot: Shot) -> bool:
 
 @inlined
 def _pair_nearest(tables: Tables, shot: Shot) -> int:
-    """Grow each event half way to its nearest, and pair what touches. Returns how many are left."""
+    """Grow each event half way to its nearest neighbour, pair those that touch, and count the rest."""
     nodes = shot.nodes
     arcs = shot.arcs
     waiting = shot.counts[0].events
@@ -78,7 +78,7 @@ def _pair_nearest(tables: Tables, shot: Shot) -> int:
 
 @helper
 def _grow_tree(tables: Tables, shot: Shot, root: int, turn: int) -> int:
-    """Grow an alternating tree for one turn. Returns how many nodes gained a partner."""
+    """Grow an alternating tree for one turn, and return how many nodes have gained a partner."""
     nodes = shot.nodes
     tree = shot.queue
     counts = shot.counts[0]
@@ -127,7 +127,7 @@ def _grow_tree(tables: Tables, shot: Shot, root: int, turn: int) -> int:
 
 @inlined
 def _next_contact(shot: Shot, size: int, growth: int) -> tuple[int, int, int]:
-    """How far the tree can grow, and the arc that then is tight or the blossom that is spent."""
+    """Return how far the tree can grow, the arc that is then tight, and the blossom that is spent."""
     nodes = shot.nodes
     arcs = shot.arcs
     counts = shot.counts[0]
@@ -170,7 +170,7 @@ def _next_contact(shot: Shot, size: int, growth: int) -> tuple[int, int, int]:
 
 @inlined
 def _looked_further(tables: Tables, shot: Shot, size: int, growth: int) -> bool:
-    """Have the events look further that could not grow so much on what they know."""
+    """Extend the look of each event that needs it for this growth, and return whether any did."""
     nodes = shot.nodes
     has_looked = False
     for number in shot.queue[:size]:
@@ -200,7 +200,7 @@ def _grow(shot: Shot, size: int, growth: int) -> None:
 
 @inlined
 def _augment(shot: Shot, arc: int) -> int:
-    """Pair the arc's tail by it, and swap partners all the way up to the root."""
+    """Match the arc's tail by this arc, and swap partners all the way up to the root."""
     nodes = shot.nodes
     while True:
         outer = nodes[head_node(shot, arc ^ 1)]

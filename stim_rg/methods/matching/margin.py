@@ -1,4 +1,4 @@
-"""How much longer than the matching every other class must be, for a shot to be settled."""
+"""The margin by which every other class must be heavier, for a matching to be accepted."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from stim_rg.tuning import matching as tuning
 
 
 def margin_for(distance: float, knowledge: float, noise: float) -> float:
-    """A wider margin settles fewer shots, and fewer that the RG would decode better.
+    """Return the margin for a graph whose lightest logical error has the weight `distance`.
 
-    `knowledge` is the share by which the other sectors lengthen a logical path in effect.
+    `knowledge` is the share by which the other sectors in effect lengthen a logical error.
     """
     formula = tuning.MARGIN
     per_length = formula.per_length + formula.per_knowledge * knowledge
@@ -21,10 +21,11 @@ def margin_for(distance: float, knowledge: float, noise: float) -> float:
 
 
 def informed_odds(graph: Graph) -> np.ndarray:
-    """For each edge, the odds that would make it as easy to mistake if its partners were known.
+    """Return for each edge the odds that would be as easy to mistake if its partners were known.
 
-    An edge is mistaken with a weight of about the root of its probability (Bhattacharyya's bound).
-    Here that is summed over which partner fired, if any. An erasure's herald is such a partner.
+    An edge is mistaken with a weight of about the root of its probability, by Bhattacharyya's
+    bound. Here that is summed over which partner has flipped, if any. An erasure's herald is such a
+    partner.
     """
     uses = graph.mechanism_edges.astype(float)
     p = graph.mechanism_probability

@@ -1,7 +1,7 @@
 """Shortest paths from one detector, by Dijkstra's method.
 
-Each other detector gets its two shortest paths of different classes. A third is never needed: in
-an explanation that uses it, one of the two would be shorter and still make another class.
+Each other detector gets its two shortest paths of different classes. A third is never needed, since
+in a correction that used it, one of the two would be shorter and still give another class.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ def list_paths(
     counts: np.ndarray,
     known: np.ndarray,
 ) -> None:
-    """A row of `paths` for each detector from `first` on, with its size and its reach."""
+    """Fill a row of `paths` for each detector from `first` on, with its size and its radius."""
     for row in range(len(paths)):
         counts[row], known[row] = explore(edge_starts, edges, first + row, radius, search)
         for k in range(counts[row]):
@@ -38,7 +38,10 @@ def list_paths(
 def explore(
     edge_starts: np.ndarray, edges: np.ndarray, source: int, radius: int, search: Search
 ) -> tuple[int, int]:
-    """Fill `search.found`, nearest first. Returns how many, and the radius that they complete."""
+    """Fill `search.found` from the nearest path on.
+
+    Return the count, and the radius that is complete.
+    """
     labels = search.labels
     heap = search.heap
     found = search.found
@@ -80,7 +83,7 @@ def explore(
 
 @inlined
 def _offer(labels: np.ndarray, detector: int, search: int, length: int, flips: int) -> bool:
-    """Keep the path if it is one of the detector's best two."""
+    """Keep the path if it is one of the detector's best two, and return whether it is."""
     label = labels[detector]
     if label.search != search:
         label.search = search

@@ -1,6 +1,6 @@
-"""Phases that rise by half a turn along any path of another class. See `rivals`.
+"""Phases that rise by half a turn along any logical error, for the proof in `rivals`.
 
-Any phases are correct. The smoother they are, the wider the margin that can be proved.
+Any phases give a correct proof. The smoother they are, the wider the margin that can be proved.
 """
 
 from __future__ import annotations
@@ -19,7 +19,10 @@ from stim_rg.model.sets import link_matrix
 def tilt(
     ends: np.ndarray, lengths: np.ndarray, flips: np.ndarray, guesses: Sequence[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One observable's `TILT`, and how far each edge advances its phase. Guesses are in turns."""
+    """Return one observable's `TILT` records, and how far each edge advances its phase.
+
+    The `guesses` are candidate phases, in turns.
+    """
     even, odd = _exits(ends, lengths, flips)
     # Between two kinds of boundary, a phase is the share of the way across.
     options = [*guesses, even / (even + odd) / 2]
@@ -35,7 +38,7 @@ def tilt(
 
 
 def lattice_turns(placed: PlacedSector, observable: int, flips: np.ndarray) -> np.ndarray:
-    """Phases from the way along the axes whose currents make up the observable."""
+    """Return phases from the position along the axes whose currents make up the observable."""
     layout = next(layout for layout in placed.layouts if observable in layout.cuts)
     cut = layout.cuts[observable]
     is_open = np.arange(3) == layout.open_axis
@@ -51,7 +54,7 @@ def _advances(phases: np.ndarray, ends: np.ndarray, flips: np.ndarray) -> np.nda
 
 
 def _exits(ends: np.ndarray, lengths: np.ndarray, flips: np.ndarray) -> np.ndarray:
-    """Each detector's distances to the boundary by a path that keeps, and one that flips."""
+    """Return each detector's distances to the boundary, without and with a flip of the observable."""
     count = int(ends.max()) + 1
     if ends.min() >= 0:
         return np.full((2, count), FAR)

@@ -1,4 +1,4 @@
-"""Matching in one sector."""
+"""The tables of matching on one sector."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from stim_rg.tuning import matching as tuning
 
 _LONGEST_EDGE = 100
 _MOST_EDGES = 64
-"""Of one detector. Every search that comes near it tries them all."""
+"""A detector may have so many edges. Every search that comes near it tries them all."""
 _SPARE_WORK = 20_000
 _TRIAL_SHOTS = 128
 _TRIAL_BITS = 2**20
@@ -26,11 +26,11 @@ _NO_CUTS = np.zeros(0, np.int32), np.zeros((0, 0, 0), np.uint8)
 
 
 class Unmatchable(Exception):
-    """Matching cannot serve the sector, or would not pay. The text says why."""
+    """Matching cannot decode the sector, or would save no time. The message says why."""
 
 
 class Matcher:
-    """What the kernel needs of a set of detectors."""
+    """The tables that the matching kernel needs for a set of detectors."""
 
     def __init__(self, detectors: np.ndarray, tables: Tables) -> None:
         self._tables = tables
@@ -60,7 +60,7 @@ class MatchingPlan(Matcher):
         *,
         has_relief: bool = False,
     ) -> None:
-        """`informed_odds` has an entry for each of the sector's edges."""
+        """Plan the matching. `informed_odds` has an entry for each of the sector's edges."""
         flipping = sector.flips_by_observable()
         if len(flipping) > MOST_OBSERVABLES:
             raise Unmatchable(f"a graph has over {MOST_OBSERVABLES} observables")
@@ -76,7 +76,7 @@ class MatchingPlan(Matcher):
             tilts.append(rows)
             advances.append(advance)
         advance = np.max(advances, axis=0)
-        # A sector with no path of another class has no slope. Any margin would do for it.
+        # A sector without a logical error has no slope, and any margin would do for it.
         slope = max((advance / lengths).max(), HALF_TURN / (UNITS * _LONGEST_EDGE * 10))
         distance = HALF_TURN / slope / UNITS
         if margin is None:
@@ -112,11 +112,17 @@ class MatchingPlan(Matcher):
         super().__init__(sector.detectors, tables)
 
     def settle(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, out: np.ndarray) -> int:
-        """Write each shot's flips as a mask, which is negative if it is open. Return the work."""
+        """Write each shot's flips as a mask, complemented if it is not accepted.
+
+        Return the work done.
+        """
         return self._pair(packed, shots, memory, out, *_NO_CUTS)
 
     def one_at_a_time(self, size: int) -> Callable[[np.ndarray], int]:
-        """`settle` for one thread, and one shot of so many bytes. It skips numba's type checks."""
+        """Return a function that matches one shot of so many bytes, without numba's type checks.
+
+        Only one thread may use it.
+        """
         packed = np.zeros((1, max(size, 8)), np.uint8)
         out = np.zeros(1, np.int32)
         row = packed[0, :size]
@@ -131,7 +137,7 @@ class MatchingPlan(Matcher):
         return settle
 
     def trial(self) -> tuple[float, float]:
-        """On seeded shots: the share of the RG's work that it saves, and that it adds."""
+        """Return the shares of the RG's work that matching saves and that it adds, on seeded shots."""
         sector = self.sector
         rng = np.random.default_rng(0)
         count = int(np.clip(_TRIAL_BITS // len(sector.detectors), 4, _TRIAL_SHOTS))
@@ -161,7 +167,10 @@ def whole_words(packed: np.ndarray) -> np.ndarray:
 
 
 def _words(detectors: np.ndarray) -> np.ndarray:
-    """The words of a shot that hold these detectors. The last is moved back to end with them."""
+    """Return the words of a shot that hold these detectors.
+
+    The last is moved back to end with them.
+    """
     byte = np.minimum(detectors // 64 * 8, max(detectors.max() // 8 - 7, 0))
     starts, word = np.unique(byte, return_inverse=True)
     bits = np.zeros(len(starts), np.int64)

@@ -1,8 +1,8 @@
-"""What matching's kernels read and write.
+"""The records that matching's kernels read and write.
 
-An *event* is a fired detector, and a *node* is an event or a blossom of them. An edge's length is
-ln((1 - p) / p), held as an even integer so that half of any distance is whole. `flips` is always a
-bit mask of the sector's observables.
+An *event* is a detection event, and a *node* is an event or a blossom. An edge's length is ln((1 -
+p) / p), stored as an even integer so that half of any distance is whole. `flips` is always a bit
+mask of the sector's observables.
 """
 
 from __future__ import annotations
@@ -15,38 +15,45 @@ from stim_rg.compiler.compilers import bundle
 from stim_rg.simd.tables import integer_record
 
 UNITS = 32
-"""In a length of 1."""
+"""A length of 1 has so many integer units."""
 LONGEST_PATH = 2**15 - 2
 FAR = 2**28
 GAVE_UP = 2**60
-"""More work than any budget."""
+"""This is more work than any budget allows."""
 MOST_OBSERVABLES = 15
 HALF_TURN = 2**22
-"""Of a phase. See `rivals`."""
+"""Half a turn of a phase has so many integer units. The module `rivals` explains phases."""
 NONE = BOUNDARY = -1
 OUTER, INNER = 1, 2
 
 
 PATH = np.dtype([("step", np.int32), ("length", np.int16), ("flips", np.int16)])
-"""To the detector `step` further on, so that rounds which are alike can share their paths."""
+"""A path leads to the detector `step` further on, so that equal rounds can share their paths."""
 DETECTOR = integer_record("first_path end_path known exit exit_flips")
-"""Its paths hold all that are no longer than `known`. `exit` is the distance to the boundary."""
+"""A detector's paths include all up to the length `known`, and `exit` is its way to the boundary.
+"""
 TILT = integer_record("phase even_exit odd_exit")
-"""For one observable: a detector's phase, and its ways out that keep and that flip it."""
+"""For one observable, a detector has a phase, and distances to the boundary without and with a
+flip.
+"""
 NODE = integer_record(
     "detector radius match top first_arc looked next_path phase credit is_queued "
     "parent label link dual sibling onward first last after"
 )
-"""An event's `radius` is the sum of the duals around it, and `top` its outermost node. Its arcs
-hold all events within `looked`. A node's `match` and `link` are the arcs to its partner and from
+"""This is the record of an event or a blossom.
+
+An event's `radius` is the sum of the duals around it, and `top` is its outermost node. Its arcs
+reach all events within `looked`. A node's `match` and `link` are the arcs to its partner and from
 its parent in the tree. Within a blossom, the arc `onward` leads to the next `sibling`. A node's
-events run from `first` to `last` by way of `after`."""
+events run from `first` to `last` by way of `after`.
+"""
 ARC = integer_record("head length flips next")
 """Arcs 2k and 2k + 1 are the two directions of one path."""
 LABEL = np.dtype(
     [("search", np.int64), *integer_record("length flips other_length other_flips").descr]
 )
-"""The two shortest paths of different classes that a search has found to a detector."""
+"""A label holds the two shortest paths of different classes that a search has found to a detector.
+"""
 COUNTS = integer_record(
     "events nodes arcs work searches queue_start queue_end boundary_credit",
     np.int64,
@@ -57,19 +64,19 @@ COUNTS = integer_record(
 class Tables(NamedTuple):
     edge_starts: np.ndarray
     edges: np.ndarray
-    """Each detector's edges to other detectors, as `PATH`."""
+    """This lists each detector's edges to other detectors, as `PATH` records."""
     detectors: np.ndarray
     paths: np.ndarray
     tilts: np.ndarray
-    """[observable, detector]"""
+    """These are `TILT` records, as [observable, detector]."""
     first_look: int
-    """How far every event looks for others."""
+    """Every event starts by looking this far for others."""
     price: int
-    """The phase that a unit of length is worth."""
+    """A unit of length is worth so much phase."""
     stretch: float
-    """1 / (1 - g), if no edge advances a phase by more than the share g of its price."""
+    """This is 1 / (1 - g), where no edge advances a phase by more than the share g of its price."""
     budget: int
-    """The work after which a shot is left open."""
+    """After this much work, a shot is left to the next stage."""
     most_events: int
 
 
@@ -89,13 +96,13 @@ class Search(NamedTuple):
 
 @bundle
 class Shot(NamedTuple):
-    """One thread's memory. A shot that would overflow any of it is left open."""
+    """One thread's memory for a shot. A shot that would overflow it is left to the next stage."""
 
     event_at: np.ndarray
     nodes: np.ndarray
     arcs: np.ndarray
     queue: np.ndarray
-    """The nodes of a tree, or a ring of events whose size is a power of two."""
+    """This holds the nodes of a tree, or a circular queue of events. Its size is a power of two."""
     counts: np.ndarray
     search: Search
 

@@ -1,17 +1,17 @@
-"""Proving that no explanation of another class comes within the margin.
+"""The proof that no correction of another class comes within the margin of the matching.
 
-Any other explanation differs from the matching by cycles that drop a pair, hop to another event,
-drop its pair, and so on, perhaps by way of the boundary. It is longer by at least the *slack* of
-the hops: their lengths, less the radii at their ends.
+Any other correction differs from the matching by cycles that drop a pair, hop to another event,
+drop its pair, and so on, perhaps by way of the boundary. It is heavier by at least the *slack* of
+the hops, which is their length less the radii at their ends.
 
-For each observable, every detector has a *phase*, and a path that flips the observable gains half
-a turn. So a cycle of another class advances by at least half a turn in one of its directions. Take
-the advance as credit, and pay for slack at the price that makes the margin worth half a turn.
-Then a rival is a cycle with a profit, and Bellman and Ford's method finds one. Only paths in
-credit need to be followed, which keeps the search local.
+For each observable, every detector has a *phase*, and a path that flips the observable gains half a
+turn. So a logical cycle advances by at least half a turn in one of its directions. Take the advance
+as credit, and pay for slack at the price that makes the margin worth half a turn. A competing class
+is then a cycle with a profit, and the Bellman-Ford method finds one. Only paths in credit need to
+be followed, which keeps the search local.
 
-The search may visit a pair twice, and ignores what crossing a blossom costs. So it can see a
-rival where there is none, but never misses one.
+The search may visit a pair twice, and it ignores the cost of crossing a blossom. So it can report a
+competing class where there is none, but it never misses one.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from stim_rg.methods.matching.records import BOUNDARY, FAR, HALF_TURN, NONE, Sho
 
 @inlined
 def has_rival(tables: Tables, shot: Shot) -> bool:
-    """True also if the budget runs out."""
+    """Return whether another class may come within the margin, as it may if the budget runs out."""
     nodes = shot.nodes
     counts = shot.counts[0]
     largest = 0
@@ -41,7 +41,10 @@ def has_rival(tables: Tables, shot: Shot) -> bool:
 
 @inlined
 def _can_profit(tables: Tables, shot: Shot, observable: int, largest: int) -> bool:
-    """An event's `credit` is the most with which a path arrives after dropping its pair."""
+    """Return whether a cycle that flips this observable can make a profit.
+
+    An event's `credit` is the most with which a path arrives there after dropping its pair.
+    """
     nodes = shot.nodes
     counts = shot.counts[0]
     tilts = tables.tilts[observable]
@@ -137,7 +140,7 @@ def _raise(shot: Shot, event: int, credit: int) -> None:
 def _exit_profit(
     tables: Tables, tilts: np.ndarray, nodes: np.ndarray, event: int, start: int, end: int
 ) -> int:
-    """Of the better hop between an event and the boundary, from phase `start` to `end`."""
+    """Return the profit of the better hop between an event and the boundary, between two phases."""
     tilt = tilts[nodes[event].detector]
     radius = nodes[event].radius
     return max(
@@ -148,5 +151,5 @@ def _exit_profit(
 
 @inlined
 def _advance(start: int, end: int, flips: int) -> int:
-    """The shorter way round. Only the lowest bit of `flips` counts."""
+    """Return the advance between two phases, by the shorter way. Only bit 0 of `flips` counts."""
     return HALF_TURN - (start - end + HALF_TURN * (flips + 1) & 2 * HALF_TURN - 1)

@@ -1,4 +1,4 @@
-"""Matching a batch of shots in one sector."""
+"""The kernels that match a batch of shots in one sector."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from stim_rg.methods.matching.records import BOUNDARY, NONE, Shot, Tables
 from stim_rg.methods.matching.rivals import has_rival
 
 OPEN = -1
-"""A shot that stays open gets a negative mask: the complement of its matching's, or else this."""
-# Columns of a word: its first byte in a shot, and which of its bits are the sector's detectors.
+"""A shot that is not accepted gets the complement of its matching's mask, or this if it has none.
+"""
+# A word's row has its first byte in a shot, and a mask of the bits that are the sector's detectors.
 BYTE, BITS = range(2)
 
 
@@ -29,10 +30,10 @@ def settle_shots(
     cuts: np.ndarray,
     toggles: np.ndarray,
 ) -> int:
-    """Write the observables that each shot's matching flips, as `OPEN` says. Return the work.
+    """Write the observables that each shot's matching flips, as `OPEN` says. Return the work done.
 
-    `places` has each detector's number within the sector, and `detectors` is its inverse. With two
-    `cuts`, it sets the `toggles` of the pairs that cross them, and seeks no rival.
+    `places` has each detector's number within the sector, and `detectors` is its inverse. If two
+    `cuts` are given, it sets the `toggles` of the pairs that cross them, and proves no margin.
     """
     counts = shot.counts[0]
     work = 0
@@ -60,7 +61,8 @@ def add_flips(
     guesses: np.ndarray,
     still_open: np.ndarray,
 ) -> int:
-    """Add the `masks` [sector, one of `shots`] to `flips`, and count the shots that stay open.
+    """Add the `masks` [sector, one of `shots`] to `flips`, and count the shots that are not
+    accepted.
 
     The masks of those go to `guesses` instead. `columns` has the observable of each bit of each
     sector's masks.
@@ -107,7 +109,7 @@ def forget_events(shot: Shot) -> None:
 def read_events(
     row: np.ndarray, words: np.ndarray, places: np.ndarray, tables: Tables, shot: Shot
 ) -> bool:
-    """Whether there is room for all."""
+    """Read a shot's detection events, and return whether they all fit in memory."""
     counts = shot.counts[0]
     events = 0
     for k in range(len(words)):

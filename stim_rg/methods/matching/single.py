@@ -1,4 +1,4 @@
-"""One shot at a time, where Python's share of a batch would be most of the work."""
+"""A fast path for single shots, for which the Python calls of a batch would be most of the time."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _MOST_SETS = 8
 
 
 class SingleShots:
-    """Does the parity check and matching without arrays of shots, if they come first.
+    """Runs the parity check and matching on one shot, if they are the engine's first stages.
 
     Any thread may call it.
     """
@@ -40,10 +40,10 @@ class SingleShots:
         self._shape = (model.num_detectors,)
         self._observables = model.num_observables
         self._idle: list[list[Callable[[np.ndarray], int]]] = []
-        """Kernels that are bound to their memory. Each call borrows a list of them."""
+        """These kernels are bound to their memory. Each call borrows one list of them."""
 
     def decode(self, shot: np.ndarray) -> np.ndarray | None:
-        """None if the shot needs the checks of a batch, or their messages."""
+        """Return a shot's flips, or None if it needs the checks of a batch or their error messages."""
         if not self._plans or shot.shape != self._shape or not _holds_bits(shot):
             return None
         packed = np.packbits(shot, bitorder="little")
@@ -69,6 +69,9 @@ class SingleShots:
 
 
 def _holds_bits(shot: np.ndarray) -> bool:
-    """Booleans, or bytes of 0 and 1. NumPy's comparisons would take longer than the matching."""
+    """Return whether a shot has only 0 and 1.
+
+    NumPy's comparisons would take longer than matching.
+    """
     kind = shot.dtype.char
     return kind == "?" or (kind in "Bb" and not shot.tobytes().translate(None, b"\0\1"))

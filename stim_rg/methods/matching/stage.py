@@ -1,4 +1,4 @@
-"""The stage that settles the shots whose class matching leaves in no doubt."""
+"""The stage that decodes the shots for which matching proves a wide margin."""
 
 from __future__ import annotations
 
@@ -27,9 +27,9 @@ class Matching:
         *,
         has_relief: bool,
     ) -> None:
-        """Raises `Unmatchable` unless it serves every sector, and pays in trial shots.
+        """Plan the matching of every sector, or raise `Unmatchable` if it fails or saves no time.
 
-        If it `has_relief`, noise narrows the margin.
+        If it `has_relief`, the margin is narrowed at high noise.
         """
         self._crew = crew
         self.plans: list[MatchingPlan] = []

@@ -10,7 +10,7 @@ from stim_rg.simd.tables import offsets
 from stim_rg.tuning import matching as tuning
 
 _MOST_PATHS = 600
-"""That one detector lists."""
+"""One detector lists at most so many paths."""
 _PATHS_IN_ALL = 2**24
 """Once the tables hold so many, the other detectors list only `_FEW_PATHS`."""
 _FEW_PATHS = 24
@@ -20,7 +20,7 @@ _ROWS_AT_ONCE = 256
 def edge_table(
     ends: np.ndarray, lengths: np.ndarray, flips: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where each detector's edges start, and those edges, shortest first."""
+    """Return where each detector's edges start, and those edges from the shortest on."""
     inner = ends[:, 1] >= 0
     tails, heads = ends[inner].ravel(), ends[inner, ::-1].ravel()
     edges = np.zeros(len(tails), PATH)
@@ -40,7 +40,7 @@ def edge_order(ends: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 def path_table(
     edge_starts: np.ndarray, edges: np.ndarray, tilts: np.ndarray, typical_length: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The detectors and their paths. Detectors with equal lists share one."""
+    """Return the detectors' records and their paths. Detectors with equal lists share one."""
     detectors = np.zeros(len(edge_starts) - 1, DETECTOR)
     exits = np.minimum(tilts["even_exit"], tilts["odd_exit"])
     detectors["exit"] = exits.min(axis=0, initial=FAR)

@@ -1,7 +1,7 @@
-"""From one shot's rivals and sums to the chance that each observable is wrong.
+"""The failure probability of each observable, from the logical errors and sums of one shot.
 
-The guesses find only some of the rivals, and about a third of the mistakes come from the others.
-Those are counted by how often any rival is found, in this shot and in others like it.
+BP finds only some of the logical errors, and about a third of the mistakes come from the others.
+Those are estimated from how often any is found, in this shot and in others like it.
 """
 
 from __future__ import annotations
@@ -32,7 +32,8 @@ def doubts_of(
     costs = search.reference.costs
     if not len(gaps):
         return gaps
-    if (abs(costs[costs < NEVER]) < TIE).all():  # Pure erasure, whose rivals are all known.
+    # This is pure erasure, whose logical errors are all known.
+    if (abs(costs[costs < NEVER]) < TIE).all():
         return np.where(np.isfinite(gaps), 0.5, 0)
     from_rivals = np.maximum(
         special.expit(-tuning.GAP_SLOPE * gaps / power), tuning.LEAST_NEAR_A_LOGICAL ** (1 / power)
@@ -53,7 +54,7 @@ def doubts_of(
 
 
 def summed_doubts(sums: list[Sum], observables: int) -> np.ndarray:
-    """With the regions taken as independent."""
+    """Return each observable's failure probability from the sums, taken as independent."""
     bias = np.ones(observables)
     for each in sums:
         bias[each.observables] *= 1 - 2 * np.minimum(each.doubts, 0.5)
@@ -61,7 +62,7 @@ def summed_doubts(sums: list[Sum], observables: int) -> np.ndarray:
 
 
 def _unsettled_shares(search: Search) -> np.ndarray:
-    """Of each observable's errors."""
+    """Return the share of each observable's errors around which BP has not converged."""
     table = search.table
     count = len(search.flips)
     if not search.is_unsettled.any():

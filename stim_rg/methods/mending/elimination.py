@@ -1,9 +1,10 @@
-"""Explaining a ghost by Gaussian elimination, in a cluster that grows around it.
+"""Explaining a residual detection event by Gaussian elimination, in a cluster grown around it.
 
 As in BP-LSD (arXiv:2406.18655), the cluster takes the likeliest error beside it, until its errors
-can make its ghosts. That is exact for erasure, and a cluster that cannot grow proves the shot
+can explain its events. That is exact for erasure, and a cluster that cannot grow proves the shot
 impossible. Each error that is a sum of earlier ones closes a cycle. As in OSD's combination sweep,
-those that lower the cost are applied, and those that change the class are rivals.
+the cycles that lower the cost are applied. Those that change the class are recorded as logical
+errors.
 """
 
 from __future__ import annotations
@@ -41,20 +42,23 @@ _DRIFT = 0.25
 
 @bundle
 class Cluster(NamedTuple):
-    """Its *rows* are targets. A pivot is an error, and has taken over one row."""
+    """The state of an elimination.
+
+    Each *row* is a target, and a *pivot* error takes over one row.
+    """
 
     transform: np.ndarray
-    """[word, row]: the row's target as a sum of pivots, and of rows that are none."""
+    """Column r expresses the target of row r as a sum of pivots, and of rows that have none."""
     vectors: np.ndarray
-    """[kind, word]: the rows that are pivots, and in the same terms the ghosts and one error."""
+    """These bit vectors mark the rows with pivots, and express the events and the current error."""
     pivots: np.ndarray
-    """The error of each row."""
+    """Each row has its pivot error here."""
     targets: np.ndarray
     rows: np.ndarray
-    """For each target, its row if that has it."""
+    """Each target has its row here, which is valid only if that row names the target."""
     spare: np.ndarray
     errors: np.ndarray
-    """All that have been offered."""
+    """These are all errors that have been offered to the cluster."""
     is_offered: np.ndarray
     heap: np.ndarray
     counts: np.ndarray
@@ -78,11 +82,11 @@ class Cluster(NamedTuple):
 
 
 class Impossible(Exception):
-    """No errors explain the shot."""
+    """No set of the model's errors explains the shot."""
 
 
 class Eliminator:
-    """One thread's memory."""
+    """One thread's memory for elimination."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
@@ -90,12 +94,12 @@ class Eliminator:
         self.rivals = Rivals.allocate(table)
 
     def try_to_clear(self, reference: Reference, lengths: np.ndarray, seeds: np.ndarray) -> int:
-        """Make these targets even, in clusters of the usual room. Returns the outcome."""
+        """Make these targets even within clusters of the usual size, and return the outcome."""
         seeds = seeds.astype(np.int32)
         return eliminate_all(self.table, reference, lengths, seeds, self.cluster, self.rivals)
 
     def clear(self, reference: Reference, lengths: np.ndarray, seeds: np.ndarray) -> None:
-        """With as much room as that turns out to need. Raises `Impossible`."""
+        """Make these targets even, in clusters as large as needed, or raise `Impossible`."""
         cluster = self.cluster
         seeds = seeds.astype(np.int32)
         while True:
@@ -118,7 +122,7 @@ def eliminate_all(
     cluster: Cluster,
     rivals: Rivals,
 ) -> int:
-    """Make each of the `seeds` even in turn, until one cannot be."""
+    """Make each of the `seeds` even in turn, and stop at the first one for which that fails."""
     for seed in seeds:
         if reference.is_odd[seed]:
             outcome = eliminate(table, reference, lengths, seed, cluster, rivals)
@@ -174,9 +178,9 @@ def try_all_cycles(
     cluster: Cluster,
     rivals: Rivals,
 ) -> None:
-    """Of the `errors`, which must be all that are possible, as far as each cluster has room.
+    """Try the cycles among the `errors`, in clusters that are as large as the memory allows.
 
-    `is_waiting` marks them, and is used up.
+    No other errors may be possible. `is_waiting` must mark them, and is cleared.
     """
     counts = cluster.counts[0]
     for first in errors:
@@ -253,7 +257,7 @@ def _add_row(
         vectors[_LEFT, word] |= bit
         is_observable = target >= table.detector_count
         if row >= _LARGE_CLUSTER or (row and is_observable):
-            vectors[_PIVOTS, word] |= bit  # It may stay odd.
+            vectors[_PIVOTS, word] |= bit  # This target may stay odd.
     # An observable's errors lie all over the model, and must not draw the cluster there.
     if target < table.detector_count:
         for k in range(table.incident_starts[target], table.incident_starts[target + 1]):
@@ -275,7 +279,7 @@ def _offer(
 
 @inlined
 def _offer_next(table: Table, reference: Reference, lengths: np.ndarray, cluster: Cluster) -> bool:
-    """The likeliest new error of the seed, if there is one."""
+    """Offer the likeliest new error of the seed, and return whether there is one."""
     seed = cluster.targets[0]
     best = -1
     for error in table.incident[table.incident_starts[seed] : table.incident_starts[seed + 1]]:
@@ -310,7 +314,7 @@ def _express(table: Table, ends: np.ndarray, error: int, cluster: Cluster) -> No
 
 @inlined
 def _first_free(cluster: Cluster, kind: int) -> int:
-    """The vector's first row that is no pivot, or -1."""
+    """Return the vector's first row that has no pivot, or -1."""
     for word in range(_words(cluster)):
         free = cluster.vectors[kind, word] & ~cluster.vectors[_PIVOTS, word]
         if free:
@@ -320,7 +324,7 @@ def _first_free(cluster: Cluster, kind: int) -> int:
 
 @inlined
 def _pivot(cluster: Cluster, row: int, error: int) -> None:
-    """The row was the error plus the other rows of its sum. Put that in wherever it stands."""
+    """Make the error the pivot of this row, and substitute it wherever the row appears."""
     vectors = cluster.vectors
     holders = entries(cluster.spare)
     count = 0
@@ -375,7 +379,7 @@ def closed_cycle(table: Table, ends: np.ndarray, closing: int, cluster: Cluster)
 def _try_cycles(
     table: Table, reference: Reference, ends: np.ndarray, cluster: Cluster, rivals: Rivals
 ) -> bool:
-    """Returns whether any has lowered the cost."""
+    """Apply the cluster's cycles that lower the cost, and return whether there were any."""
     has_gained = False
     for closing in cluster.errors[: cluster.counts[0].errors]:
         cycle = cluster.spare[: closed_cycle(table, ends, closing, cluster)]

@@ -1,4 +1,4 @@
-"""What damped BP has found for a block of shots, as one shot's mending reads it."""
+"""The results of damped BP on a block of shots, in the form in which BP synthesis reads them."""
 
 from __future__ import annotations
 
@@ -15,26 +15,26 @@ from stim_rg.runtime.forks import lazy
 from stim_rg.runtime.workspace import Workspace
 
 _RUN = 256
-"""So many rows of lanes stay in the first cache, while each lane takes its values."""
+"""So many rows of lanes stay in the CPU's first-level cache while each lane takes its values."""
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """It holds until the workspace's next block."""
+    """BP's results for one shot, which are valid until the workspace takes its next block."""
 
     plan: MendingPlan
     fired: np.ndarray
     costs: np.ndarray
     beliefs: np.ndarray
-    """Both as in a reference, for each part."""
+    """These two have an entry for each error component, as in a `Reference`."""
     state: np.ndarray
-    """The shot's lane of BP's."""
+    """This is the shot's lane of BP's state."""
     excluded: np.ndarray
-    """The mechanisms that have probability zero in this shot."""
+    """These mechanisms have probability zero in this shot."""
 
     @lazy
     def weights(self) -> np.ndarray:
-        """The mechanisms' distinct log odds."""
+        """The distinct log odds that the mechanisms have in this shot."""
         return self.state[self.plan.first_weight :].copy()
 
     @lazy
@@ -45,7 +45,7 @@ class Evidence:
 
     @lazy
     def whole_lengths(self) -> np.ndarray:
-        """For elimination: how unlikely BP finds each mechanism."""
+        """How unlikely BP finds each mechanism, which orders them for elimination."""
         supports = np.append(self.state[: len(self.costs)], np.float32(0))
         parts_of = self.plan.bp.sides.parts_of
         beliefs = self.weights[self.plan.weight_rows] + supports[parts_of].sum(axis=1)
@@ -55,7 +55,7 @@ class Evidence:
 def gather_evidence(
     plan: MendingPlan, charges: np.ndarray, lanes: Sequence[int], work: Workspace
 ) -> list[Evidence]:
-    """Run BP on a block, and return the evidence of these `lanes`, which are in order."""
+    """Run BP on a block, and return the evidence of these `lanes`, which must be in order."""
     bp = plan.bp
     count = len(plan.parts.splits)
     state = bp.propagate(charges, work)
@@ -80,7 +80,7 @@ def gather_evidence(
 def unpack_lanes(
     priors: np.ndarray, supports: np.ndarray, costs: np.ndarray, beliefs: np.ndarray
 ) -> None:
-    """From BP's planes [part, lane] to [lane, part]."""
+    """Transpose BP's planes [component, lane] into costs and beliefs [lane, component]."""
     for first in range(0, len(priors), _RUN):
         for lane in range(min(len(costs), LANES)):
             for part in range(first, min(first + _RUN, len(priors))):

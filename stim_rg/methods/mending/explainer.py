@@ -1,7 +1,7 @@
-"""A good explanation of each of many shots, in any class.
+"""A good correction for each of many shots, in any class.
 
-A hard shot is mended. An easy one needs only a kernel, where mending's calls would be most of the
-work.
+A hard shot gets BP synthesis. An easy one needs only one kernel, since the Python calls of
+synthesis would be most of its time.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ _HARD = -1
 
 
 class Explainer:
-    """For one thread. Each mechanism must have a detector."""
+    """Finds corrections in one thread, for a model in which every mechanism flips a detector."""
 
     def __init__(self, mechanisms: Mechanisms) -> None:
         sides = split_into_sides(mechanisms)
@@ -44,12 +44,13 @@ class Explainer:
         self._ghosts = np.zeros(len(self._reference.is_odd), np.int32)
         self._faults = np.zeros((LANES, len(sides.parts)), np.int32)
         self._alone = np.full(len(sides.parts), _HARD, np.int32)
-        """The mechanism that is just each part, if there is one."""
+        """Each error component has the mechanism here that consists of it alone, if there is one.
+        """
         is_alone = (sides.parts_of < 0).any(axis=1)
         self._alone[sides.parts_of[is_alone].max(axis=1)] = np.flatnonzero(is_alone)
 
     def explain(self, packed: np.ndarray) -> list[np.ndarray | None]:
-        """For each bit-packed shot its mechanisms, or None if it is impossible."""
+        """Return the mechanisms of each bit-packed shot's correction, or None if it is impossible."""
         distinct, which = _distinct_rows(packed)
         never_fire = np.packbits(~self._plan.is_used, bitorder="little")
         rows = np.flatnonzero(~(distinct & never_fire).any(axis=1))
@@ -101,7 +102,7 @@ def complete_guesses(
     faults: np.ndarray,
     sizes: np.ndarray,
 ) -> None:
-    """For each easy lane, the mechanisms of BP's hard decision once its ghosts are eliminated."""
+    """For each easy lane, complete BP's hard decision by elimination, and list its mechanisms."""
     parts = len(alone)
     for lane in range(len(sizes)):
         for detector in range(table.detector_count):

@@ -1,8 +1,8 @@
-"""Min-sum BP on a zone, where the lanes hold 16 variants of one shot.
+"""Min-sum BP on a zone, in which the lanes hold 16 variants of one shot.
 
 As in Relay-BP (arXiv:2506.01779), each error has a random memory of its own posterior, and a *leg*
 of a few sweeps starts from the posteriors of the last one. Each lane also has its own jitter on the
-costs, and most lanes are damped. No lane need ever converge as a whole.
+costs, and most lanes are damped. No lane needs to converge as a whole.
 """
 
 from __future__ import annotations
@@ -26,9 +26,9 @@ DAMPINGS = np.append(
     np.linspace(tuning.STRONGEST_DAMPING, 1, tuning.DAMPED_RUNS, endpoint=False),
     np.ones(LANES - tuning.DAMPED_RUNS),
 )
-"""The factor on each lane's messages."""
+"""Each lane's messages are multiplied by its entry."""
 DRAWS = 128
-"""Random rows of each kind, which stay in the first cache."""
+"""There are so many random rows of each kind, which is few enough for the first-level cache."""
 _SCATTER = 0x2545F4914F6CDD1D
 _VOTE_POWER = 0.5
 """Each run is too sure, so its odds count with this power in the consensus."""
@@ -39,16 +39,18 @@ _SUREST_MESSAGE = 30.0
 @bundle
 class Guesses(NamedTuple):
     posteriors: np.ndarray
-    """For each error of the table."""
+    """This has a row for each error of the table."""
     priors: np.ndarray
-    """For each error of the zone."""
+    """This has a row for each error of the zone."""
     messages: np.ndarray
     draws: np.ndarray
-    """Rows of memories, as many of jitters, and one of dampings."""
+    """This has random rows of memories, as many of jitters, and one row of dampings."""
     picks: np.ndarray
-    """[error of the zone, memory or jitter]: its row of `draws` in this leg."""
+    """Each error of the zone has the rows of `draws` here that are its memory and jitter in this
+    leg.
+    """
     is_started: np.ndarray
-    """Whether an error's posteriors are of this shot."""
+    """Whether each error's posteriors belong to the current shot."""
 
     @staticmethod
     def allocate(table: Table) -> Guesses:
@@ -72,7 +74,7 @@ class Guesses(NamedTuple):
 
 @inlined
 def start_leg(reference: Reference, zone: Zone, leg: int, guesses: Guesses) -> None:
-    """Draw anew, and forget the messages."""
+    """Draw new memories and jitters, and forget the messages."""
     picks = entries(guesses.picks)
     is_started = entries(guesses.is_started)
     for place in range(zone.counts[0].errors):
@@ -144,13 +146,13 @@ def _damping(draws: Memory, sign: Lanes) -> Lanes:
 
 @traced(Mask)
 def guessed(posteriors: Memory, error: Index) -> Mask:
-    """The lanes in which the error happened."""
+    """Return the lanes whose hard decision contains the error."""
     return posteriors[error] > 0
 
 
 @traced(float)
 def consensus(posteriors: Memory, error: Index) -> Lanes:
-    """The lanes' mean probability that the error happened."""
+    """Return the lanes' mean probability that the error happened."""
     against = (
         (posteriors[error] * -_VOTE_POWER).at_least(-_SUREST_MESSAGE).at_most(_SUREST_MESSAGE).exp()
     )

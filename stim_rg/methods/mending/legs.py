@@ -1,7 +1,8 @@
-"""Legs of guessing and mending, each on what the last one has left in doubt.
+"""The legs of BP synthesis, each of which works where the last one left the correction uncertain.
 
-After a leg's sweeps, each lane's hard decision is a guess. So is their consensus, once elimination
-has explained its ghosts. That one explains the whole zone, which on a long chain no lane may do.
+After a leg's sweeps, each lane's hard decision is a guess. Their consensus is another, once
+elimination has explained its residual events. It explains the whole zone, which on a long chain no
+single lane may do.
 """
 
 from __future__ import annotations
@@ -39,14 +40,14 @@ _TWO_RESIDUALS = 2.2 * tuning.GHOST_COST
 @bundle
 class Disputes(NamedTuple):
     errors: np.ndarray
-    """Those in which some lane differs from the reference."""
+    """These are the errors in which some lane differs from the correction."""
     lanes: np.ndarray
-    """The lanes in which each happened."""
+    """Each of those errors has the lanes here that contain it."""
     is_on: np.ndarray
     is_odd: np.ndarray
-    """Both as in a reference, for the consensus."""
+    """These two describe the consensus, as they do a `Reference`."""
     lengths: np.ndarray
-    """For elimination: the log odds with which the lanes last agreed on each error."""
+    """Elimination orders the errors by these log odds, with which the lanes last agreed on them."""
 
     @staticmethod
     def allocate(table: Table) -> Disputes:
@@ -73,10 +74,10 @@ def run_legs(
     cluster: Cluster,
     rivals: Rivals,
 ) -> int:
-    """Mend the reference around the `seeds`, which are detectors.
+    """Improve the correction around the `seeds`, which are detectors.
 
-    Returns the number of legs, or -1 if the shot has proved impossible. Afterwards `pieces.due` is
-    at least that number where the last leg has left a doubt.
+    Return the number of legs, or -1 if the shot has proved impossible. Afterwards, `pieces.due` is
+    at least that number at the detectors where BP has not converged.
     """
     mode = flush_denormals()
     count = len(seeds)
@@ -170,7 +171,7 @@ def _list_unequal(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> int
 def _doubt_the_unconfirmed(
     table: Table, reference: Reference, zone: Zone, guesses: Guesses, due: np.ndarray, leg: int
 ) -> None:
-    """Elimination explains any ghost. Where hardly a lane shares its errors, it may be far off."""
+    """Revisit the faults that hardly any lane contains, since elimination may have gone far astray."""
     for error in zone.errors[: zone.counts[0].errors]:
         if (
             reference.is_on[error]
@@ -182,7 +183,7 @@ def _doubt_the_unconfirmed(
 
 @inlined
 def _list_due(reference: Reference, zone: Zone, due: np.ndarray, leg: int) -> int:
-    """Make this leg's seeds the first of the zone's detectors, and count them."""
+    """Put the next leg's seeds at the start of the zone's detectors, and count them."""
     for detector in zone.detectors[: zone.counts[0].detectors]:
         if entries(reference.is_odd)[detector]:
             due[detector] = max(due[detector], leg)

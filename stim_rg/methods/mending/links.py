@@ -1,4 +1,4 @@
-"""How a model's parts make its whole errors."""
+"""How a model's error components combine into whole errors."""
 
 from __future__ import annotations
 
@@ -17,16 +17,16 @@ NONE = -1
 
 @bundle
 class Links(NamedTuple):
-    """For each part, its whole errors. Any without another part comes first."""
+    """The whole errors of each error component. One without a second component comes first."""
 
     starts: np.ndarray
     others: np.ndarray
-    """Each error's part on the other side, or `NONE`."""
+    """Each error has its component in the other basis here, or `NONE`."""
     errors: np.ndarray
     rows: np.ndarray
-    """Of its log odds, among the shot's distinct *weights*."""
+    """Each error has the row of its log odds here, among the shot's distinct weights."""
     second_side: int
-    """The first part of that side."""
+    """This is the number of the first component of the second basis."""
 
     @staticmethod
     def of(sides: Sides, rows: np.ndarray) -> Links:
@@ -45,7 +45,7 @@ class Links(NamedTuple):
 
 @inlined
 def support_of(parts: Reference, part: int) -> np.float32:
-    """What BP says that the part's detectors add to the log odds of each of its errors."""
+    """Return what BP finds that a component's detectors add to the log odds of its errors."""
     cost = entries(parts.costs)[part]
     return entries(parts.beliefs)[part] + cost if cost < NEVER else np.float32(-NEVER)
 
@@ -54,9 +54,10 @@ def support_of(parts: Reference, part: int) -> np.float32:
 def join_parts(
     links: Links, parts: Reference, is_left: np.ndarray, table: Table, wholes: Reference
 ) -> None:
-    """Toggle errors in `wholes` for the parts that happened, joining two where that is likelier.
+    """Turn a correction of components into whole errors, and join two wherever that is likelier.
 
-    `is_left` starts as `parts.is_on`. A part that no error can make in this way leaves ghosts.
+    `is_left` must start as `parts.is_on`. A component that no error can supply leaves residual
+    events.
     """
     for part in range(len(is_left)):
         if not is_left[part]:

@@ -1,7 +1,7 @@
-"""Mending: where a guess differs from the reference, each connected piece is judged on its own.
+"""The synthesis step, which judges each connected difference between two corrections on its own.
 
 Google's Libra (arXiv:2408.12135) joins matchings in this way. Here it needs no graph, and the guess
-need not explain the shot, since a ghost has a cost like any error.
+need not explain the shot, since a residual detection event has a cost like any error.
 """
 
 from __future__ import annotations
@@ -20,17 +20,17 @@ from stim_rg.tuning import mending as tuning
 @bundle
 class Pieces(NamedTuple):
     differing: np.ndarray
-    """The errors in which a guess differs."""
+    """These are the errors in which a guess differs from the correction."""
     piece: np.ndarray
-    """The errors of one piece."""
+    """These are the errors of one connected difference."""
     heads: np.ndarray
-    """For each detector, its first link, or -1 between guesses."""
+    """Each detector has its first link here, or -1 between guesses."""
     links: np.ndarray
-    """Rows (error, next link of the detector)."""
+    """Each row has an error, and the next link of the same detector."""
     is_waiting: np.ndarray
-    """For each error, whether it differs and is in no piece yet."""
+    """Whether each error differs, and has not yet been put into a connected difference."""
     due: np.ndarray
-    """For each detector, the last leg that is to start from it."""
+    """Each detector has the number of the last leg here that is to start from it."""
 
     @staticmethod
     def allocate(table: Table) -> Pieces:
@@ -46,15 +46,15 @@ class Pieces(NamedTuple):
 
 
 class Revisits(NamedTuple):
-    """The last leg that is to start from the detectors of each kind of piece. 0 is none."""
+    """For each kind of difference, the last leg that is to start from its detectors, or 0 for none."""
 
     if_better: int
     if_rival: int
     if_large: int
     large: int
-    """The fewest errors of a large piece."""
+    """A large difference has at least so many errors."""
     close: float
-    """The most that a large piece may add to the cost, and still count."""
+    """A large difference counts only if it adds less than this to the cost."""
 
 
 @kernel
@@ -66,7 +66,7 @@ def mend_by_guess(
     pieces: Pieces,
     rivals: Rivals,
 ) -> None:
-    """Apply each piece of the first `count` of `pieces.differing` that lowers the cost."""
+    """Apply each connected set among the first `count` of `pieces.differing` that lowers the cost."""
     starts = entries(table.starts)
     splits = entries(table.splits)
     targets = entries(table.targets)
@@ -107,7 +107,10 @@ def mend_by_guess(
 def _collect_piece(
     table: Table, reference: Reference, first: int, pieces: Pieces
 ) -> tuple[int, float, int, bool]:
-    """Its size, what it adds to the cost, its observables' print, and if it flips no detector."""
+    """Collect the connected difference that contains an error.
+
+    Return its size, its cost, the fingerprint of its observables, and whether it flips no detector.
+    """
     starts = entries(table.starts)
     splits = entries(table.splits)
     targets = entries(table.targets)

@@ -1,4 +1,4 @@
-"""The tables that mending needs of a model."""
+"""The tables that BP synthesis needs for a model."""
 
 from __future__ import annotations
 
@@ -16,7 +16,10 @@ from stim_rg.runtime.forks import lazy
 
 class MendingPlan:
     def __init__(self, bp: DampedBP, is_observed: np.ndarray) -> None:
-        """`is_observed` has the parts that a prediction must explain."""
+        """Build the tables.
+
+        `is_observed` marks the error components that a prediction depends on.
+        """
         self.bp = bp
         parts = bp.sides.parts
         self.observables = bp.mechanisms.flipped_observables()
@@ -24,25 +27,27 @@ class MendingPlan:
         self.is_observed_part = is_observed
         self.is_observed = flipped_detectors(parts.detectors[is_observed])
         self.is_used = flipped_detectors(parts.detectors)
-        """Both are for each detector."""
+        """These two have an entry for each detector."""
         self.first_weight = int(bp.log_rows.min())
-        """The row of BP's state from which on it holds the mechanisms' distinct log odds."""
+        """From this row on, BP's state holds the distinct log odds of the mechanisms."""
         self.weight_rows = bp.log_rows - self.first_weight
         self.links = Links.of(bp.sides, self.weight_rows)
 
     @property
     def bytes(self) -> int:
-        """Of a thread's memory, which is mostly rows of lanes: BP's, and the guesses'."""
+        """The size of one thread's memory, which is mostly the lanes of damped BP and of the
+        guesses.
+        """
         return 4 * LANES * (self.bp.rows + 4 * len(self.parts.splits) + len(self.parts.targets))
 
     def parts_without(self, excluded: np.ndarray) -> np.ndarray:
-        """The parts that no other mechanisms have."""
+        """Return the error components that only the `excluded` mechanisms have."""
         parts = self.bp.sides.parts_of[excluded]
         counts = np.diff(self.links.starts)
         return np.flatnonzero(np.bincount(parts[parts >= 0], minlength=len(counts)) == counts)
 
     def allocate_lanes(self) -> np.ndarray:
-        """[costs or beliefs, lane, part]"""
+        """Allocate memory for the costs and the beliefs, each as [lane, component]."""
         return np.zeros((2, LANES, len(self.parts.splits)), np.float32)
 
     @lazy

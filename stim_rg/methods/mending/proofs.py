@@ -1,7 +1,7 @@
-"""When an explanation by the observed parts proves that a shot and its class are possible.
+"""Whether a correction in the observed basis proves that a shot and its class are possible.
 
-That needs no elimination of the whole model. It is so if errors can make each part without the
-parts that it is linked to, and can flip each other detector on its own.
+It does if errors can make each component without the components that it is linked to, and can flip
+each other detector on its own. No elimination of the whole model is then needed.
 """
 
 from __future__ import annotations
@@ -16,10 +16,10 @@ from stim_rg.model.sets import components
 
 
 def observed_parts_suffice(plan: MendingPlan, is_possible: np.ndarray) -> bool:
-    """Given only the mechanisms that are possible. False if there is no local proof."""
+    """Return whether that can be proved locally, using only the mechanisms that are possible."""
     sides = plan.bp.sides
     count = len(sides.parts)
-    # A mechanism with one part links that to the last node.
+    # A mechanism with one component links it to the last node.
     label = components(sides.parts_of[is_possible] % (count + 1), count + 1)
     labels, firsts = np.unique(label, return_index=True)
     if not _can_make(plan, firsts[labels != label[count]], is_possible):

@@ -1,4 +1,4 @@
-"""Which shots a beam search over the whole model can take. Mending takes the others."""
+"""Which shots a beam search over the whole model can take. BP synthesis takes the others."""
 
 from __future__ import annotations
 
@@ -24,7 +24,8 @@ class Reach:
         self._steady_faults = steady @ shares
         self._varied_shares = shares[bp.varied]
         self.open_faults = float((bp.mechanisms.probability @ shares).max(initial=0))
-        """In the worst piece, with stand-ins for the probabilities that vary."""
+        """So many faults cross a cut of the widest connected component, with typical probabilities.
+        """
 
         is_certain = steady > 0
         if varying:
@@ -45,14 +46,16 @@ class Reach:
         return (faults <= tuning.MOST_OPEN_FAULTS).all(axis=1) & ~self.needs_proof(batch, shots)
 
     def needs_proof(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        """Whether the observed parts might explain a shot, or give a class, that errors cannot."""
+        """Return whether the observed basis alone might accept an impossible shot or class, by
+        shot.
+        """
         if self._always_suffices or not self._suffices or batch.chances is None:
             return np.full(len(shots), not self._suffices)
         return (batch.chances[shots][:, self._columns] == 0).any(axis=1)
 
 
 def _shares_of_cuts(bp: DampedBP, is_observed: np.ndarray) -> sparse.csr_array:
-    """[mechanism, piece]: the share of the piece's cuts that the mechanism's part there crosses."""
+    """Return the share of a connected component's cuts that a mechanism crosses, for each pair."""
     parts = bp.sides.parts
     parts_of = bp.sides.parts_of
     piece = pieces_of(parts.detectors)

@@ -1,4 +1,4 @@
-"""A table of errors, and the one explanation of a shot that is kept and mended."""
+"""A table of errors, and the one correction that BP synthesis keeps for a shot."""
 
 from __future__ import annotations
 
@@ -12,27 +12,30 @@ from stim_rg.compiler.jit import entries, inlined, kernel
 from stim_rg.model.sets import fingerprints
 
 NEVER = 1e9
-"""The cost of an error that has probability zero in this shot."""
+"""An error that has probability zero in this shot has this cost."""
 LEAST_GAIN = 1e-3
-"""Above rounding, so that a tie cannot be toggled for ever."""
+"""A change must gain more than this, so that rounding cannot toggle a tie for ever."""
 TIE = 0.01
-"""An error that costs less, as an erased qubit's does, is as likely to happen as not."""
+"""An error that costs less than this, as an erased qubit's does, is as likely to happen as not."""
 EVEN_ODDS = float(np.log(0.5))
 
 
 @bundle
 class Table(NamedTuple):
-    """An error's targets are its detectors, and then its observables, numbered after those."""
+    """Errors with their *targets*, which are their detectors and then their observables.
+
+    The observables are numbered after the detectors.
+    """
 
     starts: np.ndarray
     splits: np.ndarray
-    """Where each error's observables start."""
+    """Each error's observables start at this place of `targets`."""
     targets: np.ndarray
     incident_starts: np.ndarray
     incident: np.ndarray
-    """The errors of each target."""
+    """This lists the errors of each target."""
     prints: np.ndarray
-    """A random word for each error's observables. The words add as the classes do."""
+    """Each error has a fingerprint of its observables here. Fingerprints add as the classes do."""
     detector_count: int
 
     @staticmethod
@@ -46,11 +49,11 @@ class Table(NamedTuple):
         return Table._make([*narrow, fingerprints(observables), detectors.shape[1]])
 
     def detectors_of(self, errors: np.ndarray) -> np.ndarray:
-        """One that several of the errors have comes several times."""
+        """Return the detectors of these errors, with repeats."""
         return self.targets[_ranges(self.starts[errors], self.splits[errors])]
 
     def observables_of(self, errors: np.ndarray) -> np.ndarray:
-        """One that several of the errors have comes several times."""
+        """Return the observables of these errors, with repeats."""
         places = _ranges(self.splits[errors], self.starts[errors + 1])
         return self.targets[places] - self.detector_count
 
@@ -63,13 +66,13 @@ def _ranges(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
 @bundle
 class Reference(NamedTuple):
     is_on: np.ndarray
-    """For each error, whether it happened."""
+    """Whether the correction contains each error."""
     is_odd: np.ndarray
-    """For each detector whether it is a ghost, and for each observable whether it is flipped."""
+    """Whether each detector has a residual event, and then whether each observable is flipped."""
     costs: np.ndarray
-    """Minus the log odds of each error, before its detectors are heard."""
+    """An error's cost is minus its log odds, before its own detectors are taken into account."""
     beliefs: np.ndarray
-    """The log of the probability that BP gives it."""
+    """An error's belief is the log of the probability that BP gives it."""
 
     @staticmethod
     def allocate(table: Table) -> Reference:
@@ -105,9 +108,9 @@ def toggle_all(table: Table, reference: Reference, errors: np.ndarray) -> None:
 
 @kernel
 def start_reference(table: Table, reference: Reference, unsure: float, is_due: np.ndarray) -> None:
-    """Explain what BP's hard decision does of `is_odd`.
+    """Start the correction from BP's hard decision, given the syndrome in `is_odd`.
 
-    Mark the targets of each error whose log probability of being wrong is over `unsure`.
+    Mark the targets of each error whose log probability of being wrong is above `unsure`.
     """
     starts = entries(table.starts)
     targets = entries(table.targets)

@@ -1,4 +1,4 @@
-"""The region of a rival: the detectors nearest to it, on both sides."""
+"""The region of a logical error, which consists of the detectors nearest to it in both bases."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _REGION_STEP = 1.0
 class Spread(NamedTuple):
     part_marks: np.ndarray
     detector_marks: np.ndarray
-    """The number of the last region that reached each."""
+    """Each component and each detector has the number of the last region here that reached it."""
     heap: np.ndarray
     counts: np.ndarray
 
@@ -49,9 +49,9 @@ def grow_region(
     spread: Spread,
     region: np.ndarray,
 ) -> int:
-    """Fill the `region` by Dijkstra's method from the `seeds`, which are parts. Returns its size.
+    """Fill the `region` by Dijkstra's method from the error components in `seeds`. Return its size.
 
-    A step is as long as BP finds its error unlikely, and none is under the `least` belief.
+    A step is as long as BP finds its error unlikely, and uses no error below the `least` belief.
     """
     counts = spread.counts[0]
     size = 0

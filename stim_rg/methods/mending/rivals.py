@@ -1,7 +1,7 @@
-"""Rivals: sets of errors that flip no detector, but change the class.
+"""The logical errors that BP synthesis has found in one shot.
 
-A rival's *gap* is what it would add to the reference's cost. Of those that change the class in the
-same way and share a detector, the closest is kept.
+A logical error's *gap* is what it would add to the cost of the correction. Of those that change the
+class in the same way and share a detector, only the one with the smallest gap is kept.
 """
 
 from __future__ import annotations
@@ -28,11 +28,14 @@ WIDEST_GAP = 16.0
 class Rivals(NamedTuple):
     found: np.ndarray
     errors: np.ndarray
-    """Each one's, from its `first` to its `end`."""
+    """Each logical error has its errors here, from its `first` to its `end`."""
     slots: np.ndarray
-    """From a hash of a class and a detector to a rival. A collision only lets a twin in."""
+    """This hash table leads from a class and a detector to a logical error.
+
+    Collisions are harmless.
+    """
     counts: np.ndarray
-    """A slot holds a rival's place plus `before`, the number of rivals in earlier shots."""
+    """A slot holds a logical error's place plus `before`, which counts those of earlier shots."""
 
     @staticmethod
     def allocate(table: Table) -> Rivals:
@@ -56,7 +59,9 @@ class Rivals(NamedTuple):
 def note_rival(
     table: Table, reference: Reference, errors: np.ndarray, print_: int, rivals: Rivals
 ) -> None:
-    """`print_` is that of the `errors`' observables."""
+    """Record a logical error, given the fingerprint of its observables, unless a better one is
+    known.
+    """
     counts = rivals.counts[0]
     gap = _gap(reference, errors)
     if gap > WIDEST_GAP or counts.errors + len(errors) > len(rivals.errors):
@@ -89,7 +94,7 @@ def note_rival(
 
 @kernel
 def measure_gaps(reference: Reference, rivals: Rivals) -> int:
-    """Set each rival's gap to the reference as it is now, and count them."""
+    """Set each logical error's gap against the current correction, and return their number."""
     for place in range(rivals.counts[0].rivals):
         rival = rivals.found[place]
         rival.gap = _gap(reference, rivals.errors[rival.first : rival.end])
@@ -98,7 +103,10 @@ def measure_gaps(reference: Reference, rivals: Rivals) -> int:
 
 @kernel
 def lower_gaps(table: Table, rivals: Rivals, is_flipped: np.ndarray, gaps: np.ndarray) -> None:
-    """Lower each observable's entry to the size of its closest rival's gap. `is_flipped` is 0."""
+    """Lower each observable's entry of `gaps` to the smallest absolute gap that flips it.
+
+    `is_flipped` is scratch space, which must be zero.
+    """
     for rival in rivals.found[: rivals.counts[0].rivals]:
         for is_reading in False, True:
             for error in rivals.errors[rival.first : rival.end]:

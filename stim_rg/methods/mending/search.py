@@ -1,4 +1,4 @@
-"""The search for a light explanation of one shot."""
+"""The search for a light correction of one shot."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _UNTRIED_LENGTH = 10.0
 
 
 class Search:
-    """One thread's memory, and its steps."""
+    """One thread's memory for the search, and the steps that work on it."""
 
     def __init__(self, table: Table) -> None:
         self.table = table
@@ -40,7 +40,7 @@ class Search:
         self._pieces = Pieces.allocate(table)
         self._is_due = np.zeros(len(self.reference.is_odd), np.uint8)
         self.is_unsettled = np.zeros(table.detector_count, bool)
-        """The detectors at which the legs ran out."""
+        """These are the detectors at which BP had not converged when the legs ran out."""
 
     @property
     def ghosts(self) -> np.ndarray:
@@ -55,7 +55,7 @@ class Search:
         return self._disputes.lengths
 
     def start(self, evidence: Evidence, unsure: float) -> None:
-        """From BP's hard decision."""
+        """Start a new shot from BP's hard decision."""
         self.reference = self.reference._replace(costs=evidence.costs, beliefs=evidence.beliefs)
         self.ghosts[:] = evidence.fired
         self.flips[:] = False
@@ -68,7 +68,9 @@ class Search:
         np.maximum(-evidence.beliefs, _UNTRIED_LENGTH, out=self.lengths)
 
     def consider(self, errors: np.ndarray) -> None:
-        """Mend the reference by a guess from elsewhere, which explains the observed detectors."""
+        """Improve the correction with a guess from elsewhere, which explains the observed
+        detectors.
+        """
         is_different = self.reference.is_on.copy()
         is_different[errors] ^= 1
         differing = np.flatnonzero(is_different)
@@ -79,7 +81,7 @@ class Search:
         )
 
     def mend(self, is_wanted: np.ndarray, legs: Legs) -> int:
-        """Run legs from those of the wanted detectors at which BP was unsure. Count the legs."""
+        """Run legs from the wanted detectors at which BP was unsure, and return the number of legs."""
         is_due = self._is_due[: len(is_wanted)].view(bool)
         seeds = np.flatnonzero(is_due & is_wanted).astype(np.int32)
         is_due[seeds] = False
@@ -90,14 +92,18 @@ class Search:
         return count
 
     def explain(self, is_wanted: np.ndarray, legs: Legs) -> None:
-        """Leave no ghost among the wanted detectors, which must be whole pieces of the model."""
+        """Leave no residual event on the wanted detectors, which must be whole connected
+        components.
+        """
         if self.mend(is_wanted, legs) == legs.most:
             self.is_unsettled |= self._pieces.due >= legs.most
         if len(ghosts := np.flatnonzero(self.ghosts & is_wanted)):
             self.eliminator.clear(self.reference, self.lengths, ghosts)
 
     def find_ties(self) -> None:
-        """Add rivals for all classes that erased errors can reach, whatever the guesses found."""
+        """Record logical errors for all classes that erased errors can reach, whatever BP has
+        found.
+        """
         costs = self.reference.costs
         is_tie = abs(costs) < TIE
         only_ties = self.reference._replace(costs=np.where(is_tie, 0, NEVER).astype(np.float32))
@@ -106,14 +112,16 @@ class Search:
         try_all_cycles(self.table, only_ties, self.lengths, ties, is_tie, cluster, self.rivals)
 
     def closest_gaps(self) -> np.ndarray:
-        """For each observable. Infinite if no rival flips it."""
+        """Return each observable's smallest gap, which is infinite if no logical error flips it."""
         gaps = np.full(len(self.flips), np.inf)
         measure_gaps(self.reference, self.rivals)
         lower_gaps(self.table, self.rivals, np.zeros(len(gaps), bool), gaps)
         return gaps
 
     def change_class(self, flips: np.ndarray) -> None:
-        """To the one with these `flips`, by the closest rivals that can, if there are any."""
+        """Move to the class with these `flips`, by the closest logical errors that lead there, if
+        any do.
+        """
         if (self.flips == flips).all():
             return
         gaps = self.rivals.found["gap"][: measure_gaps(self.reference, self.rivals)]

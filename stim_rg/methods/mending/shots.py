@@ -1,4 +1,4 @@
-"""One shot's way through mending: to its class and doubts, or to a correction."""
+"""BP synthesis of one shot, which gives a class with its failure probabilities, or a correction."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from stim_rg.tuning.mending import FOR_NEAR_TIES, MendingEffort
 
 
 class Mender:
-    """One thread's memory. Its methods raise `Impossible` if no errors explain the shot."""
+    """One thread's BP synthesis. Its methods raise `Impossible` if no errors explain the shot."""
 
     def __init__(self, plan: MendingPlan) -> None:
         self._plan = plan
@@ -31,9 +31,9 @@ class Mender:
     def predict(
         self, evidence: Evidence, effort: MendingEffort, *, needs_proof: bool
     ) -> np.ndarray:
-        """The flips of the plan's observables.
+        """Return the predicted flips of the plan's observables.
 
-        Where parts that explain the shot may be no sum of errors, the class `needs_proof`.
+        A shot `needs_proof` if a correction of error components might not be a sum of whole errors.
         """
         plan = self._plan
         search = self._search
@@ -45,7 +45,7 @@ class Mender:
 
     @property
     def correction(self) -> np.ndarray:
-        """For each error component, whether the last shot's correction contains it."""
+        """Whether the last shot's correction contains each error component."""
         return self._search.reference.is_on
 
     def compare(self, evidence: Evidence, best: np.ndarray, competing: np.ndarray) -> Comparison:
@@ -63,13 +63,16 @@ class Mender:
         return Comparison(self._plan.observables, search.flips.copy(), doubts, is_summed)
 
     def doubts(self, flips: np.ndarray, usual_share: float | None) -> np.ndarray:
-        """Of the `flips` that were last predicted. `usual_share` is as for `doubts_of`."""
+        """Return the failure probabilities of the last predicted `flips`.
+
+        See `doubts_of` for the share.
+        """
         self._search.find_ties()
         doubts = doubts_of(self._search, self._sums, self._plan.bp.power, usual_share)
         return np.where(flips == self._search.flips, doubts, 0.5)
 
     def observables_per_rival(self) -> float:
-        """How many the last shot's closest rival flips. Without one, a guess between 1 and all."""
+        """Return how many observables the last shot's closest logical error flips, or else a guess."""
         search = self._search
         if not (count := measure_gaps(search.reference, search.rivals)):
             return max(len(search.flips), 1) ** 0.5
@@ -77,11 +80,11 @@ class Mender:
         return (np.bincount(search.table.observables_of(closest)) % 2).sum()
 
     def share_with_rivals(self) -> float:
-        """Of the observables that were last predicted."""
+        """Return the share of the last shot's observables that have a competing class."""
         return share_with_rivals(self._search)
 
     def explain(self, evidence: Evidence, effort: MendingEffort) -> np.ndarray:
-        """Mechanisms that explain the shot, in any class."""
+        """Return the mechanisms of a correction in any class."""
         self._search.start(evidence, effort.unsure)
         self._search.explain(self._plan.is_used, effort.legs)
         return np.flatnonzero(self._as_whole_errors(evidence).is_on)
@@ -89,7 +92,7 @@ class Mender:
     def correct(
         self, evidence: Evidence, effort: MendingEffort, flips: np.ndarray
     ) -> tuple[np.ndarray, bool]:
-        """Mechanisms that explain the shot, and whether they also give these `flips`."""
+        """Return the mechanisms of a correction, and whether it could be given these `flips`."""
         search = self._search
         search.start(evidence, effort.unsure)
         search.explain(self._plan.is_used, effort.legs)
@@ -103,7 +106,7 @@ class Mender:
         return np.flatnonzero(wholes.is_on), not is_wrong.any()
 
     def warm_up(self, evidence: Evidence, effort: MendingEffort) -> None:
-        """Run the kernels that a prediction and its doubts can need, given a quiet shot."""
+        """Run all kernels that a prediction can need, given a shot without detection events."""
         self.doubts(self.predict(evidence, effort, needs_proof=False), 0)
         self._search.eliminator.clear(self._search.reference, self._search.lengths, np.arange(0))
         self._region_sums.warm_up(self._search, evidence)

@@ -1,4 +1,4 @@
-"""The stage that settles any shot, in time that is linear at any width."""
+"""The stage of BP synthesis, which decodes any shot in linear time at any width."""
 
 from __future__ import annotations
 
@@ -82,8 +82,8 @@ class Mending:
         return events < FEW_EVENTS * len(self.plan.parts.detectors_of(faults))
 
     def _usual_shares(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        """Of observables with a rival, in shots like each of these."""
-        # A shot that the beam search has tried and left open is as hard as any.
+        """Return the expected share of observables that have a competing class, for each shot."""
+        # A shot that the beam search has tried and given up is as hard as any.
         shares = self._reach.takes(batch, shots).astype(float)
         if batch.chances is None and not shares.all():
             shares[:] = self._share_in_trials

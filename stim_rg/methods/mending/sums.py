@@ -1,4 +1,4 @@
-"""Sums over the regions of one shot's rivals, which may change its class, and give its doubts."""
+"""Sums over the regions of a shot's logical errors, which refine its class and its gaps."""
 
 from __future__ import annotations
 
@@ -35,9 +35,9 @@ _OTHER_BASIS_LEGS = Legs(usual=1, most=2)
 
 class Region(NamedTuple):
     detectors: np.ndarray
-    """In the order of the sum."""
+    """The detectors are in the order of the sum."""
     is_whole: bool
-    """Whether it has all that is linked to its rival."""
+    """Whether the region contains every detector that is linked to its logical error."""
 
 
 class Sum(NamedTuple):
@@ -46,11 +46,11 @@ class Sum(NamedTuple):
     doubts: np.ndarray
     headroom: float
     widest_gap: float
-    """Of the rivals that got a sum."""
+    """The logical errors with a smaller gap than this have been given a sum."""
 
 
 class RegionSums:
-    """One thread's memory, and its steps."""
+    """One thread's memory for the sums, and the steps that work on it."""
 
     def __init__(self, plan: MendingPlan) -> None:
         self._plan = plan
@@ -64,7 +64,7 @@ class RegionSums:
         self._scope = np.arange(tuning.LARGEST_REGION, dtype=np.int32)
 
     def weigh(self, search: Search, evidence: Evidence, effort: MendingEffort) -> list[Sum]:
-        """Sum around the close rivals. Returns the sums that can be trusted."""
+        """Sum around the close logical errors, and return the sums that can be trusted."""
         regions = self._regions(search, evidence, effort)
         if not regions:
             return []
@@ -81,7 +81,9 @@ class RegionSums:
         adopt(self._plan.parts, search.reference, self._terms, self._states.history, -1)
 
     def _regions(self, search: Search, evidence: Evidence, effort: MendingEffort) -> list[Region]:
-        """The closest rivals come first. One that lies inside an earlier region gets none."""
+        """Grow a region around each close logical error, unless it lies inside that of a closer
+        one.
+        """
         plan = self._plan
         rivals = search.rivals
         spread = self._spread
@@ -149,7 +151,7 @@ class RegionSums:
         return Sum(region, observables, doubts, headroom, widest_gap)
 
     def _states_for(self, observables: int) -> States:
-        """A sum takes longer the more observables its states have room for."""
+        """Return states for just so many observables, since spare ones would slow the sum."""
         width = LANES * -(-observables // LANES)
         if self._states.doubts.shape[1] != width:
             count = len(self._states.scores)

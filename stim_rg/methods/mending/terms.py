@@ -1,7 +1,7 @@
-"""The terms of the sum over a region's explanations, with the reference held outside it.
+"""The terms of the sum over a region, outside which the correction is held fixed.
 
-They are whole errors. One that has a part outside the region adds its odds, times BP's support for
-that part, to the term of its inner part.
+The terms are whole errors. One that has a component outside the region adds its odds, times BP's
+support for that component, to the term of its inner component.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from stim_rg.tuning.beam_search import MINOR_PENALTY
 
 MOST_TERMS = 8192
 MOST_TARGETS = 16 * MOST_TERMS
-"""A region with more gets no sum."""
+"""A region with more terms or targets than these gets no sum."""
 _TERM = np.dtype([("part", np.int32), ("other", np.int32), ("weight", "f4"), ("belief", "f4")])
 _TICKS = 256
 _HEAVIEST_TERM = 3.0
@@ -33,21 +33,21 @@ _HEAVIEST_TERM = 3.0
 class Terms(NamedTuple):
     found: np.ndarray
     order: np.ndarray
-    """The order in which the sum takes the terms."""
+    """The sum takes the terms in this order."""
     parts: np.ndarray
-    """Those whose detectors are all inside the region."""
+    """These error components have all of their detectors inside the region."""
     part_marks: np.ndarray
     target_marks: np.ndarray
-    """The number of the last region that had each."""
+    """Each component and each target has the number of the last region here that contained it."""
     places: np.ndarray
-    """Of each target, among the region's detectors or observables."""
+    """Each target has its place among the region's detectors or observables here."""
     observables: np.ndarray
     fired: np.ndarray
-    """What the reference's inner parts flip of the region's detectors."""
+    """This is the syndrome of the correction's components inside the region."""
     words: np.ndarray
-    """A random one for each detector of the region."""
+    """Each detector of the region has a random word here, from which fingerprints are made."""
     alone: np.ndarray
-    """For each inner part of the reference, the weight of its own term."""
+    """Each inner component of the correction has the log odds of its own term here."""
     heap: np.ndarray
     counts: np.ndarray
 
@@ -72,7 +72,10 @@ class Terms(NamedTuple):
 
 
 def allocate_summands(size: int) -> tuple[Errors, Suspects]:
-    """The sum's tables. The ghosts' rows flip nothing, since a sum that needs one is dropped."""
+    """Allocate a sum's tables.
+
+    Residual events flip nothing, since a sum that needs one is dropped.
+    """
     starts, flip_starts = np.zeros((2, MOST_TERMS + size + 1), np.int32)
     detectors, flips = np.zeros((2, MOST_TARGETS), np.int32)
     prints = np.zeros(MOST_TERMS + size, np.int64)
@@ -96,9 +99,10 @@ def list_terms(
     errors: Errors,
     suspects: Suspects,
 ) -> int:
-    """Fill the sum's tables with what BP believes over the `least`. Count it, if it fits.
+    """Fill the sum's tables with the terms above the `least` belief, and return their number.
 
-    The `region` is in the order of the sum. BP's log odds are `power` times the true ones.
+    The result is 0 if they do not fit. The `region` must be in the order of the sum, and BP's log
+    odds are `power` times the true ones.
     """
     counts = terms.counts[0]
     counts.number += 1
@@ -181,7 +185,7 @@ def _add_terms_of(
 def _add_term(
     table: Table, part: int, other: int, weight: float, belief: float, terms: Terms
 ) -> None:
-    """The heap orders the terms by their first detectors, and then the likeliest first."""
+    """Add a term to the heap, which sorts by first detector and then from the likeliest down."""
     counts = terms.counts[0]
     first = len(terms.fired)
     if counts.terms == MOST_TERMS:
@@ -200,7 +204,7 @@ def _add_term(
 
 @inlined
 def _add_targets(table: Table, part: int, step: int, terms: Terms, errors: Errors) -> bool:
-    """Returns whether they fit."""
+    """Append a component's targets to the term at this step, and return whether they fit."""
     counts = terms.counts[0]
     used = max(errors.starts[step + 1], errors.flip_starts[step + 1])
     if used + table.starts[part + 1] - table.starts[part] > MOST_TARGETS:
@@ -222,7 +226,7 @@ def _add_targets(table: Table, part: int, step: int, terms: Terms, errors: Error
 
 @kernel
 def weigh_reference(reference: Reference, terms: Terms) -> float:
-    """The log odds of one way to make the reference's inner parts from the terms."""
+    """Return the log odds of one way to make the correction's inner components from the terms."""
     total = 0.0
     alone = terms.alone
     found = terms.found[: terms.counts[0].terms]
@@ -241,7 +245,7 @@ def weigh_reference(reference: Reference, terms: Terms) -> float:
 
 @kernel
 def adopt(table: Table, reference: Reference, terms: Terms, history: np.ndarray, line: int) -> None:
-    """Put the explanation that ends at this `line` of the sum's history into the reference."""
+    """Replace the correction inside the region by the one that ends at this `line` of the history."""
     for part in terms.parts[: terms.counts[0].parts]:
         if reference.is_on[part]:
             toggle(table, reference, part)

@@ -1,4 +1,7 @@
-"""The part of a shot that is still in doubt, as a network for BP. All else keeps the reference."""
+"""The *zone* of a leg, which is the uncertain part of a shot, as a Tanner graph for BP.
+
+Outside the zone, the correction is held fixed.
+"""
 
 from __future__ import annotations
 
@@ -17,15 +20,15 @@ from stim_rg.tuning import mending as tuning
 class Zone(NamedTuple):
     errors: np.ndarray
     detectors: np.ndarray
-    """All of those errors'."""
+    """These are all detectors of the zone's errors."""
     starts: np.ndarray
     members: np.ndarray
-    """The zone's errors of each of its detectors."""
+    """This lists the zone's errors at each of its detectors."""
     parities: np.ndarray
-    """What those must add up to."""
+    """The errors at each detector must add up to this parity."""
     error_marks: np.ndarray
     detector_marks: np.ndarray
-    """The number of the last zone that each was in."""
+    """Each error and each detector has the number of the last zone here that contained it."""
     places: np.ndarray
     counts: np.ndarray
 
@@ -48,9 +51,9 @@ class Zone(NamedTuple):
 
 @helper
 def build_zone(table: Table, reference: Reference, seeds: int, least: float, zone: Zone) -> None:
-    """Take the errors near the first `seeds` of `zone.detectors`.
+    """Build the zone from the errors near the first `seeds` of `zone.detectors`.
 
-    An error counts if it is in the reference, or its belief is over the `least`.
+    An error counts if it is in the correction, or if its belief is above `least`.
     """
     starts = entries(table.starts)
     splits = entries(table.splits)
@@ -99,7 +102,7 @@ def build_zone(table: Table, reference: Reference, seeds: int, least: float, zon
 
 @inlined
 def _list_members(table: Table, reference: Reference, zone: Zone) -> None:
-    """A counting sort of the errors by their detectors."""
+    """List the zone's errors at each detector, by a counting sort."""
     starts = entries(table.starts)
     splits = entries(table.splits)
     targets = entries(table.targets)

@@ -1,4 +1,4 @@
-"""From a batch of charges to the weights of the classes."""
+"""Computing the weights of the classes for a batch of charges."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from stim_rg.methods.qudits.plan import QuditPlan
 
 
 def weigh_classes(plan: QuditPlan, weights: np.ndarray, charges: np.ndarray) -> np.ndarray:
-    """[shot, current into y = 0, current into x = 0], from `charges` [shot, time, y, x].
+    """Return weights [shot, current into y = 0, current into x = 0] for `charges` [shot, time, y,
+    x].
 
-    `weights` is [time, y, x, axis, value].
+    The faces' `weights` are [time, y, x, axis, value].
     """
     shape = charges.shape[1:]
     d = weights.shape[-1]
@@ -40,7 +41,7 @@ def weigh_classes(plan: QuditPlan, weights: np.ndarray, charges: np.ndarray) -> 
 
 
 def _explanation(charges: np.ndarray, d: int) -> np.ndarray:
-    """Currents [time, y, x, axis, shot] that wind nowhere: along x, then y, and then time."""
+    """Return currents [time, y, x, axis, shot] that explain the charges and wind around no axis."""
     left = np.moveaxis(charges, 0, -1).astype(np.int32, order="C")
     currents = np.zeros((*left.shape[:3], 3, left.shape[3]), np.int32)
     for axis, last in (2, np.s_[:, :, 1:]), (1, np.s_[:, 1:, -1]), (0, np.s_[1:, -1, -1]):

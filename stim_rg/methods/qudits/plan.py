@@ -1,4 +1,4 @@
-"""The levels of the RG on a lattice [time, y, x] that closes on itself along each axis."""
+"""The levels of the RG on a lattice [time, y, x] that is periodic along each axis."""
 
 from __future__ import annotations
 
@@ -19,9 +19,11 @@ _START, _SWEEP, _MERGE = range(3)
 
 
 class QuditPlan:
-    """The arena has a free and a dead face, the sites that stand in for none, and then the levels.
+    """The passes of all levels, and their places in the arena.
 
-    On the first level, a site is its three faces. On the others it is their joint weights.
+    The arena has a free face and a dead one, then the sites that stand in for missing ones, and
+    then the levels. On the first level, a site is its three faces. On the others it is their joint
+    weights.
     """
 
     def __init__(self, d: int, shape: tuple[int, int, int]) -> None:
@@ -51,7 +53,7 @@ class QuditPlan:
         return arena
 
     def weigh(self, arena: np.ndarray) -> np.ndarray:
-        """From the faces at `first_row` to the weights [y, x, lane] of the currents that wind."""
+        """Run all levels on the faces at `first_row`, and return the class weights [y, x, lane]."""
         for each in self._passes:
             run_cells(*each, arena, arena[self._end :])
         return arena[self._top :][: self.sizes[1] ** 2].reshape(*self.sizes[1:], -1)
@@ -104,7 +106,7 @@ class QuditPlan:
 
 
 def _constants(sizes: tuple[int, int, int]) -> np.ndarray:
-    """A site that stands in lets any current pass along one axis, and none along the others."""
+    """Return the constant rows. A stand-in site lets any current pass along just one axis."""
     values = np.indices(sizes)
     d = sizes[1]
     sites = [~np.delete(values, axis, 0).any(axis=0) for axis in range(3)]

@@ -16,17 +16,17 @@ from stim_rg.simd.tables import offsets, table
 from stim_rg.simd.weights import TINY, load, multiply_add, splat, store
 
 FLOOR = 1e-9
-"""Of every weight that a cell gives out, whose largest is 1."""
+"""This is added to every weight that a cell gives out, of which the largest is 1."""
 
 
 class Program(NamedTuple):
     inputs: np.ndarray
-    """The size of each."""
+    """Each input has its number of rows here."""
     starts: np.ndarray
     terms: np.ndarray
     """Sum k adds the products of the pairs of rows from `starts[k]` to `starts[k + 1]`."""
     outputs: np.ndarray
-    """Rows (first row, size)."""
+    """Each output has its first row and its size here."""
 
 
 class Recorder:
@@ -39,7 +39,7 @@ class Recorder:
         self._terms = [np.zeros((0, 3), np.int32)]
 
     def sum(self, first: np.ndarray, second: np.ndarray, by: tuple, shape: tuple) -> np.ndarray:
-        """A table of this shape, whose entry `by` adds up all the products that belong there."""
+        """Record a table of this shape, whose entry `by` sums all products that have that index."""
         total = self._new(shape)
         self._terms.append(
             table(*map(np.ravel, np.broadcast_arrays(at(total, *by), first, second)))
@@ -70,7 +70,7 @@ def at(rows: np.ndarray, *indices: np.ndarray) -> np.ndarray:
 def run_cells(
     program: Program, reads: np.ndarray, writes: np.ndarray, arena: np.ndarray, own: np.ndarray
 ) -> None:
-    """`reads` and `writes` have, for each cell, where its inputs and outputs are in the arena."""
+    """Run the program on each cell, whose places in the arena are in `reads` and `writes`."""
     mode = flush_denormals()
     terms = entries(program.terms)
     starts = entries(program.starts)

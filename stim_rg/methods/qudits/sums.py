@@ -24,10 +24,10 @@ def _values(*sizes: int) -> tuple[np.ndarray, ...]:
 
 
 def square_cell(r: Recorder, priors: Tables, low: Tables, high: Tables, merges: bool) -> Tables:
-    """2 x 2 sites in a plane, in the order 00, 01, 10, 11.
+    """Record the sums of a cell of 2 x 2 sites in a plane, in the order 00, 01, 10, 11.
 
-    The currents into them are (a, b), (f, n), (m, e) and (g, h). So the checks say that a + b is
-    m + n, that m + e - h leaves along the first axis, and f + n - g along the second.
+    The currents into them are (a, b), (f, n), (m, e) and (g, h). So the checks say that a + b is m
+    + n, that m + e - h leaves along the first axis, and that f + n - g leaves along the second.
     """
     corner, second, first, far = priors
     d = len(low[0])
@@ -63,9 +63,10 @@ def square_cell(r: Recorder, priors: Tables, low: Tables, high: Tables, merges: 
 
 
 def pair_cell(r: Recorder, priors: Tables, low: Tables, high: Tables, merges: bool) -> Tables:
-    """Two sites along the first axis, with the currents (a, b, c) and (m, e, f) into them.
+    """Record the sums of two sites along the first axis, with the currents (a, b, c) and (m, e, f).
 
-    A side axis with a single plane has messages of one entry: what leaves along it comes back in.
+    A side axis with a single plane has messages of one entry, since what leaves along it comes back
+    in.
     """
     near, far = priors
     shape = priors[0].shape
@@ -99,7 +100,7 @@ def pair_cell(r: Recorder, priors: Tables, low: Tables, high: Tables, merges: bo
 
 
 def first_messages(r: Recorder, corner: np.ndarray, sides: Sequence[int]) -> Tables:
-    """As for qubits: each shared face's marginal, and its square for the cell that lacks the prior.
+    """Record each shared face's marginal, and its square for the cell that lacks the face's prior.
 
     The shared faces are those of the last two indices.
     """
@@ -109,7 +110,7 @@ def first_messages(r: Recorder, corner: np.ndarray, sides: Sequence[int]) -> Tab
 
 
 def joint_prior(r: Recorder, faces: Tables) -> np.ndarray:
-    """Of a site whose three faces are independent."""
+    """Record the joint prior of a site whose three faces are independent."""
     t, y, x = _values(*map(len, faces))
     plane = r.sum(faces[1][y], faces[2][x], (y, x), (len(faces[1]), len(faces[2])))
     return r.sum(faces[0][t], plane[y, x], (t, y, x), tuple(map(len, faces)))

@@ -1,4 +1,4 @@
-"""Reading one shot's RG flow out of the decoder's own workspace."""
+"""Recording the levels of one shot's RG flow from the decoder's own workspace."""
 
 from __future__ import annotations
 
@@ -21,9 +21,9 @@ class Flow:
     levels: list[Level]
     observables: np.ndarray
     outcomes: np.ndarray
-    """Rows of flips of those observables."""
+    """Each row is one way in which those observables can flip."""
     probabilities: np.ndarray
-    """Of each outcome."""
+    """Each outcome has its probability here."""
 
 
 def trace_flow(
@@ -33,7 +33,7 @@ def trace_flow(
     predicted: np.ndarray,
     observable: int | None,
 ) -> Flow:
-    """The flow of the first lattice that carries the observable, for a shot and its prediction."""
+    """Return a shot's flow on the first lattice that carries the observable."""
     place = _find_layout(rg.layouts if rg else [], observable)
     assert rg
     layout = rg.layouts[place]

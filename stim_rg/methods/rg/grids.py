@@ -1,4 +1,4 @@
-"""The grids of a layout: shifted copies of it, whose weights for the classes are averaged."""
+"""The grids of a layout, which are shifted copies of it whose log weights are averaged."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from stim_rg.simd.lanes import ParitySums
 
 
 class GridPlan(NeedsRoom, Protocol):
-    """The paper's cells, or the tensor RG, on one grid.
+    """A plan of the paper's cells, or of the tensor RG, on one grid.
 
     Each observable is the sum of some bits of the class, and of some detectors.
     """
@@ -23,19 +23,22 @@ class GridPlan(NeedsRoom, Protocol):
     class_count: int
     needs_beliefs: bool
     cuts: dict[int, int]
-    """For each observable, those bits."""
+    """Each observable has a mask of its bits of the class here."""
     potentials: dict[int, np.ndarray]
-    """For each observable, those detectors."""
+    """Each observable has its detectors here."""
 
     def weigh(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
-        """Write the weight of each class, for the block of shots with these charges."""
+        """Write the weight of each class to `out`, for the block of shots with these syndromes."""
 
     def levels(self, charges: np.ndarray, work: Workspace) -> Iterator[Level]:
-        """The RG flow of the block's first shot."""
+        """Yield the levels of the RG flow of the block's first shot."""
 
 
 class LayoutGrids:
-    """An *outcome* is a row of `class_flips`. Classes that flip the same observables share one."""
+    """The grids of one layout.
+
+    An *outcome* is a row of `class_flips`. Classes that flip the same observables share an outcome.
+    """
 
     def __init__(self, plans: Sequence[GridPlan], sector: Sector) -> None:
         self.plans = plans
@@ -49,11 +52,11 @@ class LayoutGrids:
         self._classes = [np.flatnonzero(outcome_of == k) for k in range(len(self.class_flips))]
 
     def outcome_logs(self, weights: np.ndarray) -> np.ndarray:
-        """From weights [grid, shot, class] to logs [shot, outcome], summed over the grids."""
+        """Turn weights [grid, shot, class] into log weights [shot, outcome], summed over the grids."""
         by_outcome = [sum(weights[..., k].astype(float) for k in own) for own in self._classes]
         return np.log(np.stack(by_outcome, axis=-1)).sum(axis=0)
 
 
 def relative_weights(logs: np.ndarray) -> np.ndarray:
-    """With 1 as each shot's largest."""
+    """Turn log weights [shot, outcome] into weights whose largest is 1 in each shot."""
     return np.exp(logs - logs.max(axis=1, keepdims=True))

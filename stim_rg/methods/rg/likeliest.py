@@ -1,4 +1,4 @@
-"""From the RG's weights to a verdict."""
+"""Turning the RG's class weights into predictions."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class Likeliest:
         self._layouts = layouts
         self._power = power
         self.relations: list[tuple[Relations, list[int]]] = []
-        """Of each sector that has any, with the places of its layouts."""
+        """This lists the relations of each sector that has any, with the places of its layouts."""
         for entry in placed:
             own = [k for k, layout in enumerate(self._layouts) if layout.sector is entry.sector]
             if len(own) > 1 and len(relations := Relations(entry)):
@@ -43,5 +43,5 @@ class Likeliest:
             flips = np.hstack([all_flips[k] for k in own])[:, order]
             doubt = np.hstack([all_doubts[k] for k in own])[:, order]
             change = relations.changes(batch.packed[shots], flips, doubt)
-            # A flip with a doubt of 1 leaves the observable's probability as it is.
+            # A flip that is certainly wrong leaves the observable's probability as it is.
             batch.verdict.add(shots, relations.observables, change, change.astype(float), 1)

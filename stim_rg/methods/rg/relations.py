@@ -1,6 +1,7 @@
-"""Keeping a sector's prediction possible, where its observables are weighed on several layouts.
+"""Keeping a prediction possible where a sector's observables are decoded on several layouts.
 
-The detectors can fix a sum of observables, as a yoke does. Separate predictions may break that sum.
+The detectors can fix a sum of observables, as a yoke does, and separate predictions may break that
+sum.
 """
 
 from __future__ import annotations
@@ -20,12 +21,12 @@ class Relations:
         flips = sector.flips_by_observable()
         self.observables = np.array(list(flips))
         loops = reduced_basis(placed.tree.residual(sector.observables), len(flips))
-        # No loop changes a class's remainder, so each of its bits is a relation.
+        # No cycle changes a class's remainder, so each of its bits is a relation.
         self._remainders = np.array([loops.remainder(1 << k) for k in flips], object)
         used = set_bits(np.bitwise_or.reduce(self._remainders))
         self._bits = np.array([1 << k for k in used], object)
         self._sums = self._bits[:, None] & self._remainders != 0
-        """[relation, observable]"""
+        """This says which observables each relation has, as [relation, observable]."""
         edges = np.array(list(flips.values()))
         potentials = (placed.tree.potential(np.bitwise_xor.reduce(edges[s])) for s in self._sums)
         self._detectors = ParitySums.over([sector.detectors[each] for each in potentials])
@@ -34,7 +35,9 @@ class Relations:
         return len(self._sums)
 
     def changes(self, packed: np.ndarray, flips: np.ndarray, doubt: np.ndarray) -> np.ndarray:
-        """The least sure observables whose flips mend the relations, as [shot, observable]."""
+        """Return the least sure observables whose flips restore the relations, as [shot,
+        observable].
+        """
         is_broken = flips.astype(int) @ self._sums.T % 2 == 1
         is_broken ^= out_of_lanes(self._detectors.of(into_lanes(packed)), len(packed))
         change = np.zeros_like(flips)

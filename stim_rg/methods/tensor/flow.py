@@ -1,4 +1,4 @@
-"""Reading the first lane's RG flow out of the workspace."""
+"""Reading the RG flow of a block's first shot out of the workspace."""
 
 from __future__ import annotations
 
@@ -18,7 +18,10 @@ from stim_rg.simd.rows import widen
 def read_levels(
     geometry: Geometry, sector: Sector, charges: np.ndarray, work: Workspace, flow: Iterator[int]
 ) -> Iterator[Level]:
-    """The kernels' currents are relative to the reference error, which is added back here."""
+    """Yield each level.
+
+    The kernels' currents are relative to a correction, which is added back here.
+    """
     widths = level_widths([rows.shape for rows in geometry.site_rows])
     for number in flow:
         if number == 0:
@@ -43,7 +46,7 @@ def read_levels(
 
 
 def _reference_currents(geometry: Geometry, sector: Sector, work: Workspace) -> np.ndarray:
-    """Through the low faces of each site of the first level."""
+    """Return the correction's currents through the low faces of each site of the first level."""
     present = geometry.lattices[0].present
     currents = np.zeros((*present.shape, 4), bool)
     _, sites, visits = geometry.first_tables(sector.edges)

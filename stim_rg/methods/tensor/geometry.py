@@ -1,4 +1,4 @@
-"""One variant of a layout: its levels, and where their sites are in the arena."""
+"""One shifted grid of a layout, with its levels and the places of their sites in the arena."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ class Geometry:
         self.axes = orders
 
     def first_tables(self, edges: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The passes, sites and visits that `first_sites` reads."""
+        """Return the passes, sites and visits that `first_sites` reads."""
         visits = self.visits
         rows = self.site_rows[0]
         axes = self.axes[0]
@@ -85,13 +85,14 @@ def sites_in_order(present: np.ndarray) -> np.ndarray:
 
 
 def _shifted(layout: Layout, variant: int) -> Layout:
-    """Move the sites against the cells: around a ring, or behind empty planes."""
+    """Shift the sites against the cells, around a periodic axis or behind empty planes."""
     digits = [variant >> 2 * k & 3 for k in range(8)]
     corners = np.array([[0, 0, 0], [1, 1, 1], [2, 3, 1], [3, 2, 0]])
     shift = sum(corners[digit] << 2 * k for k, digit in enumerate(digits)) * (layout.shape > 2)
     rings = layout.rings()
     if layout.open_axis >= 0:
-        # A path between boundaries is not closed, so its class depends on where a ring is cut.
+        # A path between boundaries is not closed, so its class depends on where a periodic axis is
+        # cut.
         is_held = (AXIS_BITS & layout.used_bits() > 0) | (np.arange(3) == layout.open_axis)
         shift *= ~(rings & is_held)
     shift = np.where(rings, shift, shift % 4)
@@ -110,7 +111,10 @@ def _halvings(axes: list[Axis], order: list[int]) -> list[tuple[int, np.ndarray]
 def _steps_to_top(
     lattice: Lattice, halvings: list[tuple[int, np.ndarray]], class_bits: int
 ) -> list[Merge]:
-    """Stop as soon as the exact sum is cheap beside the levels. BP is poor on small rings."""
+    """Return the merges that are needed until the exact contraction is cheap.
+
+    It is best to stop early, since BP is poor on short periodic axes.
+    """
     budget = min(tuning.TOP_TERMS_PER_SITE * int(lattice.present.sum()), _MOST_TOP_TERMS)
     steps = []
     for axis, pairs in halvings:

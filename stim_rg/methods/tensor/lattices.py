@@ -14,8 +14,9 @@ from stim_rg.methods.tensor.site import EVEN_ROW, LEAKY_ROWS, MESSAGE_FLOOR, ODD
 from stim_rg.simd.rows import narrow
 from stim_rg.simd.tables import table
 
-# The arena starts with constants: a site that passes the current along the merged axis and stands
-# in for a missing one, a closed site's odd weights, and the outbox behind a bond that is absent.
+# The arena starts with three constants. These are a site that passes the current along the merged
+# axis and stands in for a missing one, a closed site's odd weights, and the outbox behind an absent
+# bond.
 STAND_IN = 0
 ZEROS = ODD_ROW
 SILENT = LEAKY_ROWS
@@ -31,12 +32,12 @@ def constants() -> np.ndarray:
 
 @dataclass(frozen=True)
 class Lattice:
-    """Boolean arrays [x, y, t] that say what a level has."""
+    """The sites and bonds of one level, as Boolean arrays [x, y, t]."""
 
     present: np.ndarray
     leaky: np.ndarray
     bonds: tuple[np.ndarray, ...]
-    """For each axis, the bond below each site."""
+    """For each axis, this says whether each site has a bond below it."""
 
     def halved(self, axis: int, pairs: np.ndarray) -> Lattice:
         def either(values: np.ndarray) -> np.ndarray:
@@ -55,7 +56,7 @@ def lowest_planes(pairs: np.ndarray) -> np.ndarray:
 
 
 def members(values: np.ndarray, axis: int, pairs: np.ndarray, missing: int) -> list[np.ndarray]:
-    """The values at each cell's low and high site."""
+    """Return the values at each cell's low site and at its high site."""
     padded = np.insert(values, values.shape[axis], missing, axis)
     return [padded.take(planes, axis) for planes in pairs.T]
 
@@ -70,7 +71,8 @@ class Merge:
         self._axis = axis
         self._pairs = pairs
         cells = np.argwhere(self.coarse.present.T)[:, ::-1]
-        # Neighbours never share a colour: the last plane of an odd ring gets two of its own.
+        # Neighbours never share a colour, so the last plane of an odd periodic axis gets two
+        # colours of its own.
         shape = np.array(self.coarse.present.shape)
         is_ring = [bonds.take(0, k).any() for k, bonds in enumerate(self.coarse.bonds)]
         seams = ((cells == shape - 1) & (shape % 2 == 1) & is_ring).sum(axis=1)
@@ -82,7 +84,9 @@ class Merge:
         return len(self._cells[0])
 
     def place_sites(self, first_row: int) -> np.ndarray:
-        """Each fine site's first row, such that a pass over the cells reads the arena in order."""
+        """Return each fine site's first row, such that a pass over the cells reads the arena in
+        order.
+        """
         numbers = np.arange(self.fine.present.size).reshape(self.fine.present.shape)
         order = np.column_stack(self._of_members(numbers, -1)).ravel()
         order = order[order >= 0]
@@ -121,7 +125,7 @@ class Merge:
 
 
 def turn(axes: Sequence[int], next_axes: Sequence[int]) -> np.ndarray:
-    """Where each row of a site goes when its axes are reordered."""
+    """Return where each row of a site goes when its axes are reordered."""
     legs = [2 * next_axes.index(axis) + side for axis in axes for side in (0, 1)]
     rows = np.zeros(LEAKY_ROWS, np.int32)
     rows[:EVEN_ROW] = legs

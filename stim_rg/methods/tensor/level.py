@@ -1,4 +1,4 @@
-"""One level of the tensor RG: BP between pairs of sites, then each pair becomes a site."""
+"""One level of the tensor RG, in which BP runs between pairs of sites and each pair then merges."""
 
 from __future__ import annotations
 
@@ -22,13 +22,13 @@ from stim_rg.simd.network import Factor, factor
 from stim_rg.simd.tables import END, FIRST, STAGE
 from stim_rg.simd.weights import as_pair, normalised, odds_of
 
-# Columns of a cell's row. All but LEAKY are rows of the arena: the low and the high site, their
-# odd weights (zeros for a closed site), the coarse site, and the outboxes of the cell and of its
-# six neighbours.
+# All columns of a cell but LEAKY name rows of the arena. These are the low and the high site, their
+# odd weights (zeros for a closed site), the coarse site, and the outboxes of the cell and its six
+# neighbours.
 SITE, ODD, COARSE, LEAKY, OUTBOX, NEIGHBOURS, COLUMNS = 0, 2, 4, 5, 6, 7, 13
 # An outbox holds the odds on each end leg, then four weights for each side leg.
 OUTBOX_ROWS = 18
-# Stages of a pass.
+# A pass performs one of these steps.
 START, SWEEP, MERGE = range(3)
 
 

@@ -1,4 +1,4 @@
-"""The tensor RG on one layout."""
+"""The plan of the tensor RG on one grid of a layout."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from stim_rg.tuning import rg as tuning
 
 
 class TensorPlan:
-    """Classes are relative to the error on the tree, so all variants of a layout agree on them."""
+    """The levels of one grid. Classes are relative to a correction that all grids share."""
 
     class_count = CLASSES
     needs_beliefs = True

@@ -1,4 +1,4 @@
-"""The reference error, relative to which the tensor RG works."""
+"""The correction on a spanning tree, relative to which the tensor RG works."""
 
 from __future__ import annotations
 
@@ -6,13 +6,16 @@ import numpy as np
 
 from stim_rg.compiler.jit import kernel
 
-# Columns of a tree's row. A root is its own parent, and has a boundary edge or -1.
+# These are the columns of a tree's row. A root is its own parent, and has a boundary edge or -1.
 DETECTOR, PARENT, EDGE = range(3)
 
 
 @kernel
 def drain_tree(charges: np.ndarray, tree: np.ndarray, held: np.ndarray, flips: np.ndarray) -> None:
-    """Find the edges of a spanning tree whose flips give the charges. Leaves come first."""
+    """Find the edges of a spanning tree whose flips give the charges.
+
+    The leaves must come first.
+    """
     for row in range(len(tree)):
         held[tree[row, DETECTOR]] = charges[tree[row, DETECTOR]]
     for row in range(len(tree)):

@@ -1,11 +1,11 @@
-"""How a site of the tensor RG is stored, and the first level's sites.
+"""How a site of the tensor RG is stored, and the kernel that makes the first level's sites.
 
-The RG works relative to a reference error that explains the shot, so no site has a charge. A site
-then has weight only where an even number of its six currents is 1, unless a boundary edge ends
-in it. Such a site is `leaky`.
+The RG works relative to a correction of the shot, so no site has a charge. A site then has weight
+only where an even number of its six currents is 1, unless a boundary edge ends in it. Such a site
+is `leaky`.
 
-A site's rows are the odds it sends on each leg, its 32 even weights and, if leaky, its 32 odd
-weights. Legs are ordered low, high for each axis, and leg 0 is the most significant bit.
+A site's rows are the odds that it sends on each leg, its 32 even weights and, if it is leaky, its
+32 odd weights. Legs are ordered low, high for each axis, and leg 0 is the most significant bit.
 """
 
 from __future__ import annotations
@@ -25,16 +25,16 @@ from stim_rg.simd.weights import TINY, normalised, splat, store, xor_pairs
 EVEN_ROW, ODD_ROW, LEAKY_ROWS = 6, 38, 70
 TENSOR_FLOOR = 1e-14
 MESSAGE_FLOOR = 1e-4
-"""Keeps a projector from blowing up the states that BP thinks impossible."""
+"""This floor keeps a projector from blowing up the states that BP thinks impossible."""
 OUTSIDE = 6
-"""The leg by which a boundary edge leaves the lattice."""
+"""A boundary edge leaves the lattice by this leg."""
 PASSES = 2
-"""In a visit, says that neither of the edge's detectors is here."""
+"""In a visit, this says that neither of the edge's detectors is at the site."""
 SCRATCH_ROWS = 28
-# Columns of a site: its first row, whether it is leaky, and where its visits start that end here,
-# where those start that pass through, and where they stop.
+# A site's row has its first row in the arena, whether it is leaky, and the ranges of the visits
+# that end here and of those that pass through.
 ROW, LEAKY, ENDING, PASSING, END_OF_VISITS = range(5)
-# Columns of a visit. SIDE is the edge's end that is here, or `PASSES`.
+# These are the columns of a visit. SIDE is the end of the edge that is here, or `PASSES`.
 EDGE, SIDE, LEG, OTHER_LEG = range(4)
 
 
@@ -43,7 +43,7 @@ def is_odd(currents: int) -> bool:
 
 
 def row_of(currents: int) -> int:
-    """The row of a site that holds the weight of these six currents."""
+    """Return the row of a site that holds the weight of these six currents."""
     return (ODD_ROW if is_odd(currents) else EVEN_ROW) + currents // 2
 
 
@@ -60,7 +60,7 @@ def first_sites(
     beliefs: np.ndarray,
     arena: np.ndarray,
 ) -> None:
-    """Each site's weights, from the edges that end in it or pass through it."""
+    """Compute each site's weights, from the edges that end in it or pass through it."""
     mode = flush_denormals()
     scratch = stack_rows(SCRATCH_ROWS)
     site_so_far = stack_rows(LEAKY_ROWS)
@@ -140,7 +140,7 @@ def _outer(pairs: Sequence[Sequence[Any]]) -> list[Any]:
 
 @traced()
 def _start_site(kind: str, scratch: Memory, site: Memory) -> None:
-    """The product of the ending edges' weights, where their sum satisfies the check."""
+    """Multiply the weights of the edges that end here, for each sum that satisfies the check."""
     ends = [(scratch[4 * leg], scratch[4 * leg + 1]) for leg in range(OUTSIDE + 1)]
     low, high = _outer(ends[:3]), _outer(ends[3:OUTSIDE])
     for j in stored_currents(kind == "leaky"):
@@ -164,7 +164,10 @@ def _pass_out(site: Memory, step: Index, zero: Lanes, one: Lanes) -> None:
 
 @traced()
 def _finish_site(kind: str, scratch: Memory, so_far: Memory, arena: Memory, row: Index) -> None:
-    """Both sites of a bond have counted its posterior, so divide each by the square root."""
+    """Store the site.
+
+    Both sites of a bond have counted its posterior, so each divides by its root.
+    """
     site = arena + row
     bonds = [[scratch[4 * leg + 2 + bit].at_least(1e-24) for bit in (0, 1)] for leg in range(6)]
     scales = [[weight.inverse_root() for weight in bond] for bond in bonds]

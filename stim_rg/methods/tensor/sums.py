@@ -17,7 +17,7 @@ LEGS = "g", "h", "iI", "jJ", "kK", "lL"
 
 
 def outgoing_messages(low: Factor, high: Factor, incoming: Sequence[Any]) -> list[list[Any]]:
-    """For each leg of the cell, its weight summed with the messages on the five other legs."""
+    """Return for each leg of the cell its weight, summed with the messages on the five other legs."""
     g, h, i, j, k, l = (factor(*pair) for pair in zip(LEGS, incoming, strict=True))  # noqa: E741
     a = contract(low, g, "mijkl")
     b = contract(high, h, "mIJKL")
@@ -38,9 +38,10 @@ def outgoing_messages(low: Factor, high: Factor, incoming: Sequence[Any]) -> lis
 
 
 def projector(arriving: Sequence[Any], leaving: Sequence[Any]) -> tuple[list[Any], Any]:
-    """The weights that fold a side bond's four states into their parity, and its new message.
+    """Return the weights that fold a side bond's four states into their parity, and its new
+    message.
 
-    Together with the neighbour's projector, it keeps the weight that BP gives to each parity.
+    Together with the neighbour's projector, this keeps the weight that BP gives to each parity.
     """
     overlap = [a * b for a, b in zip(arriving, leaving, strict=True)]
     weights = overlap[0] + overlap[3], overlap[1] + overlap[2]
@@ -50,7 +51,7 @@ def projector(arriving: Sequence[Any], leaving: Sequence[Any]) -> tuple[list[Any
 
 
 def merged(low: Factor, high: Factor, projectors: Sequence[Sequence[Any]]) -> list[Any]:
-    """The coarse site's 64 weights, by (g, h) and the parity of each side bond."""
+    """Return the coarse site's 64 weights, indexed by (g, h) and the parity of each side bond."""
     i, j, k, l = (  # noqa: E741
         Factor(
             (*legs, parity), {(a, b, a ^ b): v for (a, b), v in zip(all_bits(2), p, strict=True)}
@@ -60,7 +61,7 @@ def merged(low: Factor, high: Factor, projectors: Sequence[Sequence[Any]]) -> li
     ij = contract(i, j, "ijIJpq")
     kl = contract(k, l, "klKLrs")
     entries = {}
-    # One value of (p, q) at a time, which keeps the intermediate results in the first-level cache.
+    # Taking one value of (p, q) at a time keeps the intermediate results in the first-level cache.
     a = contract(low, kl, "gmijKLrs")
     for pq in all_bits(2):
         part = Factor(ij.names, {bits: v for bits, v in ij.entries.items() if bits[4:] == pq})

@@ -9,9 +9,9 @@ from stim_rg.compiler.values import Index, Lanes, Memory
 from stim_rg.simd.weights import TINY, load, multiply_add, splat, store
 
 STATE_FLOOR = 1e-22
-# Columns of a step: the site's first row, the first new state, and how many there are.
+# A step has the site's first row, the first new state, and the number of new states.
 SITE_ROW, FIRST_STATE, STATES = range(3)
-# Columns of a term: the state before the step, and a row of the site.
+# A term has the state before the step, and a row of the site.
 OLD_STATE, WEIGHT_ROW = range(2)
 
 

@@ -17,7 +17,7 @@ CLASSES = 8
 
 
 def cheapest_order(lattice: Lattice, class_bits: int) -> tuple[np.ndarray, float]:
-    """The sites in a good order for absorbing them, and about how many terms that takes."""
+    """Return the sites in a good order for absorbing them, and about how many terms that takes."""
     options = []
     for slowest in range(3):
         axes = sorted(range(3), key=lambda k: (k != slowest, -lattice.present.shape[k]))
@@ -33,12 +33,18 @@ def cheapest_order(lattice: Lattice, class_bits: int) -> tuple[np.ndarray, float
 
 
 class TopPlan:
-    """A state is the class so far and, in the bits above it, the current on each open bond."""
+    """The tables of the contraction.
+
+    A state has the class so far, and the current on each open bond.
+    """
 
     def __init__(
         self, lattice: Lattice, rows: np.ndarray, cut_planes: Sequence[int | None]
     ) -> None:
-        """`cut_planes` has, for each axis that counts, the plane whose low bonds give its bit."""
+        """Plan the steps.
+
+        For each axis that counts, `cut_planes` has the plane whose bonds give its bit.
+        """
         self._known: dict[tuple, tuple[np.ndarray, int]] = {}
         self._counts: list[np.ndarray] = []
         self._terms: list[np.ndarray] = []
@@ -83,7 +89,7 @@ class TopPlan:
         is_leaky: bool,
         is_last: bool,
     ) -> tuple[np.ndarray, int]:
-        """The new states, and the first one's number. Rounds that look alike share their terms."""
+        """Return the new states, and the number of the first. Equal rounds share their terms."""
         key = states.tobytes(), toggles, closing, is_leaky, is_last
         if key not in self._known:
             currents = np.array(stored_currents(is_leaky))

@@ -19,15 +19,15 @@ class Visits:
     edge: np.ndarray
     side: np.ndarray
     legs: np.ndarray
-    """Two for each visit, as 2 * axis + (1 if high), or `OUTSIDE`."""
+    """Each visit has two legs here, each as 2 * axis + (1 if high), or as `OUTSIDE`."""
 
 
 def find_visits(layout: Layout, middle: int | None, preference: int) -> Visits:
-    """A boundary edge leaves from inside a site, so nothing outside the code is ever merged.
+    """List the visits of all edges. A boundary edge leaves from inside a site.
 
-    If the open axis carries an observable, an edge first walks into the half of the lattice
-    (below or from plane `middle` on) whose wall it leaves by. The current between the halves
-    then equals the current through the low wall.
+    If the open axis carries an observable, an edge first walks into the half of the lattice (below
+    or from plane `middle` on) whose wall it leaves by. The current between the halves then equals
+    the current through the low wall.
     """
     starts = layout.sites[layout.ends[:, 0]]
     steps = layout.steps.copy()

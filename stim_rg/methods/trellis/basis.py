@@ -23,7 +23,7 @@ class BasisErrors:
         self.coordinates = coordinates
         self.observables = errors.flipped_observables()
         self.flips = bit_matrix(errors.observables)[:, self.observables]
-        """It has a row for each error, and a column for each of `observables`."""
+        """This has a row for each error, and a column for each of `observables`."""
         self.table = Table.of(errors.detectors, self.flips)
         self.costs = _costs_of(errors.probability)
         self.syndromes = fingerprints(errors.detectors)

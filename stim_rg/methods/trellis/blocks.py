@@ -1,4 +1,4 @@
-"""For each shot of a block, the odds of all other classes against its correction's."""
+"""Kernels that sum the odds of all competing classes, for each shot of a block."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Tables(NamedTuple):
     odds: np.ndarray
     """These two have each error's values without any information from the other basis."""
     is_used: np.ndarray
-    """It has a 1 for each detector that an error of this basis flips."""
+    """This has a 1 for each detector that an error of this basis flips."""
     half_distance: int
     """A correction with at least so many faults may get a deeper search."""
 
@@ -44,7 +44,7 @@ class Block(NamedTuple):
     odds: np.ndarray
     """These three are [error, lane]. The costs are minus the log odds, and the beliefs are BP's."""
     corrections: np.ndarray
-    """For each error, it has a bit for each lane whose correction contains the error."""
+    """Each error has a bit here for each lane whose correction contains it."""
     values: np.ndarray
 
 

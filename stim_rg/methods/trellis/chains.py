@@ -49,7 +49,7 @@ class Chain(NamedTuple):
     """Row e has the size and then the errors of the lightest known logical error through e."""
     lightest_costs: np.ndarray
     reached: np.ndarray
-    """It lists the errors that have such a row, in the order in which they got one."""
+    """This lists the errors that have such a row, in the order in which they got one."""
     pivots: np.ndarray
     counts: np.ndarray
 
@@ -242,7 +242,7 @@ def _insert_in_order(space: Space, path: np.ndarray, size: int, error: int) -> N
 
 @inlined
 def _is_irreducible(space: Space, chain: Chain, size: int) -> bool:
-    """Return whether no smaller part of the proposal leaves all detectors even.
+    """Return whether no proper subset of the proposal leaves all detectors even.
 
     That is so if the syndromes of all errors but one are independent. The elimination runs on their
     hashes, which have enough bits for all but very long paths.

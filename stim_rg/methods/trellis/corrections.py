@@ -30,7 +30,7 @@ class Shot(NamedTuple):
     """One thread's memory for the shot that it is working on."""
 
     events: np.ndarray
-    """It has a 1 for each detection event in this basis."""
+    """This has a 1 for each detection event in this basis."""
     correction: Reference
     best: np.ndarray
     """During a deeper search, this says which errors the lightest correction so far contains."""

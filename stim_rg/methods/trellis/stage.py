@@ -68,7 +68,7 @@ class TrellisGaps:
             return shots
         if len(shots):
             batch.corrections = Corrections(shots)
-            # The later stages start from a blank verdict, so that theirs can be told apart.
+            # The later stages start from blank predictions, so that theirs can be told apart.
             others = batch.verdict.take_out(shots)
             finish = functools.partial(self._finish, batch, batch.packed, shots, others)
             batch.afterwards.append(finish)
@@ -160,7 +160,7 @@ class TrellisGaps:
     def _reconsider(
         self, batch: Batch, shots: np.ndarray, sums: Sums, charges: np.ndarray, work: Workspace
     ) -> None:
-        """Weigh the classes of a block's disputed shots again, from the best two corrections."""
+        """Decode a block's disputed shots again as near ties, from their best two corrections."""
         plan = self.plan
         verdict = batch.verdict
         observables = plan.basis.observables

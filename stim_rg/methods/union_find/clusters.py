@@ -25,7 +25,7 @@ def grow_block(
     clusters: Clusters,
     flips: np.ndarray,
 ) -> None:
-    """In each lane, flip more edges, so that they explain the `charges` that are left."""
+    """In each lane, flip further edges so that they explain the residual syndrome in `charges`."""
     boundary = len(charges) - 1
     charged = 0
     for detector in range(boundary):
@@ -46,7 +46,7 @@ def grow(
     counts.shot = counts.shot % 2**30 + 1
     counts.members = counts.heap = counts.time = counts.odd = counts.search = 0
     root_of(clusters, boundary)
-    nodes[boundary].size = len(nodes) + 1  # So that it stays the root of its cluster.
+    nodes[boundary].size = len(nodes) + 1  # This keeps the boundary at the root of its cluster.
     for detector in range(boundary):
         if charges[detector] >> lane & 1:
             node = nodes[root_of(clusters, detector)]
@@ -123,7 +123,7 @@ def _schedule(
 
 @inlined
 def _wait(adjacency: Adjacency, odds: np.ndarray, lane: int, clusters: Clusters, edge: int) -> int:
-    """The time until the edge is covered, or -1 if it is inside a cluster or neither end grows."""
+    """Return the time until the edge is covered, or -1 if it is internal or neither end grows."""
     u, v = adjacency.edges[edge, U], adjacency.edges[edge, V]
     if root_of(clusters, u) == root_of(clusters, v):
         return -1
@@ -144,7 +144,10 @@ def uncovered(
 
 @inlined
 def root_of(clusters: Clusters, detector: int) -> int:
-    """A detector that this shot has not met yet becomes a cluster of its own."""
+    """Return the root of a detector's cluster.
+
+    A detector that is new in this shot starts its own.
+    """
     nodes = clusters.nodes
     counts = clusters.counts[0]
     node = clusters.nodes[detector]
@@ -169,7 +172,7 @@ def root_of(clusters: Clusters, detector: int) -> int:
 def peel(
     edges: np.ndarray, lane: int, charges: np.ndarray, clusters: Clusters, flips: np.ndarray
 ) -> None:
-    """Pass each leaf's charge along its one edge, until the forest is gone."""
+    """Pass each leaf's detection event along its only edge, until the forest is gone."""
     nodes = clusters.nodes
     bit = 1 << lane
     for member in clusters.members[: clusters.counts[0].members]:

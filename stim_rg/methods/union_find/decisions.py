@@ -1,4 +1,4 @@
-"""Reading edge BP's own decisions, and how sure it is of each."""
+"""The kernel that reads BP's hard decision on each edge, and how sure BP is of it."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from stim_rg.compiler.values import Index, Mask, Memory
 from stim_rg.simd.weights import TINY
 from stim_rg.tuning import union_find as tuning
 
-# Columns of an edge: its number in the graph, and its detectors in the sector. The boundary is one
-# more detector, after the others.
+# An edge's row has its number in the graph, and its two detectors in the sector. The boundary
+# counts as one more detector, after the others.
 EDGE, U, V = range(3)
 
 
@@ -23,9 +23,9 @@ def decide(
     flips: np.ndarray,
     odds: np.ndarray,
 ) -> None:
-    """Flip each edge whose posterior favours it, and take its ends out of `charges`.
+    """Flip each edge whose posterior favours that, and remove its detectors from the syndrome.
 
-    `odds` gets a row for each edge, with the odds for the decision, which are at least 1.
+    `odds` gets a row for each edge, with the odds in favour of the decision, which are at least 1.
     """
     mode = flush_denormals()
     for k in range(len(edges)):

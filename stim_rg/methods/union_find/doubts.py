@@ -1,4 +1,4 @@
-"""From the gap between an explanation and its best rival, to the chance that it is wrong."""
+"""Union-find's failure probabilities, from the gap between its correction and the next class."""
 
 from __future__ import annotations
 
@@ -23,10 +23,11 @@ def doubts_from_gaps(
     charges: np.ndarray,
     work: Workspace,
 ) -> list[np.ndarray]:
-    """For each plan, [lane, observable]. `work` must hold the beliefs behind the explanations.
+    """Return the failure probabilities [lane, observable] of each plan's corrections.
 
-    Settled BP takes a path that two sectors share for evidence in both. So if they are correlated,
-    the gaps are measured after one exchange between them, and again after none.
+    `work` must hold the beliefs behind those corrections. Converged BP takes a path that two
+    sectors share as evidence in both. So if they are correlated, the gaps are measured after one
+    exchange between them, and again after none.
     """
     schedules = bp.wary_schedules(THOROUGH_SWEEPS) if bp.is_correlated else []
     of_best = [np.zeros((LANES, len(plan.observables))) for plan in plans]

@@ -1,12 +1,13 @@
-"""How much less likely than an explanation the best one of another class is.
+"""The gap between a correction and the best one of another class, on a graph.
 
-Toggling an edge costs its length, or gains it if the edge is flipped. The gap is the least cost of
-a ring, or a path between boundaries, that flips an observable. BP's messages move cost from one end
-of an edge to the other, which changes no ring. It leaves next to no turn from one edge into another
-with a gain, so Dijkstra's method works on the turns. However hard BP has settled, a tie costs zero.
+Toggling an edge costs its length, or gains it if the correction has the edge. The gap is the least
+cost of a cycle, or a path between boundaries, that flips an observable. BP's messages move cost
+from one end of an edge to the other, which changes no cycle. Afterwards hardly any turn from one
+edge into another has a gain, so Dijkstra's method works on the turns. A tie costs zero, however
+sure BP has become.
 
-Close rings in different places add up, as in a long experiment. They are told apart by a flipped
-edge, or else by one on which they flip an observable.
+Close cycles in different places add up, as they do in a long experiment. They are told apart by an
+edge of the correction, or else by an edge on which they flip an observable.
 """
 
 from __future__ import annotations
@@ -26,22 +27,27 @@ from stim_rg.simd.tables import integer_record
 
 _DISTANCE_SHIFT = 32
 _NO_EDGE = -2
-"""Before one of the two arcs that start from an edge, so that a ring counts the edge once."""
+"""This precedes one of the two arcs that start from an edge, so that a cycle counts it once."""
 _LEAST_RING_ODDS = 2.0
 """Each close logical error counts with at least this gap. The nearest has a rule of its own."""
 
 
 @bundle
 class Walks(NamedTuple):
-    """One thread's memory. Arc 2w + s goes along edge w, to its first detector if s is 0."""
+    """One thread's memory for the search.
+
+    Arc 2w + s follows edge w, to its first detector if s is 0.
+    """
 
     arcs: np.ndarray
-    """Of the best walk to the middle of each: its `distance`, which leaves out turns that gain,
-    the arc `before` and what it `flips`. `half` is the cost from there on to the detector."""
+    """Each arc has the best walk to its middle here, and in `half` the cost on to its detector.
+
+    The walk has a `distance`, which leaves out turns that gain, the arc `before`, and its `flips`.
+    """
     nodes: np.ndarray
-    """The `arc` by which each detector is reached most cheaply."""
+    """Each detector has the `arc` here by which it is reached most cheaply."""
     closest: np.ndarray
-    """For each edge, the `cost` and the `flips` of the best close ring that it stands for."""
+    """Each edge has the `cost` and `flips` here of the best close cycle that it stands for."""
     heap: np.ndarray
     counts: np.ndarray
 
@@ -71,12 +77,12 @@ def find_gaps(
     gaps: np.ndarray,
     biases: np.ndarray,
 ) -> None:
-    """Lower `gaps` [lane, k] to twice the cost of the best ring whose `masks` add up to bit k.
+    """Lower `gaps` [lane, k] to twice the cost of the best cycle whose `masks` add up to bit k.
 
-    Rings are sought from the boundary, and from each edge in the lanes of its `sources`. If the
+    Cycles are sought from the boundary, and from each edge in the lanes of its `sources`. If the
     sector `has_rings`, those within the `close` gap are also sought from each edge with a mask.
-    Each close ring multiplies `biases` [lane, k] by 1 - 2q, where q is its chance if a gap of 1 is
-    `unit` in log odds.
+    Each close cycle multiplies `biases` [lane, k] by 1 - 2q, where q is its probability if a gap of
+    1 is `unit` in log odds.
     """
     arcs = walks.arcs
     counts = walks.counts[0]
@@ -133,7 +139,10 @@ def _reach(walks: Walks, number: int, before: int, distance: int, flips: int) ->
 
 @helper
 def _search(adjacency: Adjacency, masks: np.ndarray, walks: Walks, gaps: np.ndarray) -> None:
-    """Two walks that meet close a ring, so each goes only half of the way."""
+    """Run Dijkstra's method.
+
+    Two walks that meet close a cycle, so each goes only half of the way.
+    """
     arcs = walks.arcs
     counts = walks.counts[0]
     while counts.heap:
@@ -157,7 +166,7 @@ def _search(adjacency: Adjacency, masks: np.ndarray, walks: Walks, gaps: np.ndar
                     walks.closest[edge].cost = cost
                     walks.closest[edge].flips = flips
             if arc.distance + arc.half >= best.distance + best.half:
-                # The best walk has been everywhere, except back along its own edge.
+                # The best walk has already gone everywhere, except back along its own edge.
                 _turn(masks, walks, number, node.arc)
                 continue
         node.search = counts.search
@@ -177,7 +186,7 @@ def _turn(masks: np.ndarray, walks: Walks, number: int, against: int) -> None:
 
 @inlined
 def _ring_cost(walks: Walks, a: int, b: int) -> tuple[int, int]:
-    """Of the edges that just one of two walks takes. Also returns the one that stands for them."""
+    """Return the cost of the edges that only one of two walks takes, and an edge to stand for them."""
     arcs = walks.arcs
     total = 0
     best = 0
@@ -197,7 +206,7 @@ def _ring_cost(walks: Walks, a: int, b: int) -> tuple[int, int]:
 
 @inlined
 def _lower(gaps: np.ndarray, flips: int, cost: int) -> int:
-    """Returns the widest."""
+    """Lower the gaps of the flipped observables to this cost, and return the largest gap."""
     widest = 0
     for k in range(len(gaps)):
         if flips >> k & 1:

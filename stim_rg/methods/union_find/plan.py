@@ -1,4 +1,4 @@
-"""Union-find in one sector."""
+"""The tables of union-find on one sector."""
 
 from __future__ import annotations
 
@@ -53,22 +53,23 @@ class UnionFindPlan:
         self.mask_count = len(ends) + count + 1
 
     def explain(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
-        """After edge BP on a block: for each edge, the lanes in which it is flipped."""
+        """Return the lanes whose correction contains each edge. BP must have run on the block."""
         flips, left = self._decide(charges, work)
         grow_block(self._adjacency, work.arena, left, work.own(self._allocate), flips)
         return flips
 
     def classes(self, flips: np.ndarray) -> np.ndarray:
-        """For each of `observables`, the lanes in which an explanation flips it."""
+        """Return the lanes in which a correction flips each of `observables`."""
         return self._sums.of(flips[None])[0]
 
     def gaps(
         self, flips: np.ndarray, work: Workspace, widest: float, close: float, power: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Both are [lane, observable], by BP's priors, which are `power` times the true ones.
+        """Return a correction's gaps and its failure probabilities, each as [lane, observable].
 
-        The first is an explanation's log odds over its best rival, up to the `widest`. The second
-        is the chance that it is wrong, from just the rivals within the `close` gap.
+        The gaps are to the nearest other class, up to `widest`. The probabilities count only the
+        logical errors within the `close` gap. Both use BP's priors, whose logs are `power` times
+        the true ones.
         """
         walks = work.own(self._allocate_walks)
         sources = flips | self._anchors if self._has_rings else np.zeros_like(flips)
@@ -94,10 +95,11 @@ class UnionFindPlan:
     def explain_with_ring(
         self, charges: np.ndarray, work: Workspace, longest: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """As `explain`, with a ring to another class, and how much of it the clusters leave open.
+        """Return a correction, a logical cycle, and the length of it that the clusters leave
+        uncovered.
 
-        A lane has no ring if that would be the `longest` or more. Where there is a boundary, only
-        paths from there are sought, which takes a small part of the time.
+        A lane has no cycle if that length would be `longest` or more. Where there is a boundary,
+        only paths from there are sought, which is much quicker.
         """
         return self._with_ring(charges, work, longest, bool((self.sector.ends >= 0).all()))
 
@@ -106,7 +108,8 @@ class UnionFindPlan:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         flips, left = self._decide(charges, work)
         rings = np.zeros_like(flips)
-        sources = np.append(charges[self.sector.detectors], ~np.uint16(0))  # The boundary is last.
+        # The boundary comes last.
+        sources = np.append(charges[self.sector.detectors], ~np.uint16(0))
         if not is_from_clusters:
             sources[:-1] = 0
         memory = work.arena, left, sources, work.own(self._allocate), flips, rings
@@ -115,7 +118,7 @@ class UnionFindPlan:
         return flips.copy(), rings, gaps / UNITS
 
     def _decide(self, charges: np.ndarray, work: Workspace) -> tuple[np.ndarray, np.ndarray]:
-        """The edges that BP flips, and the charges that those leave."""
+        """Return the edges of BP's hard decision, and the residual syndrome that they leave."""
         flips, left = np.split(work.masks[: self.mask_count], [self.arena_rows])
         left[:-1] = charges[self.sector.detectors]
         decide(self._adjacency.edges, work.beliefs, left, flips, work.arena)
@@ -129,7 +132,10 @@ class UnionFindPlan:
 
 
 def _has_ring(ends: np.ndarray, flips: np.ndarray, count: int) -> bool:
-    """On two sheets, between which the flipping edges cross, it joins a detector's two copies."""
+    """Return whether a cycle without the boundary flips the observable.
+
+    It does if it joins the two copies of a detector in the graph's double cover.
+    """
     first = 2 * ends + np.outer(flips, [0, 1])
     label = components(np.vstack([first, first ^ 1]), 2 * count)
     return bool((label[::2] == label[1::2]).any())

@@ -1,4 +1,4 @@
-"""What union-find's kernels read and write."""
+"""The records that union-find's kernels read and write."""
 
 from __future__ import annotations
 
@@ -15,14 +15,17 @@ NODE = integer_record(
     "shot root size is_odd is_growing radius last after degree tree_edges "
     "is_tried search distance flips came_by"
 )
-"""A detector. `root` leads to its cluster's first, which holds the `size`, `is_odd` and the `last`
-of the members that follow `after` each other. While a detector grows, its `radius` is the time at
-which that was zero. `tree_edges` is the xor of its `degree` edges in the clusters' forest.
-The rest belongs to the search for rings."""
+"""This is the record of a detector.
+
+`root` leads to the first member of its cluster, which holds the cluster's `size`, `is_odd` and
+`last` member. The members follow `after` each other. While a detector grows, its `radius` is the
+time at which its radius was zero. `tree_edges` is the xor of its `degree` edges in the clusters'
+forest. The other fields belong to the search for logical cycles.
+"""
 _ONE = 0x3F80
-"""As bfloat16."""
+"""This is the number 1 as a bfloat16."""
 UNITS = 128 / np.log(2)
-"""In a length of 1."""
+"""A length of 1 has so many integer units."""
 
 
 @bundle
@@ -30,12 +33,12 @@ class Adjacency(NamedTuple):
     edges: np.ndarray
     starts: np.ndarray
     incident: np.ndarray
-    """The edges of each detector."""
+    """This lists the edges of each detector."""
 
 
 @bundle
 class Clusters(NamedTuple):
-    """One thread's memory."""
+    """One thread's memory for growing clusters."""
 
     nodes: np.ndarray
     members: np.ndarray
@@ -57,5 +60,5 @@ class Clusters(NamedTuple):
 
 @inlined
 def length_of(odds: np.ndarray, edge: int, lane: int) -> int:
-    """The bits of a float are its logarithm, to within 0.06."""
+    """Return the log of an edge's odds, which the bits of the float give to within 0.06."""
     return int(odds[np.uint32(edge), lane]) - _ONE

@@ -1,8 +1,8 @@
-"""An explanation in the nearest other class, by the gap between clusters of arXiv:2405.07433.
+"""A correction in the nearest other class, by the cluster gap of arXiv:2405.07433.
 
-What the clusters have covered costs next to nothing. Dijkstra's method then seeks the shortest
-ring, or path between boundaries, that flips an observable: from the boundary and from each fired
-detector, out to half of the best length so far.
+What the clusters have covered costs almost nothing. Dijkstra's method then seeks the shortest
+cycle, or path between boundaries, that flips an observable. It starts from the boundary and from
+each detection event, and goes out to half of the best length so far.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from stim_rg.simd.heap import pop, push
 
 _DISTANCE_SHIFT = 32
 _COVERED_SHIFT = 3
-"""An eighth of an edge's length always counts, so that rings cross clusters by the best way."""
+"""An eighth of an edge's length always counts, so that cycles cross clusters by the best way."""
 
 
 @kernel
@@ -33,10 +33,11 @@ def find_rings(
     rings: np.ndarray,
     gaps: np.ndarray,
 ) -> None:
-    """Explain the `charges` in `flips`, and put into `rings` the shortest whose `masks` count.
+    """Complete the correction in `flips`, and write the shortest logical cycle to `rings`.
 
-    `sources` has the lanes in which to search from each detector. A lane's entry of `gaps` is the
-    longest ring to seek, and becomes the length of the one that is found.
+    `masks` has each edge's observables, and `sources` the lanes in which to search from each
+    detector. A lane's entry of `gaps` limits the length of the cycle, and becomes the length of the
+    one found.
     """
     nodes = clusters.nodes
     counts = clusters.counts[0]
