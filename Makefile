@@ -18,8 +18,8 @@ test: $(READY)
 # A quick and broad part of the tests, with every access of the kernels checked.
 test-bounds: $(READY)
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --numprocesses 2 --quiet tests/project/test_every_way.py \
-		tests/methods/beam_search/test_frontier.py tests/methods/mending/test_mending_kernels.py \
-		tests/methods/matching tests/bp tests/simd/test_bits.py
+		tests/methods/beam_search/test_frontier.py tests/methods/synthesis/test_synthesis_kernels.py \
+		tests/methods/matching tests/methods/bp tests/methods/trellis tests/kernels/simd/test_bits.py
 
 # A quick part of the tests, with every dependency at its declared lower bound.
 OLDEST := .venv-oldest
@@ -31,8 +31,8 @@ $(OLDEST)/.ready: pyproject.toml
 	touch $@
 
 test-oldest: $(OLDEST)/.ready
-	$(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet tests/model tests/statistics \
-		tests/cli/test_estimate.py tests/decoders/test_hard_models.py tests/methods/rg/test_flow.py
+	$(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet tests/model tests/analysis/statistics \
+		tests/cli/test_estimate.py tests/decoders/test_hard_models.py tests/pipeline/test_flow.py
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -40,7 +40,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 # Always from fresh shots. rg's curves are closer together, so it needs more of them, and for both
-# a chance failure is rarer than 1 in 1,000.
+# a spurious failure is rarer than 1 in 1,000.
 SWEEP := $(BIN)/stim-rg threshold --distances 8,16,32 --plot out/threshold.png \
 	--save_resume_filepath out/threshold.csv
 reproduce: $(READY)
@@ -48,7 +48,7 @@ reproduce: $(READY)
 	$(SWEEP) --decoders rg --max_shots 12000 --max_errors 400
 	$(SWEEP) --decoders pymatching --max_shots 1500 --max_errors 120
 	$(BIN)/stim-rg threshold --in out/threshold.csv --plot out/threshold.png
-	$(BIN)/python benchmarks/check_thresholds.py out/threshold.csv
+	$(BIN)/python -m benchmarks.paper.check_thresholds out/threshold.csv
 
 circuits: $(READY)
 	$(BIN)/python circuits/regenerate.py

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from harness import arguments
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from benchmarks.common.harness import arguments
 
 KEPT = "#0072B2"
 OTHER = "#D55E00"
@@ -31,7 +32,7 @@ def draw_lattice(axes: Axes, width: int, fired: Path, title: str) -> None:
 
 def matching() -> Figure:
     figure = Figure(figsize=(7, 1.7), layout="constrained")
-    cases = {"settled: 1 error against 6": (3, 4), "open: 3 errors against 4": (2, 5)}
+    cases = {"accepted: 1 error against 6": (3, 4), "open: 3 errors against 4": (2, 5)}
     for axes, (title, (left, right)) in zip(figure.subplots(1, 2), cases.items(), strict=True):
         fired = [(left, 1), (right, 1)]
         draw_lattice(axes, 6, fired, title)
@@ -42,7 +43,7 @@ def matching() -> Figure:
     return figure
 
 
-def mending() -> Figure:
+def synthesis() -> Figure:
     figure = Figure(figsize=(9, 1.4), layout="constrained")
     fired = [(1, 0), (2, 0), (6, 2), (8, 2)]
     short_left = [(1, 0), (2, 0)]
@@ -52,7 +53,7 @@ def mending() -> Figure:
     panels = {
         "the reference: 7 errors": [(long_left, KEPT), (short_right, KEPT)],
         "a guess: 7 errors": [(short_left, OTHER), (long_right, OTHER)],
-        "the better piece of each: 3 errors": [(short_left, OTHER), (short_right, KEPT)],
+        "the better half of each: 3 errors": [(short_left, OTHER), (short_right, KEPT)],
     }
     for axes, (title, paths) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         draw_lattice(axes, 8, fired, title)
@@ -63,7 +64,7 @@ def mending() -> Figure:
 
 def main() -> None:
     args = arguments(__doc__)
-    for sketch in matching, mending:
+    for sketch in matching, synthesis:
         sketch().savefig(args.figures / f"{sketch.__name__}.png", dpi=90)
 
 

@@ -17,8 +17,10 @@ from typing import NamedTuple
 import numpy as np
 import sinter
 import stim
-from hard_models import erasure, yoked_patches
-from harness import (
+from scipy import stats
+
+import stim_rg
+from benchmarks.common.harness import (
     CORRELATED,
     Results,
     Workload,
@@ -28,17 +30,15 @@ from harness import (
     time_ratio,
     use_one_core,
 )
-from other_codes import triangular_colour_code
-from other_release import OtherDecoder
-from scipy import stats
-
-import stim_rg
+from benchmarks.common.other_release import OtherDecoder
+from benchmarks.models.hard_models import erasure, yoked_patches
+from benchmarks.models.other_codes import triangular_colour_code
+from stim_rg.analysis.estimation.faults import Shots
+from stim_rg.analysis.estimation.jobs import find_start
+from stim_rg.analysis.estimation.noise import Noise
+from stim_rg.analysis.estimation.oracle import FailureOracle
+from stim_rg.analysis.estimation.splitting import descend, stir
 from stim_rg.circuits.colour import colour_memory_circuit
-from stim_rg.estimation.faults import Shots
-from stim_rg.estimation.jobs import find_start
-from stim_rg.estimation.judge import Judge
-from stim_rg.estimation.noise import Noise
-from stim_rg.estimation.splitting import descend, stir
 from stim_rg.io.model_files import read_model
 
 PACKAGE = pathlib.Path(stim_rg.__file__).parent
@@ -92,12 +92,12 @@ def without_near_ties() -> tuple[str, str, str]:
 
 
 RARE = {"failures_are_rare": True}
-NO_RECALL = "the cache", "route", "FAULTS_WITH_REPEATS = 0"
+NO_CACHE = "the cache", "route", "FAULTS_WITH_REPEATS = 0"
 NO_BEAM = "beam search on narrow graphs", "route", "NARROW_GRAPH_DETECTORS = 0"
 NO_LATTICES = "restricted lattices", "model", "LEAST_COLOUR_TRIPLES = 1"
 ERASURE = "erasure 10%, circuit 0.2%, d=7", partial(erasure, 7, 0.1, 0.002)
 CASES = [
-    Case(*NO_RECALL, *surface(3, 0.001), 2**20),
+    Case(*NO_CACHE, *surface(3, 0.001), 2**20),
     Case("matching", "matching", "STEEPEST_TILT = 0", *surface(9, 0.003), 2**17),
     Case("matching's relief", "matching", "RELIEF = ((0, 1),)", *surface(5, 0.005), 2**17),
     Case(*NO_BEAM, *surface(5, 0.003), 2**19),
@@ -106,7 +106,7 @@ CASES = [
     Case(
         "graphs' schedule",
         "beam_search",
-        "FOR_GRAPHS = Ladder(FOR_HYPERGRAPHS.rungs)",
+        "FOR_GRAPHS = BeamSchedule(FOR_HYPERGRAPHS.passes)",
         *surface(7, 0.003),
         2**18,
     ),
@@ -166,7 +166,7 @@ def measure(case: Case, shrink: int) -> dict[str, object]:
 
 def ratio_of_rare_failures(dem: stim.DetectorErrorModel, a: OtherDecoder, b: OtherDecoder) -> str:
     """P(a fails) / P(b fails) = P(a fails | b fails) / P(b fails | a fails)."""
-    peer = Judge(sinter.BUILT_IN_DECODERS[CORRELATED], dem)
+    peer = FailureOracle(sinter.BUILT_IN_DECODERS[CORRELATED], dem)
     rng = np.random.default_rng(SEED)
     noise = Noise(peer.faults, peer.faults.rates(1), rng)
     scale = find_start(peer, rng)

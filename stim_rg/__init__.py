@@ -6,17 +6,20 @@ The names in `__all__` are the public surface. Every submodule is private.
 from __future__ import annotations
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from stim_rg.old_pickles import OldModules
+
 if TYPE_CHECKING:
+    from stim_rg.analysis.estimation.estimate import estimate_failure_rate
+    from stim_rg.analysis.explaining.explain import explain_failures
+    from stim_rg.analysis.learning.learn import learn_noise
     from stim_rg.circuits.toric import toric_memory_circuit
     from stim_rg.collection.cluster import collect_on_cluster
     from stim_rg.decoders.compiled import CompiledRGDecoder
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
     from stim_rg.decoders.qudits import QuditToricDecoder
-    from stim_rg.estimation.estimate import estimate_failure_rate
-    from stim_rg.explaining.explain import explain_failures
-    from stim_rg.learning.learn import learn_noise
     from stim_rg.model.matrices import dem_from_matrices
     from stim_rg.model.readout import readout_errors
 
@@ -42,13 +45,15 @@ _HOMES = {
     "RGDecoder": "decoders.presets",
     "collect_on_cluster": "collection.cluster",
     "dem_from_matrices": "model.matrices",
-    "estimate_failure_rate": "estimation.estimate",
-    "explain_failures": "explaining.explain",
-    "learn_noise": "learning.learn",
+    "estimate_failure_rate": "analysis.estimation.estimate",
+    "explain_failures": "analysis.explaining.explain",
+    "learn_noise": "analysis.learning.learn",
     "readout_errors": "model.readout",
     "sinter_decoders": "decoders.presets",
     "toric_memory_circuit": "circuits.toric",
 }
+
+sys.meta_path.append(OldModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -13,12 +13,12 @@ import pymatching
 import stim
 
 import stim_rg
+from stim_rg.kernels.simd.lanes import into_lanes
+from stim_rg.kernels.simd.rows import widen
 from stim_rg.methods.graphs.stage import GraphDecoding
 from stim_rg.methods.trellis.stage import TrellisGaps
 from stim_rg.model.graph import view_as_graph
 from stim_rg.model.mechanisms import read_errors
-from stim_rg.simd.lanes import into_lanes
-from stim_rg.simd.rows import widen
 
 ROOT = pathlib.Path(__file__).parent.parent
 SAMPLES = ROOT.parent / "shared" / "samples"
@@ -113,7 +113,7 @@ def union_find_of(decoder):
 def first_bp(decoder):
     """Return the BP that runs before the RG, or else before union-find, and its thread pool."""
     method = rg_of(decoder) or union_find_of(decoder)
-    return method.bp, method.crew
+    return method.bp, method.pool
 
 
 def surveyed(decoder):
@@ -181,8 +181,8 @@ def exact_law(dem):
     p, fired, flips = errors_of(dem)
     rows = np.hstack([fired, flips])
     outcomes, law = np.arange(2 ** rows.shape[1]), np.eye(1, 2 ** rows.shape[1])[0]
-    for chance, row in zip(p, rows @ (1 << np.arange(rows.shape[1])), strict=True):
-        law = (1 - chance) * law + chance * law[outcomes ^ row]
+    for probability, row in zip(p, rows @ (1 << np.arange(rows.shape[1])), strict=True):
+        law = (1 - probability) * law + probability * law[outcomes ^ row]
     return law.reshape(-1, 2**dem.num_detectors)
 
 
@@ -229,11 +229,11 @@ def pack(bits):
 
 def beliefs_of(decoder, shots):
     """The workspace after BP on one block, and its rows as [edge, odds or message, lane]."""
-    plain, crew = first_bp(decoder)
-    charges = into_lanes(pack(shots))[0]
-    work = crew.size.allocate()
-    plain.prepare(charges, work)
-    return charges, work, widen(work.beliefs).reshape(-1, 3, 16)[:-1]
+    plain, pool = first_bp(decoder)
+    syndromes = into_lanes(pack(shots))[0]
+    work = pool.size.allocate()
+    plain.prepare(syndromes, work)
+    return syndromes, work, widen(work.beliefs).reshape(-1, 3, 16)[:-1]
 
 
 def with_probabilities(dem, indices, row):

@@ -23,7 +23,7 @@ Operator = dict[int, int]
 def subsystem_colour_circuit(
     *, distance: int, rounds: int | None, basis: str, noise: str | None, p: float | None
 ) -> stim.Circuit:
-    """Return a memory of 12 d^2 qubits with perfect measurements, and all four logical operators."""
+    """Return a memory of 12 d^2 qubits with perfect measurements, and four observables."""
     if (
         noise not in ("code_capacity", "code_capacity_depolarizing")
         or p is None
@@ -82,9 +82,7 @@ class _Tiling:
         return [loop, self.operator(self.faces[face])]
 
     def strings(self) -> list[list[int]]:
-        """Return strings around the torus each way, from square to square and from octagon to
-        octagon.
-        """
+        """Return strings around the torus each way, through the squares and the octagons."""
         line = range(self._size)
         vertex = self._vertex
         return [

@@ -87,7 +87,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 
 
 def _conclude(statistics: list[sinter.TaskStats], path: str | None) -> None:
-    from stim_rg.statistics.summary import summary_lines
+    from stim_rg.analysis.statistics.summary import summary_lines
 
     note("\n".join(["", *summary_lines(statistics)]))
     where = f"The rows are in {path}." if path else "The rows went to standard output."

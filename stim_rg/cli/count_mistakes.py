@@ -15,12 +15,12 @@ import numpy as np
 
 from stim_rg.cli import decoding, flags
 from stim_rg.cli.paths import check_paths
-from stim_rg.engine.batch import Output
 from stim_rg.io.output import is_picture, note, save_figure, whole_file
 from stim_rg.io.shot_files import read_shots
+from stim_rg.methods.batch import Output
 
 if TYPE_CHECKING:
-    from stim_rg.statistics.postselection import Cut
+    from stim_rg.analysis.statistics.postselection import Cut
 
 _UNEQUAL = (
     "--in and --obs_in hold different numbers of shots. Is one truncated, or in another format?"
@@ -29,8 +29,8 @@ _UNEQUAL = (
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     args = _parse(parser, words)
-    from stim_rg.statistics.files import check_appendable
-    from stim_rg.statistics.postselection import PostselectionCurve
+    from stim_rg.analysis.statistics.files import check_appendable
+    from stim_rg.analysis.statistics.postselection import PostselectionCurve
 
     if args.stats_out:
         check_appendable(args.stats_out)
@@ -41,7 +41,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         stream = decoding.ShotStream(args, args.obs_in_format)
         for batch, actual in _with_observables(stream, args):
             start = time.perf_counter()
-            predicted = stream.judge(batch, Output.PREDICTIONS).flips
+            predicted = stream.decode(batch, Output.PREDICTIONS).flips
             seconds += time.perf_counter() - start
             is_wrong = (predicted != actual).any(axis=1)
             mistakes += int(is_wrong.sum())
@@ -130,10 +130,10 @@ def _with_observables(
 def _confidences(
     stream: decoding.ShotStream, batch: decoding.ShotBatch, predicted: np.ndarray
 ) -> np.ndarray:
-    """Return the confidences in the plain predictions, so that the curve starts at the plain count."""
-    verdict = stream.judge(batch, Output.PROBABILITIES)
-    confidences = verdict.confidences()
-    agrees = (verdict.flips == predicted).all(axis=1)
+    """Return confidences in the plain predictions, so that the curve starts at their count."""
+    predictions = stream.decode(batch, Output.PROBABILITIES)
+    confidences = predictions.confidences()
+    agrees = (predictions.flips == predicted).all(axis=1)
     return np.where(agrees, confidences, np.minimum(confidences, 1 - confidences))
 
 
@@ -142,7 +142,7 @@ def _append_row(
 ) -> None:
     import sinter
 
-    from stim_rg.statistics.files import append_row
+    from stim_rg.analysis.statistics.files import append_row
 
     # Rows of one model, decoder and metadata add up, as those of one of sinter's tasks do.
     task = ["recorded shots", str(stream.decoder._dem), args.decoder, args.metadata]
@@ -160,7 +160,7 @@ def _append_row(
 
 
 def _write_curve(cuts: list[Cut], path: str, title: str) -> None:
-    from stim_rg.statistics.postselection import cuts_as_csv
+    from stim_rg.analysis.statistics.postselection import cuts_as_csv
 
     if is_picture(path):
         from stim_rg.plots.postselection import plot_postselection

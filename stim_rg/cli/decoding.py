@@ -11,11 +11,11 @@ import numpy as np
 
 from stim_rg.cli import flags
 from stim_rg.cli.paths import Paths
-from stim_rg.engine.batch import Output
-from stim_rg.engine.verdict import Verdict
 from stim_rg.io import shot_files
 from stim_rg.io.array_files import RowFile, read_indices
 from stim_rg.io.model_files import read_model
+from stim_rg.methods.batch import Output
+from stim_rg.methods.predictions import Predictions
 
 
 class ShotBatch(NamedTuple):
@@ -107,8 +107,8 @@ class ShotStream:
             if given and given.shape[0] != self.shots:
                 raise self._unequal(given)
 
-    def judge(self, batch: ShotBatch, output: Output) -> Verdict:
-        return self.decoder._judge(
+    def decode(self, batch: ShotBatch, output: Output) -> Predictions:
+        return self.decoder._decode(
             batch.packed,
             self._indices,
             batch.probabilities,

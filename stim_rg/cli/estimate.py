@@ -17,19 +17,19 @@ from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import is_stream, note, save_figure, whole_file
 
 if TYPE_CHECKING:
-    from stim_rg.estimation.files import Entry
-    from stim_rg.estimation.points import Point
-    from stim_rg.estimation.pools import Pool
-    from stim_rg.estimation.running import Goal
+    from stim_rg.analysis.estimation.files import Entry
+    from stim_rg.analysis.estimation.points import Point
+    from stim_rg.analysis.estimation.pools import Pool
+    from stim_rg.analysis.estimation.running import Goal
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     args = _parse(parser, words)
+    from stim_rg.analysis.estimation.estimate import make_task
+    from stim_rg.analysis.estimation.files import Entry, EstimatesFile, as_csv
+    from stim_rg.analysis.estimation.progress import Progress
+    from stim_rg.analysis.estimation.running import Goal, run_estimates
     from stim_rg.collection.names import decoder_named
-    from stim_rg.estimation.estimate import make_task
-    from stim_rg.estimation.files import Entry, EstimatesFile, as_csv
-    from stim_rg.estimation.progress import Progress
-    from stim_rg.estimation.running import Goal, run_estimates
     from stim_rg.io.model_files import read_circuit_or_model
 
     goal = Goal(args.precision, args.max_seconds, args.population, args.seed)
@@ -134,8 +134,8 @@ def _metadata(expression: str, path: str, circuit: object) -> Any:
 
 
 def _pool(args: argparse.Namespace, decoders: dict[str, Any]) -> AbstractContextManager[Pool]:
+    from stim_rg.analysis.estimation.pools import cluster_at, local_processes, this_thread
     from stim_rg.cli.sampling import process_count
-    from stim_rg.estimation.pools import cluster_at, local_processes, this_thread
 
     dumps = pickle.dumps
     if args.scheduler:
@@ -160,7 +160,7 @@ def _name(entry: Entry) -> str:
 
 
 def _points(entries: Sequence[Entry], precision: float) -> list[Point]:
-    from stim_rg.estimation.points import Result, points_of
+    from stim_rg.analysis.estimation.points import Result, points_of
 
     results = [
         Result(entry.decoder, entry.metadata, entry.progress.result(precision), entry.observables)
@@ -170,8 +170,8 @@ def _points(entries: Sequence[Entry], precision: float) -> list[Point]:
 
 
 def _plot(points: list[Point], path: str) -> None:
-    from stim_rg.estimation.footprint import footprint_lines
-    from stim_rg.estimation.suppression import GOAL
+    from stim_rg.analysis.estimation.footprint import footprint_lines
+    from stim_rg.analysis.estimation.suppression import GOAL
     from stim_rg.plots.estimates import plot_estimates
 
     if len({point.d for point in points}) > 1:

@@ -20,11 +20,11 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     args = _parse(parser, words)
     import stim
 
+    from stim_rg.analysis.estimation.estimate import make_task
+    from stim_rg.analysis.estimation.running import Goal
+    from stim_rg.analysis.explaining import text
+    from stim_rg.analysis.explaining.inquiry import Inquiry
     from stim_rg.collection.names import decoder_named
-    from stim_rg.estimation.estimate import make_task
-    from stim_rg.estimation.running import Goal
-    from stim_rg.explaining import text
-    from stim_rg.explaining.inquiry import Inquiry
     from stim_rg.io.model_files import read_circuit_or_model
 
     goal = Goal(args.precision, args.max_seconds, args.population, args.seed)

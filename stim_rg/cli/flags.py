@@ -8,9 +8,9 @@ import mimetypes
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from stim_rg.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
+from stim_rg.analysis.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
 from stim_rg.io.output import is_picture
-from stim_rg.policy.choices import PRESETS
+from stim_rg.pipeline.policy.choices import PRESETS
 
 if TYPE_CHECKING:
     import stim
@@ -37,9 +37,7 @@ def picture_path(text: str) -> str:
 
 
 def table_or_picture_path(text: str) -> str:
-    """Refuse a name that ends in a picture format which cannot be drawn, or it would receive a
-    table.
-    """
+    """Refuse the name of a picture that cannot be drawn, or it would receive a table."""
     kind, _ = mimetypes.guess_type(text)
     return picture_path(text) if (kind or "").startswith("image/") else text
 
@@ -73,7 +71,7 @@ def custom_decoders(sources: list[str]) -> dict[str, Any]:
             decoders |= getattr(importlib.import_module(module), function)()
         except (AttributeError, TypeError, ValueError) as error:
             raise ValueError(
-                f"--custom_decoders_module_function {source} is no module:function that returns a "
+                f"--custom_decoders_module_function {source} is not a module:function that returns a "
                 f"dictionary of decoders: {error}"
             ) from None
     return decoders

@@ -12,15 +12,15 @@ from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import save_figure
 
 if TYPE_CHECKING:
-    from stim_rg.estimation.footprint import QubitCount
-    from stim_rg.estimation.points import Result
+    from stim_rg.analysis.estimation.footprint import QubitCount
+    from stim_rg.analysis.estimation.points import Result
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     args = _parse(parser, words)
-    from stim_rg.estimation.footprint import footprint_lines
-    from stim_rg.estimation.points import points_of
-    from stim_rg.estimation.results import read_results
+    from stim_rg.analysis.estimation.footprint import footprint_lines
+    from stim_rg.analysis.estimation.points import points_of
+    from stim_rg.analysis.estimation.results import read_results
 
     results = read_results(args.inputs)
     if not results:
@@ -69,7 +69,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
 
 
 def _has_distance(result: Result) -> bool:
-    from stim_rg.statistics.metadata import read_experiments
+    from stim_rg.analysis.statistics.metadata import read_experiments
 
     try:
         read_experiments([result.metadata], needs_p=False)

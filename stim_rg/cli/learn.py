@@ -13,8 +13,8 @@ from stim_rg.io.output import note, save_figure, whole_file
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     args = _parse(parser, words)
+    from stim_rg.analysis.learning.learner import Learner
     from stim_rg.io.progress import progress_bar
-    from stim_rg.learning.learner import Learner
 
     dem = read_model(args.dem)
     target = read_model(args.apply_to) if args.apply_to else None

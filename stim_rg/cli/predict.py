@@ -9,9 +9,9 @@ import numpy as np
 
 from stim_rg.cli import decoding
 from stim_rg.cli.paths import check_paths
-from stim_rg.engine.batch import Output
 from stim_rg.io.output import whole_file
 from stim_rg.io.shot_files import encode_observables
+from stim_rg.methods.batch import Output
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
@@ -35,8 +35,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         soft_out = stack.enter_context(whole_file(args.probabilities_out)) if soft else None
         stream = decoding.ShotStream(args, args.out_format)
         for batch in stream.batches():
-            verdict = stream.judge(batch, Output.PROBABILITIES if soft else Output.PREDICTIONS)
-            out.write(encode_observables(verdict.flips, args.out_format))
+            predictions = stream.decode(batch, Output.PROBABILITIES if soft else Output.PREDICTIONS)
+            out.write(encode_observables(predictions.flips, args.out_format))
             out.flush()
             if soft_out is not None:
-                np.savetxt(soft_out, verdict.probabilities(), fmt="%.12g", delimiter=",")
+                np.savetxt(soft_out, predictions.probabilities(), fmt="%.12g", delimiter=",")

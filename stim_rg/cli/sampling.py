@@ -12,10 +12,10 @@ from typing import Any
 
 import sinter
 
-from stim_rg.collection.lifeline import Lifeline, failing_with_workers
+from stim_rg.analysis.statistics.files import as_csv, prepare_to_resume, read_existing
 from stim_rg.collection.names import decoder_named
+from stim_rg.collection.watchdog import Watchdog, failing_with_workers
 from stim_rg.collection.whole_blocks import with_whole_blocks
-from stim_rg.statistics.files import as_csv, prepare_to_resume, read_existing
 
 
 def process_count(text: str) -> int:
@@ -60,7 +60,7 @@ def sample(
         options["custom_decoders"] = with_whole_blocks(
             options["custom_decoders"], options.get("max_batch_size")
         )
-    options["custom_decoders"] = {**options["custom_decoders"], "": Lifeline()}
+    options["custom_decoders"] = {**options["custom_decoders"], "": Watchdog()}
     try:
         with tempfile.TemporaryDirectory() as folder, failing_with_workers():
             # sinter reads only its own format.

@@ -13,7 +13,7 @@ from stim_rg.cli.paths import check_paths
 from stim_rg.io import shot_files
 from stim_rg.io.model_files import read_model
 from stim_rg.io.output import note, save_figure
-from stim_rg.policy.choices import PRESETS
+from stim_rg.pipeline.policy.choices import PRESETS
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:

@@ -30,9 +30,9 @@ _SWEEP_DEFAULTS = {
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     args = _parse(parser, words)
+    from stim_rg.analysis.statistics.curves import curves_from
+    from stim_rg.analysis.statistics.files import read_statistics
     from stim_rg.plots.threshold import plot_thresholds
-    from stim_rg.statistics.curves import curves_from
-    from stim_rg.statistics.files import read_statistics
 
     statistics = read_statistics(*args.inputs) if args.inputs else _sweep(args)
     statistics = [s for s in statistics if not args.decoders or s.decoder in args.decoders]

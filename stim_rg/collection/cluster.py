@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import sinter
 
-from stim_rg.collection.ledger import status
-from stim_rg.collection.names import decoder_named
-from stim_rg.collection.worker import Job
-from stim_rg.io.model_files import read_circuit
-from stim_rg.statistics.files import (
+from stim_rg.analysis.statistics.files import (
     add_up,
     appending,
     prepare_to_resume,
     read_existing,
 )
+from stim_rg.collection.names import decoder_named
+from stim_rg.collection.result_store import status
+from stim_rg.collection.worker import Job
+from stim_rg.io.model_files import read_circuit
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -106,7 +106,7 @@ def collect_on_cluster(
     add_up(totals, prepare_to_resume(save_resume_filepath) if save_resume_filepath else [])
 
     def report(rows: list[sinter.TaskStats]) -> None:
-        message = status(dispatcher.ledgers, dispatcher.worker_count, dispatcher.is_ready)
+        message = status(dispatcher.stores, dispatcher.worker_count, dispatcher.is_ready)
         if prints:
             print(message, file=sys.stderr)
         if progress_callback is not None:

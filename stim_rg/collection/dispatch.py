@@ -16,8 +16,8 @@ from distributed.protocol.pickle import dumps
 
 from stim_rg.collection import worker
 from stim_rg.collection.connect import check_workers
-from stim_rg.collection.ledger import Ledger
 from stim_rg.collection.outcomes import finished
+from stim_rg.collection.result_store import ResultStore
 
 _POLL_SECONDS = 1
 _BATCHES_PER_THREAD = 2
@@ -27,10 +27,10 @@ _BATCHES_PER_THREAD = 2
 class Dispatcher:
     def __init__(self, client: Client) -> None:
         self._client = client
-        self.ledgers: list[Ledger] = []
+        self.stores: list[ResultStore] = []
         self.is_ready = False
         self._inputs: list[tuple[Future, Future]] = []
-        self._running: dict[Future, tuple[Ledger, int, str | None]] = {}
+        self._running: dict[Future, tuple[ResultStore, int, str | None]] = {}
         self._threads: dict[str, int] = {}
         self._last_look = -float("inf")
 
@@ -79,36 +79,34 @@ class Dispatcher:
             empty = sinter.TaskStats(
                 strong_id=key, decoder=job.decoder_name, json_metadata=metadata
             )
-            self.ledgers.append(Ledger(limits, existing.get(key, empty), error_key))
+            self.stores.append(ResultStore(limits, existing.get(key, empty), error_key))
         self.is_ready = True
 
     def run(self) -> Iterator[list[sinter.TaskStats]]:
         """Yield new rows as batches come back. Each batch is one future, and is read just once."""
-        while not all(ledger.is_done for ledger in self.ledgers):
+        while not all(store.is_done for store in self.stores):
             self._submit_batches()
             rows = []
             for future in self._finished(self._running):
-                ledger, ordered, _ = self._running.pop(future)
-                rows.append(ledger.record(ordered, future.result()))
+                store, ordered, _ = self._running.pop(future)
+                rows.append(store.record(ordered, future.result()))
             yield rows
 
     def _submit_batches(self) -> None:
-        """Submit batches of the earliest tasks first, so that a worker's small cache holds them
-        all.
-        """
+        """Submit batches of the earliest tasks first, which a worker's small cache can hold."""
         threads = max(sum(self._threads.values()), 1)
-        for ledger, inputs in zip(self.ledgers, self._inputs, strict=True):
+        for store, inputs in zip(self.stores, self._inputs, strict=True):
             while len(self._running) < _BATCHES_PER_THREAD * threads and (
-                shots := ledger.next_batch(threads)
+                shots := store.next_batch(threads)
             ):
-                errors = ledger.errors_left if ledger.error_key is None else None
+                errors = store.errors_left if store.error_key is None else None
                 address = self._least_busy()
                 wish = {"workers": [address], "allow_other_workers": True} if address else {}
                 future = self._client.submit(
                     worker.sample_batch, *inputs, shots, errors, key=_key("batch"), **wish
                 )
-                self._running[future] = ledger, shots, address
-                ledger.pending += shots
+                self._running[future] = store, shots, address
+                store.pending += shots
 
     def _least_busy(self) -> str | None:
         """Return the least busy worker.
@@ -142,7 +140,5 @@ class Dispatcher:
 
 
 def _key(kind: str) -> str:
-    """Return a fresh key, since Dask would otherwise take equal calls for one and share their
-    result.
-    """
+    """Return a fresh key, since Dask would otherwise give equal calls a single result."""
     return f"stim-rg-{kind}-{uuid.uuid4().hex}"

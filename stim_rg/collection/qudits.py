@@ -12,7 +12,7 @@ _SITES_AT_ONCE = 2**19
 
 
 def usual_threshold(dimension: int, noise: str) -> float:
-    """Estimate the threshold from the hashing bound, at which the noise has half a qudit's entropy."""
+    """Estimate the threshold from the hashing bound, where the entropy is half a qudit's."""
 
     def excess(p: float) -> float:
         return special.entr(1 - p) - p * np.log(p / (dimension - 1)) - np.log(dimension) / 2

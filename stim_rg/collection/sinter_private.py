@@ -13,7 +13,7 @@ def flag_parser() -> Any:
 
 
 def decoding_sampler() -> Any:
-    """Return sinter's own sampler, so that post-selection, discards and counts mean just the same."""
+    """Return sinter's own sampler, so that post-selection and counts mean just the same."""
     return _part("_decoding._stim_then_decode_sampler", "StimThenDecodeSampler")
 
 

@@ -19,21 +19,21 @@ from stim_rg.decoders.shots import (
     refuse_impossible,
 )
 from stim_rg.decoders.stream import DecodingStream
-from stim_rg.engine.batch import Output
-from stim_rg.engine.verdict import Verdict
+from stim_rg.kernels.runtime.forks import lazy
+from stim_rg.methods.batch import Output
 from stim_rg.methods.colour.stage import Copies
-from stim_rg.methods.matching.single import SingleShots
+from stim_rg.methods.predictions import Predictions
 from stim_rg.model.limits import check_stream_size
 from stim_rg.model.mechanisms import errors_from, read_errors
 from stim_rg.model.tokens import read_tokens
-from stim_rg.policy.assembly import RoutedEngine, build_engine
-from stim_rg.policy.choices import PAPER_PRESETS
-from stim_rg.policy.common import PlannedEngine
-from stim_rg.policy.paper import build_paper_engine
-from stim_rg.runtime.forks import lazy
-from stim_rg.windows.periods import read_periodic
-from stim_rg.windows.plan import Windows, plan_windows
-from stim_rg.windows.progress import Progress, judge_in_windows
+from stim_rg.pipeline.paper import build_paper_engine
+from stim_rg.pipeline.policy.assembly import RoutedEngine, build_engine
+from stim_rg.pipeline.policy.choices import PAPER_PRESETS
+from stim_rg.pipeline.policy.common import PlannedEngine
+from stim_rg.pipeline.single_shots import SingleShots
+from stim_rg.pipeline.windows.periods import read_periodic
+from stim_rg.pipeline.windows.plan import Windows, plan_windows
+from stim_rg.pipeline.windows.progress import Progress, decode_in_windows
 
 _KEPT_ENGINES = 4
 
@@ -107,13 +107,13 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         """
         settings = self._settings
         output = settings.output
-        verdict = self._judge(bit_packed_detection_event_data, bit_packed=True, output=output)
+        predictions = self._decode(bit_packed_detection_event_data, bit_packed=True, output=output)
         if not settings.discards:
-            return _pack(verdict.flips)
-        discard = (1 - verdict.doubt < (settings.min_confidence or 0)).any(axis=1)
+            return _pack(predictions.flips)
+        discard = (1 - predictions.failure_probability < (settings.min_confidence or 0)).any(axis=1)
         if settings.min_gap is not None:
-            discard |= (verdict.gaps() < settings.min_gap).any(axis=1)
-        return np.column_stack([_pack(verdict.flips), discard])
+            discard |= (predictions.gaps() < settings.min_gap).any(axis=1)
+        return np.column_stack([_pack(predictions.flips), discard])
 
     def decode(
         self,
@@ -208,19 +208,21 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         """
         check_correlations(enable_correlations)
         is_soft = return_confidence or return_gaps
-        verdict = self._judge(
+        predictions = self._decode(
             shots,
             error_indices,
             error_probabilities,
             bit_packed=bit_packed_shots,
             output=Output.PROBABILITIES if is_soft else Output.PREDICTIONS,
         )
-        flips = _pack(verdict.flips) if bit_packed_predictions else verdict.flips.view(np.uint8)
+        flips = (
+            _pack(predictions.flips) if bit_packed_predictions else predictions.flips.view(np.uint8)
+        )
         results = [flips]
         if return_confidence:
-            results.append(verdict.confidences())
+            results.append(predictions.confidences())
         if return_gaps:
-            results.append(verdict.gaps())
+            results.append(predictions.gaps())
         return tuple(results) if is_soft else flips
 
     def predict_obs_flips_from_dets_bit_packed(self, dets: ArrayLike) -> np.ndarray:
@@ -276,14 +278,14 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             >>> decoder.flip_probabilities([[1, 0]]).round(2).tolist()
             [[0.8]]
         """
-        verdict = self._judge(
+        predictions = self._decode(
             shots,
             error_indices,
             error_probabilities,
             bit_packed=bit_packed_shots,
             output=Output.PROBABILITIES,
         )
-        return verdict.probabilities()
+        return predictions.probabilities()
 
     def open_stream(self, shots: int = 1, *, probabilities: bool = False) -> DecodingStream:
         """Starts to decode shots while their detection events arrive.
@@ -314,9 +316,9 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         check_stream_size(int(shots), held, self.num_observables)
         output = Output.PROBABILITIES if probabilities else Output.PREDICTIONS
 
-        def conclude(found: np.ndarray | Verdict) -> np.ndarray:
-            if not isinstance(found, Verdict):
-                found = self._judge(found, bit_packed=False, output=output)
+        def conclude(found: np.ndarray | Predictions) -> np.ndarray:
+            if not isinstance(found, Predictions):
+                found = self._decode(found, bit_packed=False, output=output)
             refuse_impossible(found, first_shot=0)
             return found.probabilities() if probabilities else found.flips.view(np.uint8)
 
@@ -336,7 +338,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             A row for each edge: two detectors, or one and -1 for the boundary.
 
         Raises:
-            ValueError: The model is no graph, or as for `decode`.
+            ValueError: The model is not graphlike, or as for `decode`.
 
         Examples:
             >>> import stim_rg
@@ -390,7 +392,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             )
         return EdgeCorrections(self._dem)
 
-    def _judge(
+    def _decode(
         self,
         shots: ArrayLike,
         error_indices: ArrayLike | None = None,
@@ -399,7 +401,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         bit_packed: bool,
         output: Output,
         first_shot: int = 0,
-    ) -> Verdict:
+    ) -> Predictions:
         """Check the input, and decode it a batch at a time.
 
         Messages count shots from `first_shot`.
@@ -416,26 +418,26 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         else:
             way = self._windows or self._engine
 
-        def judge_rows(rows: slice) -> Verdict:
+        def decode_rows(rows: slice) -> Predictions:
             first = first_shot + rows.start
             packed = packed_copy(
                 array[rows], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
             if isinstance(way, Windows):
-                verdict = judge_in_windows(way, packed, output)
-                refuse_impossible(verdict, first)
+                predictions = decode_in_windows(way, packed, output)
+                refuse_impossible(predictions, first)
             else:
                 probabilities = given.rows(rows, first) if given else None
-                verdict = way.judge(packed, output, probabilities).verdict
-                refuse_impossible(verdict, first, way, packed)
-            return verdict
+                predictions = way.decode(packed, output, probabilities).predictions
+                refuse_impossible(predictions, first, way, packed)
+            return predictions
 
         if 0 < len(array) <= way.batch_size:
-            return judge_rows(slice(0, len(array)))
-        whole = Verdict(len(array), np.zeros(self.num_observables, bool))
+            return decode_rows(slice(0, len(array)))
+        whole = Predictions(len(array), np.zeros(self.num_observables, bool))
         for start in range(0, len(array), way.batch_size):
             rows = slice(start, start + way.batch_size)
-            whole.put(rows, judge_rows(rows))
+            whole.put(rows, decode_rows(rows))
         return whole
 
     @lazy

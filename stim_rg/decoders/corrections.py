@@ -6,22 +6,22 @@ import numpy as np
 import stim
 from scipy import sparse
 
-from stim_rg.bp.damped import DampedBP
-from stim_rg.methods.mending.elimination import Impossible
-from stim_rg.methods.mending.evidence import gather_evidence
-from stim_rg.methods.mending.plan import MendingPlan
-from stim_rg.methods.mending.shots import Mender
-from stim_rg.model.edges import NoGraph
+from stim_rg.kernels.runtime.thread_pool import ThreadPool
+from stim_rg.kernels.runtime.workspace import Workspace, WorkspaceSize
+from stim_rg.methods.bp.damped import DampedBP
+from stim_rg.methods.synthesis.elimination import Impossible
+from stim_rg.methods.synthesis.evidence import gather_evidence
+from stim_rg.methods.synthesis.plan import SynthesisPlan
+from stim_rg.methods.synthesis.shots import Synthesizer
+from stim_rg.model.bases import split_into_bases
+from stim_rg.model.edges import NotGraphlike
 from stim_rg.model.graph import view_as_graph
 from stim_rg.model.heralds import split_off_heralds
 from stim_rg.model.mechanisms import NO_ERRORS, bit_matrix, merge, read_mechanisms, varying_of
 from stim_rg.model.sets import parity_matrix
-from stim_rg.model.sides import split_into_sides
 from stim_rg.model.tokens import read_tokens
-from stim_rg.runtime.crew import Crew
-from stim_rg.runtime.workspace import Workspace, WorkspaceSize
-from stim_rg.tuning.mending import FOR_CORRECTIONS
 from stim_rg.tuning.model import NEARLY_HALF
+from stim_rg.tuning.synthesis import FOR_CORRECTIONS
 
 _LIKELIEST = 0.3
 """Probabilities are lowered to this, so that a correction has no cycles of errors that are free."""
@@ -40,17 +40,17 @@ class ErrorCorrections:
         self.targets = tokens.rows()[0]
         self._is_usual = tokens.probability > 0.5
         self._usual_targets = self._is_usual.astype(int) @ self.targets % 2 == 1
-        chances = np.minimum(tokens.probability, 1 - tokens.probability)
+        probabilities = np.minimum(tokens.probability, 1 - tokens.probability)
         varied = self._heralds.errors if self._heralds else NO_ERRORS
-        self._solver = _Solver(self.targets, chances, len(self.coordinates), varied)
+        self._solver = _Solver(self.targets, probabilities, len(self.coordinates), varied)
 
     def errors(self, fired: np.ndarray, prediction: np.ndarray) -> np.ndarray:
         wanted = np.append(fired, prediction == 1) ^ self._usual_targets
-        chances = np.zeros(0)
+        probabilities = np.zeros(0)
         if heralds := self._heralds:
-            chances = np.minimum(heralds.probability, 0.5) * fired[heralds.herald_of]
+            probabilities = np.minimum(heralds.probability, 0.5) * fired[heralds.herald_of]
             wanted[heralds.detectors] = False
-        errors, is_in_class = self._solver.solve(wanted, chances)
+        errors, is_in_class = self._solver.solve(wanted, probabilities)
         if not is_in_class:
             raise ValueError(_NO_CORRECTION)
         chosen = self._is_usual.copy()
@@ -69,7 +69,7 @@ class EdgeCorrections:
         likely = np.flatnonzero(tokens.probability >= NEARLY_HALF)
         try:
             graph = view_as_graph(read_mechanisms(tokens, likely), keeps_all_edges=True).graph
-        except NoGraph as reason:
+        except NotGraphlike as reason:
             raise ValueError(
                 f"No edges can explain its shots: {reason} Use decode_to_errors."
             ) from None
@@ -83,10 +83,10 @@ class EdgeCorrections:
         flips.resize(len(graph.ends), tokens.observables)
         targets = sparse.hstack([graph.edge_detectors(), flips], format="csr")
         self._usual_targets = self._is_usual.astype(int) @ targets % 2 == 1
-        chances = np.zeros(len(graph.ends))
+        probabilities = np.zeros(len(graph.ends))
         for sector in graph.sectors:
-            chances[sector.edges] = sector.probability
-        self._solver = _Solver(targets, chances, graph.num_detectors, NO_ERRORS)
+            probabilities[sector.edges] = sector.probability
+        self._solver = _Solver(targets, probabilities, graph.num_detectors, NO_ERRORS)
 
     def edges(self, fired: np.ndarray, prediction: np.ndarray) -> np.ndarray:
         """Return whether each edge is in the correction. Errors without detectors are ignored."""
@@ -102,31 +102,35 @@ class _Solver:
     """Finds a likely set of rows whose sum has given detectors and observables."""
 
     def __init__(
-        self, targets: sparse.csr_array, chances: np.ndarray, detectors: int, varied: np.ndarray
+        self,
+        targets: sparse.csr_array,
+        probabilities: np.ndarray,
+        detectors: int,
+        varied: np.ndarray,
     ) -> None:
         """Prepare the search. The probabilities of the `varied` rows come with each shot."""
-        self._rows = len(chances)
+        self._rows = len(probabilities)
         self._detectors = detectors
         self._varied = varied
-        targets, chances, count = _with_detectors(targets, chances, detectors)
-        mechanisms, self._mechanism_of = merge(targets, chances, count)
+        targets, probabilities, count = _with_detectors(targets, probabilities, detectors)
+        mechanisms, self._mechanism_of = merge(targets, probabilities, count)
         self._plan = None
-        self._crew = Crew(1, WorkspaceSize())
-        self._varying = varying_of(varied, targets[varied], self._mechanism_of, chances, None)
+        self._pool = ThreadPool(1, WorkspaceSize())
+        self._varying = varying_of(varied, targets[varied], self._mechanism_of, probabilities, None)
         if len(mechanisms):
             np.minimum(mechanisms.probability, _LIKELIEST, out=mechanisms.probability)
-            sides = split_into_sides(mechanisms)
-            bp = DampedBP(mechanisms, sides, np.arange(count), self._varying, None)
-            self._plan = MendingPlan(bp, np.ones(len(sides.parts), bool))
-        self._steady = chances.copy()
+            bases = split_into_bases(mechanisms)
+            bp = DampedBP(mechanisms, bases, np.arange(count), self._varying, None)
+            self._plan = SynthesisPlan(bp, np.ones(len(bases.components), bool))
+        self._steady = probabilities.copy()
         self._steady[varied] = 0
         self._likeliest = np.zeros(len(mechanisms) + 1, np.int64)
         """Each mechanism has its likeliest row here. The last entry stands for no mechanism."""
         order = np.argsort(self._steady, kind="stable")
         self._likeliest[self._mechanism_of[order]] = order
 
-    def solve(self, wanted: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, bool]:
-        """Return rows that flip the wanted detectors, and whether they flip the wanted observables."""
+    def solve(self, wanted: np.ndarray, probabilities: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Return rows that flip the wanted detectors, and whether the observables fit too."""
         fired = wanted[: self._detectors]
         flips = wanted[self._detectors :]
         plan = self._plan
@@ -134,43 +138,43 @@ class _Solver:
             return NO_ERRORS, not flips.any()
         if plan is None or (fired & ~plan.is_used[: len(fired)]).any():
             raise ValueError(_NO_CORRECTION)
-        charges = np.zeros(len(plan.is_used), np.uint16)
-        charges[: len(fired)] = fired
+        syndromes = np.zeros(len(plan.is_used), np.uint16)
+        syndromes[: len(fired)] = fired
         found = []
 
         def correct(_: int, work: Workspace) -> None:
-            if len(chances):
-                work.take_chances(self._varying.chances(chances[None]), 0)
-            (evidence,) = gather_evidence(plan, charges, [0], work)
-            mender = work.own(self._allocate)
-            found.append(mender.correct(evidence, FOR_CORRECTIONS, flips[plan.observables]))
+            if len(probabilities):
+                work.load_probabilities(self._varying.merged(probabilities[None]), 0)
+            (evidence,) = gather_evidence(plan, syndromes, [0], work)
+            synthesizer = work.own(self._allocate)
+            found.append(synthesizer.correct(evidence, FOR_CORRECTIONS, flips[plan.observables]))
 
         try:
-            self._crew.for_each_block(1, correct)
+            self._pool.for_each_block(1, correct)
         except Impossible:
             raise ValueError(_NO_CORRECTION) from None
         mechanisms, is_in_class = found[0]
-        rows = self._likeliest_rows(chances)[mechanisms]
+        rows = self._likeliest_rows(probabilities)[mechanisms]
         is_out_of_reach = flips.sum() > flips[plan.observables].sum()
         return rows[rows < self._rows], is_in_class and not is_out_of_reach
 
-    def _likeliest_rows(self, chances: np.ndarray) -> np.ndarray:
-        if not len(chances):
+    def _likeliest_rows(self, probabilities: np.ndarray) -> np.ndarray:
+        if not len(probabilities):
             return self._likeliest
-        order = np.argsort(chances, kind="stable")
+        order = np.argsort(probabilities, kind="stable")
         rows = self._varied[order]
         likeliest = self._likeliest.copy()
-        rows = rows[chances[order] > self._steady[likeliest[self._mechanism_of[rows]]]]
+        rows = rows[probabilities[order] > self._steady[likeliest[self._mechanism_of[rows]]]]
         likeliest[self._mechanism_of[rows]] = rows
         return likeliest
 
-    def _allocate(self) -> Mender:
+    def _allocate(self) -> Synthesizer:
         assert self._plan
-        return Mender(self._plan)
+        return Synthesizer(self._plan)
 
 
 def _with_detectors(
-    targets: sparse.csr_array, chances: np.ndarray, detectors: int
+    targets: sparse.csr_array, probabilities: np.ndarray, detectors: int
 ) -> tuple[sparse.csr_array, np.ndarray, int]:
     """Give each row that has only observables a new detector, which a new row flips for free.
 
@@ -180,10 +184,10 @@ def _with_detectors(
     flips = targets[:, detectors:]
     unseen = np.flatnonzero((np.diff(seen.indptr) == 0) & (np.diff(flips.indptr) > 0))
     count = len(unseen)
-    rows = np.append(unseen, len(chances) + np.arange(count))
-    height = len(chances) + count
+    rows = np.append(unseen, len(probabilities) + np.arange(count))
+    height = len(probabilities) + count
     new = parity_matrix(rows, np.tile(np.arange(count), 2), height, count)
     seen.resize(height, detectors)
     flips.resize(height, flips.shape[1])
     targets = sparse.hstack([seen, new, flips], format="csr")
-    return targets, np.append(chances, np.full(count, 0.5)), detectors + count
+    return targets, np.append(probabilities, np.full(count, 0.5)), detectors + count

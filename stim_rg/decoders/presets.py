@@ -11,7 +11,7 @@ import stim
 
 from stim_rg.decoders.settings import Settings, check_correlations
 from stim_rg.model.conversion import as_stims
-from stim_rg.policy.choices import PRESETS
+from stim_rg.pipeline.policy.choices import PRESETS
 
 if TYPE_CHECKING:
     from stim_rg.decoders.compiled import CompiledRGDecoder
@@ -79,8 +79,8 @@ class RGDecoder(sinter.Decoder):
             The decoder for that model.
 
         Raises:
-            TypeError: `dem` is no detector error model.
-            ValueError: The model is too large, or is no graph and the preset is the paper's.
+            TypeError: `dem` is not a detector error model.
+            ValueError: The model is too large, or is not graphlike and the preset is the paper's.
 
         Examples:
             >>> import stim, stim_rg

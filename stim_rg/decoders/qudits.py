@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stim_rg.compiler.values import LANES
 from stim_rg.decoders.settings import check_count
-from stim_rg.methods.qudits.decoding import weigh_classes
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.methods.qudits.decoding import class_weights
 from stim_rg.methods.qudits.plan import QuditPlan
 from stim_rg.methods.qudits.program import FLOOR
 from stim_rg.model.limits import MAX_WORKSPACE_BYTES
@@ -92,7 +92,7 @@ class QuditToricDecoder:
             >>> decoder.class_probabilities(np.zeros((5, 1, 4, 4), int)).shape
             (5, 3, 3)
         """
-        weights = weigh_classes(self._plan, self._weights, self._checked(charges))
+        weights = class_weights(self._plan, self._weights, self._checked(charges))
         return weights / weights.sum(axis=(1, 2), keepdims=True)
 
     def _set_up(self, shape: Sequence[int], probabilities: ArrayLike) -> None:

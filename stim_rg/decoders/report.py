@@ -8,18 +8,18 @@ import numpy as np
 
 from stim_rg.decoders.compiled import CompiledRGDecoder
 from stim_rg.decoders.settings import Settings
-from stim_rg.engine.batch import Output
-from stim_rg.engine.recall import Recall
-from stim_rg.layout.cuts import AXIS_BITS, Layout
-from stim_rg.layout.placed import PlacedSector
+from stim_rg.methods.batch import Output
 from stim_rg.methods.beam_search.stage import BeamSearch
+from stim_rg.methods.exact.cache import Cache
+from stim_rg.methods.layout.cuts import AXIS_BITS, Layout
+from stim_rg.methods.layout.placed import PlacedSector
 from stim_rg.methods.trellis.plan import TrellisPlan
 from stim_rg.methods.trellis.stage import TrellisGaps
 from stim_rg.model.trials import sample_events
-from stim_rg.policy.assembly import RoutedEngine
-from stim_rg.policy.common import PlannedEngine
-from stim_rg.policy.survey import GraphSurvey
-from stim_rg.policy.wording import describe_route
+from stim_rg.pipeline.policy.assembly import RoutedEngine
+from stim_rg.pipeline.policy.common import PlannedEngine
+from stim_rg.pipeline.policy.survey import GraphSurvey
+from stim_rg.pipeline.policy.wording import describe_route
 
 _SAMPLED_BITS = 2**21
 
@@ -49,9 +49,9 @@ def report_lines(decoder: CompiledRGDecoder) -> Iterator[str]:
 
 
 def _route_sentences(engine: PlannedEngine, settings: Settings) -> Iterator[str]:
-    if engine.stages_of(Recall):
+    if engine.stages_of(Cache):
         yield "Shots have few faults, so one that came before gets its answer from a cache."
-    if engine.survey.tiny_pieces:
+    if engine.survey.tiny_submodels:
         yield "Connected components of a few detectors are decoded exactly, from tables."
     if isinstance(engine, RoutedEngine):
         yield from describe_route(engine, settings)
@@ -69,13 +69,13 @@ def _survey_lines(engine: PlannedEngine) -> Iterator[str]:
     if survey.graph:
         yield from _graph_lines(survey.graph, has_rg=engine.rg is not None)
     if survey.hypergraph:
-        method = "beam search" if engine.stages_of(BeamSearch) else "mending"
-        bases = "two bases" if survey.hypergraph.bp.sides.are_linked else "one basis"
-        observables = _names(survey.hypergraph.mending.observables)
+        method = "beam search" if engine.stages_of(BeamSearch) else "BP synthesis"
+        bases = "two bases" if survey.hypergraph.bp.bases.are_linked else "one basis"
+        observables = _names(survey.hypergraph.synthesis.observables)
         yield f"{method}: errors in {bases}, observables {observables}"
-    for piece in survey.tiny_pieces:
-        detectors = len(np.unique(piece.detectors.indices))
-        observables = _names(piece.flipped_observables())
+    for submodel in survey.tiny_submodels:
+        detectors = len(np.unique(submodel.detectors.indices))
+        observables = _names(submodel.flipped_observables())
         yield f"exact table: {detectors} detectors, observables {observables}"
     every = np.arange(survey.model.num_observables)
     constant = np.setdiff1d(every, survey.model.mechanisms.flipped_observables())
@@ -88,7 +88,7 @@ def _graph_lines(survey: GraphSurvey, *, has_rg: bool) -> Iterator[str]:
     correlations = ", with correlated edges" if graph.is_correlated else ""
     yield f"graphs: {len(graph.sectors)}{correlations}"
     placed = {id(entry.sector): entry for entry in survey.placed}
-    misfits = {id(sector): reason for sector, reason in survey.misfits}
+    non_lattices = {id(sector): reason for sector, reason in survey.non_lattices}
     for number, sector in enumerate(graph.sectors):
         exits = int((sector.ends[:, 1] < 0).sum())
         yield (
@@ -97,8 +97,8 @@ def _graph_lines(survey: GraphSurvey, *, has_rg: bool) -> Iterator[str]:
         )
         if entry := placed.get(id(sector)):
             yield from _lattice_lines(entry, has_rg=has_rg)
-        elif reason := misfits.get(id(sector)):
-            yield f"  goes to union-find, since it is no 3D lattice: {reason}"
+        elif reason := non_lattices.get(id(sector)):
+            yield f"  goes to union-find, since it is not a 3D lattice: {reason}"
         else:
             yield "  flips no observable, so it only informs the other graphs"
 
@@ -106,8 +106,8 @@ def _graph_lines(survey: GraphSurvey, *, has_rg: bool) -> Iterator[str]:
 def _lattice_lines(entry: PlacedSector, *, has_rg: bool) -> Iterator[str]:
     if not has_rg:
         yield "  goes to a beam search, since it is a narrow lattice"
-    elif misfit := entry.misfit():
-        yield f"  goes to the RG, though {misfit}"
+    elif distortion := entry.distortion():
+        yield f"  goes to the RG, though {distortion}"
     else:
         yield "  goes to the RG, since it is a 3D lattice"
     placement = entry.placement
@@ -117,7 +117,7 @@ def _lattice_lines(entry: PlacedSector, *, has_rg: bool) -> Iterator[str]:
 
 
 def _layout_lines(layout: Layout) -> Iterator[str]:
-    kinds = ["periodic" if is_ring else "closed" for is_ring in layout.rings()]
+    kinds = ["periodic" if is_periodic else "closed" for is_periodic in layout.periodic_axes()]
     if layout.open_axis >= 0:
         kinds[layout.open_axis] = "open"
     boundaries = [f"{axis} {kind}" for axis, kind in zip("xyt", kinds, strict=True)]
@@ -138,11 +138,11 @@ def _stage_lines(engine: PlannedEngine) -> Iterator[str]:
         return
     count = int(np.clip(_SAMPLED_BITS // max(model.num_detectors, 1), 16, engine.batch_size))
     fired = sample_events(model.mechanisms, count) ^ model.fixed_detectors
-    reached = engine.judge(
+    reached = engine.decode(
         np.packbits(fired, axis=1, bitorder="little"), Output.PREDICTIONS
     ).reached
     reached += [0] * (len(engine.stages) + 1 - len(reached))
-    yield f"stages, and the share of {count} sampled shots that each settles:"
+    yield f"stages, and the share of {count} sampled shots that each decodes:"
     for stage, settled in zip(engine.stages, -np.diff(reached), strict=True):
         yield f"  {settled / count:7.2%}  {stage.name}"
 

@@ -8,7 +8,7 @@ import numbers
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from stim_rg.policy.choices import CELL_PRESETS, PRESETS, TENSOR_PRESETS, Choices
+from stim_rg.pipeline.policy.choices import CELL_PRESETS, PRESETS, TENSOR_PRESETS, Choices
 
 
 @dataclass(frozen=True)

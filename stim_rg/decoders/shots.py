@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stim_rg.engine.engine import Engine
-from stim_rg.engine.parity import NO_EXPLANATION, ParityCheck, why_impossible
-from stim_rg.engine.verdict import Verdict
+from stim_rg.methods.exact.parity import NO_CORRECTION, ParityCheck, why_impossible
+from stim_rg.methods.predictions import Predictions
+from stim_rg.pipeline.engine import Engine
 
 
 def checked_shots(shots: ArrayLike, detectors: int, *, bit_packed: bool) -> np.ndarray:
@@ -76,7 +76,7 @@ def packed_copy(
 
 
 def refuse_impossible(
-    verdict: Verdict,
+    predictions: Predictions,
     first_shot: int,
     engine: Engine | None = None,
     packed: np.ndarray | None = None,
@@ -85,10 +85,10 @@ def refuse_impossible(
 
     The message is more specific if it is given the engine, and the shots as the engine left them.
     """
-    if not verdict.impossible.any():
+    if not predictions.impossible.any():
         return
-    shot = int(np.argmax(verdict.impossible))
-    reason = NO_EXPLANATION
+    shot = int(np.argmax(predictions.impossible))
+    reason = NO_CORRECTION
     if engine and packed is not None:
         fired = np.unpackbits(packed[shot], count=engine.model.num_detectors, bitorder="little")
         reason = why_impossible(engine.stages_of(ParityCheck), fired)

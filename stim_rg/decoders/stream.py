@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stim_rg.compiler.values import LANES
 from stim_rg.decoders.shots import checked_events
-from stim_rg.engine.verdict import Verdict
-from stim_rg.windows.progress import Progress
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.methods.predictions import Predictions
+from stim_rg.pipeline.windows.progress import Progress
 
 _BITS_AT_ONCE = 2**24
 
@@ -23,7 +23,7 @@ class DecodingStream:
         shots: int,
         detectors: int,
         progress: Progress | None,
-        conclude: Callable[[np.ndarray | Verdict], np.ndarray],
+        conclude: Callable[[np.ndarray | Predictions], np.ndarray],
     ) -> None:
         """Start a stream, which decodes windows as they arrive if it is given their `progress`.
 
@@ -77,7 +77,9 @@ class DecodingStream:
             self._advance(self._progress)
         waiting = self._waiting
         self._waiting = []
-        return self._conclude(self._progress.verdict() if self._progress else np.hstack(waiting))
+        return self._conclude(
+            self._progress.predictions() if self._progress else np.hstack(waiting)
+        )
 
     def _advance(self, progress: Progress) -> None:
         events = np.hstack(self._waiting)

@@ -54,7 +54,10 @@ def read_circuit(path: str | os.PathLike[str]) -> stim.Circuit:
 
 
 def read_circuit_or_model(path: str | os.PathLike[str]) -> stim.Circuit | stim.DetectorErrorModel:
-    """Read a circuit or a model, whichever the text is, since names such as /dev/stdin do not tell."""
+    """Read a circuit or a model, whichever the text is.
+
+    A name such as /dev/stdin would not tell.
+    """
     text = read_text(path)
     kinds = [stim.Circuit, stim.DetectorErrorModel]
     if _MODEL_LINE.search(text) or os.fspath(path).endswith(".dem"):

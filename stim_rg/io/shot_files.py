@@ -43,7 +43,7 @@ def in_whole_units(shots: int, *forms: str) -> int:
 def read_shots(
     path: str | None, form: Any, *, detectors: int, observables: int, batch: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield bit-packed detectors and observables, in batches of `batch` shots or fewer at the end."""
+    """Yield bit-packed detectors and observables, in batches of up to `batch` shots."""
     bits = detectors + observables
     name = path or "standard input"
     done = 0
@@ -109,15 +109,15 @@ def _copy_batches(stream: BinaryIO, form: str, bits: int, batch: int, part: str)
     In a binary format, that chunk is the whole batch.
     """
     is_text = form in _TEXT_FORMATS
-    pieces = _lines(stream, form, bits) if is_text else _chunks(stream, form, bits, batch)
-    for first in pieces:
+    chunks = _lines(stream, form, bits) if is_text else _chunks(stream, form, bits, batch)
+    for first in chunks:
         with open_to_write(part) as file:
             records = 0
-            for piece in itertools.chain([first], pieces):
-                file.write(piece)
+            for chunk in itertools.chain([first], chunks):
+                file.write(chunk)
                 if not is_text:
                     break
-                if piece.endswith(b"\n"):
+                if chunk.endswith(b"\n"):
                     records += 1
                 if records == batch:
                     break
@@ -140,9 +140,9 @@ def _lines(stream: Any, form: str, bits: int) -> Iterator[bytes]:
     size = min(longest, _LINE_AT_ONCE)
     for line in iter(lambda: text.readline(size), ""):
         length = len(line)
-        piece = line
+        chunk = line
         line = line.lstrip(" \t")
-        while len(piece) == size and not piece.endswith("\n"):
+        while len(chunk) == size and not chunk.endswith("\n"):
             if length >= longest:
                 raise ValueError(
                     f"The {form} shots have a line that does not end: {line[:40]!r}. Is the file "
@@ -150,10 +150,10 @@ def _lines(stream: Any, form: str, bits: int) -> Iterator[bytes]:
                 )
             # The last character so far is held back, since it may be the record's end.
             kept = len(line.rstrip()) - 1
-            piece = text.readline(size)
+            chunk = text.readline(size)
             yield line[:kept].encode()
-            length += len(piece)
-            line = line[kept:] + piece
+            length += len(chunk)
+            line = line[kept:] + chunk
         record = line.rstrip()
         # Only a 01 record shows by its length that it is whole.
         if record and form != "01" and not line.endswith("\n"):

@@ -20,7 +20,7 @@ _MAX_SPLITS = 10_000
 """The search for a split gives up after so many steps."""
 
 
-class NoGraph(ValueError):
+class NotGraphlike(ValueError):
     """The model is not graphlike. The message names an error that edges cannot stand for."""
 
 
@@ -31,7 +31,7 @@ def split_into_edges(
 
     The sectors are only a guess. A mechanism that does not fit them is split as its `^` says.
     """
-    row, ends, size = _parts_by_sector(mechanisms, sector)
+    row, ends, size = _components_by_sector(mechanisms, sector)
     is_edge = (mechanisms.sizes <= 2) & (np.bincount(row, minlength=len(mechanisms)) == 1)
     hint_ends = hints.ends()
     in_one_sector = (hint_ends[:, 1] < 0) | (sector[hint_ends[:, 0]] == sector[hint_ends[:, 1]])
@@ -53,17 +53,17 @@ def split_into_edges(
         own = splits.indices[splits.indptr[k] : splits.indptr[k + 1]].tolist()
         found = None if own and is_crowded[k] else catalogue.split(mechanisms, k)
         if found is None:
-            parts = _chained(hint_ends[own].tolist(), hints.observables[own])
-            if not parts and sizes[k] <= 2:
-                parts = _chained([mechanisms.detectors_of(k)], np.zeros(1, object))
-            if not parts:
+            components = _chained(hint_ends[own].tolist(), hints.observables[own])
+            if not components and sizes[k] <= 2:
+                components = _chained([mechanisms.detectors_of(k)], np.zeros(1, object))
+            if not components:
                 unguided = unguided or _Catalogue(
                     mechanisms[sizes <= 2], hints, np.zeros_like(sector)
                 )
-                parts = unguided.known_split(mechanisms, k)
-            if not parts:
-                raise NoGraph(_complaint(mechanisms, k, ~solved | (np.bincount(row) > 2)))
-            found = catalogue.adopt(parts, mechanisms.observables[k])
+                components = unguided.known_split(mechanisms, k)
+            if not components:
+                raise NotGraphlike(_complaint(mechanisms, k, ~solved | (np.bincount(row) > 2)))
+            found = catalogue.adopt(components, mechanisms.observables[k])
         uses.append(np.array([(k, number) for number in found]))
     rows, numbers = np.concatenate(uses).T
 
@@ -87,8 +87,8 @@ def _complaint(mechanisms: Mechanisms, row: int, is_unsplit: np.ndarray) -> str:
     if 2 * touched < every and (mechanisms.sizes[is_unsplit] == 3).any():
         spread = "Errors of three detectors remain in places, as transversal gates leave them."
     return (
-        f"{mechanisms.describe(row)} flips {mechanisms.sizes[row]} detectors, has no ^, and is no "
-        f"sum of the model's errors of one or two. {spread}"
+        f"{mechanisms.describe(row)} flips {mechanisms.sizes[row]} detectors, has no ^, and is not "
+        f"a sum of the model's errors of one or two. {spread}"
     )
 
 
@@ -107,10 +107,13 @@ def _chained(all_ends: list[list[int]], masks: np.ndarray) -> list[Edge]:
     ]
 
 
-def _parts_by_sector(
+def _components_by_sector(
     mechanisms: Mechanisms, sector: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return for each mechanism and sector the mechanism, its first two detectors, and their count."""
+    """Return a row for each mechanism and sector.
+
+    It has the mechanism, its first two detectors there, and the number of those detectors.
+    """
     detectors = mechanisms.detectors.indices
     rows = np.repeat(np.arange(len(mechanisms)), mechanisms.sizes)
     key = rows * len(sector) + sector[detectors]
@@ -123,9 +126,7 @@ def _parts_by_sector(
 
 
 class _Catalogue:
-    """The known edges, which are errors of the model or are named by `^`, and those that splits
-    add.
-    """
+    """The edges that are errors of the model or are named by `^`, and those that splits add."""
 
     def __init__(self, plain: Mechanisms, hints: Mechanisms, sector: np.ndarray) -> None:
         self._sector = sector
@@ -153,14 +154,14 @@ class _Catalogue:
         """Return edges that add up to the mechanism, of which at most one is new, or None."""
         detectors = mechanisms.detectors_of(row)
         observables = mechanisms.observables[row]
-        parts: dict[int, list[int]] = {}
+        components: dict[int, list[int]] = {}
         for detector in detectors:
-            parts.setdefault(self._sector[detector], []).append(detector)
-        crowded = {d for part in parts.values() if len(part) > 2 for d in part}
+            components.setdefault(self._sector[detector], []).append(detector)
+        crowded = {d for component in components.values() if len(component) > 2 for d in component}
         if edges := self._known_sum(detectors, observables, crowded):
             return edges
 
-        ends = [(*part, -1)[:2] for part in parts.values()]
+        ends = [(*component, -1)[:2] for component in components.values()]
         known = self.likeliest(np.array(ends)).tolist()
         missing = known.count(-1)
         if crowded or missing > 1 or (missing == 0 and len(known) > 2):

@@ -15,12 +15,12 @@ from scipy.sparse import csgraph
 
 from stim_rg.model.limits import TABLE_BITS
 from stim_rg.model.sets import (
-    components,
+    connected_components,
     ends_of,
+    label_nodes,
     link_matrix,
     modulo_two,
     parity_matrix,
-    pieces_of,
 )
 from stim_rg.model.tokens import Tokens
 from stim_rg.tuning.model import NEARLY_HALF
@@ -29,9 +29,7 @@ from stim_rg.tuning.model import NEARLY_HALF
 @dataclass(frozen=True)
 class Gauge:
     substitution: sparse.csr_array
-    """Row k has the targets that stand for target k, which are at most one detector, and
-    observables.
-    """
+    """Row k has the targets that stand for target k, among which is at most one detector."""
     merges: int
     """Detectors have merged along so many edges."""
 
@@ -45,9 +43,11 @@ def find_gauge(errors: sparse.csr_array, p: np.ndarray, detectors: int) -> Gauge
     if not is_free.any():
         return None
     # A connected component that is small enough for a table is exact as it is.
-    piece = pieces_of(errors[p > 0][:, :detectors])
-    in_large_piece = np.bincount(piece)[piece] > TABLE_BITS
-    is_free &= errors[:, :detectors] @ in_large_piece.astype(np.int64) > 0
+    connected_component = connected_components(errors[p > 0][:, :detectors])
+    in_large_connected_component = (
+        np.bincount(connected_component)[connected_component] > TABLE_BITS
+    )
+    is_free &= errors[:, :detectors] @ in_large_connected_component.astype(np.int64) > 0
     return gauge_of(errors[is_free], detectors)
 
 
@@ -59,10 +59,10 @@ def unprotected_observables(tokens: Tokens) -> np.ndarray:
     if not is_free.any():
         return np.zeros(0, int)
     errors, _ = tokens.rows()
-    is_suspect = is_free | ((p % 1 > 0) & (np.diff(errors[:, :detectors].indptr) > 0))
+    is_candidate = is_free | ((p % 1 > 0) & (np.diff(errors[:, :detectors].indptr) > 0))
     if gauge := gauge_of(errors[is_free], detectors):
         errors = gauge.fixed(errors)
-    unseen = errors[is_suspect & (np.diff(errors[:, :detectors].indptr) == 0)]
+    unseen = errors[is_candidate & (np.diff(errors[:, :detectors].indptr) == 0)]
     return np.unique(unseen.indices) - detectors
 
 
@@ -91,7 +91,7 @@ def _contracted(free: sparse.csr_array, detectors: int) -> Gauge:
     boundary = detectors
     ends = ends_of(free[:, :detectors]) % (detectors + 1)
     ends, rows = np.unique(ends, axis=0, return_index=True)
-    label = components(ends, detectors + 1)
+    label = label_nodes(ends, detectors + 1)
     roots = np.unique(label, return_index=True)[1]
     roots[label[boundary]] = boundary
     # One search from a hub above all roots gives every detector its edge towards its root.

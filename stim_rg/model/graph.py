@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from stim_rg.gf2 import set_bits
 from stim_rg.model.edges import split_into_edges
+from stim_rg.model.gf2 import set_bits
 from stim_rg.model.mechanisms import Mechanisms, Model, Varying, odd_probability, varied_rows
-from stim_rg.model.pieces import split_pieces
 from stim_rg.model.sectors import find_sectors
-from stim_rg.model.sets import components, flipped_detectors, group_by, modulo_two, parity_matrix
+from stim_rg.model.sets import flipped_detectors, group_by, label_nodes, modulo_two, parity_matrix
+from stim_rg.model.submodels import split_submodels
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Graph:
 
     def sector_labels(self) -> np.ndarray:
         """Return a label for each detector, which the detectors of one sector share."""
-        return components(self.ends[self.ends[:, 1] >= 0], self.num_detectors)
+        return label_nodes(self.ends[self.ends[:, 1] >= 0], self.num_detectors)
 
     def edge_detectors(self) -> sparse.csr_array:
         edge, side = np.nonzero(self.ends >= 0)
@@ -109,18 +109,18 @@ class Graph:
 @dataclass(frozen=True)
 class GraphView:
     graph: Graph
-    tiny_pieces: list[Mechanisms]
+    tiny_submodels: list[Mechanisms]
     """These connected components get an exact table, and have no edges."""
     even_sets: sparse.csr_array
     """Each row is a set of detectors of which an even number fire in every possible shot."""
 
 
 def view_as_graph(model: Model, *, keeps_all_edges: bool = False) -> GraphView:
-    """Return the model's decoding graph, or raise `NoGraph` if it is not graphlike."""
+    """Return the model's decoding graph, or raise `NotGraphlike` if it is not graphlike."""
     detectors = len(model.coordinates)
-    tiny_pieces, remains, matters = split_pieces(model.mechanisms)
+    tiny_submodels, remains, matters = split_submodels(model.mechanisms)
     if keeps_all_edges:
-        tiny_pieces = []
+        tiny_submodels = []
         remains = np.flatnonzero(model.mechanisms.sizes)
         matters[:] = True
     mechanisms = model.mechanisms[remains]
@@ -130,12 +130,12 @@ def view_as_graph(model: Model, *, keeps_all_edges: bool = False) -> GraphView:
         mechanisms, model.hints, model.splits[remains], label
     )
     # A hint can join sectors that no edge joins.
-    label = components(ends[ends[:, 1] >= 0], detectors)
+    label = label_nodes(ends[ends[:, 1] >= 0], detectors)
 
     is_open = np.zeros(detectors, bool)
     is_open[label[ends[ends[:, 1] < 0, 0]]] = True
-    for piece in tiny_pieces:
-        is_open[label[piece.detectors.indices]] = True
+    for submodel in tiny_submodels:
+        is_open[label[submodel.detectors.indices]] = True
     closed = np.flatnonzero(~is_open[label])
     closed_labels, rows = np.unique(label[closed], return_inverse=True)
     even_sets = sparse.csr_array(
@@ -147,7 +147,7 @@ def view_as_graph(model: Model, *, keeps_all_edges: bool = False) -> GraphView:
     graph = graph_of_edges(
         *edges, mechanisms.probability, mechanisms.numbers, model.coordinates, model.varying
     )
-    return GraphView(graph, tiny_pieces, even_sets)
+    return GraphView(graph, tiny_submodels, even_sets)
 
 
 def graph_of_edges(
@@ -160,7 +160,7 @@ def graph_of_edges(
     varying: Varying | None,
 ) -> Graph:
     """Build a graph from its edges. `uses` has a row of edges for each mechanism."""
-    label = components(ends[ends[:, 1] >= 0], len(coordinates))
+    label = label_nodes(ends[ends[:, 1] >= 0], len(coordinates))
     only_informs = ~np.isin(label, label[ends[observables != 0, 0]])
     order = edge_order(ends, only_informs)
     ends = ends[order]

@@ -1,6 +1,6 @@
 """Leakage heralds, as deltakit-stim writes them.
 
-There `error(p) TARGETS ^ HERALD` is no error that fires the herald. It says that if the herald
+There `error(p) TARGETS ^ HERALD` does not fire the herald. It says that if the herald
 fires, the targets flip with probability p.
 """
 
@@ -21,7 +21,7 @@ _STAND_IN_RATE = 0.01
 """Planning assumes that a herald fires at this rate."""
 _LIKELY = 0.06
 """A leaked qubit gives its partners in a gate errors of at least this probability."""
-_LOUDEST = 0.45
+_LARGEST_TOTAL = 0.45
 """A detector whose errors add up to more would fire in about a third of all shots."""
 _FALSE_ALARMS = 0.1
 """A herald fires alone at most this often, relative to its errors. For Stim's heralds it is 1/3."""
@@ -61,8 +61,8 @@ def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
     if not uses.is_only_tail.any():
         return tokens, None
     is_half = abs(p - 0.5) <= 0.5 - NEARLY_HALF
-    is_too_loud = (uses.waiting > _LOUDEST) | uses.makes_errors_likely()
-    is_no_detector = uses.is_leaky & is_too_loud & uses.has_many_kinds()
+    is_too_likely = (uses.waiting > _LARGEST_TOTAL) | uses.makes_errors_likely()
+    is_no_detector = uses.is_leaky & is_too_likely & uses.has_many_kinds()
     is_herald = uses.named_by(is_half[error]) | is_no_detector
     if not (is_herald & uses.is_only_tail).any():
         return tokens, None
@@ -86,7 +86,7 @@ def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
     return rest, heralds
 
 
-def doubt_about_heralds(tokens: Tokens) -> str:
+def warning_about_heralds(tokens: Tokens) -> str:
     """Return a warning about a detector that may be a herald but is not read as one, or nothing."""
     if not (tokens.probability >= _LIKELY).any():
         return ""
@@ -152,9 +152,7 @@ class _Uses:
         return (kinds > 3) | ((kinds == 3) & (sums != 0))
 
     def makes_errors_likely(self) -> np.ndarray:
-        """Return whether most of each detector's probability is in errors that are far rarer
-        without it.
-        """
+        """Return whether most errors of each detector are far rarer without it."""
         prints, rests = self._prints()
         p = self._tokens.probability
         known, kind = np.unique(prints, return_inverse=True)

@@ -35,7 +35,7 @@ def check_streamed_size(dem: stim.DetectorErrorModel) -> None:
 
 
 def check_foldable_size(circuit: stim.Circuit) -> None:
-    """Refuse a circuit on whose model Stim would spend hours, since it cannot keep the main loop."""
+    """Refuse a circuit whose loop Stim cannot keep, if its model would then take hours."""
     try:
         check_circuit_size(circuit)
     except ValueError:
@@ -78,7 +78,7 @@ def check_workspace(size: int) -> None:
 
 
 def check_stream_size(shots: int, detectors: int, observables: int) -> None:
-    """Refuse a stream that is too large, given how many `detectors` of each shot it holds at once."""
+    """Refuse a stream that is too large, given the `detectors` of a shot that it holds."""
     size = shots * (detectors + 32 * (observables + 1))
     if size > MAX_WORKSPACE_BYTES:
         raise ValueError(

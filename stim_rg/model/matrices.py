@@ -51,8 +51,10 @@ def dem_from_matrices(
         raise ValueError(f"Error {wrong[0]} has the probability {p[wrong[0]]}, not from 0 to 1.")
     columns = (matrix.T.tolil().rows for matrix in (checks, observables))
     lines = [
-        " ".join([f"error({chance!r})", *(f"D{k}" for k in fired), *(f"L{k}" for k in flipped)])
-        for chance, fired, flipped in zip(p.tolist(), *columns, strict=True)
+        " ".join(
+            [f"error({probability!r})", *(f"D{k}" for k in fired), *(f"L{k}" for k in flipped)]
+        )
+        for probability, fired, flipped in zip(p.tolist(), *columns, strict=True)
     ]
     # The last detector and observable are declared, so that rows of zeros count too.
     for name, matrix in ("detector D", checks), ("logical_observable L", observables):

@@ -12,9 +12,9 @@ import numpy as np
 import stim
 from scipy import sparse
 
-from stim_rg.gf2 import set_bits
 from stim_rg.model.gauge import Gauge, find_gauge, unprotected_observables
-from stim_rg.model.heralds import Heralds, doubt_about_heralds, split_off_heralds
+from stim_rg.model.gf2 import set_bits
+from stim_rg.model.heralds import Heralds, split_off_heralds, warning_about_heralds
 from stim_rg.model.sets import ends_of, flipped_detectors, parity_matrix
 from stim_rg.model.tokens import Tokens, read_tokens
 
@@ -102,9 +102,10 @@ class Varying:
         rows[:, columns] *= self.heralds.fired(packed)
         return rows
 
-    def chances(self, probabilities: np.ndarray) -> np.ndarray:
-        """Merge probabilities [shot, error] into [shot, mechanism], with p above 1/2 taken as 1 -
-        p.
+    def merged(self, probabilities: np.ndarray) -> np.ndarray:
+        """Merge probabilities [shot, error] into [shot, mechanism].
+
+        A probability p above 1/2 counts as a certain flip, and a fault of 1 - p.
         """
         with np.errstate(divide="ignore"):
             log_bias = np.log1p(-2 * np.minimum(probabilities, 1 - probabilities))
@@ -123,7 +124,9 @@ class Model:
     gauge: Gauge | None
     fixed_detectors: np.ndarray
     fixed_observables: np.ndarray
-    """These two flip in every shot, since an error above 1/2 counts as certain, less a rarer fault.
+    """These two flip in every shot, since an error above 1/2 is taken to happen.
+
+    Its absence is then the fault.
     """
     coordinates: np.ndarray
     varying: Varying | None
@@ -147,11 +150,11 @@ def read_errors(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) ->
 
 
 def errors_from(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
-    """Read a user's model from its tokens, and warn about anything suspicious on the first reading."""
+    """Read a user's model from its tokens, and warn the first time if it is suspicious."""
     plain, heralds = split_off_heralds(tokens)
     is_first_read = not len(varied)
     if is_first_read:
-        _warn_of_doubts(plain)
+        _warn_if_suspicious(plain)
     return _model_of(plain, heralds, varied)
 
 
@@ -159,9 +162,9 @@ def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
     return _model_of(*split_off_heralds(tokens), varied)
 
 
-def _warn_of_doubts(tokens: Tokens) -> None:
-    if doubt := doubt_about_heralds(tokens):
-        warnings.warn(doubt, stacklevel=2)
+def _warn_if_suspicious(tokens: Tokens) -> None:
+    if warning := warning_about_heralds(tokens):
+        warnings.warn(warning, stacklevel=2)
     if len(lost := unprotected_observables(tokens)):
         warnings.warn(
             f"The model's errors of probability 1/2 leave L{lost[0]} unprotected: with them, one "

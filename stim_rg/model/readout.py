@@ -40,7 +40,7 @@ def readout_errors(circuit: stim.Circuit) -> tuple[stim.DetectorErrorModel, np.n
     """
     circuit = as_stims_circuit(circuit)
     check_circuit_size(circuit)
-    tagged, chances, effects = _tagged(circuit)
+    tagged, probabilities, effects = _tagged(circuit)
     dem = stim.DetectorErrorModel()
     for instruction in model_of(tagged).flattened():
         if instruction.type == "error" and instruction.tag.startswith(_TAG):
@@ -48,9 +48,9 @@ def readout_errors(circuit: stim.Circuit) -> tuple[stim.DetectorErrorModel, np.n
         else:
             dem.append(instruction)
     front = stim.DetectorErrorModel()
-    for p, targets in zip(chances, effects, strict=True):
+    for p, targets in zip(probabilities, effects, strict=True):
         front.append(stim.DemInstruction("error", [p], targets))
-    return front + dem, np.arange(len(chances))
+    return front + dem, np.arange(len(probabilities))
 
 
 def _tagged(circuit: stim.Circuit) -> tuple[stim.Circuit, list[float], list[list[stim.DemTarget]]]:
@@ -61,7 +61,7 @@ def _tagged(circuit: stim.Circuit) -> tuple[stim.Circuit, list[float], list[list
     """
     tagged = stim.Circuit()
     detectors = 0
-    chances: list[float] = []
+    probabilities: list[float] = []
     effects: list[list[stim.DemTarget]] = []
     for step in circuit.without_tags().flattened():
         assert isinstance(step, stim.CircuitInstruction)
@@ -72,11 +72,11 @@ def _tagged(circuit: stim.Circuit) -> tuple[stim.Circuit, list[float], list[list
             for group in step.target_groups():
                 joined = [each for target in group for each in (stim.target_combiner(), target)]
                 targets = joined[1:] if step.name == "MPP" else group
-                tagged.append(step.name, targets, _STAND_IN, tag=f"{_TAG}{len(chances)}")
-                chances.append(args[0] if args else 0)
+                tagged.append(step.name, targets, _STAND_IN, tag=f"{_TAG}{len(probabilities)}")
+                probabilities.append(args[0] if args else 0)
             continue
         tagged.append(step)
-        chances += [0] * count
+        probabilities += [0] * count
         if step.name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
             is_detector = step.name == "DETECTOR"
             target = stim.DemTarget(f"D{detectors}" if is_detector else f"L{int(args[0])}")
@@ -85,4 +85,4 @@ def _tagged(circuit: stim.Circuit) -> tuple[stim.Circuit, list[float], list[list
             for record in step.targets_copy():
                 if record.is_measurement_record_target:
                     effects[record.value].append(target)
-    return tagged, chances, effects
+    return tagged, probabilities, effects

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from stim_rg.model.mechanisms import Mechanisms
-from stim_rg.model.sets import components, group_by, modulo_two, parity_matrix
+from stim_rg.model.sets import group_by, label_nodes, modulo_two, parity_matrix
 
 _BULK_DETECTORS = 8
-_CHANCE_HERALDS = 4
+_ACCIDENTAL_HERALDS = 4
 """So many detectors can look like heralds by accident, with one in each corner of a patch."""
 
 
@@ -26,7 +26,7 @@ def find_sectors(mechanisms: Mechanisms, is_whole: np.ndarray, hints: Mechanisms
     is_herald = on_boundary & _touched(mechanisms[mechanisms.sizes > 2])
     is_herald &= _touched(hints[hints.sizes == 1]) & ~_touched(hints[hints.sizes == 2])
     is_herald &= ~_touched(mechanisms[is_pair & is_whole])
-    if is_herald.sum() > _CHANCE_HERALDS:
+    if is_herald.sum() > _ACCIDENTAL_HERALDS:
         # At a boundary, `^` does not set a herald apart. But an erasure has two errors, or errors
         # that add up to nothing.
         rest = np.flatnonzero(on_boundary & ~is_herald)
@@ -39,7 +39,7 @@ def find_sectors(mechanisms: Mechanisms, is_whole: np.ndarray, hints: Mechanisms
     ends = pairs.ends()
     is_free = ~is_herald[ends].any(axis=1)
     is_sure = is_free & ~on_boundary[ends].all(axis=1)
-    sectors = _Sectors(components(ends[is_sure], count), mechanisms)
+    sectors = _Sectors(label_nodes(ends[is_sure], count), mechanisms)
     sectors.join(pairs[is_free & is_whole], may_join_bulks=False)
     suggested = hints[hints.sizes == 2]
     sectors.join(suggested[~is_herald[suggested.ends()].any(axis=1)], may_join_bulks=True)
@@ -83,7 +83,7 @@ class _Sectors:
             self._is_bulk[large] |= self._is_bulk[small]
 
     def _overfills(self, rows: np.ndarray, small: int, large: int) -> bool:
-        """Return whether joining two sectors gives one of these mechanisms three detectors in one."""
+        """Return whether joining two sectors would give a mechanism three detectors in one."""
         # Where X and Z are one sector already, there is nothing left to keep apart.
         if not len(rows) or large in self._crowded:
             return False

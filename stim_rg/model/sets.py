@@ -14,7 +14,7 @@ def link_matrix(pairs: np.ndarray, count: int, weights: ArrayLike = 1.0) -> spar
     return sparse.csr_array((values, tuple(pairs.T.astype(np.int32))), shape=(count, count))
 
 
-def components(pairs: np.ndarray, count: int) -> np.ndarray:
+def label_nodes(pairs: np.ndarray, count: int) -> np.ndarray:
     """Label `count` nodes by the connected component that the rows of `pairs` put them in."""
     return csgraph.connected_components(link_matrix(pairs, count), directed=False)[1]
 
@@ -53,11 +53,11 @@ def flipped_detectors(rows: sparse.csr_array) -> np.ndarray:
     return np.bincount(rows.indices, minlength=rows.shape[1]) > 0
 
 
-def pieces_of(rows: sparse.csr_array) -> np.ndarray:
+def connected_components(rows: sparse.csr_array) -> np.ndarray:
     """Label the columns by their connected components, in which each row links its columns."""
     sizes = np.diff(rows.indptr)
     first = np.repeat(rows.indices[rows.indptr[:-1][sizes > 0]], sizes[sizes > 0])
-    return components(np.column_stack([first, rows.indices]), rows.shape[1])
+    return label_nodes(np.column_stack([first, rows.indices]), rows.shape[1])
 
 
 def ends_of(rows: sparse.csr_array) -> np.ndarray:

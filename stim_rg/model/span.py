@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from stim_rg.gf2 import Basis
+from stim_rg.model.gf2 import Basis
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix
 from stim_rg.model.sets import flipped_detectors
 

@@ -49,7 +49,7 @@ class Tokens:
         )
 
     def apart(self) -> Tokens:
-        """Return tokens in which each component is an error of its own, as matching reads a model."""
+        """Return tokens in which each component is an error, as matching reads a model."""
         own = np.arange(len(self.error_of))
         return dataclasses.replace(self, probability=self.probability[self.error_of], error_of=own)
 

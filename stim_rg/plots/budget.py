@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from stim_rg.explaining.explanation import Explanation
-from stim_rg.explaining.text import key_name, leading_keys
+from stim_rg.analysis.explaining.explanation import Explanation
+from stim_rg.analysis.explaining.text import key_name, leading_keys
 from stim_rg.plots.text import literal
 
 _MOST_BARS = 12

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from stim_rg.layout.placed import place_sector
+from stim_rg.methods.layout.placed import place_sector
 from stim_rg.model.graph import Graph, Sector
 from stim_rg.plots.text import literal
 

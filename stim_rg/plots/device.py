@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from stim_rg.learning.report import NoiseReport
+from stim_rg.analysis.learning.report import NoiseReport
 
 _MOST_PAIRS = 30
 _PAIR_COLOUR = "#2b8a3e"

@@ -11,8 +11,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from stim_rg.estimation.points import Point, curves
-from stim_rg.estimation.suppression import GOAL, NoSuppression, Suppression, fit_suppression
+from stim_rg.analysis.estimation.points import Point, curves
+from stim_rg.analysis.estimation.suppression import (
+    GOAL,
+    NoSuppression,
+    Suppression,
+    fit_suppression,
+)
 from stim_rg.plots.text import literal
 
 _MARKERS = "osD^vP<>Xph*"

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from stim_rg.layout.halving import Level
-from stim_rg.methods.rg.flow import Flow
+from stim_rg.methods.layout.halving import Level
+from stim_rg.pipeline.flow import Flow
 from stim_rg.plots.text import literal
 
 _MAX_SLICES = 10
@@ -169,10 +169,10 @@ def _draw_classes(axes: Axes, flow: Flow, actual: np.ndarray | None) -> None:
         [f"{p:.3g}" if len(names) <= 8 or p > 0.01 else "" for p in flow.probabilities],
         fontsize=8,
     )
-    verdict = f"predicted {names[int(np.argmax(best))]}"
+    predictions = f"predicted {names[int(np.argmax(best))]}"
     if actual is not None:
-        verdict += ", actual " + "".join(map(str, actual[flow.observables].astype(int)))
-    axes.set(ylim=(0, 1.15), ylabel="probability", title=f"Classes at the top: {verdict}")
+        predictions += ", actual " + "".join(map(str, actual[flow.observables].astype(int)))
+    axes.set(ylim=(0, 1.15), ylabel="probability", title=f"Classes at the top: {predictions}")
     axes.set_xlabel(
         f"flips of {observables}: the currents through the low walls,\n"
         "corrected for where the observables lie"

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
+from stim_rg.analysis.statistics.postselection import Cut
 from stim_rg.plots.text import literal
-from stim_rg.statistics.postselection import Cut
 
 
 def plot_postselection(cuts: list[Cut], title: str) -> Figure:

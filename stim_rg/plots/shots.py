@@ -9,14 +9,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stim_rg.decoders.compiled import CompiledRGDecoder
-from stim_rg.engine.batch import Output
-from stim_rg.engine.recall import Recall
+from stim_rg.methods.batch import Output
 from stim_rg.methods.colour.graph import ColourGraph
-from stim_rg.methods.rg.flow import trace_flow
+from stim_rg.methods.exact.cache import Cache
+from stim_rg.pipeline.flow import trace_flow
+from stim_rg.pipeline.policy.assembly import build_engine
 from stim_rg.plots.correction import plot_correction
 from stim_rg.plots.errors import plot_errors
 from stim_rg.plots.flow import plot_flow
-from stim_rg.policy.assembly import build_engine
 
 
 class Shot(NamedTuple):
@@ -29,8 +29,7 @@ class Shot(NamedTuple):
 class Picture(NamedTuple):
     figure: Figure
     caveat: str = ""
-    """This says so if the picture is not what the user asked for, or not how the shot was decoded.
-    """
+    """This warns if the picture is not what was asked for, or not how the shot was decoded."""
 
 
 def draw_flow(
@@ -66,16 +65,16 @@ def _other_way(decoder: CompiledRGDecoder, shot: Shot) -> str:
     """Return a caveat, unless this shot's prediction comes from the RG on the whole model."""
     if decoder._windows:
         return "This is the RG on the whole experiment, which the decoder cuts into windows."
-    stages = tuple(stage for stage in decoder._engine.stages if not isinstance(stage, Recall))
+    stages = tuple(stage for stage in decoder._engine.stages if not isinstance(stage, Cache))
     engine = dataclasses.replace(decoder._engine, stages=stages)
-    reached = engine.judge(
+    reached = engine.decode(
         np.packbits(shot.fired, bitorder="little")[None], Output.PREDICTIONS
     ).reached
     last = stages[len(reached) - 1]
     if engine.rg and last is stages[-1]:
         return ""
     method = last.name.partition(",")[0]
-    return f"This is what the RG would do. The decoder settles this shot by {method} instead."
+    return f"This is what the RG would do. The decoder handles this shot by {method} instead."
 
 
 def _draw_errors(decoder: CompiledRGDecoder, shot: Shot, title: str) -> Figure:
@@ -88,7 +87,7 @@ def _draw_errors(decoder: CompiledRGDecoder, shot: Shot, title: str) -> Figure:
 
 
 def _predict(decoder: CompiledRGDecoder, shot: Shot, output: Output) -> np.ndarray:
-    verdict = decoder._judge(
+    predictions = decoder._decode(
         shot.fired[None], bit_packed=False, output=output, first_shot=shot.place_in_file
     )
-    return verdict.flips[0]
+    return predictions.flips[0]

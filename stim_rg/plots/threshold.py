@@ -8,8 +8,8 @@ import numpy as np
 import sinter
 from matplotlib.figure import Figure
 
+from stim_rg.analysis.statistics.curves import Curves
 from stim_rg.plots.text import literal
-from stim_rg.statistics.curves import Curves
 
 _COLUMNS = 3
 

@@ -24,20 +24,20 @@ class Beam(NamedTuple):
     """Whether it takes the detectors in reverse order, and so loses other corrections."""
 
 
-class Rung(NamedTuple):
+class BeamPass(NamedTuple):
     """One pass of a schedule. A shot takes it if its gap or its pruning margin is below these."""
 
     beam: Beam
     gap: float = -math.inf
-    headroom: float = -math.inf
+    pruning_margin: float = -math.inf
 
 
 @dataclass(frozen=True)
-class Ladder:
+class BeamSchedule:
     """A beam schedule, which gives every shot its first pass, and hard shots the later ones."""
 
-    rungs: tuple[Rung, ...]
-    min_headroom: float = -math.inf
+    passes: tuple[BeamPass, ...]
+    min_pruning_margin: float = -math.inf
     """A shot that ends with a smaller pruning margin is left to the next stage."""
     min_gap: float = -math.inf
     """A shot that ends with a smaller gap is left to the next stage too."""
@@ -47,38 +47,38 @@ class Ladder:
     @property
     def takes_all(self) -> bool:
         """Return whether the search leaves no shot to a later stage."""
-        return self.min_headroom == -math.inf
+        return self.min_pruning_margin == -math.inf
 
     @property
     def most_states(self) -> int:
-        return max(rung.beam.states for rung in self.rungs)
+        return max(beam_pass.beam.states for beam_pass in self.passes)
 
 
-FOR_HYPERGRAPHS = Ladder(
+FOR_HYPERGRAPHS = BeamSchedule(
     (
-        Rung(Beam(least_belief=-10, states=16, depth=10)),
-        Rung(Beam(least_belief=-14, states=128, depth=15), gap=7, headroom=5),
-        Rung(Beam(least_belief=-18, states=1024, depth=18, is_backward=True), headroom=5),
-        Rung(Beam(least_belief=-14, states=1024, depth=15, is_joint=True), gap=4.5),
+        BeamPass(Beam(least_belief=-10, states=16, depth=10)),
+        BeamPass(Beam(least_belief=-14, states=128, depth=15), gap=7, pruning_margin=5),
+        BeamPass(Beam(least_belief=-18, states=1024, depth=18, is_backward=True), pruning_margin=5),
+        BeamPass(Beam(least_belief=-14, states=1024, depth=15, is_joint=True), gap=4.5),
     ),
-    min_headroom=1,
+    min_pruning_margin=1,
 )
 """`rg-ensemble` runs all of these passes, and `rg-tensor` leaves out the last."""
 
-FOR_GRAPHS = Ladder(
+FOR_GRAPHS = BeamSchedule(
     (
-        Rung(Beam(least_belief=-10, states=16, depth=10)),
-        Rung(Beam(least_belief=-13, states=128, depth=13), gap=3, headroom=3.5),
-        Rung(Beam(least_belief=-18, states=1024, depth=18, is_backward=True), headroom=2),
-        Rung(Beam(least_belief=-14, states=256, depth=11, is_joint=True), gap=2.2),
+        BeamPass(Beam(least_belief=-10, states=16, depth=10)),
+        BeamPass(Beam(least_belief=-13, states=128, depth=13), gap=3, pruning_margin=3.5),
+        BeamPass(Beam(least_belief=-18, states=1024, depth=18, is_backward=True), pruning_margin=2),
+        BeamPass(Beam(least_belief=-14, states=256, depth=11, is_joint=True), gap=2.2),
     )
 )
 """Graphs need the later passes less often, and their users expect the speed of matching."""
 
-FOR_TINY_GRAPHS = Ladder(
+FOR_TINY_GRAPHS = BeamSchedule(
     (
-        Rung(Beam(least_belief=-11, states=32, depth=9, is_joint=True)),
-        Rung(Beam(least_belief=-16, states=256, depth=16, is_joint=True)),
+        BeamPass(Beam(least_belief=-11, states=32, depth=9, is_joint=True)),
+        BeamPass(Beam(least_belief=-16, states=256, depth=16, is_joint=True)),
     )
 )
 """Here a sum costs less than the call that starts it. The second pass only gives probabilities."""

@@ -22,11 +22,11 @@ DAMPED_SWEEPS = 4
 """With more sweeps, BP grows so sure that it sometimes rules out the errors that happened."""
 MIN_SUM_DAMPING = 0.6
 """A detector's messages are multiplied by this. Less keeps more candidates, and lengthens sums."""
-OTHER_SIDE_TRUST = 0.7
+OTHER_BASIS_TRUST = 0.7
 """Log odds that pass between the bases are multiplied by this, since they partly come back."""
 SUREST_MESSAGE = 9.0
-"""A message has at most these log odds. They would otherwise grow along detectors without events."""
-HEAVIEST_TYPICAL_PART = 6.0
+"""A message has at most these log odds, or it would grow along detectors without events."""
+HEAVIEST_TYPICAL_COMPONENT = 6.0
 """If a typical error component costs more, all log odds are scaled down so that it costs this.
 
 The other settings then hold at any noise level.

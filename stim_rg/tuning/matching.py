@@ -16,7 +16,7 @@ class MarginFormula(NamedTuple):
 
 
 MARGIN = MarginFormula(least=6.3, base=2.3, per_length=0.08, per_knowledge=1.05)
-"""With this, the accepted shots make under a tenth of the failures in benchmarks/low_noise.py."""
+"""With this, accepted shots make under a tenth of the failures in the low-noise benchmark."""
 RELIEF = (0.06, 1), (0.072, 0.7), (0.115, 0.57), (0.145, 0.57), (0.16, 0.8)
 """Each row has a noise level, and a factor on the margin.
 
@@ -29,7 +29,7 @@ STEEPEST_TILT = 0.7
 """The margin may be this share of the lightest logical error. Near 1, the proof is not local."""
 
 WORK_OF_THE_RG = 80
-"""The RG costs about so many of matching's steps for each detector, which bounds matching's work."""
+"""The RG costs about so many of matching's steps for each detector. That bounds matching's work."""
 TABLE_RADIUS = 4.5
 """Shortest paths are tabulated up to so many typical edges.
 

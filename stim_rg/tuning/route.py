@@ -49,7 +49,7 @@ class RGEffort:
     planar_share: ByDistance = ((6, 0.3), (9, 0.55), (17, 1))
     """A code with boundaries and no heralds needs only this share of that evidence."""
     near_tie_gap: ByDistance = ((0, 0),)
-    """If errors link the bases, a shot with a smaller gap is decoded again, in a millisecond or so."""
+    """If errors link the bases, a shot with a smaller gap is decoded again as a near tie."""
 
 
 RG_EFFORTS = (

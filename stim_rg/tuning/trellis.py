@@ -40,8 +40,6 @@ BUDGETS = (
 # These settings limit the size of the trellis.
 TRANSITIONS_PER_ERROR = 96
 """With so many, a pass takes about as long as a prediction on a colour or bicycle circuit."""
-RARE_ERROR_POWER = 0.5
-"""With 0, pruning would keep only the weakest spot, and with 1 it would treat all errors alike."""
 
 
 class Goal(NamedTuple):
@@ -74,7 +72,7 @@ On small codes, post-selection reaches such shots, and the other basis then rank
 NEAR_TIE_ODDS = 1e-4
 """Above these odds the other methods are the more accurate, and below them the trellis is."""
 NEAR_TIE_DISCOUNT = 0.25
-"""If those methods have seen a competing class, this makes the trellis count tenfold less in a tie."""
+"""Where those methods have seen a tie, this makes the trellis's odds count tenfold less."""
 MOST_ODDS_AT_HIGH_NOISE = 1e-3
 """Beyond `MOST_NOISE_FOR_CHECKS`, the trellis cannot raise a shot's odds of failure above this."""
 

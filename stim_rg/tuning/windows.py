@@ -1,7 +1,7 @@
 """Settings of windows. Longer overlaps and margins make fewer mistakes, and take more time."""
 
 OVERLAP_PER_DIAMETER = 0.5
-"""An overlap has so many rounds for each unit of the code's diameter, which is measured in rounds."""
+"""An overlap has so many rounds for each unit of the code's diameter, measured in rounds."""
 SPARE_ROUNDS = 1
 """So many rounds are added to every overlap, which matters most for small codes."""
 MARGIN = 0.67

@@ -5,14 +5,14 @@ import sys
 
 import pytest
 import sinter
-from estimator import chain
 from support import CASES, run_command
 
-from stim_rg.estimation import running
-from stim_rg.estimation.files import Entry, EstimatesFile, as_csv
-from stim_rg.estimation.jobs import Repeat, Survey
-from stim_rg.estimation.points import Result, points_of
-from stim_rg.estimation.progress import FailureRate, Progress
+from benchmarks.analysis.estimator import chain
+from stim_rg.analysis.estimation import running
+from stim_rg.analysis.estimation.files import Entry, EstimatesFile, as_csv
+from stim_rg.analysis.estimation.jobs import Repeat, Survey
+from stim_rg.analysis.estimation.points import Result, points_of
+from stim_rg.analysis.estimation.progress import FailureRate, Progress
 from stim_rg.plots.estimates import plot_estimates
 
 MATCHING = sinter.BUILT_IN_DECODERS["pymatching"]

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 import sinter
 
-from stim_rg.estimation.files import Entry, as_csv
-from stim_rg.estimation.jobs import Repeat, Survey
-from stim_rg.estimation.points import Result, points_of, sampled_result
-from stim_rg.estimation.progress import Progress
-from stim_rg.estimation.suppression import fit_suppression
-from stim_rg.statistics import files
+from stim_rg.analysis.estimation.files import Entry, as_csv
+from stim_rg.analysis.estimation.jobs import Repeat, Survey
+from stim_rg.analysis.estimation.points import Result, points_of, sampled_result
+from stim_rg.analysis.estimation.progress import Progress
+from stim_rg.analysis.estimation.suppression import fit_suppression
+from stim_rg.analysis.statistics import files
 
 SHOTS = 10**9
 

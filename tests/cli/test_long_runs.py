@@ -108,7 +108,7 @@ raise SystemExit(main.main(["gen"]))
 def test_a_killed_worker_ends_the_wait_without_posix_signals():
     script = """
 import multiprocessing, signal, time
-from stim_rg.collection.lifeline import failing_with_workers
+from stim_rg.collection.watchdog import failing_with_workers
 del signal.SIGUSR1, signal.pthread_kill
 try:
     with failing_with_workers():
@@ -145,7 +145,7 @@ def test_a_lost_scheduler_gives_one_message(command, cut_request, tmp_path):
 
 def test_a_broken_cache_is_survived_and_each_cpu_has_its_own(tmp_path):
     script = (
-        "import numpy, resource, signal, sys; from stim_rg.simd.lanes import into_lanes\n"
+        "import numpy, resource, signal, sys; from stim_rg.kernels.simd.lanes import into_lanes\n"
         "signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
         "if sys.argv[1:]: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))\n"
         "print(into_lanes(numpy.array([[2], [2]], 'u1'))[0, 1])"

@@ -13,7 +13,7 @@ from support import ROOT, run_python
 
 import stim_rg
 from stim_rg.collection import worker
-from stim_rg.collection.ledger import Ledger
+from stim_rg.collection.result_store import ResultStore
 
 CIRCUIT = ROOT / "circuits/b=Z,d=4,noise=circuit,p=0.003,r=4.stim"
 COLLECT = [
@@ -210,13 +210,13 @@ def test_a_worker_compiles_each_task_once_and_keeps_only_a_few():
 
 
 def test_batches_are_sized_by_time():
-    ledger = Ledger(
+    store = ResultStore(
         sinter.CollectionOptions(max_shots=10**9), sinter.TaskStats("id", "rg", None), None
     )
     for _ in range(6):
-        shots = ledger.next_batch(slots=2)
-        ledger.pending += shots
-        ledger.record(shots, sinter.AnonTaskStats(shots=shots, seconds=shots / 5000))
+        shots = store.next_batch(slots=2)
+        store.pending += shots
+        store.record(shots, sinter.AnonTaskStats(shots=shots, seconds=shots / 5000))
     assert shots == 5008, "a second's worth, in whole blocks"
 
 

@@ -2,7 +2,7 @@ import sinter
 
 import stim_rg
 from stim_rg.collection.whole_blocks import BLOCK_SHOTS, with_whole_blocks
-from stim_rg.compiler.values import LANES
+from stim_rg.kernels.compiler.values import LANES
 
 
 def test_batches_start_at_a_block_and_keep_within_their_limits():

@@ -45,9 +45,15 @@ def test_confidence_ranks_and_predicts_failures():
     dem = toric(8, 0.008)
     shots, actual = sample(dem, 6000)
     p = compiled(dem).flip_probabilities(shots)
-    wrong, doubt = ((p > 0.5) != actual).any(axis=1), 1 - np.maximum(p, 1 - p).prod(axis=1)
-    assert wrong[doubt < np.quantile(doubt, 0.9)].mean() < wrong.mean() / 3.5
-    assert 0.5 < doubt.mean() / wrong.mean() < 2
+    wrong, failure_probability = (
+        ((p > 0.5) != actual).any(axis=1),
+        1 - np.maximum(p, 1 - p).prod(axis=1),
+    )
+    assert (
+        wrong[failure_probability < np.quantile(failure_probability, 0.9)].mean()
+        < wrong.mean() / 3.5
+    )
+    assert 0.5 < failure_probability.mean() / wrong.mean() < 2
 
 
 class TestPlanar:

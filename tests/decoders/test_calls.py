@@ -10,8 +10,6 @@ import numpy as np
 import pymatching
 import pytest
 import stim
-from hard_models import bacon_shor, erasure, twist
-from other_codes import triangular_colour_code
 from scipy import sparse
 from support import (
     CASES,
@@ -26,6 +24,8 @@ from support import (
     toric,
 )
 
+from benchmarks.models.hard_models import bacon_shor, erasure, twist
+from benchmarks.models.other_codes import triangular_colour_code
 from stim_rg import dem_from_matrices
 from stim_rg.io.model_files import read_model
 

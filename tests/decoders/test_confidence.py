@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 import sinter
 import stim
-from block_circuits import bicycle, joined_blocks, surface
-from hard_models import twin_graphs, yoked_patches
-from other_codes import flat_triangle
 from scipy import stats
 from support import (
     BEYOND,
@@ -23,9 +20,12 @@ from support import (
     toric,
 )
 
+from benchmarks.models.block_circuits import bicycle, joined_blocks, surface
+from benchmarks.models.hard_models import twin_graphs, yoked_patches
+from benchmarks.models.other_codes import flat_triangle
 from stim_rg import RGDecoder
 from stim_rg.io.model_files import read_model
-from stim_rg.simd.lanes import into_lanes
+from stim_rg.kernels.simd.lanes import into_lanes
 
 
 def biased(paulis, task="surface_code:rotated_memory_x", distance=7, rounds=7, **noise):
@@ -76,8 +76,8 @@ def test_every_layout_agrees_on_the_class_of_a_path_between_boundaries():
     ]
     lines += [f"error(0.01) D{k} D{k + 8}" for k in range(40)]
     dem = stim.DetectorErrorModel("\n".join([*lines, "error(0.01) D2", "error(0.01) D45"]))
-    stage, charges = rg_of(compiled(dem, layouts=6)), into_lanes(pack(errors_of(dem)[1]))
-    logs = np.array([stage._run_grids(stage.layouts, [k], charges, None)[0] for k in range(6)])
+    stage, syndromes = rg_of(compiled(dem, layouts=6)), into_lanes(pack(errors_of(dem)[1]))
+    logs = np.array([stage._run_grids(stage.layouts, [k], syndromes, None)[0] for k in range(6)])
     assert (logs.argmax(axis=2) == logs[0].argmax(axis=1)).all()
 
 
@@ -97,15 +97,15 @@ def test_every_layout_agrees_on_the_class_of_a_path_between_boundaries():
     ],
     ids=["short rings", "likely joints", "yoke", "noisy yoke", "detour", "hyperbolic"],
 )
-def test_no_decade_of_doubt_is_three_times_too_sure(make, count):
+def test_no_decade_of_failure_probability_is_three_times_too_sure(make, count):
     dem = make()
     shots, actual = sample(dem, count)
     p = compiled(dem, "rg-ensemble").flip_probabilities(shots)
-    doubt, wrong = np.minimum(p, 1 - p), (p > 0.5) != actual
-    decade = np.floor(np.log10(doubt.clip(min=1e-6)))
+    failure_probability, wrong = np.minimum(p, 1 - p), (p > 0.5) != actual
+    decade = np.floor(np.log10(failure_probability.clip(min=1e-6)))
     for band in (decade == k for k in np.unique(decade)):
-        assert stats.poisson.sf(wrong[band].sum() - 1, 3 * doubt[band].sum()) > 0.01
-    assert doubt.sum() < 5 * wrong.sum()
+        assert stats.poisson.sf(wrong[band].sum() - 1, 3 * failure_probability[band].sum()) > 0.01
+    assert failure_probability.sum() < 5 * wrong.sum()
 
 
 CONFIDENT = {
@@ -121,7 +121,7 @@ CONFIDENT = {
 
 
 @pytest.mark.parametrize("name", CONFIDENT)
-def test_confidence_is_the_chance_that_the_whole_prediction_is_right(name):
+def test_confidence_is_the_probability_that_the_whole_prediction_is_right(name):
     dem, count = CONFIDENT[name][0](), CONFIDENT[name][1]
     decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, count)
     predicted, confidence = decoder.decode_batch(shots, return_confidence=True)

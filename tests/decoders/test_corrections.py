@@ -4,8 +4,9 @@ import numpy as np
 import pymatching
 import pytest
 import stim
-from hard_models import bacon_shor, twist, yoked_patches
 from support import compiled, errors_of, generated, patches, sample, toric
+
+from benchmarks.models.hard_models import bacon_shor, twist, yoked_patches
 
 MODELS = {
     "surface": lambda: generated(5, 0.005),

@@ -3,14 +3,10 @@
 import collections
 import pickle
 
-import ldpc_codes as codes
 import numpy as np
 import pytest
 import sinter
 import stim
-from exact_sums import exact_gaps, one_basis_model
-from low_weight import colour_memory, fault_sets
-from other_codes import flat_triangle, triangular_colour_code
 from support import (
     BEYOND,
     compiled,
@@ -26,7 +22,11 @@ from support import (
 )
 
 import stim_rg
-from stim_rg.engine.batch import Output
+from benchmarks.accuracy.low_weight import colour_memory, fault_sets
+from benchmarks.models import ldpc_codes as codes
+from benchmarks.models.exact_sums import exact_gaps, one_basis_model
+from benchmarks.models.other_codes import flat_triangle, triangular_colour_code
+from stim_rg.methods.batch import Output
 from stim_rg.methods.trellis.stage import TrellisGaps
 
 
@@ -194,7 +194,7 @@ def test_windows_and_streams_give_the_gaps_of_the_whole_experiment():
     shots, _ = sample(dem, 100)
     decoder = compiled(dem, "rg-ensemble")
     flips, gaps = decoder.decode_batch(shots, return_gaps=True)
-    whole = decoder._engine.judge(pack(shots), Output.PROBABILITIES).verdict
+    whole = decoder._engine.decode(pack(shots), Output.PROBABILITIES).predictions
     assert decoder._windows and np.mean(abs(gaps - whole.gaps()) < 6) > 0.8
     stream = decoder.open_stream(100, probabilities=True)
     stream.feed(shots)

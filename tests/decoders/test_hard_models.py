@@ -5,8 +5,6 @@ import itertools
 import numpy as np
 import pytest
 import stim
-from hard_models import bacon_shor, erasure, joined_sectors, twist, yoked_patches
-from harness import CORRELATED, PLAIN, judge
 from support import (
     CASES,
     PRESETS_3D,
@@ -18,6 +16,8 @@ from support import (
     sample,
 )
 
+from benchmarks.common.harness import CORRELATED, PLAIN, decode
+from benchmarks.models.hard_models import bacon_shor, erasure, joined_sectors, twist, yoked_patches
 from stim_rg.io.model_files import read_model
 
 NOISES = [
@@ -105,7 +105,7 @@ def test_a_sum_of_known_wires_is_accepted(preset):
 def test_no_more_mistakes_than_matching(name):
     dem = HARD[name]()
     shots = dem.compile_sampler(seed=3).sample(6000, bit_packed=True)[:2]
-    wrong, _ = judge([PLAIN, CORRELATED, "rg-ensemble"], dem, [shots])
+    wrong, _ = decode([PLAIN, CORRELATED, "rg-ensemble"], dem, [shots])
     assert 50 < wrong["rg-ensemble"].sum() <= 1.1 * min(wrong[PLAIN].sum(), wrong[CORRELATED].sum())
 
 
@@ -115,7 +115,7 @@ def test_the_papers_presets_warn_and_inspect_says_why(name, cli):
     with pytest.warns(UserWarning, match="is not a 3D lattice.*use rg-ensemble"):
         compiled(dem, "rg")
     dem.to_file("model.dem")
-    assert "goes to union-find, since it is no 3D lattice: " in cli("inspect", "model.dem")[1]
+    assert "goes to union-find, since it is not a 3D lattice: " in cli("inspect", "model.dem")[1]
 
 
 def test_merging_gauge_detectors_keeps_the_posterior():

@@ -151,8 +151,8 @@ def test_weights_stay_finite_on_dense_syndromes(preset, p):
         with np.errstate(divide="raise", invalid="raise"):
             probabilities = compiled(make(p), preset).flip_probabilities(shots)
         assert ((probabilities >= 0) & (probabilities <= 1)).all()
-        quiet = ~shots.any(axis=1)
-        assert quiet.any() and (probabilities[quiet] < (0.01 if p < 0.01 else 0.52)).all()
+        low_noise = ~shots.any(axis=1)
+        assert low_noise.any() and (probabilities[low_noise] < (0.01 if p < 0.01 else 0.52)).all()
 
 
 def test_axis_order_and_layouts_change_the_flow():

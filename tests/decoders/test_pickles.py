@@ -36,11 +36,13 @@ def test_a_preset_and_a_compiled_decoder_of_0_3_0_still_load(of_0_3_0):
 
 
 def test_a_qudit_decoder_of_0_3_0_still_loads_and_pickles_again(of_0_3_0):
-    charges = np.random.default_rng(0).integers(3, size=(40, 1, 4, 4))
-    charges[:, 0, 0, 0] = (charges[:, 0, 0, 0] - charges.sum(axis=(1, 2, 3))) % 3
-    expected = stim_rg.QuditToricDecoder((1, 4, 4), [0.9, 0.08, 0.02]).class_probabilities(charges)
+    syndromes = np.random.default_rng(0).integers(3, size=(40, 1, 4, 4))
+    syndromes[:, 0, 0, 0] = (syndromes[:, 0, 0, 0] - syndromes.sum(axis=(1, 2, 3))) % 3
+    expected = stim_rg.QuditToricDecoder((1, 4, 4), [0.9, 0.08, 0.02]).class_probabilities(
+        syndromes
+    )
     for decoder in of_0_3_0["qudit"], pickle.loads(pickle.dumps(of_0_3_0["qudit"])):
-        np.testing.assert_allclose(decoder.class_probabilities(charges), expected, rtol=1e-4)
+        np.testing.assert_allclose(decoder.class_probabilities(syndromes), expected, rtol=1e-4)
 
 
 def test_new_pickles_name_no_inner_parts(of_0_3_0):
@@ -60,6 +62,14 @@ def test_each_kind_of_decoder_that_0_4_0_pickled_still_loads():
     new = preset.compile_decoder_for_dem(dem=stored["compiled"]._dem)
     assert (stored["compiled"].flip_probabilities(shots) == new.flip_probabilities(shots)).all()
     assert stored["paper"].decode_batch(shots).shape == (200, 1)
-    charges = np.zeros((1, 1, 4, 4), int)
-    charges[0, 0, 2, [3, 0]] = 2, 1
-    assert stored["qudit"].decode_batch(charges).tolist() == [[0, 1]]
+    syndromes = np.zeros((1, 1, 4, 4), int)
+    syndromes[0, 0, 2, [3, 0]] = 2, 1
+    assert stored["qudit"].decode_batch(syndromes).tolist() == [[0, 1]]
+
+
+def test_results_that_0_4_0_pickled_still_load():
+    stored = pickle.loads(pathlib.Path(__file__).with_name("results_0.4.0.pickle").read_bytes())
+    assert 0 < stored["rate"].low < stored["rate"].high < 1
+    assert stored["explanation"].distance == 3
+    assert "distance" in str(stored["explanation"])
+    assert "shots" in str(stored["report"])

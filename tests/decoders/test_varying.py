@@ -7,8 +7,6 @@ import threading
 import numpy as np
 import pytest
 import stim
-from analog import analog_shots, rebuilder
-from hard_models import twist
 from support import (
     brute_force,
     compiled,
@@ -21,6 +19,8 @@ from support import (
 )
 
 import stim_rg
+from benchmarks.accuracy.analog import analog_shots, rebuilder
+from benchmarks.models.hard_models import twist
 from stim_rg.io import shot_files
 from stim_rg.io.array_files import read_indices
 from stim_rg.model.mechanisms import read_mechanisms
@@ -33,31 +33,38 @@ def log_odds(p):
 
 @pytest.mark.parametrize("options", [{}, {"bp_sweeps": 0}, {"threads": 2}])
 def test_gaussian_readout_gives_what_a_model_for_each_shot_does(options):
-    dem, indices, shots, _, doubts = analog_shots(5, 40)
-    varying = {"error_indices": indices, "error_probabilities": doubts}
+    dem, indices, shots, _, failure_probabilities = analog_shots(5, 40)
+    varying = {"error_indices": indices, "error_probabilities": failure_probabilities}
     found = compiled(dem, **options).flip_probabilities(shots, **varying)
     rebuilt = rebuilder(dem, len(indices))
     for k in range(0, 40, 5):
-        alone = compiled(rebuilt(doubts[k].clip(max=0.46)), **options).flip_probabilities(
-            shots[[k]]
-        )
+        alone = compiled(
+            rebuilt(failure_probabilities[k].clip(max=0.46)), **options
+        ).flip_probabilities(shots[[k]])
         assert log_odds(found[k]) == pytest.approx(log_odds(alone[0]), abs=0.3, rel=0.1)
 
 
 def test_soft_readout_gains_and_no_shortcut_answers_for_it():
-    dem, indices, shots, actual, doubts = analog_shots(5, 6000, p=0.001, misread=0.06)
+    dem, indices, shots, actual, failure_probabilities = analog_shots(
+        5, 6000, p=0.001, misread=0.06
+    )
     decoder = compiled(dem, "rg-ensemble")
-    soft = decoder.decode_batch(shots, error_indices=indices, error_probabilities=doubts)
+    soft = decoder.decode_batch(
+        shots, error_indices=indices, error_probabilities=failure_probabilities
+    )
     assert (soft != actual).sum() < 0.5 * (decoder.decode_batch(shots) != actual).sum()
     assert (
-        decoder.decode(shots[77], error_indices=indices, error_probabilities=doubts[77]) == soft[77]
+        decoder.decode(
+            shots[77], error_indices=indices, error_probabilities=failure_probabilities[77]
+        )
+        == soft[77]
     )
 
 
 @pytest.mark.parametrize(
     "dem", [generated(5), toric(4), twist(7, 0.001)], ids=["surface", "torus", "twist"]
 )
-def test_certain_and_erased_errors_turn_equal_quiet_shots_into_other_answers(dem):
+def test_certain_and_erased_errors_turn_equal_low_noise_shots_into_other_answers(dem):
     _, fired, flips = errors_of(dem)
     rng, decoder = np.random.default_rng(0), compiled(dem, "rg-ensemble")
     indices = rng.permutation(len(fired))[:300]
@@ -68,12 +75,12 @@ def test_certain_and_erased_errors_turn_equal_quiet_shots_into_other_answers(dem
     assert (answers != actual).any(axis=1).sum() <= 1 and actual.any()
 
     # A logical error that is certain fires nothing.
-    quiet = np.zeros((2, dem.num_detectors), bool)
+    low_noise = np.zeros((2, dem.num_detectors), bool)
     logical = dem.shortest_graphlike_error()
     both, count = logical + dem, len(logical)
     rows = np.array([[1.0] * count, [0.0] * count])
     answers = compiled(both, "rg-ensemble").decode_batch(
-        quiet, error_indices=range(count), error_probabilities=rows
+        low_noise, error_indices=range(count), error_probabilities=rows
     )
     assert answers[0].any() and not answers[1].any()
 
@@ -168,17 +175,20 @@ def test_readout_errors_leave_the_model_as_it_is_and_do_what_a_misreading_does()
 
 
 def test_the_commands_stream_the_probabilities(cli):
-    dem, indices, shots, actual, doubts = analog_shots(3, 5000)
+    dem, indices, shots, actual, failure_probabilities = analog_shots(3, 5000)
     dem.to_file("m.dem")
     np.savetxt("in.01", np.hstack([shots, actual]), "%d", "")
     (
         np.save("i.npy", indices),
-        np.save("p.npy", doubts.astype(np.float32)),
-        np.save("short.npy", doubts[1:]),
+        np.save("p.npy", failure_probabilities.astype(np.float32)),
+        np.save("short.npy", failure_probabilities[1:]),
     )
-    np.save("long.npy", np.vstack([doubts, doubts])), np.savetxt("i.txt", indices)
+    (
+        np.save("long.npy", np.vstack([failure_probabilities, failure_probabilities])),
+        np.savetxt("i.txt", indices),
+    )
     expected = compiled(dem, "rg-ensemble").decode_batch(
-        shots, error_indices=indices, error_probabilities=doubts.astype(np.float32)
+        shots, error_indices=indices, error_probabilities=failure_probabilities.astype(np.float32)
     )
     words = (
         "--dem",
@@ -213,18 +223,18 @@ def piped(name, data):
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("indices_file", ["i.npy", "i.txt"])
 def test_indices_and_probabilities_may_come_from_pipes(cli, order, indices_file, monkeypatch):
-    dem, indices, shots, _, doubts = analog_shots(3, 300)
+    dem, indices, shots, _, failure_probabilities = analog_shots(3, 300)
     monkeypatch.setattr(shot_files, "batch_size", lambda bits: 128)
     dem.to_file("m.dem")
     pack(shots).tofile("in.b8")
     np.save("i.npy", indices), np.savetxt("i.txt", indices, header="readout")
-    np.save("p.npy", np.asarray(doubts, ">f8", order=order))
+    np.save("p.npy", np.asarray(failure_probabilities, ">f8", order=order))
     first, second = (
         piped(f"{n}.pipe", pathlib.Path(n).read_bytes()) for n in (indices_file, "p.npy")
     )
     words = "--in", "in.b8", "--error_indices", first, "--error_probabilities", second
     expected = compiled(dem, "rg-ensemble").decode_batch(
-        shots, error_indices=indices, error_probabilities=doubts
+        shots, error_indices=indices, error_probabilities=failure_probabilities
     )
     assert cli("predict", "--dem", "m.dem", *words)[1].split() == [str(k) for k in expected[:, 0]]
 

@@ -7,8 +7,8 @@ import pytest
 import stim
 
 from stim_rg import estimate_failure_rate, explain_failures
-from stim_rg.estimation.faults import Faults
-from stim_rg.estimation.noise import Noise
+from stim_rg.analysis.estimation.faults import Faults
+from stim_rg.analysis.estimation.noise import Noise
 from stim_rg.model.channels import has_exclusive_outcomes
 
 BELL_PAIRS = "H 0 1\nCX 0 2 1 3\n{}\nCX 0 2 1 3\nH 0 1\nM 0 1 2 3\n"

@@ -7,7 +7,6 @@ import warnings
 import numpy as np
 import pytest
 import stim
-from hard_models import bacon_shor, erasure
 from leaky_circuits import PLACEMENTS, leaky_surface_code
 from support import (
     CASES,
@@ -20,6 +19,7 @@ from support import (
     toric,
 )
 
+from benchmarks.models.hard_models import bacon_shor, erasure
 from stim_rg import estimate_failure_rate, readout_errors
 from stim_rg.model.conversion import as_stims, model_of
 from stim_rg.model.mechanisms import read_errors
@@ -162,11 +162,13 @@ def test_deltakits_circuits_without_leakage_are_stims(deltakit_stim):
     assert rates[0] == rates[1]
 
 
-@pytest.mark.parametrize("chances", ["0, 0.1, 0.1, 0.1", "0, 0.3, 0, 0", "0.2, 0.2, 0.2, 0.2"])
-def test_stims_heralded_channels_are_no_leakage(chances):
+@pytest.mark.parametrize(
+    "probabilities", ["0, 0.1, 0.1, 0.1", "0, 0.3, 0, 0", "0.2, 0.2, 0.2, 0.2"]
+)
+def test_stims_heralded_channels_are_no_leakage(probabilities):
     circuit = stim.Circuit(f"""
         MPP X0*X1 Z0*Z1
-        HERALDED_PAULI_CHANNEL_1({chances}) 0
+        HERALDED_PAULI_CHANNEL_1({probabilities}) 0
         DEPOLARIZE1(0.01) 0
         MPP X0*X1 Z0*Z1
         DETECTOR rec[-1] rec[-4]
@@ -184,7 +186,7 @@ def test_a_detector_that_may_be_a_herald_gets_a_warning():
 
 
 @pytest.mark.filterwarnings("error")
-def test_real_detectors_under_loud_noise_are_neither_heralds_nor_suspect():
+def test_real_detectors_under_loud_noise_are_neither_heralds_nor_candidate():
     for dem in (
         generated(3, 0.15),
         toric(4, 0.4, "code_capacity_depolarizing"),

@@ -20,7 +20,7 @@ from support import (
     toric,
 )
 
-from stim_rg.methods.exact.stage import ExactTable
+from stim_rg.methods.exact.table import ExactTable
 
 CASES = {
     "target repeated within a component": (

@@ -2,12 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
-from other_codes import triangular_colour_code
 from support import brute_force, random_hypergraph, renumbered
 
+from benchmarks.models.other_codes import triangular_colour_code
 from stim_rg.methods.beam_search.order import detector_ranks
+from stim_rg.model.bases import split_into_bases
 from stim_rg.model.mechanisms import read_errors
-from stim_rg.model.sides import split_into_sides
 from stim_rg.model.span import span_of
 
 
@@ -23,15 +23,15 @@ def test_the_span_equals_brute_force(seed):
             assert tuple(mask >> k & 1 for k in range(dem.num_observables)) in table[shot]
 
 
-def test_the_sides_are_the_bases_and_the_parts_add_up():
+def test_the_bases_are_the_bases_and_the_parts_add_up():
     dem = triangular_colour_code(7, 0.001, rounds=5).detector_error_model()
     mechanisms = read_errors(dem).mechanisms
-    sides, marks = split_into_sides(mechanisms), dem.get_detector_coordinates().values()
+    bases, marks = split_into_bases(mechanisms), dem.get_detector_coordinates().values()
     # A corner's errors are all sums of others, so it can go to either side.
-    assert (sides.of_detectors != [place[3] < 3 for place in marks]).sum() <= 2
-    detectors = np.vstack([sides.parts.detectors.toarray(), np.zeros(dem.num_detectors)])
-    assert (detectors[sides.parts_of].sum(axis=1) == mechanisms.detectors.toarray()).all()
-    flips = np.append(sides.parts.observables, 0)[sides.parts_of]
+    assert (bases.of_detectors != [place[3] < 3 for place in marks]).sum() <= 2
+    detectors = np.vstack([bases.parts.detectors.toarray(), np.zeros(dem.num_detectors)])
+    assert (detectors[bases.parts_of].sum(axis=1) == mechanisms.detectors.toarray()).all()
+    flips = np.append(bases.parts.observables, 0)[bases.parts_of]
     assert (flips[:, 0] ^ flips[:, 1] == mechanisms.observables).all()
 
 

@@ -1,15 +1,15 @@
 """A few shots down every way of decoding. `make test-bounds` runs these with bounds checks."""
 
-import ldpc_codes as codes
 import numpy as np
 import pytest
-from block_circuits import joined_blocks, surface
-from hard_models import bacon_shor, erasure, twin_graphs, yoked_patches
-from other_codes import triangular_colour_code
 from support import compiled, errors_of, generated, random_hypergraph, sample, toric
 
+from benchmarks.models import ldpc_codes as codes
+from benchmarks.models.block_circuits import joined_blocks, surface
+from benchmarks.models.hard_models import bacon_shor, erasure, twin_graphs, yoked_patches
+from benchmarks.models.other_codes import triangular_colour_code
 from stim_rg import QuditToricDecoder
-from stim_rg.policy.route import BPKind
+from stim_rg.pipeline.policy.route import BPKind
 
 WAYS = {
     "2x1x1 cells": ("rg-2x1x1", lambda: toric(5, 0.01, "phenomenological")),
@@ -22,9 +22,9 @@ WAYS = {
     "error BP": ("rg-ensemble", lambda: erasure(5, 0.1, 0.002)),
     "gauge": ("rg-ensemble", lambda: bacon_shor(5, 0.003)),
     "union-find": ("rg-ensemble", lambda: yoked_patches(3, 5, 0.02, rounds=4)),
-    "rings": ("rg-ensemble", lambda: twin_graphs(1, 150, 3, 0.002, 0.004)),
+    "cycles": ("rg-ensemble", lambda: twin_graphs(1, 150, 3, 0.002, 0.004)),
     "beam search": ("rg-ensemble", lambda: triangular_colour_code(5, 0.004).detector_error_model()),
-    "mending": (
+    "synthesis": (
         "rg-ensemble",
         lambda: joined_blocks(surface(5), 12, 4, 0.005).detector_error_model(),
     ),
@@ -45,10 +45,10 @@ ROUTES = {
     "error BP": ("GraphDecoding", lambda engine: engine.route.graph_bp is BPKind.ON_ERRORS),
     "gauge": ("GaugeFixing", lambda engine: engine.model.gauge),
     "union-find": ("GraphDecoding", lambda engine: not engine.route.rg),
-    "rings": ("GraphDecoding", lambda engine: engine.stages[-1].union_find.plans[0]._has_rings),
+    "cycles": ("GraphDecoding", lambda engine: engine.stages[-1].union_find.plans[0]._has_cycles),
     "beam search": ("BeamSearch", lambda engine: engine.survey.hypergraph),
-    "mending": ("Mending", lambda engine: not engine.route.beam_search),
-    "elimination": ("Mending", lambda engine: not engine.route.beam_search),
+    "synthesis": ("Synthesis", lambda engine: not engine.route.beam_search),
+    "elimination": ("Synthesis", lambda engine: not engine.route.beam_search),
 }
 
 
@@ -60,15 +60,15 @@ def watch_stages(engine, monkeypatch):
     """Return a set that collects the names of the stages which receive shots."""
     reached = set()
 
-    def watched(judge):
+    def watched(decode):
         def recording(stage, batch, shots):
             reached.add(type(stage).__name__)
-            return judge(stage, batch, shots)
+            return decode(stage, batch, shots)
 
         return recording
 
     for kind in {type(stage) for stage in engine.stages}:
-        monkeypatch.setattr(kind, "judge", watched(kind.judge))
+        monkeypatch.setattr(kind, "decode", watched(kind.decode))
     return reached
 
 

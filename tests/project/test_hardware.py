@@ -8,7 +8,7 @@ SYCAMORE = ROOT.parent / "shared" / "sycamore"
 
 
 def benchmark(data, out):
-    done = run_python(ROOT / "benchmarks/hardware.py", "--data", data, "--out", out)
+    done = run_python("-m", "benchmarks.accuracy.hardware", "--data", data, "--out", out, cwd=ROOT)
     assert done.returncode == 0, done.stderr
     return {
         row["decoder"]: row

@@ -121,7 +121,7 @@ dem = toric(4, 0.03, "phenomenological")
 np.save(sys.argv[1], compiled(dem, "rg").flip_probabilities(sample(dem, 64)[0]))
 dem = toric(3, 0.003)
 assert compiled(dem, "rg-ensemble").decode_batch(sample(dem, 4)[0]).shape == (4, 2)
-assert "stim_rg.compiler.internals" not in sys.modules
+assert "stim_rg.kernels.compiler.internals" not in sys.modules
 """
 
 

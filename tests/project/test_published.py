@@ -1,8 +1,9 @@
 """The benchmarks read other people's checkouts as they are."""
 
-import published
 import pytest
 import stim
+
+from benchmarks.common import published
 
 TEXT = "X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\n"
 
@@ -20,5 +21,5 @@ def test_a_circuit_is_found_by_its_text_under_any_name(tmp_path, monkeypatch, ca
 
 
 def test_a_missing_checkout_is_named(tmp_path):
-    with pytest.raises(SystemExit, match="nowhere is no folder"):
+    with pytest.raises(SystemExit, match="nowhere is not a folder"):
         published.find_circuits([tmp_path / "nowhere"], [])

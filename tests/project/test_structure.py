@@ -7,78 +7,100 @@ import pytest
 from support import ROOT
 
 import stim_rg
-from stim_rg.compiler.sources import imported_modules
+from stim_rg.kernels.compiler.sources import imported_modules
 
 PACKAGE = ROOT / "stim_rg"
-FLOORS = [
-    ["tuning", "gf2", "compiler", "qudits"],
-    ["model", "simd"],
-    ["runtime", "io"],
-    ["layout", "bp", "engine"],
+LAYERS = [
+    ["tuning", "old_pickles", "kernels/compiler"],
+    ["model", "kernels/simd"],
+    ["kernels/runtime", "io", "methods/predictions"],
+    ["methods/layout", "methods/bp", "methods/batch"],
     [
         "methods/exact",
         "methods/qudits",
         "methods/colour",
         "methods/matching",
         "methods/beam_search",
+        "methods/rg",
     ],
-    ["methods/mending", "methods/rg"],
-    ["methods/union_find", "methods/trellis", "methods/cells", "methods/tensor"],
-    ["methods/graphs"],
-    ["policy"],
-    ["windows"],
-    ["decoders", "circuits", "statistics"],
-    ["collection", "learning"],
-    ["estimation"],
-    ["explaining"],
+    ["methods/synthesis", "methods/cells", "methods/tensor", "methods/union_find"],
+    ["methods/graphs", "methods/trellis"],
+    ["pipeline/engine"],
+    ["pipeline/policy", "pipeline/flow", "pipeline/single_shots"],
+    ["pipeline/windows", "pipeline/paper"],
+    ["decoders", "circuits", "analysis/statistics"],
+    ["collection", "analysis/learning"],
+    ["analysis/estimation"],
+    ["analysis/explaining"],
     ["plots"],
     ["cli"],
 ]
-"""A room imports from itself and from the floors before its own."""
-FLOOR_OF = {room: k for k, floor in enumerate(FLOORS) for room in floor}
+"""A subpackage or module imports only from itself and from the layers before its own."""
+LAYER_OF = {name: k for k, layer in enumerate(LAYERS) for name in layer}
+GROUPS = "kernels", "methods", "pipeline", "analysis"
 
 
-def sources(room):
-    return sorted([*PACKAGE.glob(f"{room}/*.py"), *PACKAGE.glob(f"{room}.py")])
+def sources(name):
+    return sorted([*PACKAGE.glob(f"{name}/*.py"), *PACKAGE.glob(f"{name}.py")])
 
 
-def room_of(module):
+def subpackage_of(module):
     names = module.split(".")[1:]
-    return "/".join(names[:2]) if names[0] == "methods" else names[0]
+    return "/".join(names[:2]) if names[0] in GROUPS else names[0]
 
 
-def test_every_file_is_in_a_room_that_the_manual_lists():
+def module_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts)
+
+
+def test_every_file_belongs_to_a_layer_and_the_manual_lists_the_top_level():
     manual = (ROOT / "docs/development.md").read_text()
-    assert [room for room in FLOOR_OF if not re.search(rf"`{room}(/|\.py)`", manual)] == []
-    housed = {path for room in FLOOR_OF for path in sources(room)}
-    others = {path.relative_to(PACKAGE).as_posix() for path in set(PACKAGE.rglob("*.py")) - housed}
-    assert others == {"__init__.py", "__main__.py", "methods/__init__.py"}
+    tops = {name.partition("/")[0] for name in LAYER_OF}
+    assert [name for name in tops if not re.search(rf"`{name}(/|\.py)`", manual)] == []
+    placed = {path for name in LAYER_OF for path in sources(name)}
+    others = {path.relative_to(PACKAGE).as_posix() for path in set(PACKAGE.rglob("*.py")) - placed}
+    assert others == {"__init__.py", "__main__.py", *(f"{name}/__init__.py" for name in GROUPS)}
 
 
 def test_the_tests_mirror_the_package():
     tests = ROOT / "tests"
-    folders = {path.parent.relative_to(tests).as_posix() for path in tests.rglob("test_*.py")}
-    assert folders - set(FLOOR_OF) == {".", "project"}
+    folders = {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")}
+    assert [str(folder) for folder in folders if not (PACKAGE / folder).is_dir()] == ["project"]
 
 
-@pytest.mark.parametrize("room", FLOOR_OF)
-def test_imports_point_one_way(room):
-    nodes = [node for path in sources(room) for node in ast.walk(ast.parse(path.read_text()))]
+@pytest.mark.parametrize("own", LAYER_OF)
+def test_imports_point_one_way(own):
+    nodes = [node for path in sources(own) for node in ast.walk(ast.parse(path.read_text()))]
     # The kernels' cache follows only imports of the form `from stim_rg... import`.
     plain = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     assert not [name for name in plain if name.startswith("stim_rg")]
     assert not any(node.level for node in nodes if isinstance(node, ast.ImportFrom))
     imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    others = {room_of(name) for name in imported if name.startswith("stim_rg.")} - {room}
-    assert all(FLOOR_OF[other] < FLOOR_OF[room] for other in others), others
+    others = {subpackage_of(name) for name in imported if name.startswith("stim_rg.")} - {own}
+    assert all(LAYER_OF[other] < LAYER_OF[own] for other in others), others
+
+
+def test_no_two_modules_import_each_other():
+    modules = [module_of(path) for path in PACKAGE.rglob("*.py") if path.stem != "__init__"]
+    reached = {name: imported_modules(name) - {name} for name in modules}
+    assert [(a, b) for a in modules for b in reached[a] if a in reached[b]] == []
 
 
 def test_a_kernels_cache_depends_on_just_what_it_imports():
     modules = imported_modules("stim_rg.methods.tensor.level")
-    assert {"stim_rg.methods.tensor.sums", "stim_rg.bp.sweep", "stim_rg.compiler.values"} <= modules
-    assert {room_of(name) for name in modules} == {"methods/tensor", "bp", "simd", "compiler"}
+    assert {
+        "stim_rg.methods.tensor.sums",
+        "stim_rg.methods.bp.sweep",
+        "stim_rg.kernels.compiler.values",
+    } <= modules
+    assert {subpackage_of(name) for name in modules} == {
+        "methods/tensor",
+        "methods/bp",
+        "kernels/simd",
+        "kernels/compiler",
+    }
     assert "stim_rg.methods.tensor.plan" not in modules
-    assert "stim_rg.tuning.mending" in imported_modules("stim_rg.methods.mending.legs")
+    assert "stim_rg.tuning.synthesis" in imported_modules("stim_rg.methods.synthesis.legs")
 
 
 def test_numbas_private_parts_stay_behind_the_gate():
@@ -89,8 +111,8 @@ def test_numbas_private_parts_stay_behind_the_gate():
 
 
 def test_no_decoder_calls_matching():
-    rooms = [room for room in FLOOR_OF if FLOOR_OF[room] <= FLOOR_OF["decoders"]]
-    paths = [path for room in rooms for path in sources(room)]
+    names = [name for name in LAYER_OF if LAYER_OF[name] <= LAYER_OF["decoders"]]
+    paths = [path for name in names for path in sources(name)]
     assert paths and not [path for path in paths if "pymatching" in path.read_text()]
 
 

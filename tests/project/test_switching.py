@@ -7,10 +7,10 @@ import numpy as np
 import pymatching
 import pytest
 import sinter
-from other_codes import triangular_colour_code
 from support import errors_of, generated, generated_circuit, pack, sample
 
 import stim_rg
+from benchmarks.models.other_codes import triangular_colour_code
 
 OURS = stim_rg.RGDecoder("rg-ensemble")
 

@@ -11,17 +11,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.compilers import bundle
-from stim_rg.compiler.jit import bit_count, entries, helper, inlined, kernel, lowest_bit, traced
-from stim_rg.compiler.values import LANES, Index, Lanes, Mask, Memory
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.jit import (
+    bit_count,
+    entries,
+    helper,
+    inlined,
+    kernel,
+    lowest_bit,
+    traced,
+)
+from stim_rg.kernels.compiler.values import LANES, Index, Lanes, Mask, Memory
+from stim_rg.kernels.simd.weights import splat, store
 from stim_rg.methods.beam_search.states import (
     DEAD,
-    GHOST,
     LIGHTEST,
-    NO_DOUBT,
     PLACES_PER_STATE,
+    RESIDUAL_LOG_ODDS,
     RESULT,
     ROWS_USED,
+    SMALLEST_PROBABILITY,
     Errors,
     States,
     copy_state,
@@ -30,11 +39,10 @@ from stim_rg.methods.beam_search.states import (
     is_flipped,
     merge_states,
 )
-from stim_rg.simd.weights import splat, store
 from stim_rg.tuning import beam_search as tuning
 from stim_rg.tuning.beam_search import Beam
 
-HAUNTED = -1.0
+HAS_RESIDUAL = -1.0
 """This pruning margin marks a correction that leaves a residual detection event."""
 _END = np.dtype(
     [(name, np.int32) for name in ("detector", "slot", "row", "bit", "wanted")]
@@ -42,7 +50,7 @@ _END = np.dtype(
 )
 
 
-class Suspects(NamedTuple):
+class Candidates(NamedTuple):
     """The candidate errors in the order of the sum, with their prior log odds and those from BP."""
 
     errors: np.ndarray
@@ -67,8 +75,11 @@ class Limits(NamedTuple):
 
 @bundle
 class Frontier(NamedTuple):
-    outlooks: np.ndarray
-    """Each detector has the heuristic log odds of explaining it here, or `GHOST` between sums."""
+    heuristics: np.ndarray
+    """Each detector has the heuristic log odds of explaining it here.
+
+    Between sums, all entries are `RESIDUAL_LOG_ODDS`.
+    """
     later: np.ndarray
     """For each detector of each candidate, this is its heuristic after that candidate."""
     slots: np.ndarray
@@ -86,7 +97,7 @@ class Frontier(NamedTuple):
     @staticmethod
     def allocate(detectors: int, ends: int) -> Frontier:
         return Frontier(
-            np.full(detectors, GHOST, np.float32),
+            np.full(detectors, RESIDUAL_LOG_ODDS, np.float32),
             np.zeros(ends, np.float32),
             np.full(detectors, -1, np.int32),
             np.zeros(detectors + 1, np.int32),
@@ -96,30 +107,30 @@ class Frontier(NamedTuple):
 
 
 @kernel
-def sum_explanations(
+def sum_corrections(
     errors: Errors,
-    suspects: Suspects,
+    candidates: Candidates,
     scope: np.ndarray,
     fired: np.ndarray,
     limits: Limits,
     frontier: Frontier,
     states: States,
     flips: np.ndarray,
-    doubts: np.ndarray,
+    failure_probabilities: np.ndarray,
 ) -> tuple[float, float]:
     """Sum the odds of the corrections for the detectors in `scope`.
 
-    Fill `flips` and `doubts` for each observable, and return the log of the sum and the pruning
-    margin.
+    Fill `flips` and `failure_probabilities` for each observable. Return the log of the sum, and the
+    pruning margin.
     """
     most = limits.most
     depth = limits.depth
-    weights = suspects.weights
-    cursor = look_ahead(errors, suspects, fired, frontier)
+    weights = candidates.weights
+    cursor = look_ahead(errors, candidates, fired, frontier)
     total = _start(errors, scope, fired, most, frontier, states)
     starts = entries(errors.starts)
     detectors = entries(errors.detectors)
-    outlooks = entries(frontier.outlooks)
+    heuristics = entries(frontier.heuristics)
     slots = entries(frontier.slots)
     spare = entries(frontier.spare)
     wanted = entries(frontier.wanted)
@@ -130,8 +141,8 @@ def sum_explanations(
     top = np.float32(0)
     cut = np.float32(-depth)
     reach = np.float32(depth)
-    for step in range(len(suspects.errors)):
-        error = suspects.errors[step]
+    for step in range(len(candidates.errors)):
+        error = candidates.errors[step]
         stay = -top
         branch = weights[step] - top
         gain = max(weights[step], np.float32(0))
@@ -150,9 +161,9 @@ def sum_explanations(
                 slots[detector] = spare[spares]
                 wanted[spare[spares]] ^= fired[np.uint32(detector)]
             slot = slots[detector]
-            before = outlooks[detector]
+            before = heuristics[detector]
             after = entries(frontier.later)[cursor]
-            outlooks[detector] = after
+            heuristics[detector] = after
             cursor = cursor + 1
             gain = gain + abs(before)
             end = ends[np.uint32(k)]
@@ -174,13 +185,15 @@ def sum_explanations(
         total = total + top
         cut = top - reach
         words = slot_count + 31 >> 5
-        headroom = np.float32(max(suspects.beliefs[step] - limits.least, 0))
-        blocks = _branch(states, blocks, most, cut, errors, error, ends, size, words, headroom)
-        if cut < gain + GHOST:
-            _add_ghosts(states, blocks, cut, errors, frontier, size)
+        pruning_margin = np.float32(max(candidates.beliefs[step] - limits.least, 0))
+        blocks = _branch(
+            states, blocks, most, cut, errors, error, ends, size, words, pruning_margin
+        )
+        if cut < gain + RESIDUAL_LOG_ODDS:
+            _add_residuals(states, blocks, cut, errors, frontier, size)
         for k in range(size):
             end = ends[np.uint32(k)]
-            is_closed = outlooks[end.detector] == GHOST
+            is_closed = heuristics[end.detector] == RESIDUAL_LOG_ODDS
             spare[spares] = end.slot
             slots[end.detector] = -1 if is_closed else end.slot
             spares += is_closed
@@ -191,15 +204,17 @@ def sum_explanations(
             if last >= 0:
                 merge_states(states, last, state)
             last = state
-    for k in range(len(doubts)):
+    for k in range(len(failure_probabilities)):
         flips[k] = is_flipped(states, last, k)
-        doubts[k] = states.doubts[last, k]
+        failure_probabilities[k] = states.failure_probabilities[last, k]
     states.lines[RESULT] = states.lines[last]
-    return total + states.scores[last] - top, states.headrooms[last]
+    return total + states.scores[last] - top, states.pruning_margins[last]
 
 
 @inlined
-def look_ahead(errors: Errors, suspects: Suspects, fired: np.ndarray, frontier: Frontier) -> int:
+def look_ahead(
+    errors: Errors, candidates: Candidates, fired: np.ndarray, frontier: Frontier
+) -> int:
     """Compute each detector's heuristic, which is the best log odds of any later candidate.
 
     A candidate's log odds are shared among the detection events that it explains, as in
@@ -207,15 +222,15 @@ def look_ahead(errors: Errors, suspects: Suspects, fired: np.ndarray, frontier: 
     """
     starts = entries(errors.starts)
     detectors = entries(errors.detectors)
-    outlooks = entries(frontier.outlooks)
+    heuristics = entries(frontier.heuristics)
     later = entries(frontier.later)
     is_fired = entries(fired)
     cursor = len(frontier.later)
-    for step in range(len(suspects.errors) - 1, -1, -1):
-        error = suspects.errors[step]
-        weight = suspects.weights[step]
+    for step in range(len(candidates.errors) - 1, -1, -1):
+        error = candidates.errors[step]
+        weight = candidates.weights[step]
         hope = weight + np.float32(tuning.LEAN_TO_BP) * (
-            min(suspects.beliefs[step], np.float32(0)) - weight
+            min(candidates.beliefs[step], np.float32(0)) - weight
         )
         first = starts[error]
         end = starts[error + 1]
@@ -226,8 +241,8 @@ def look_ahead(errors: Errors, suspects: Suspects, fired: np.ndarray, frontier: 
         for k in range(first, end):
             detector = detectors[k]
             share = hope / np.float32(sharers - is_fired[detector])
-            later[cursor + k - first] = outlooks[detector]
-            outlooks[detector] = max(outlooks[detector], share)
+            later[cursor + k - first] = heuristics[detector]
+            heuristics[detector] = max(heuristics[detector], share)
     return cursor
 
 
@@ -243,24 +258,24 @@ def _start(
     """Make the state of the empty correction, and return its score."""
     for place in range(PLACES_PER_STATE * most):
         states.places[place] = 0
-    for k in range(states.doubts.shape[1]):
-        states.doubts[0, k] = NO_DOUBT
+    for k in range(states.failure_probabilities.shape[1]):
+        states.failure_probabilities[0, k] = SMALLEST_PROBABILITY
     for row in range(states.classes.shape[1]):
         states.classes[0, row] = 0
     store(entries(states.scores), 0, splat(DEAD))
     states.scores[0] = 0
-    states.headrooms[0] = -DEAD
-    states.prints[0] = 0
+    states.pruning_margins[0] = -DEAD
+    states.hashes[0] = 0
     states.lines[0] = -1
     states.lines[ROWS_USED] = 0
     total = 0.0
-    first_ghost = len(errors.prints) - len(frontier.slots)
+    first_residual = len(errors.hashes) - len(frontier.slots)
     for detector in scope:
         if fired[detector]:
-            total += frontier.outlooks[detector]
-            if frontier.outlooks[detector] == GHOST:
-                flip_class(states, 0, errors, first_ghost + detector)
-                states.headrooms[0] = HAUNTED
+            total += frontier.heuristics[detector]
+            if frontier.heuristics[detector] == RESIDUAL_LOG_ODDS:
+                flip_class(states, 0, errors, first_residual + detector)
+                states.pruning_margins[0] = HAS_RESIDUAL
     return total
 
 
@@ -279,7 +294,9 @@ def _score(
     keys = entries(states.keys)
     best = splat(DEAD)
     for block in range(blocks):
-        stays, branches = _survivors(scores, entries(states.headrooms), block, cut, stay, branch)
+        stays, branches = _survivors(
+            scores, entries(states.pruning_margins), block, cut, stay, branch
+        )
         for k in range(size):
             end = ends[np.uint32(k)]
             stays, branches = _add_end(
@@ -318,11 +335,11 @@ def _branch(
     ends: np.ndarray,
     size: int,
     words: int,
-    headroom: float,
+    pruning_margin: float,
 ) -> int:
     """Let the error happen in the marked states, and return how many blocks are then in use."""
     scores = entries(states.scores)
-    prints = entries(states.prints)
+    hashes = entries(states.hashes)
     keys = entries(states.keys)
     masks = entries(states.masks)
     width = states.masks.shape[1]
@@ -351,8 +368,10 @@ def _branch(
                     blocks += 1
                 copy_state(states, state, child, words)
             scores[child] = entries(states.branches)[state]
-            entries(states.headrooms)[child] = min(entries(states.headrooms)[child], headroom)
-            prints[child] ^= entries(errors.prints)[error]
+            entries(states.pruning_margins)[child] = min(
+                entries(states.pruning_margins)[child], pruning_margin
+            )
+            hashes[child] ^= entries(errors.hashes)[error]
             for k in range(size):
                 keys[LANES * ends[np.uint32(k)].row + child] ^= ends[np.uint32(k)].bit
             flip_class(states, child, errors, error)
@@ -364,10 +383,10 @@ def _branch(
     places = entries(states.places)
     for k in range(count):
         child = born[k]
-        place = prints[child] & PLACES_PER_STATE * most - 1
+        place = hashes[child] & PLACES_PER_STATE * most - 1
         other = np.int64(places[place])
         is_alive = (scores[other] > cut) & (other < LANES * blocks)
-        if (prints[other] == prints[child]) & is_alive & (other != child):
+        if (hashes[other] == hashes[child]) & is_alive & (other != child):
             merge_states(states, np.int64(child), other)
         else:
             places[place] = child
@@ -375,30 +394,32 @@ def _branch(
 
 
 @helper
-def _add_ghosts(
+def _add_residuals(
     states: States, blocks: int, cut: float, errors: Errors, frontier: Frontier, size: int
 ) -> None:
-    """Clear the detectors that have just closed, in the states that leave a residual event on them."""
+    """Clear the detectors that have just closed, in the states with a residual event there."""
     keys = entries(states.keys)
-    first_ghost = len(errors.prints) - len(frontier.slots)
+    first_residual = len(errors.hashes) - len(frontier.slots)
     for k in range(size):
         end = frontier.ends[k]
-        for state in range(LANES * blocks * (frontier.outlooks[end.detector] == GHOST)):
+        for state in range(
+            LANES * blocks * (frontier.heuristics[end.detector] == RESIDUAL_LOG_ODDS)
+        ):
             place = LANES * end.row + state
             is_set = keys[place] >> (end.slot & 31) & 1
             if states.scores[state] > cut and is_set != frontier.wanted[end.slot]:
                 keys[place] ^= end.bit
-                states.prints[state] ^= errors.prints[first_ghost + end.detector]
-                states.headrooms[state] = HAUNTED
-                flip_class(states, state, errors, first_ghost + end.detector)
+                states.hashes[state] ^= errors.hashes[first_residual + end.detector]
+                states.pruning_margins[state] = HAS_RESIDUAL
+                flip_class(states, state, errors, first_residual + end.detector)
 
 
 @traced(2)
 def _survivors(
-    scores: Memory, headrooms: Memory, block: Index, cut: Lanes, stay: Lanes, branch: Lanes
+    scores: Memory, pruning_margins: Memory, block: Index, cut: Lanes, stay: Lanes, branch: Lanes
 ) -> tuple[Lanes, Lanes]:
     score = (scores[block] > cut).choose(scores[block], DEAD)
-    headrooms[block] = headrooms[block].at_most(score - cut)
+    pruning_margins[block] = pruning_margins[block].at_most(score - cut)
     return score + stay, score + branch
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from stim_rg.model.sets import pieces_of
+from stim_rg.model.sets import connected_components
 
 _CLEARLY_NARROWER = 0.6
 """Another order must be this much narrower than the model's own, which usually follows time."""
@@ -21,14 +21,16 @@ def detector_ranks(errors: sparse.csr_array) -> np.ndarray:
     links.indices = links.indices.astype(np.int32)
     links.indptr = links.indptr.astype(np.int32)
     banded = np.argsort(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
-    own, banded = (by_piece(errors, rank) for rank in (np.arange(errors.shape[1]), banded))
+    own, banded = (
+        by_connected_component(errors, rank) for rank in (np.arange(errors.shape[1]), banded)
+    )
     is_narrower = _time_open(links, banded) < _CLEARLY_NARROWER * _time_open(links, own)
     return banded if is_narrower else own
 
 
-def by_piece(errors: sparse.csr_array, rank: np.ndarray) -> np.ndarray:
+def by_connected_component(errors: sparse.csr_array, rank: np.ndarray) -> np.ndarray:
     """Return ranks that keep this order within each connected component, and do not mix those."""
-    return np.argsort(np.lexsort([rank, pieces_of(errors)]))
+    return np.argsort(np.lexsort([rank, connected_components(errors)]))
 
 
 def error_order(errors: sparse.csr_array, probability: np.ndarray, rank: np.ndarray) -> np.ndarray:

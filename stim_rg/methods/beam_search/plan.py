@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stim_rg.bp.damped import DampedBP
-from stim_rg.compiler.values import LANES
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.runtime.workspace import Workspace
+from stim_rg.kernels.simd.tables import table
+from stim_rg.methods.beam_search.candidates import Lists, Traces, sum_block
 from stim_rg.methods.beam_search.frontier import Frontier, Limits
-from stim_rg.methods.beam_search.order import by_piece, error_order
+from stim_rg.methods.beam_search.order import by_connected_component, error_order
 from stim_rg.methods.beam_search.results import Results
 from stim_rg.methods.beam_search.states import Errors, States
-from stim_rg.methods.beam_search.suspects import Lists, Traces, sum_block
+from stim_rg.methods.bp.damped import DampedBP
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix
-from stim_rg.model.sets import group_by, pieces_of
+from stim_rg.model.sets import connected_components, group_by
 from stim_rg.model.span import span_of
-from stim_rg.runtime.workspace import Workspace
-from stim_rg.simd.tables import table
 from stim_rg.tuning import beam_search as tuning
 from stim_rg.tuning.beam_search import Beam
 
@@ -41,35 +41,37 @@ class _Summands(NamedTuple):
 
 class BeamPlan:
     def __init__(
-        self, bp: DampedBP, is_major: np.ndarray, most_states: int, *, settles_all: bool = False
+        self, bp: DampedBP, is_major: np.ndarray, most_states: int, *, takes_all: bool = False
     ) -> None:
         """Plan searches that explain the error components in `is_major`, with up to `most_states`.
 
-        If the search `settles_all` shots, then even a result with residual events must have a
+        If the search `takes_all` shots, then even a result with residual events must have a
         possible class. That is cheap to plan only on a graph.
         """
         self.bp = bp
-        self._settles_all = settles_all
+        self._takes_all = takes_all
         mechanisms = bp.mechanisms
-        sides = bp.sides
+        bases = bp.bases
         rank = bp.rank
         self.observables = mechanisms.flipped_observables()
-        parts = sides.parts
-        flips = bit_matrix(parts.observables)[:, self.observables]
-        piece = pieces_of(sparse.hstack([flips, parts.detectors], format="csr"))
-        labels = np.unique(piece[: len(self.observables)], return_inverse=True)[1]
-        self.observables_by_piece = group_by(labels, labels.max(initial=-1) + 1)
+        components = bases.components
+        flips = bit_matrix(components.observables)[:, self.observables]
+        connected_component = connected_components(
+            sparse.hstack([flips, components.detectors], format="csr")
+        )
+        labels = np.unique(connected_component[: len(self.observables)], return_inverse=True)[1]
+        self.observables_by_connected_component = group_by(labels, labels.max(initial=-1) + 1)
         """Each connected component has its observables here, as places among `observables`."""
         major = np.flatnonzero(is_major)
         self._apart = self._summands(
-            parts[is_major], rank, table(bp.prior_rows[major], major, bp.zero_row, 0)
+            components[is_major], rank, table(bp.prior_rows[major], major, bp.zero_row, 0)
         )
         self._components = major[self._apart.order].astype(np.int32)
-        has_part = sides.parts_of >= 0
-        supports = np.where(has_part, sides.parts_of, bp.zero_row)
-        is_minor = ~(is_major[sides.parts_of] & has_part).any(axis=1)
+        has_component = bases.components_of >= 0
+        supports = np.where(has_component, bases.components_of, bp.zero_row)
+        is_minor = ~(is_major[bases.components_of] & has_component).any(axis=1)
         self._joint = self._summands(mechanisms, rank, table(bp.log_rows, supports, is_minor))
-        self.has_two_sides = sides.are_linked
+        self.has_two_bases = bases.are_linked
         self._most_states = most_states
 
     @property
@@ -78,14 +80,14 @@ class BeamPlan:
         return self.bp.rows * 4 * LANES
 
     def _summands(self, errors: Mechanisms, rank: np.ndarray, rows: np.ndarray) -> _Summands:
-        rank = by_piece(errors.detectors, rank)
+        rank = by_connected_component(errors.detectors, rank)
         order = error_order(errors.detectors, errors.probability, rank)
         errors = errors[order]
         rows = table(np.arange(len(order)), rows[order])
-        ghosts = (
-            span_of(errors, rank).potentials if self._settles_all else np.zeros(len(rank), object)
+        residuals = (
+            span_of(errors, rank).potentials if self._takes_all else np.zeros(len(rank), object)
         )
-        flips = bit_matrix(np.concatenate([errors.observables, ghosts]))
+        flips = bit_matrix(np.concatenate([errors.observables, residuals]))
         flips.indices = np.searchsorted(self.observables, flips.indices)
         return _Summands(
             errors=Errors.of(errors.detectors, flips),
@@ -96,37 +98,37 @@ class BeamPlan:
         )
 
     def new_traces(self, shots: int) -> Traces:
-        size = (len(self.bp.sides.parts) + 7) // 8
+        size = (len(self.bp.bases.components) + 7) // 8
         return Traces(self._components, np.zeros((shots, size), np.uint8), np.full(shots, -np.inf))
 
-    def weigh(
+    def search(
         self,
         beam: Beam,
-        charges: np.ndarray,
+        syndromes: np.ndarray,
         work: Workspace,
         results: Results,
         traces: Traces | None = None,
     ) -> None:
         """Fill a row of `results`, and of any `traces`, for each of the block's first shots."""
         propagate = self.bp.propagate_first if len(results.totals) == 1 else self.bp.propagate
-        state = propagate(charges, work)
+        state = propagate(syndromes, work)
         summands = self._joint if beam.is_joint else self._apart
-        candidates = summands.backward if beam.is_backward else summands.forward
+        error_rows = summands.backward if beam.is_backward else summands.forward
         least_belief = float(beam.least_belief)
-        if len(candidates) <= tuning.FEW_ERRORS and not self._settles_all:
+        if len(error_rows) <= tuning.FEW_ERRORS and not self._takes_all:
             least_belief = -np.inf
-            beam = self._widened(beam, len(candidates))
+            beam = self._widened(beam, len(error_rows))
         lists, frontier, memory = work.own(self._allocate)
         if traces and not beam.is_joint:
             memory = memory._replace(history=work.own(_allocate_history))
         sum_block(
             summands.errors,
-            candidates,
+            error_rows,
             summands.scope,
             least_belief,
             Limits.untempered(beam, self.bp.power),
             self.bp.power,
-            charges,
+            syndromes,
             state.reshape(-1),
             state.size // len(state),
             lists,
@@ -145,7 +147,7 @@ class BeamPlan:
         mechanisms = self.bp.mechanisms
         detectors = len(self.bp.rank)
         return (
-            Lists.allocate(max(len(mechanisms), len(self.bp.sides.parts)), detectors),
+            Lists.allocate(max(len(mechanisms), len(self.bp.bases.components)), detectors),
             Frontier.allocate(detectors, mechanisms.detectors.nnz),
             States.allocate(self._most_states, detectors, len(self.observables)),
         )

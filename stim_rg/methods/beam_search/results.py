@@ -12,9 +12,9 @@ class Results(NamedTuple):
 
     totals: np.ndarray
     """This is the log of the summed odds of all corrections that the search has kept."""
-    headrooms: np.ndarray
+    pruning_margins: np.ndarray
     flips: np.ndarray
-    doubts: np.ndarray
+    failure_probabilities: np.ndarray
     """These two have a column for each observable."""
 
     @staticmethod
@@ -23,7 +23,12 @@ class Results(NamedTuple):
         return Results(np.zeros(shots), np.zeros(shots), flips, np.zeros(flips.shape))
 
     def rows(self, rows: slice | np.ndarray) -> Results:
-        return Results(self.totals[rows], self.headrooms[rows], self.flips[rows], self.doubts[rows])
+        return Results(
+            self.totals[rows],
+            self.pruning_margins[rows],
+            self.flips[rows],
+            self.failure_probabilities[rows],
+        )
 
     def put(self, rows: np.ndarray, other: Results) -> None:
         for own, given in zip(self, other, strict=True):

@@ -9,19 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stim_rg.compiler.values import LANES
-from stim_rg.engine.batch import Batch, Output
-from stim_rg.engine.verdict import chance_all_right
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.runtime.thread_pool import ThreadPool
+from stim_rg.kernels.runtime.workspace import Workspace
+from stim_rg.kernels.simd.lanes import into_lanes
+from stim_rg.methods.batch import Batch, Output
+from stim_rg.methods.beam_search.candidates import Traces
 from stim_rg.methods.beam_search.combining import heavier, mean_with_joint
-from stim_rg.methods.beam_search.frontier import HAUNTED
+from stim_rg.methods.beam_search.frontier import HAS_RESIDUAL
 from stim_rg.methods.beam_search.plan import BeamPlan
 from stim_rg.methods.beam_search.results import Results
-from stim_rg.methods.beam_search.suspects import Traces
-from stim_rg.runtime.crew import Crew
-from stim_rg.runtime.workspace import Workspace
-from stim_rg.simd.lanes import into_lanes
+from stim_rg.methods.predictions import estimate_confidence
 from stim_rg.tuning import beam_search as tuning
-from stim_rg.tuning.beam_search import Beam, Ladder, Rung
+from stim_rg.tuning.beam_search import Beam, BeamPass, BeamSchedule
 
 
 @dataclass(frozen=True)
@@ -29,50 +29,55 @@ class BeamSearch:
     """The stage of the beam search, which follows a schedule of ever wider passes."""
 
     plan: BeamPlan
-    ladder: Ladder
-    crew: Crew
+    schedule: BeamSchedule
+    pool: ThreadPool
     takes: Callable[[Batch, np.ndarray], np.ndarray] | None = None
     """If only some shots are narrow enough to try, this function selects them."""
     name = "beam search"
 
-    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        if batch.needs_doubts and math.isfinite(self.ladder.min_gap):
+    def decode(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        if batch.needs_probabilities and math.isfinite(self.schedule.min_gap):
             return shots
         if not self.takes:
-            return self._settle(batch, shots)
+            return self._decode_shots(batch, shots)
         is_tried = self.takes(batch, shots)
-        return np.union1d(shots[~is_tried], self._settle(batch, shots[is_tried]))
+        return np.union1d(shots[~is_tried], self._decode_shots(batch, shots[is_tried]))
 
     def warm_up(self, batch: Batch) -> None:
         """Run both kernels of BP, of which one is for a single shot and the other for a block."""
         for count in 1, 2:
-            self._search(self.ladder.rungs[0].beam, batch, np.zeros(count, int))
+            self._search(self.schedule.passes[0].beam, batch, np.zeros(count, int))
 
-    def _settle(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+    def _decode_shots(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         # The first pass misses competing classes of low probability, unless the trellis adds them.
         is_careful = (batch.output is Output.PROBABILITIES) & ~batch.is_covered[shots]
         results = Results.allocate(len(shots), len(self.plan.observables))
-        for rows, rungs in (~is_careful, self.ladder.rungs), (is_careful, self.ladder.rungs[1:]):
+        for rows, passes in (
+            (~is_careful, self.schedule.passes),
+            (is_careful, self.schedule.passes[1:]),
+        ):
             if rows.any():
-                results.put(rows, self._run_passes(batch, shots[rows], rungs))
-        is_safe = self._has_enough_headroom(results)
-        if math.isfinite(self.ladder.min_gap):
-            is_safe &= ~self._is_closer(self.ladder.min_gap, results)
+                results.put(rows, self._run_passes(batch, shots[rows], passes))
+        is_safe = self._has_enough_pruning_margin(results)
+        if math.isfinite(self.schedule.min_gap):
+            is_safe &= ~self._is_closer(self.schedule.min_gap, results)
         batch.is_hard[shots[~is_safe]] = True
-        self._add_verdict(batch, shots[is_safe], results.rows(is_safe))
+        self._add_predictions(batch, shots[is_safe], results.rows(is_safe))
         return shots[~is_safe]
 
-    def _run_passes(self, batch: Batch, shots: np.ndarray, rungs: tuple[Rung, ...]) -> Results:
-        first, *others = rungs
+    def _run_passes(self, batch: Batch, shots: np.ndarray, passes: tuple[BeamPass, ...]) -> Results:
+        first, *others = passes
         traces = self.plan.new_traces(len(shots)) if batch.corrections else None
-        results = self._search(first.beam, batch, shots, traces if batch.needs_doubts else None)
-        for rung in others:
-            rows = np.flatnonzero(self._needs(rung, results))
+        results = self._search(
+            first.beam, batch, shots, traces if batch.needs_probabilities else None
+        )
+        for beam_pass in others:
+            rows = np.flatnonzero(self._needs(beam_pass, results))
             if len(rows):
-                batch.is_hard[shots[rows]] |= self._was_nearly_cut(rung, results.rows(rows))
+                batch.is_hard[shots[rows]] |= self._was_nearly_cut(beam_pass, results.rows(rows))
                 own = traces.rows(rows) if traces else None
-                wider = self._search(rung.beam, batch, shots[rows], own)
-                results.put(rows, self._combined(rung.beam, results.rows(rows), wider))
+                wider = self._search(beam_pass.beam, batch, shots[rows], own)
+                results.put(rows, self._combined(beam_pass.beam, results.rows(rows), wider))
                 if traces and own:
                     traces.packed[rows] = own.packed
                     traces.totals[rows] = own.totals
@@ -81,67 +86,76 @@ class BeamSearch:
             batch.corrections.put(shots[is_traced], traces.packed[is_traced])
         return results
 
-    def _needs(self, rung: Rung, results: Results) -> np.ndarray:
-        is_near_tie = self._is_closer(rung.gap, results)
-        if rung.beam.is_joint:
-            is_near_tie &= self._has_enough_headroom(results)
-        return is_near_tie | self._was_nearly_cut(rung, results)
+    def _needs(self, beam_pass: BeamPass, results: Results) -> np.ndarray:
+        is_near_tie = self._is_closer(beam_pass.gap, results)
+        if beam_pass.beam.is_joint:
+            is_near_tie &= self._has_enough_pruning_margin(results)
+        return is_near_tie | self._was_nearly_cut(beam_pass, results)
 
-    def _was_nearly_cut(self, rung: Rung, results: Results) -> np.ndarray:
-        return results.headrooms * self.plan.bp.power < rung.headroom
+    def _was_nearly_cut(self, beam_pass: BeamPass, results: Results) -> np.ndarray:
+        return results.pruning_margins * self.plan.bp.power < beam_pass.pruning_margin
 
     def _is_closer(self, gap: float, results: Results) -> np.ndarray:
         """Return whether the log odds between the best two classes are below `gap`."""
-        doubt = results.doubts.max(axis=1, initial=0)
-        return doubt > special.expit(-gap / self.plan.bp.power)
+        failure_probability = results.failure_probabilities.max(axis=1, initial=0)
+        return failure_probability > special.expit(-gap / self.plan.bp.power)
 
-    def _has_enough_headroom(self, results: Results) -> np.ndarray:
-        return results.headrooms * self.plan.bp.power >= self.ladder.min_headroom
+    def _has_enough_pruning_margin(self, results: Results) -> np.ndarray:
+        return results.pruning_margins * self.plan.bp.power >= self.schedule.min_pruning_margin
 
     def _search(
         self, beam: Beam, batch: Batch, shots: np.ndarray, traces: Traces | None = None
     ) -> Results:
-        charges = into_lanes(batch.packed[shots])
-        chances = batch.chances_of(shots)
+        syndromes = into_lanes(batch.packed[shots])
+        probabilities = batch.probabilities_of(shots)
         results = Results.allocate(len(shots), len(self.plan.observables))
 
         def search_block(block: int, work: Workspace) -> None:
-            work.take_chances(chances, block)
+            work.load_probabilities(probabilities, block)
             rows = slice(LANES * block, LANES * (block + 1))
             own = traces.rows(rows) if traces else None
-            self.plan.weigh(beam, charges[block], work, results.rows(rows), own)
+            self.plan.search(beam, syndromes[block], work, results.rows(rows), own)
 
-        self.crew.for_each_block(len(charges), search_block)
+        self.pool.for_each_block(len(syndromes), search_block)
         return results
 
     def _combined(self, beam: Beam, old: Results, new: Results) -> Results:
         # With only one basis, a joint sum is just another sum over the same errors.
-        if not (beam.is_joint and self.plan.has_two_sides):
+        if not (beam.is_joint and self.plan.has_two_bases):
             return heavier(old, new)
         combined = mean_with_joint(old, new)
-        if not self.ladder.takes_all:
+        if not self.schedule.takes_all:
             # A class whose correction leaves a residual event may be impossible.
             is_overturned = (combined.flips != old.flips).any(axis=1)
-            combined.headrooms[is_overturned & (new.headrooms < 0)] = HAUNTED
+            combined.pruning_margins[is_overturned & (new.pruning_margins < 0)] = HAS_RESIDUAL
         return combined
 
-    def _add_verdict(self, batch: Batch, shots: np.ndarray, results: Results) -> None:
+    def _add_predictions(self, batch: Batch, shots: np.ndarray, results: Results) -> None:
         flips = results.flips
-        if not batch.needs_doubts:
-            batch.verdict.flip(shots, self.plan.observables, flips)
+        if not batch.needs_probabilities:
+            batch.predictions.flip(shots, self.plan.observables, flips)
             return
 
-        doubt = results.doubts
-        summed_sides_apart = self.plan.has_two_sides and not self.ladder.rungs[0].beam.is_joint
-        if summed_sides_apart:
+        failure_probability = results.failure_probabilities
+        summed_one_basis = self.plan.has_two_bases and not self.schedule.passes[0].beam.is_joint
+        if summed_one_basis:
             knee, power = tuning.ONE_BASIS_CALIBRATION
-            raised = knee * (doubt / knee) ** power
-            doubt = np.maximum(doubt, raised)
+            raised = knee * (failure_probability / knee) ** power
+            failure_probability = np.maximum(failure_probability, raised)
 
-        headroom = results.headrooms[:, None]
-        unseen = tuning.UNSEEN_PROBABILITY * np.exp(-tuning.UNSEEN_DECAY * headroom)
+        pruning_margin = results.pruning_margins[:, None]
+        unseen = tuning.UNSEEN_PROBABILITY * np.exp(-tuning.UNSEEN_DECAY * pruning_margin)
         unseen[batch.is_covered[shots]] = 0
-        unseen[headroom < 0] = tuning.UNCONVERGED_PROBABILITY
-        doubt = doubt + unseen * (1 - 2 * doubt)
-        pieces = [chance_all_right(doubt[:, columns]) for columns in self.plan.observables_by_piece]
-        batch.verdict.add(shots, self.plan.observables, flips, doubt, np.prod(pieces, axis=0))
+        unseen[pruning_margin < 0] = tuning.UNCONVERGED_PROBABILITY
+        failure_probability = failure_probability + unseen * (1 - 2 * failure_probability)
+        connected_components = [
+            estimate_confidence(failure_probability[:, columns])
+            for columns in self.plan.observables_by_connected_component
+        ]
+        batch.predictions.add(
+            shots,
+            self.plan.observables,
+            flips,
+            failure_probability,
+            np.prod(connected_components, axis=0),
+        )

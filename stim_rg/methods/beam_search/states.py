@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from stim_rg.compiler.compilers import bundle
-from stim_rg.compiler.jit import entries, inlined, traced
-from stim_rg.compiler.values import LANES, Index, Lanes, Memory
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.jit import entries, inlined, traced
+from stim_rg.kernels.compiler.values import LANES, Index, Lanes, Memory
+from stim_rg.kernels.simd.rows import lane_rows
+from stim_rg.kernels.simd.weights import load, store
 from stim_rg.model.sets import fingerprints
-from stim_rg.simd.rows import lane_rows
-from stim_rg.simd.weights import load, store
 
-GHOST = -1024.0
+RESIDUAL_LOG_ODDS = -1024.0
 """A residual detection event has these log odds. A sum accepts one only if it has no choice."""
 LIGHTEST = -100.0
 """Lower log odds are raised to this, so that any error still beats a residual event."""
 DEAD = -1e30
-NO_DOUBT = 1e-30
+SMALLEST_PROBABILITY = 1e-30
 """A failure probability is at least this, so that its log is finite."""
 PLACES_PER_STATE = 16
 ROWS_USED, RESULT = -2, -1
@@ -39,7 +39,7 @@ class Errors(NamedTuple):
     detectors: np.ndarray
     flip_starts: np.ndarray
     flips: np.ndarray
-    prints: np.ndarray
+    hashes: np.ndarray
 
     @staticmethod
     def of(detectors: sparse.csr_array, flips: sparse.csr_array) -> Errors:
@@ -47,8 +47,8 @@ class Errors(NamedTuple):
 
         `flips` has a row for each error, and then one for each residual event.
         """
-        ghosts = sparse.eye_array(detectors.shape[1], dtype=np.uint8, format="csr")
-        rows = sparse.vstack([detectors, ghosts], format="csr")
+        residuals = sparse.eye_array(detectors.shape[1], dtype=np.uint8, format="csr")
+        rows = sparse.vstack([detectors, residuals], format="csr")
         arrays = rows.indptr, rows.indices, flips.indptr, flips.indices
         starts, members, flip_starts, flipped = (a.astype(np.int32) for a in arrays)
         return Errors(starts, members, flip_starts, flipped, fingerprints(rows))
@@ -60,15 +60,14 @@ class States(NamedTuple):
     """A score is the log of a state's weight, plus the heuristics of its residual events."""
     branches: np.ndarray
     """This is each state's score if the current error happens."""
-    headrooms: np.ndarray
-    """This is how near the state's best correction came to being pruned, or to losing a candidate.
-    """
-    prints: np.ndarray
+    pruning_margins: np.ndarray
+    """This is how near the state's best correction came to being pruned."""
+    hashes: np.ndarray
     keys: np.ndarray
     """Each state has a column here, with a bit for each open detector."""
     classes: np.ndarray
     """Each state has a bit for each observable that its likeliest class flips, in words of 16."""
-    doubts: np.ndarray
+    failure_probabilities: np.ndarray
     """For each observable, this is the share of the state's weight that disagrees with that bit."""
     places: np.ndarray
     """This hash table finds a state by its fingerprint.
@@ -90,16 +89,18 @@ class States(NamedTuple):
     """
 
     @staticmethod
-    def allocate(most: int, detectors: int, observables: int, suspects: int = 0) -> States:
-        """Allocate `most` states. They keep their corrections if the most `suspects` are given."""
+    def allocate(most: int, detectors: int, observables: int, candidates: int = 0) -> States:
+        """Allocate `most` states, which keep corrections if `candidates` bounds their steps."""
         # The spare block also keeps a state's words from competing for one set of the cache.
         size = most + LANES
         rows = -(-observables // LANES)
-        scores, branches, headrooms = lane_rows(3 * size // LANES, np.float32).reshape(3, size)
+        scores, branches, pruning_margins = lane_rows(3 * size // LANES, np.float32).reshape(
+            3, size
+        )
         return States(
             scores,
             branches,
-            headrooms,
+            pruning_margins,
             np.zeros(size, np.int64),
             lane_rows((detectors // 32 + 1) * size // LANES, np.uint32).reshape(-1, size),
             np.zeros((size, rows), np.uint16),
@@ -108,26 +109,30 @@ class States(NamedTuple):
             np.zeros(size, np.int32),
             np.zeros((2, most // 64 + 2), np.int64),
             np.zeros(size + 2, np.int32),
-            np.zeros((suspects * most, 2), np.int32),
+            np.zeros((candidates * most, 2), np.int32),
         )
 
 
 @inlined
 def copy_state(states: States, source: int, target: int, words: int) -> None:
     keys = entries(states.keys)
-    doubts = entries(states.doubts)
+    failure_probabilities = entries(states.failure_probabilities)
     classes = entries(states.classes)
     size = len(states.scores)
     for word in range(words):
         keys[word * size + target] = keys[word * size + source]
-    rows = states.doubts.shape[1] >> 4
+    rows = states.failure_probabilities.shape[1] >> 4
     for row in range(rows):
-        store(doubts, target * rows + row, load(doubts, source * rows + row))
+        store(
+            failure_probabilities,
+            target * rows + row,
+            load(failure_probabilities, source * rows + row),
+        )
         classes[target * rows + row] = classes[source * rows + row]
-    headrooms = entries(states.headrooms)
-    prints = entries(states.prints)
-    headrooms[target] = headrooms[source]
-    prints[target] = prints[source]
+    pruning_margins = entries(states.pruning_margins)
+    hashes = entries(states.hashes)
+    pruning_margins[target] = pruning_margins[source]
+    hashes[target] = hashes[source]
 
 
 @inlined
@@ -165,24 +170,30 @@ def is_flipped(states: States, state: int, observable: int) -> bool:
 @inlined
 def merge_states(states: States, source: int, target: int) -> None:
     scores = entries(states.scores)
-    headrooms = entries(states.headrooms)
-    doubts = entries(states.doubts)
+    pruning_margins = entries(states.pruning_margins)
+    failure_probabilities = entries(states.failure_probabilities)
     heavy, light = (source, target) if scores[source] > scores[target] else (target, source)
     ticks = min(scores[heavy] - scores[light], np.float32(_WIDEST)) * np.float32(_TICKS)
     share = _looked_up(_SHARES, ticks)
-    rows = states.doubts.shape[1] >> 4
+    rows = states.failure_probabilities.shape[1] >> 4
     scores[target] = scores[heavy] + _looked_up(_LOG_SUMS, ticks)
-    headrooms[target] = headrooms[heavy]
+    pruning_margins[target] = pruning_margins[heavy]
     scores[source] = DEAD
     classes = entries(states.classes)
     differences = 0
     for row in range(rows):
         differences |= classes[heavy * rows + row] ^ classes[light * rows + row]
     if differences:
-        heavy = _merge_rivals(states, heavy, light, share, target)
+        heavy = _merge_classes(states, heavy, light, share, target)
     else:
         for row in range(rows):
-            _blend(doubts, heavy * rows + row, light * rows + row, share, target * rows + row)
+            _blend(
+                failure_probabilities,
+                heavy * rows + row,
+                light * rows + row,
+                share,
+                target * rows + row,
+            )
     entries(states.lines)[target] = entries(states.lines)[heavy]
 
 
@@ -194,13 +205,13 @@ def _looked_up(table: np.ndarray, ticks: np.float32) -> np.float32:
 
 
 @inlined
-def _merge_rivals(states: States, heavy: int, light: int, share: np.float32, out: int) -> int:
+def _merge_classes(states: States, heavy: int, light: int, share: np.float32, out: int) -> int:
     """Merge two states of different classes, and return the one whose class is likelier.
 
     The merged state takes that class, since a mixture of the two may be impossible.
     """
-    values = entries(states.doubts)
-    width = states.doubts.shape[1]
+    values = entries(states.failure_probabilities)
+    width = states.failure_probabilities.shape[1]
     one = np.float32(1)
     if (one - share) * _lead(states, heavy, light) < share * _lead(states, light, heavy):
         heavy, light, share = light, heavy, one - share
@@ -215,20 +226,20 @@ def _merge_rivals(states: States, heavy: int, light: int, share: np.float32, out
 
 
 @inlined
-def _lead(states: States, state: int, rival: int) -> float:
+def _lead(states: States, state: int, other: int) -> float:
     """Estimate a state's share in its own class, less its share in the other state's class.
 
     This is exact if there are only two classes.
     """
-    values = entries(states.doubts)
-    width = states.doubts.shape[1]
+    values = entries(states.failure_probabilities)
+    width = states.failure_probabilities.shape[1]
     most = 0.0
     least_apart = 1.0
     most_alike = 0.0
     for k in range(width):
         own = values[state * width + k]
         most = max(most, own)
-        if is_flipped(states, state, k) == is_flipped(states, rival, k):
+        if is_flipped(states, state, k) == is_flipped(states, other, k):
             most_alike = max(most_alike, own)
         else:
             least_apart = min(least_apart, own)
@@ -236,5 +247,9 @@ def _lead(states: States, state: int, rival: int) -> float:
 
 
 @traced()
-def _blend(doubts: Memory, heavy: Index, light: Index, share: Lanes, out: Index) -> None:
-    doubts[out] = (doubts[light] - doubts[heavy]) * share + doubts[heavy]
+def _blend(
+    failure_probabilities: Memory, heavy: Index, light: Index, share: Lanes, out: Index
+) -> None:
+    failure_probabilities[out] = (
+        failure_probabilities[light] - failure_probabilities[heavy]
+    ) * share + failure_probabilities[heavy]

@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.bp.sweep import edge_beliefs
-from stim_rg.compiler.jit import flush_denormals, kernel, restore_denormals, stack_rows, traced
-from stim_rg.compiler.values import Index, Lanes, Mask, Memory
+from stim_rg.kernels.compiler.jit import (
+    flush_denormals,
+    kernel,
+    restore_denormals,
+    stack_rows,
+    traced,
+)
+from stim_rg.kernels.compiler.values import Index, Lanes, Mask, Memory
+from stim_rg.kernels.simd.network import Network, even, factor
+from stim_rg.kernels.simd.tables import END, FIRST
+from stim_rg.kernels.simd.weights import as_pair, load, multiply_add, normalised, splat, store
+from stim_rg.methods.bp.sweep import edge_beliefs
 from stim_rg.methods.cells.level import PRIOR_FLOOR, SITE_ROWS, site_rows
-from stim_rg.simd.network import Network, even, factor
-from stim_rg.simd.tables import END, FIRST
-from stim_rg.simd.weights import as_pair, load, multiply_add, normalised, splat, store
 from stim_rg.tuning import rg as tuning
 
 # A use has an edge, or -1 for a face that is free, and a mask of the site's faces.

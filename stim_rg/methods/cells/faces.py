@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.layout.cuts import AXIS_BITS, Layout
-from stim_rg.layout.routing import occupancy, route
+from stim_rg.methods.layout.cuts import AXIS_BITS, Layout
+from stim_rg.methods.layout.routing import occupancy, route
 
 FREE = -1
 """This stands for the edge of a face outside the code, whose two values are equally likely."""

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.values import LANES
-from stim_rg.layout.halving import NO_PLANE, Axis
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.simd.tables import END, FIRST, table
 from stim_rg.methods.cells.level import FIRST_SWEEP, INBOXES, MERGE, NEIGHBOURS, PRIOR_FLOOR, SWEEP
 from stim_rg.methods.cells.sums import cell_named
-from stim_rg.simd.tables import END, FIRST, table
+from stim_rg.methods.layout.halving import NO_PLANE, Axis
 
 SWEEPS = 3
 # The first sites are constant. Site k < 3 passes a current along the level's axis k, and stands
@@ -104,9 +104,7 @@ class Outboxes:
         # The two buffers interleave, so that the walls' outboxes are the same on every level.
         own = len(WALL_MESSAGES) + 2 * width * (np.arange(len(cells)) % slots)
         self.rows = np.append(own, [0, len(WALL_MESSAGES) // 2])
-        """These are the rows of each cell's outbox, and then of those beyond a closed and an open
-        wall.
-        """
+        """These rows start each cell's outbox, and those beyond a closed and an open wall."""
         self._width = width
         self.end = len(WALL_MESSAGES) + 2 * width * slots
 

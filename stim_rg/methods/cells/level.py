@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from stim_rg.compiler.jit import flush_denormals, kernel, restore_denormals, traced
-from stim_rg.compiler.values import Index, Memory
+from stim_rg.kernels.compiler.jit import flush_denormals, kernel, restore_denormals, traced
+from stim_rg.kernels.compiler.values import Index, Memory
+from stim_rg.kernels.simd.tables import END, FIRST, STAGE
+from stim_rg.kernels.simd.weights import TINY, as_pair, normalised, odds_of
 from stim_rg.methods.cells.sums import Cell, cell_named, coarse_prior, outgoing_messages
-from stim_rg.simd.tables import END, FIRST, STAGE
-from stim_rg.simd.weights import TINY, as_pair, normalised, odds_of
 
 SITE_ROWS = 11
 PRIOR_FLOOR = 1e-12

@@ -7,20 +7,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stim_rg.compiler.values import LANES
-from stim_rg.layout.cuts import AXIS_BITS, Layout, parity
-from stim_rg.layout.halving import Axis, Level, level_widths
-from stim_rg.layout.tree import Tree
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.runtime.workspace import Workspace
+from stim_rg.kernels.simd import bits
+from stim_rg.kernels.simd.rows import narrow, widen
+from stim_rg.kernels.simd.tables import offsets, table
 from stim_rg.methods.cells import ends, grids
 from stim_rg.methods.cells.faces import FREE, FaceUses, face_uses, site_numbers
 from stim_rg.methods.cells.grids import CONSTANT_SITES, DEAD, OPEN, Grid, Halving, Outboxes, Run
 from stim_rg.methods.cells.level import PRIOR_FLOOR, SITE_ROWS, level_kernel
 from stim_rg.methods.cells.sums import cell_named
+from stim_rg.methods.layout.cuts import AXIS_BITS, Layout, parity
+from stim_rg.methods.layout.halving import Axis, Level, level_widths
+from stim_rg.methods.layout.tree import Tree
 from stim_rg.model.graph import Sector
-from stim_rg.runtime.workspace import Workspace
-from stim_rg.simd import bits
-from stim_rg.simd.rows import narrow, widen
-from stim_rg.simd.tables import offsets, table
 
 _CONSTANT_ODDS = np.maximum(np.vstack([np.eye(3), np.zeros(3), np.ones(3)]), PRIOR_FLOOR)
 _BITS = (np.arange(8)[:, None] & AXIS_BITS > 0).astype(int)
@@ -44,17 +44,17 @@ class CellPlan:
         self.cuts = layout.cuts
         self.potentials = cut_potentials(sector, tree, layout)
         uses = face_uses(layout)
-        is_papers_model = uses.are_independent and not uses_beliefs
+        has_paper_noise = uses.are_independent and not uses_beliefs
         # The axis that is halved first fails most, and a failure along time does no harm.
-        order = ["xyt".index(name) for name in axis_order or ("xyt" if is_papers_model else "txy")]
+        order = ["xyt".index(name) for name in axis_order or ("xyt" if has_paper_noise else "txy")]
         steps = list(grids.schedule(uses.shape.tolist(), axes_per_cell, order))
-        self.needs_beliefs = not (is_papers_model and steps)
+        self.needs_beliefs = not (has_paper_noise and steps)
         self._axes = [step.axes for step in steps] + [(0, 1, 2)]
         """Each level has the order of the axes in a site's rows here."""
         self._open_axis = layout.open_axis
         self._detectors = sector.detectors.astype(np.int32)
         self._sites = (CONSTANT_SITES + site_numbers(layout.sites, uses.shape)).astype(np.int32)
-        walls = {} if layout.rings()[2] else {2: DEAD}
+        walls = {} if layout.periodic_axes()[2] else {2: DEAD}
         walls |= {layout.open_axis: OPEN} if layout.open_axis >= 0 else {}
         self._build_levels(tuple(uses.shape.tolist()), steps, walls, splits_cells)
 
@@ -71,7 +71,7 @@ class CellPlan:
         joint = np.prod(_CONSTANT_ODDS[:, None] ** _BITS, axis=2)
         self._constants = narrow(np.hstack([joint, _CONSTANT_ODDS]).reshape(-1, 1).repeat(LANES, 1))
 
-    def weigh(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
+    def compute_weights(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
         self._start(charges, work)
         for run in self._runs:
             self._advance(run, run.passes, work)

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from stim_rg.bp.sweep import edge_beliefs
-from stim_rg.compiler.jit import flush_denormals, kernel, restore_denormals, traced
-from stim_rg.compiler.values import Index, Memory
+from stim_rg.kernels.compiler.jit import flush_denormals, kernel, restore_denormals, traced
+from stim_rg.kernels.compiler.values import Index, Memory
+from stim_rg.kernels.simd.tables import END, FIRST, STAGE
+from stim_rg.kernels.simd.weights import as_pair, normalised
+from stim_rg.methods.bp.sweep import edge_beliefs
 from stim_rg.methods.cells import planar_sums
 from stim_rg.methods.cells.level import FIRST_SWEEP, PRIOR_FLOOR, READ, SWEEP, WRITE
 from stim_rg.methods.cells.planar_sums import OWNED, SHARED, SIDES, SITES
-from stim_rg.simd.tables import END, FIRST, STAGE
-from stim_rg.simd.weights import as_pair, normalised
 from stim_rg.tuning import rg as tuning
 
 MARGINALS, SITE_ROWS = 16, 24

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stim_rg.layout.cuts import Layout
-from stim_rg.layout.halving import Axis, Level, level_widths
+from stim_rg.kernels.runtime.workspace import Workspace
+from stim_rg.kernels.simd import bits
+from stim_rg.kernels.simd.rows import narrow, widen
+from stim_rg.kernels.simd.tables import table
 from stim_rg.methods.cells import grids
 from stim_rg.methods.cells.faces import site_numbers
 from stim_rg.methods.cells.grids import CONSTANT_SITES, SWEEPS, Grid, Halving, Outboxes
@@ -19,11 +21,9 @@ from stim_rg.methods.cells.planar_level import (
     planar_level,
     planar_priors,
 )
+from stim_rg.methods.layout.cuts import Layout
+from stim_rg.methods.layout.halving import Axis, Level, level_widths
 from stim_rg.model.graph import Sector
-from stim_rg.runtime.workspace import Workspace
-from stim_rg.simd import bits
-from stim_rg.simd.rows import narrow, widen
-from stim_rg.simd.tables import table
 
 _STEP = Halving((0, 1, 2), halved=2)
 # A class is the currents (X, Z) of the top site's qubit 0, then of its qubit 1. For each sector,
@@ -84,7 +84,7 @@ class PlanarPlan:
         self.mask_count = 2 * sites_in_all
         self._constants = _constant_sites()
 
-    def weigh(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
+    def compute_weights(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
         *_, top = self._flow(charges, work)
         out[:] = widen(work.arena[top.first_row : top.first_row + self.class_count])
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from stim_rg.layout.cuts import Layout, find_cut
-from stim_rg.layout.duality import dual_layout, qubit_faces
-from stim_rg.layout.placed import PlacedSector
-from stim_rg.layout.tree import Tree, spanning_tree
 from stim_rg.methods.cells.faces import site_numbers
 from stim_rg.methods.cells.plan import cut_potentials
 from stim_rg.methods.cells.planar_plan import CLASS_BITS, PlanarPlan
+from stim_rg.methods.layout.cuts import Layout, find_cut
+from stim_rg.methods.layout.duality import dual_layout, qubit_faces
+from stim_rg.methods.layout.placed import PlacedSector
+from stim_rg.methods.layout.tree import Tree, spanning_tree
 from stim_rg.model.graph import Graph, Sector
 
 _REMEDY = "rg-2d decodes one round of perfect measurements on a square torus. Use rg or rg-tensor."

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from stim_rg.simd.network import Factor, Network, even, factor
+from stim_rg.kernels.simd.network import Factor, Network, even, factor
 
 Qubit = tuple[tuple[int, int], int]
 

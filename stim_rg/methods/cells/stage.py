@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.engine.batch import Batch
+from stim_rg.kernels.simd.lanes import into_lanes
+from stim_rg.methods.batch import Batch
 from stim_rg.methods.rg.grids import LayoutGrids
 from stim_rg.methods.rg.stage import Renormalization
-from stim_rg.simd.lanes import into_lanes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +21,6 @@ class CellRG(Renormalization):
 
     def log_weights(self, batch: Batch, shots: np.ndarray) -> list[np.ndarray]:
         charges = into_lanes(batch.packed[shots])
-        layouts = self.split_layouts if self.crew.splits_cells(len(charges)) else self.layouts
-        logs = self._run_grids(layouts, range(1), charges, batch.chances_of(shots))
+        layouts = self.split_layouts if self.pool.splits_cells(len(charges)) else self.layouts
+        logs = self._run_grids(layouts, range(1), charges, batch.probabilities_of(shots))
         return [each[: len(shots)] for each in logs]

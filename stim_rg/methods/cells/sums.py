@@ -14,7 +14,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from stim_rg.simd.network import Factor, Network, even, factor
+from stim_rg.kernels.simd.network import Factor, Network, even, factor
 
 Position = tuple[int, ...]
 Face = tuple[Position, int]
@@ -79,7 +79,7 @@ def outgoing_messages(
 def coarse_prior(
     cell: Cell, priors: Sequence[Sequence[Any]], charges: Sequence[Any], incoming: Sequence[Any]
 ) -> list[Any]:
-    """Compute the paper's Eq. (8): the weight of each value of the currents through the low walls."""
+    """Compute the paper's Eq. (8), which gives the weights of the three coarse currents."""
     messages = _message_factors(cell, incoming)
     order: list[Any] = []
     currents: dict[int, Hashable] = {}

@@ -7,19 +7,19 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from stim_rg.bp import checks
-from stim_rg.bp.base import ODDS_FLOOR, GraphBP
-from stim_rg.bp.edges import link_tables, odds_sums
-from stim_rg.bp.errors import INFORMING, MAIN, CheckNetwork
-from stim_rg.bp.sweep import IN_ALL
+from stim_rg.kernels.runtime.workspace import Workspace
+from stim_rg.kernels.simd.rows import narrow
+from stim_rg.kernels.simd.tables import offsets, table
+from stim_rg.methods.bp import checks
+from stim_rg.methods.bp.base import ODDS_FLOOR, GraphBP
+from stim_rg.methods.bp.edges import link_tables, odds_sums
+from stim_rg.methods.bp.errors import INFORMING, MAIN, CheckNetwork
+from stim_rg.methods.bp.sweep import IN_ALL
 from stim_rg.methods.colour import links
 from stim_rg.methods.colour.graph import ColourGraph
 from stim_rg.methods.colour.projection import project
 from stim_rg.model.mechanisms import varied_rows
-from stim_rg.model.sets import pieces_of
-from stim_rg.runtime.workspace import Workspace
-from stim_rg.simd.rows import narrow
-from stim_rg.simd.tables import offsets, table
+from stim_rg.model.sets import connected_components
 from stim_rg.tuning import bp as tuning
 
 
@@ -30,7 +30,7 @@ def colour_bp(graph: ColourGraph) -> GraphBP:
     vary.
     """
     mechanisms = graph.mechanisms
-    joins = np.diff(graph.mechanism_parts.indptr) > 1
+    joins = np.diff(graph.mechanism_components.indptr) > 1
     if (
         len(varied_rows(graph.varying, mechanisms.numbers)[0])
         or (mechanisms.probability[joins] > tuning.LIKELY_JOINT_ERROR).any()
@@ -44,13 +44,15 @@ class _ColourErrors(GraphBP):
         """Build the network, which has a variable for each mechanism in the slice `variables`."""
         super().__init__(graph)
         p = graph.mechanisms.probability
-        uses = graph.mechanism_parts
+        uses = graph.mechanism_components
         self.varied, self._columns = varied_rows(graph.varying, graph.mechanisms.numbers)
         self._odds = (p / (1 - p)) ** self.power
-        piece = pieces_of(graph.part_detectors)
-        ends = graph.part_detectors.tocoo()
+        connected_component = connected_components(graph.component_detectors)
+        ends = graph.component_detectors.tocoo()
         observed = graph.ends[~graph.only_informs[graph.ends[:, 0]]]
-        self._only_informs = ~np.isin(piece, piece[observed % graph.stride])
+        self._only_informs = ~np.isin(
+            connected_component, connected_component[observed % graph.stride]
+        )
         self._network = CheckNetwork(
             self._odds[variables], uses[variables], (ends.row, ends.col), self._only_informs
         )
@@ -60,15 +62,15 @@ class _ColourErrors(GraphBP):
     def schedule(self, sweeps: int) -> list[np.ndarray]:
         return self._network.schedule(_turns(sweeps))
 
-    def propagate(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+    def propagate(self, schedule: list[np.ndarray], syndromes: np.ndarray, work: Workspace) -> None:
         checks.start_checks(self._network.priors, work.scratch)
-        self._sweep(schedule, charges, work)
+        self._sweep(schedule, syndromes, work)
         project(*self._projection, work.scratch, work.beliefs)
 
-    def _sweep(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+    def _sweep(self, schedule: list[np.ndarray], syndromes: np.ndarray, work: Workspace) -> None:
         if len(self.varied):
             work.scratch[self._network.mechanism_rows[self.varied]] = self.varied_odds(work)
-        self._network.run(schedule, charges, work.scratch, is_damped=True)
+        self._network.run(schedule, syndromes, work.scratch, is_damped=True)
 
 
 class _ColourLinks(_ColourErrors):
@@ -77,28 +79,32 @@ class _ColourLinks(_ColourErrors):
     def __init__(self, graph: ColourGraph) -> None:
         super().__init__(graph, slice(0))
         network = self._network
-        uses = graph.mechanism_parts
+        uses = graph.mechanism_components
         sums = np.maximum(odds_sums(self._odds, uses), ODDS_FLOOR)
         joins = np.diff(uses.indptr) > 1
-        network.priors[network.part_rows] = network.priors[network.prior_rows] = sums[:, IN_ALL]
+        network.priors[network.component_rows] = network.priors[network.prior_rows] = sums[
+            :, IN_ALL
+        ]
         _, starts, *tables = link_tables(uses[joins], self._odds[joins])
-        self._part_odds = sums.astype(np.float32).ravel()
+        self._component_odds = sums.astype(np.float32).ravel()
         self._links = tables
         self.arena_rows = len(sums)
-        parts = table(
-            np.arange(len(sums)), network.part_rows, network.prior_rows, starts[:-1], starts[1:]
+        components = table(
+            np.arange(len(sums)),
+            network.component_rows,
+            network.prior_rows,
+            starts[:-1],
+            starts[1:],
         )
-        informs = graph.part_detectors @ self._only_informs > 0
-        self._parts = {MAIN: parts[~informs], INFORMING: parts[informs]}
+        informs = graph.component_detectors @ self._only_informs > 0
+        self._components = {MAIN: components[~informs], INFORMING: components[informs]}
 
     def schedule(self, sweeps: int) -> list[np.ndarray]:
-        """Return steps that each say whether they are for the main basis, and how many sweeps they
-        have.
-        """
+        """Return steps that each have a flag for the main basis, and a number of sweeps."""
         runs = itertools.groupby(_turns(sweeps))
         return [np.array([letter == MAIN, len(list(run))]) for letter, run in runs]
 
-    def _sweep(self, schedule: list[np.ndarray], charges: np.ndarray, work: Workspace) -> None:
+    def _sweep(self, schedule: list[np.ndarray], syndromes: np.ndarray, work: Workspace) -> None:
         network = self._network
         supports = work.arena
         state = work.scratch
@@ -107,11 +113,13 @@ class _ColourLinks(_ColourErrors):
             letter = MAIN if is_main else INFORMING
             if number:
                 links.read_links(
-                    self._parts[letter], self._part_odds, *self._links, supports, state
+                    self._components[letter], self._component_odds, *self._links, supports, state
                 )
-            network.run([network.detectors[letter]] * sweeps, charges, state, is_damped=True)
+            network.run([network.detectors[letter]] * sweeps, syndromes, state, is_damped=True)
             if number < len(schedule) - 1:
-                links.write_supports(self._parts[letter], self._part_odds, supports, state)
+                links.write_supports(
+                    self._components[letter], self._component_odds, supports, state
+                )
 
 
 def _turns(sweeps: int) -> str:
@@ -127,12 +135,12 @@ def _projection(
 
     Those edges come first, and the RG reads no others.
     """
-    uses = graph.part_edges[:, : len(observed)].T.tocsr().tocoo()
-    detectors = graph.part_detectors
+    uses = graph.component_edges[:, : len(observed)].T.tocsr().tocoo()
+    detectors = graph.component_detectors
     rows = sparse.csr_array(
         (network.end_rows, detectors.indices, detectors.indptr), detectors.shape
     )
     u, v = (observed[uses.row] % graph.stride).T
     return offsets(uses.row, len(observed)), table(
-        network.part_rows[uses.col], rows[uses.col, u], rows[uses.col, v]
+        network.component_rows[uses.col], rows[uses.col, u], rows[uses.col, v]
     )

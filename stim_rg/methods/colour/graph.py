@@ -11,7 +11,7 @@ from stim_rg.methods.colour import marks as colours
 from stim_rg.methods.colour.restriction import restrict
 from stim_rg.model.graph import Graph, GraphView, edge_order, graph_of_edges
 from stim_rg.model.mechanisms import Mechanisms, Model
-from stim_rg.model.sets import components, modulo_two, parity_matrix
+from stim_rg.model.sets import label_nodes, modulo_two, parity_matrix
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,12 +19,11 @@ class ColourGraph(Graph):
     """The graph of the restricted lattices, whose nodes are copies of the model's detectors."""
 
     stride: int
-    """A detector's first copy has its number, and the second follows so much later, in whole bytes.
-    """
+    """A detector's first copy has its number, and its second is this multiple of 8 higher."""
     mechanisms: Mechanisms
-    mechanism_parts: sparse.csr_array
-    part_detectors: sparse.csr_array
-    part_edges: sparse.csr_array
+    mechanism_components: sparse.csr_array
+    component_detectors: sparse.csr_array
+    component_edges: sparse.csr_array
 
 
 def looks_like_colour_code(model: Model) -> bool:
@@ -44,12 +43,12 @@ def view_as_lattices(model: Model) -> GraphView | None:
     ):
         return None
     count = len(marks)
-    parts = colours.split_by_basis(mechanisms, marks)
-    if (atoms := colours.split_into_atoms(mechanisms, parts, marks)) is None:
+    components = colours.split_by_basis(mechanisms, marks)
+    if (atoms := colours.split_into_atoms(mechanisms, components, marks)) is None:
         return None
     stride = -(-count // 8) * 8
     lattices = restrict(atoms, marks % 3, stride)
-    uses = modulo_two(parts.of_mechanisms @ lattices.of_parts)
+    uses = modulo_two(components.of_mechanisms @ lattices.of_components)
     coordinates = np.full((2 * stride, model.coordinates.shape[1]), np.nan)
     coordinates[:count, :3] = coordinates[stride : stride + count, :3] = model.coordinates[:, :3]
     edges = lattices.ends, lattices.observables, uses
@@ -58,20 +57,20 @@ def view_as_lattices(model: Model) -> GraphView | None:
     )
 
     order = edge_order(lattices.ends, graph.only_informs)
-    is_seen = np.diff(parts.of_mechanisms.indptr) > 0
+    is_seen = np.diff(components.of_mechanisms.indptr) > 0
     graph = ColourGraph(
         **vars(graph),
         stride=stride,
         mechanisms=mechanisms[is_seen],
-        mechanism_parts=parts.of_mechanisms[is_seen],
-        part_detectors=parts.detectors,
-        part_edges=lattices.of_parts[:, order],
+        mechanism_components=components.of_mechanisms[is_seen],
+        component_detectors=components.detectors,
+        component_edges=lattices.of_components[:, order],
     )
     unseen = np.flatnonzero(~is_seen & (mechanisms.observables != 0))
     blind = dataclasses.replace(
         mechanisms, detectors=sparse.csr_array(mechanisms.detectors.shape, dtype=np.uint8)
     )
-    even_sets = _even_sets(mechanisms.detectors, components(lattices.ends, 2 * stride), stride)
+    even_sets = _even_sets(mechanisms.detectors, label_nodes(lattices.ends, 2 * stride), stride)
     return GraphView(graph, [blind[row] for row in unseen[:, None]], even_sets)
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.bp.sweep import EDGE_ROWS, FROM_U, FROM_V, MESSAGE_LIMIT, ODDS, ODDS_LIMIT
-from stim_rg.compiler.jit import flush_denormals, kernel, restore_denormals, traced
-from stim_rg.compiler.values import Index, Lanes, Memory
-from stim_rg.simd.weights import splat
+from stim_rg.kernels.compiler.jit import flush_denormals, kernel, restore_denormals, traced
+from stim_rg.kernels.compiler.values import Index, Lanes, Memory
+from stim_rg.kernels.simd.weights import splat
+from stim_rg.methods.bp.sweep import EDGE_ROWS, FROM_U, FROM_V, MESSAGE_LIMIT, ODDS, ODDS_LIMIT
 
 # The columns of a use name rows of BP's state: the component's posterior, and its messages from the
 # detectors at the edge's two ends.
@@ -21,7 +21,7 @@ def project(starts: np.ndarray, uses: np.ndarray, state: np.ndarray, beliefs: np
     for edge in range(len(starts) - 1):
         neither = with_u = both = splat(0.0)
         for k in range(starts[edge], starts[edge + 1]):
-            neither, with_u, both = _add_part(uses, k, state, neither, with_u, both)
+            neither, with_u, both = _add_component(uses, k, state, neither, with_u, both)
         _store_edge(beliefs, edge, neither, with_u, both)
     restore_denormals(mode)
 
@@ -32,7 +32,7 @@ def _odd(a: Lanes, b: Lanes) -> Lanes:
 
 
 @traced(3)
-def _add_part(
+def _add_component(
     uses: Memory, k: Index, state: Memory, neither: Lanes, with_u: Lanes, both: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     posterior, at_u, at_v = (

@@ -26,7 +26,7 @@ Links = dict[int, list[tuple[int, int]]]
 class Restriction:
     ends: np.ndarray
     observables: np.ndarray
-    of_parts: sparse.csr_array
+    of_components: sparse.csr_array
 
 
 def restrict(atoms: Atoms, colours: np.ndarray, stride: int) -> Restriction:
@@ -51,22 +51,24 @@ def restrict(atoms: Atoms, colours: np.ndarray, stride: int) -> Restriction:
     lacking = (colours[ends % stride] + 1 + ends // stride) % 3
     reds = np.where(colours[ends % stride] == _RED, ends % stride, -1)
     observables = _labels(atoms, of_atoms, ends, (lacking == _RED).all(axis=1), reds)
-    of_parts = modulo_two(atoms.of_parts @ of_atoms)
-    plain = Restriction(ends, observables, of_parts)
-    return _with_true_observables(plain, atoms.part_observables)
+    of_components = modulo_two(atoms.of_components @ of_atoms)
+    plain = Restriction(ends, observables, of_components)
+    return _with_true_observables(plain, atoms.component_observables)
 
 
 def _with_true_observables(lattices: Restriction, wanted: np.ndarray) -> Restriction:
     """Where a component's edges flip the wrong observables, replace one by a new parallel edge."""
     labels = lattices.observables.tolist()
-    uses = lattices.of_parts.copy()
+    uses = lattices.of_components.copy()
     added: dict[tuple[int, int], int] = {}
-    for part, edges in enumerate(uses.tolil().rows):
-        missing = functools.reduce(operator.xor, (labels[edge] for edge in edges), wanted[part])
+    for component, edges in enumerate(uses.tolil().rows):
+        missing = functools.reduce(
+            operator.xor, (labels[edge] for edge in edges), wanted[component]
+        )
         if edges and missing:
             place = int(np.argmax([labels[edge] != 0 for edge in edges]))
             new = edges[place], labels[edges[place]] ^ missing
-            uses.indices[uses.indptr[part] + place] = added.setdefault(
+            uses.indices[uses.indptr[component] + place] = added.setdefault(
                 new, len(labels) + len(added)
             )
     like = [*range(len(labels)), *(edge for edge, _ in added)]
@@ -84,8 +86,7 @@ def _labels(
     is_blank: np.ndarray,
     reds: np.ndarray,
 ) -> np.ndarray:
-    """Give the edges observables that add up to those of each atom, and to none around short
-    cycles.
+    """Give the edges observables that add up to each atom's, and to none on short cycles.
 
     The lattice without red needs none. An atom then ties at most two edges together, which gives
     groups with one unknown each. One group at each red detector is free, and cycles determine the
@@ -162,7 +163,7 @@ def _tied_groups(
 
 
 def _path(links: Links, ends: list[int], length: int) -> int | None:
-    """Return the observables on a shortest path between two ends, if it has at most `length` edges."""
+    """Return the observables on a shortest path of at most `length` edges, if there is one."""
     start, goal = ends
     near_goal = dict(reversed(links[goal])) | {goal: 0}
     seen = front = {start: 0}

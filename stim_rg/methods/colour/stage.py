@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.engine.batch import Batch
+from stim_rg.methods.batch import Batch
 
 
 class Copies:
     name = "colour code: copies each detector into its two restricted lattices"
 
-    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+    def decode(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         batch.packed = np.tile(batch.packed, 2)
         return shots

@@ -1,5 +1,6 @@
-"""Exact maximum-likelihood decoding, for the cases in which it is cheap.
+"""The stages that are exact, and that come before every approximate method.
 
-The errors of a component with few detectors are convolved into a table, which holds the probability
-of every syndrome and class. Shots of pure erasure are solved by Gaussian elimination.
+`cache` repeats the answer to a shot that came before, `gauge` merges gauge detectors, and `parity`
+refuses impossible shots. `table` decodes a tiny connected component from the probabilities of all
+its outcomes, and `support` solves pure erasure by Gaussian elimination.
 """

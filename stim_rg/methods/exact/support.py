@@ -11,8 +11,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from stim_rg.compiler.jit import inlined, kernel
-from stim_rg.engine.batch import Batch
+from stim_rg.kernels.compiler.jit import inlined, kernel
+from stim_rg.methods.batch import Batch
 from stim_rg.model.mechanisms import Model, bit_matrix
 
 SOLVED, IMPOSSIBLE, AMBIGUOUS, OUT_OF_MEMORY = range(4)
@@ -44,25 +44,25 @@ class KnownSupport:
         no_events = np.zeros(model.num_detectors, np.uint8)
         return stage._solve(stage._least_probability, no_events)[0] == SOLVED
 
-    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        assert batch.chances is not None
-        chances = batch.chances[shots]
-        is_tried = (chances == 0).any(axis=1) | (chances == 0.5).all(axis=1)
+    def decode(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        assert batch.probabilities is not None
+        probabilities = batch.probabilities[shots]
+        is_tried = (probabilities == 0).any(axis=1) | (probabilities == 0.5).all(axis=1)
         outcomes = np.full(len(shots), AMBIGUOUS)
         flips = np.zeros((len(shots), self._observables), bool)
         is_random = np.zeros_like(flips)
         ranks = np.zeros(len(shots))
         probability = self._least_probability.copy()
         for row in np.flatnonzero(is_tried):
-            probability[self._varied] = chances[row]
+            probability[self._varied] = probabilities[row]
             events = np.unpackbits(
                 batch.packed[shots[row]], count=self._detectors, bitorder="little"
             )
             outcomes[row], ranks[row], flips[row], is_random[row] = self._solve(probability, events)
 
-        batch.verdict.impossible[shots[outcomes == IMPOSSIBLE]] = True
+        batch.predictions.impossible[shots[outcomes == IMPOSSIBLE]] = True
         is_solved = outcomes == SOLVED
-        batch.verdict.add(
+        batch.predictions.add(
             shots[is_solved],
             np.arange(self._observables),
             flips[is_solved],

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stim_rg.compiler.turns import in_any_order
-from stim_rg.engine.batch import Batch
+from stim_rg.kernels.compiler.turns import in_any_order
+from stim_rg.methods.batch import Batch
 from stim_rg.methods.graphs.near_ties import NearTies
 from stim_rg.methods.tensor.stage import TensorRG
 from stim_rg.methods.union_find.stage import UnionFind
@@ -29,20 +29,22 @@ class GraphDecoding:
     def name(self) -> str:
         return " and ".join(method.name for method in (self.union_find, self.rg) if method)
 
-    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        verdict = batch.verdict
-        # A near tie must be judged without what the model's other components have added.
-        others = verdict.take_out(shots)
+    def decode(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        predictions = batch.predictions
+        # A near tie must be found without what the model's other components have added.
+        others = predictions.take_out(shots)
         is_near_tie = np.zeros(len(shots), bool)
         if self.rg:
-            self.rg.judge(batch, shots)
+            self.rg.decode(batch, shots)
         if self.rg_tie_gap:
-            is_near_tie |= (verdict.doubt[shots] > special.expit(-self.rg_tie_gap)).any(axis=1)
+            is_near_tie |= (
+                predictions.failure_probability[shots] > special.expit(-self.rg_tie_gap)
+            ).any(axis=1)
         if self.union_find:
             is_near_tie |= self.union_find.decode(batch, shots)
         if self.near_ties and is_near_tie.any():
             self.near_ties.refine(batch, shots[is_near_tie])
-        verdict.add_rows(shots, others)
+        predictions.add_rows(shots, others)
         return shots[:0]
 
     def warm_up(self, batch: Batch) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.compiler.jit import helper, inlined
+from stim_rg.kernels.compiler.jit import helper, inlined
 from stim_rg.methods.matching.paths import explore
 from stim_rg.methods.matching.records import BOUNDARY, GAVE_UP, LONGEST_PATH, NONE, Shot, Tables
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.compiler.jit import inlined
+from stim_rg.kernels.compiler.jit import inlined
 from stim_rg.methods.matching.records import INNER, NONE, OUTER, Shot
 
 _ON_THE_WAY_UP = 4

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.compilers import bundle
-from stim_rg.compiler.jit import helper, inlined, kernel
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.jit import helper, inlined, kernel
+from stim_rg.kernels.runtime.workspace import Workspace
 from stim_rg.methods.matching.lightest import pair_events
 from stim_rg.methods.matching.paths import explore
 from stim_rg.methods.matching.plan import MatchingPlan, edge_lengths, whole_words
 from stim_rg.methods.matching.records import BOUNDARY, FAR, Shot, Tables
-from stim_rg.methods.matching.settle import forget_events, read_events
+from stim_rg.methods.matching.shots import forget_events, read_events
 from stim_rg.methods.matching.tables import edge_order
 from stim_rg.model.mechanisms import Mechanisms
-from stim_rg.runtime.workspace import Workspace
 
 _FAILED = -1
 

@@ -7,7 +7,7 @@ any two that touch, the larger has seen the other.
 
 from __future__ import annotations
 
-from stim_rg.compiler.jit import helper, inlined
+from stim_rg.kernels.compiler.jit import helper, inlined
 from stim_rg.methods.matching.arcs import look
 from stim_rg.methods.matching.blossoms import expand, head_node, pair_up_all, shrink
 from stim_rg.methods.matching.records import (
@@ -48,7 +48,7 @@ def pair_events(tables: Tables, shot: Shot) -> bool:
 
 @inlined
 def _pair_nearest(tables: Tables, shot: Shot) -> int:
-    """Grow each event half way to its nearest neighbour, pair those that touch, and count the rest."""
+    """Grow each event half way to its nearest one, pair those that touch, and count the rest."""
     nodes = shot.nodes
     arcs = shot.arcs
     waiting = shot.counts[0].events
@@ -127,7 +127,7 @@ def _grow_tree(tables: Tables, shot: Shot, root: int, turn: int) -> int:
 
 @inlined
 def _next_contact(shot: Shot, size: int, growth: int) -> tuple[int, int, int]:
-    """Return how far the tree can grow, the arc that is then tight, and the blossom that is spent."""
+    """Return how far the tree can grow, and the arc or the blossom that then stops it."""
     nodes = shot.nodes
     arcs = shot.arcs
     counts = shot.counts[0]

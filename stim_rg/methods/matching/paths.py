@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.compiler.jit import helper, inlined, kernel
+from stim_rg.kernels.compiler.jit import helper, inlined, kernel
+from stim_rg.kernels.simd.heap import pop, push
 from stim_rg.methods.matching.records import FAR, Search
-from stim_rg.simd.heap import pop, push
 
 _LENGTH_SHIFT, _DETECTOR_SHIFT = 40, 16
 _WORK_OF_AN_EDGE = 2

@@ -1,4 +1,4 @@
-"""Phases that rise by half a turn along any logical error, for the proof in `rivals`.
+"""Phases that rise by half a turn along any logical error, for the proof in `proof`.
 
 Any phases give a correct proof. The smoother they are, the wider the margin that can be proved.
 """
@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csgraph
 
-from stim_rg.layout.cuts import AXIS_BITS
-from stim_rg.layout.placed import PlacedSector
+from stim_rg.methods.layout.cuts import AXIS_BITS
+from stim_rg.methods.layout.placed import PlacedSector
 from stim_rg.methods.matching.records import FAR, HALF_TURN, TILT
 from stim_rg.model.sets import link_matrix
 
@@ -54,7 +54,7 @@ def _advances(phases: np.ndarray, ends: np.ndarray, flips: np.ndarray) -> np.nda
 
 
 def _exits(ends: np.ndarray, lengths: np.ndarray, flips: np.ndarray) -> np.ndarray:
-    """Return each detector's distances to the boundary, without and with a flip of the observable."""
+    """Return each detector's distances to the boundary, without and with a flip."""
     count = int(ends.max()) + 1
     if ends.min() >= 0:
         return np.full((2, count), FAR)

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stim_rg.compiler.jit import bound
-from stim_rg.layout.placed import PlacedSector
+from stim_rg.kernels.compiler.jit import bound
+from stim_rg.methods.layout.placed import PlacedSector
 from stim_rg.methods.matching.margin import margin_for
 from stim_rg.methods.matching.phases import lattice_turns, tilt
 from stim_rg.methods.matching.records import HALF_TURN, MOST_OBSERVABLES, UNITS, Shot, Tables
-from stim_rg.methods.matching.settle import settle_shots
+from stim_rg.methods.matching.shots import match_shots
 from stim_rg.methods.matching.tables import edge_table, path_table
 from stim_rg.model.graph import Sector
 from stim_rg.tuning import matching as tuning
@@ -42,7 +42,7 @@ class Matcher:
         return Shot.allocate(self._tables)
 
     def _pair(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, *out: np.ndarray) -> int:
-        return settle_shots(whole_words(packed), shots, *self.arguments, memory, *out)
+        return match_shots(whole_words(packed), shots, *self.arguments, memory, *out)
 
 
 def check_degrees(ends: np.ndarray) -> None:
@@ -111,7 +111,7 @@ class MatchingPlan(Matcher):
         )
         super().__init__(sector.detectors, tables)
 
-    def settle(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, out: np.ndarray) -> int:
+    def match(self, packed: np.ndarray, shots: np.ndarray, memory: Shot, out: np.ndarray) -> int:
         """Write each shot's flips as a mask, complemented if it is not accepted.
 
         Return the work done.
@@ -127,17 +127,17 @@ class MatchingPlan(Matcher):
         out = np.zeros(1, np.int32)
         row = packed[0, :size]
         args = (packed, np.arange(1), *self.arguments, self.new_memory(), out, *_NO_CUTS)
-        run = bound(settle_shots, *args)
+        run = bound(match_shots, *args)
 
-        def settle(shot: np.ndarray) -> int:
+        def match(shot: np.ndarray) -> int:
             row[:] = shot
             run()
             return out.item()
 
-        return settle
+        return match
 
     def trial(self) -> tuple[float, float]:
-        """Return the shares of the RG's work that matching saves and that it adds, on seeded shots."""
+        """Return the shares of the RG's work that matching saves and adds, on seeded shots."""
         sector = self.sector
         rng = np.random.default_rng(0)
         count = int(np.clip(_TRIAL_BITS // len(sector.detectors), 4, _TRIAL_SHOTS))
@@ -147,7 +147,7 @@ class MatchingPlan(Matcher):
             np.logical_xor.at(row, detectors[rng.random(len(detectors)) < sector.probability], True)
         packed = np.packbits(fired, axis=1, bitorder="little")
         flips = np.zeros(count, np.int32)
-        work = self.settle(packed, np.arange(count), self.new_memory(), flips)
+        work = self.match(packed, np.arange(count), self.new_memory(), flips)
         return float(np.mean(flips >= 0)), work / (
             count * tuning.WORK_OF_THE_RG * len(sector.detectors)
         )

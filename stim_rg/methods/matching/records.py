@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.compilers import bundle
-from stim_rg.simd.tables import integer_record
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.simd.tables import integer_record
 
 UNITS = 32
 """A length of 1 has so many integer units."""
@@ -22,7 +22,7 @@ GAVE_UP = 2**60
 """This is more work than any budget allows."""
 MOST_OBSERVABLES = 15
 HALF_TURN = 2**22
-"""Half a turn of a phase has so many integer units. The module `rivals` explains phases."""
+"""Half a turn of a phase has so many integer units. The module `proof` explains phases."""
 NONE = BOUNDARY = -1
 OUTER, INNER = 1, 2
 
@@ -30,11 +30,11 @@ OUTER, INNER = 1, 2
 PATH = np.dtype([("step", np.int32), ("length", np.int16), ("flips", np.int16)])
 """A path leads to the detector `step` further on, so that equal rounds can share their paths."""
 DETECTOR = integer_record("first_path end_path known exit exit_flips")
-"""A detector's paths include all up to the length `known`, and `exit` is its way to the boundary.
-"""
+"""A detector lists all paths up to the length `known`. `exit` is its distance to the boundary."""
 TILT = integer_record("phase even_exit odd_exit")
-"""For one observable, a detector has a phase, and distances to the boundary without and with a
-flip.
+"""For one observable, a detector has a phase and two distances to the boundary.
+
+The even path keeps the observable, and the odd one flips it.
 """
 NODE = integer_record(
     "detector radius match top first_arc looked next_path phase credit is_queued "
@@ -52,8 +52,7 @@ ARC = integer_record("head length flips next")
 LABEL = np.dtype(
     [("search", np.int64), *integer_record("length flips other_length other_flips").descr]
 )
-"""A label holds the two shortest paths of different classes that a search has found to a detector.
-"""
+"""A label holds a search's two shortest paths of different classes to one detector."""
 COUNTS = integer_record(
     "events nodes arcs work searches queue_start queue_end boundary_credit",
     np.int64,

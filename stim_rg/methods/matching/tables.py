@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from stim_rg.kernels.simd.tables import offsets
 from stim_rg.methods.matching.paths import list_paths
 from stim_rg.methods.matching.records import DETECTOR, FAR, LONGEST_PATH, PATH, Search
-from stim_rg.simd.tables import offsets
 from stim_rg.tuning import matching as tuning
 
 _MOST_PATHS = 600

@@ -6,15 +6,14 @@ import math
 
 import numpy as np
 
-from stim_rg.compiler.values import LANES
+from stim_rg.kernels.compiler.values import LANES
 from stim_rg.methods.qudits.plan import QuditPlan
 
 
-def weigh_classes(plan: QuditPlan, weights: np.ndarray, charges: np.ndarray) -> np.ndarray:
-    """Return weights [shot, current into y = 0, current into x = 0] for `charges` [shot, time, y,
-    x].
+def class_weights(plan: QuditPlan, weights: np.ndarray, charges: np.ndarray) -> np.ndarray:
+    """Return the class weights [shot, current into y = 0, current into x = 0].
 
-    The faces' `weights` are [time, y, x, axis, value].
+    The `charges` are [shot, time, y, x], and the faces' `weights` are [time, y, x, axis, value].
     """
     shape = charges.shape[1:]
     d = weights.shape[-1]
@@ -30,17 +29,17 @@ def weigh_classes(plan: QuditPlan, weights: np.ndarray, charges: np.ndarray) -> 
     for start in range(0, len(charges), LANES):
         block = charges.take(start + np.arange(LANES), 0, mode="clip")
         # Relative to any currents that explain the charges, no site has a charge.
-        values = modulo_d[_explanation(block, d)[..., None, :] + np.arange(d)[:, None]]
+        values = modulo_d[_correction(block, d)[..., None, :] + np.arange(d)[:, None]]
         shifted = weights.take(face_starts + values).reshape(-1, 3 * d, LANES)
         faces[:] = shifted[:, -rows_per_site:]
         if not has_time:
             faces[:, 0] = 1
-        by_lane = np.moveaxis(plan.weigh(arena), 2, 0)
+        by_lane = np.moveaxis(plan.compute_weights(arena), 2, 0)
         found[start : start + LANES] = by_lane[: len(charges) - start]
     return found
 
 
-def _explanation(charges: np.ndarray, d: int) -> np.ndarray:
+def _correction(charges: np.ndarray, d: int) -> np.ndarray:
     """Return currents [time, y, x, axis, shot] that explain the charges and wind around no axis."""
     left = np.moveaxis(charges, 0, -1).astype(np.int32, order="C")
     currents = np.zeros((*left.shape[:3], 3, left.shape[3]), np.int32)

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from stim_rg.layout.halving import NO_PLANE, Axis
+from stim_rg.kernels.simd.rows import lane_rows
+from stim_rg.kernels.simd.tables import table
+from stim_rg.methods.layout.halving import NO_PLANE, Axis
 from stim_rg.methods.qudits import sums
 from stim_rg.methods.qudits.program import FLOOR, Program, Recorder, run_cells
-from stim_rg.simd.rows import lane_rows
-from stim_rg.simd.tables import table
 
 _SWEEPS = 3
 _START, _SWEEP, _MERGE = range(3)
@@ -52,7 +52,7 @@ class QuditPlan:
         arena[: self.first_row] = self._constants[:, None]
         return arena
 
-    def weigh(self, arena: np.ndarray) -> np.ndarray:
+    def compute_weights(self, arena: np.ndarray) -> np.ndarray:
         """Run all levels on the faces at `first_row`, and return the class weights [y, x, lane]."""
         for each in self._passes:
             run_cells(*each, arena, arena[self._end :])

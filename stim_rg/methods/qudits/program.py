@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.jit import entries, flush_denormals, kernel, restore_denormals, traced
-from stim_rg.compiler.values import Lanes
-from stim_rg.simd.tables import offsets, table
-from stim_rg.simd.weights import TINY, load, multiply_add, splat, store
+from stim_rg.kernels.compiler.jit import entries, flush_denormals, kernel, restore_denormals, traced
+from stim_rg.kernels.compiler.values import Lanes
+from stim_rg.kernels.simd.tables import offsets, table
+from stim_rg.kernels.simd.weights import TINY, load, multiply_add, splat, store
 
 FLOOR = 1e-9
 """This is added to every weight that a cell gives out, of which the largest is 1."""

@@ -7,14 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from stim_rg.layout.cuts import parity
-from stim_rg.layout.halving import Level
+from stim_rg.kernels.runtime.workspace import Workspace, WorkspaceUser
+from stim_rg.kernels.simd.lanes import ParitySums
+from stim_rg.methods.layout.cuts import parity
+from stim_rg.methods.layout.halving import Level
 from stim_rg.model.graph import Sector
-from stim_rg.runtime.workspace import NeedsRoom, Workspace
-from stim_rg.simd.lanes import ParitySums
 
 
-class GridPlan(NeedsRoom, Protocol):
+class GridPlan(WorkspaceUser, Protocol):
     """A plan of the paper's cells, or of the tensor RG, on one grid.
 
     Each observable is the sum of some bits of the class, and of some detectors.
@@ -27,7 +27,7 @@ class GridPlan(NeedsRoom, Protocol):
     potentials: dict[int, np.ndarray]
     """Each observable has its detectors here."""
 
-    def weigh(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
+    def compute_weights(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
         """Write the weight of each class to `out`, for the block of shots with these syndromes."""
 
     def levels(self, charges: np.ndarray, work: Workspace) -> Iterator[Level]:
@@ -52,7 +52,7 @@ class LayoutGrids:
         self._classes = [np.flatnonzero(outcome_of == k) for k in range(len(self.class_flips))]
 
     def outcome_logs(self, weights: np.ndarray) -> np.ndarray:
-        """Turn weights [grid, shot, class] into log weights [shot, outcome], summed over the grids."""
+        """Turn weights [grid, shot, class] into logs [shot, outcome], summed over the grids."""
         by_outcome = [sum(weights[..., k].astype(float) for k in own) for own in self._classes]
         return np.log(np.stack(by_outcome, axis=-1)).sum(axis=0)
 

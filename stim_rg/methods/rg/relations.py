@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.gf2 import earliest_solution, reduced_basis, set_bits
-from stim_rg.layout.placed import PlacedSector
-from stim_rg.simd.lanes import ParitySums, into_lanes, out_of_lanes
+from stim_rg.kernels.simd.lanes import ParitySums, into_lanes, out_of_lanes
+from stim_rg.methods.layout.placed import PlacedSector
+from stim_rg.model.gf2 import earliest_solution, reduced_basis, set_bits
 
 
 class Relations:
@@ -34,15 +34,15 @@ class Relations:
     def __len__(self) -> int:
         return len(self._sums)
 
-    def changes(self, packed: np.ndarray, flips: np.ndarray, doubt: np.ndarray) -> np.ndarray:
-        """Return the least sure observables whose flips restore the relations, as [shot,
-        observable].
-        """
+    def changes(
+        self, packed: np.ndarray, flips: np.ndarray, failure_probability: np.ndarray
+    ) -> np.ndarray:
+        """Return the least sure flips that restore the relations, as [shot, observable]."""
         is_broken = flips.astype(int) @ self._sums.T % 2 == 1
         is_broken ^= out_of_lanes(self._detectors.of(into_lanes(packed)), len(packed))
         change = np.zeros_like(flips)
         for row in np.flatnonzero(is_broken.any(axis=1)):
-            order = np.argsort(-doubt[row], kind="stable")
+            order = np.argsort(-failure_probability[row], kind="stable")
             broken = self._bits[is_broken[row]].sum()
             change[row, order[earliest_solution(self._remainders[order].tolist(), broken)]] = True
         return change

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from stim_rg.layout.cuts import AXIS_BITS, Layout
-from stim_rg.layout.halving import Axis
-from stim_rg.layout.routing import AXIS_ORDERS
+from stim_rg.kernels.simd.tables import offsets, table
+from stim_rg.methods.layout.cuts import AXIS_BITS, Layout
+from stim_rg.methods.layout.halving import Axis
+from stim_rg.methods.layout.routing import AXIS_ORDERS
 from stim_rg.methods.tensor.lattices import CONSTANT_ROWS, Lattice, Merge
 from stim_rg.methods.tensor.site import OUTSIDE, PASSES
 from stim_rg.methods.tensor.top_plan import cheapest_order
 from stim_rg.methods.tensor.visits import find_visits
-from stim_rg.simd.tables import offsets, table
 from stim_rg.tuning import rg as tuning
 
 _MOST_TOP_TERMS = 10**6
@@ -89,14 +89,14 @@ def _shifted(layout: Layout, variant: int) -> Layout:
     digits = [variant >> 2 * k & 3 for k in range(8)]
     corners = np.array([[0, 0, 0], [1, 1, 1], [2, 3, 1], [3, 2, 0]])
     shift = sum(corners[digit] << 2 * k for k, digit in enumerate(digits)) * (layout.shape > 2)
-    rings = layout.rings()
+    periodic_axes = layout.periodic_axes()
     if layout.open_axis >= 0:
         # A path between boundaries is not closed, so its class depends on where a periodic axis is
         # cut.
         is_held = (AXIS_BITS & layout.used_bits() > 0) | (np.arange(3) == layout.open_axis)
-        shift *= ~(rings & is_held)
-    shift = np.where(rings, shift, shift % 4)
-    shape = layout.shape + shift * ~rings
+        shift *= ~(periodic_axes & is_held)
+    shift = np.where(periodic_axes, shift, shift % 4)
+    shape = layout.shape + shift * ~periodic_axes
     return replace(layout, shape=shape, sites=(layout.sites + shift) % shape)
 
 

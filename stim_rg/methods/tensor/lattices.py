@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.layout.halving import NO_PLANE
+from stim_rg.kernels.simd.rows import narrow
+from stim_rg.kernels.simd.tables import table
+from stim_rg.methods.layout.halving import NO_PLANE
 from stim_rg.methods.tensor import level, site
 from stim_rg.methods.tensor.level import OUTBOX_ROWS
 from stim_rg.methods.tensor.site import EVEN_ROW, LEAKY_ROWS, MESSAGE_FLOOR, ODD_ROW, row_of
-from stim_rg.simd.rows import narrow
-from stim_rg.simd.tables import table
 
 # The arena starts with three constants. These are a site that passes the current along the merged
 # axis and stands in for a missing one, a closed site's odd weights, and the outbox behind an absent
@@ -74,8 +74,8 @@ class Merge:
         # Neighbours never share a colour, so the last plane of an odd periodic axis gets two
         # colours of its own.
         shape = np.array(self.coarse.present.shape)
-        is_ring = [bonds.take(0, k).any() for k, bonds in enumerate(self.coarse.bonds)]
-        seams = ((cells == shape - 1) & (shape % 2 == 1) & is_ring).sum(axis=1)
+        is_periodic = [bonds.take(0, k).any() for k, bonds in enumerate(self.coarse.bonds)]
+        seams = ((cells == shape - 1) & (shape % 2 == 1) & is_periodic).sum(axis=1)
         colour = cells.sum(axis=1) % 2 + 2 * (seams % 2)
         self._cells = tuple(cells[np.argsort(colour, kind="stable")].T)
         self._colour_stops = np.cumsum(np.bincount(colour))
@@ -84,9 +84,7 @@ class Merge:
         return len(self._cells[0])
 
     def place_sites(self, first_row: int) -> np.ndarray:
-        """Return each fine site's first row, such that a pass over the cells reads the arena in
-        order.
-        """
+        """Return each fine site's first row, such that a pass reads the arena in order."""
         numbers = np.arange(self.fine.present.size).reshape(self.fine.present.shape)
         order = np.column_stack(self._of_members(numbers, -1)).ravel()
         order = order[order >= 0]

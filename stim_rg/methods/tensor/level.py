@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from stim_rg.compiler.jit import flush_denormals, kernel, restore_denormals, traced
-from stim_rg.compiler.values import Index, Memory
+from stim_rg.kernels.compiler.jit import flush_denormals, kernel, restore_denormals, traced
+from stim_rg.kernels.compiler.values import Index, Memory
+from stim_rg.kernels.simd.network import Factor, factor
+from stim_rg.kernels.simd.tables import END, FIRST, STAGE
+from stim_rg.kernels.simd.weights import as_pair, normalised, odds_of
 from stim_rg.methods.tensor import sums
 from stim_rg.methods.tensor.site import (
     EVEN_ROW,
@@ -18,9 +21,6 @@ from stim_rg.methods.tensor.site import (
     row_of,
     stored_currents,
 )
-from stim_rg.simd.network import Factor, factor
-from stim_rg.simd.tables import END, FIRST, STAGE
-from stim_rg.simd.weights import as_pair, normalised, odds_of
 
 # All columns of a cell but LEAKY name rows of the arena. These are the low and the high site, their
 # odd weights (zeros for a closed site), the coarse site, and the outboxes of the cell and its six

@@ -6,20 +6,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stim_rg.layout.cuts import Layout
-from stim_rg.layout.halving import Level
-from stim_rg.layout.tree import Tree
+from stim_rg.kernels.runtime.workspace import Workspace
+from stim_rg.kernels.simd.tables import table
+from stim_rg.methods.layout.cuts import Layout
+from stim_rg.methods.layout.halving import Level
+from stim_rg.methods.layout.tree import Tree
 from stim_rg.methods.tensor import lattices
+from stim_rg.methods.tensor.correction import drain_tree
 from stim_rg.methods.tensor.flow import read_levels
 from stim_rg.methods.tensor.geometry import Geometry
 from stim_rg.methods.tensor.lattices import CONSTANT_ROWS
 from stim_rg.methods.tensor.level import OUTBOX_ROWS, tensor_level
-from stim_rg.methods.tensor.reference import drain_tree
 from stim_rg.methods.tensor.site import first_sites
 from stim_rg.methods.tensor.top_plan import CLASSES, TopPlan
 from stim_rg.model.graph import Sector
-from stim_rg.runtime.workspace import Workspace
-from stim_rg.simd.tables import table
 from stim_rg.tuning import rg as tuning
 
 
@@ -63,7 +63,7 @@ class TensorPlan:
         self.arena_rows = geometry.outbox_row + OUTBOX_ROWS * most_cells
         self._constants = lattices.constants()
 
-    def weigh(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
+    def compute_weights(self, charges: np.ndarray, work: Workspace, out: np.ndarray) -> None:
         for _ in self._flow(charges, work):
             pass
         self._top.contract(work.arena, work.scratch, out)

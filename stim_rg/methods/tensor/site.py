@@ -15,12 +15,18 @@ from typing import Any
 
 import numpy as np
 
-from stim_rg.bp.sweep import EDGE_ROWS, edge_beliefs
-from stim_rg.compiler.jit import flush_denormals, kernel, restore_denormals, stack_rows, traced
-from stim_rg.compiler.values import Index, Lanes, Mask, Memory
-from stim_rg.simd.network import Network, factor
-from stim_rg.simd.tables import END, FIRST
-from stim_rg.simd.weights import TINY, normalised, splat, store, xor_pairs
+from stim_rg.kernels.compiler.jit import (
+    flush_denormals,
+    kernel,
+    restore_denormals,
+    stack_rows,
+    traced,
+)
+from stim_rg.kernels.compiler.values import Index, Lanes, Mask, Memory
+from stim_rg.kernels.simd.network import Network, factor
+from stim_rg.kernels.simd.tables import END, FIRST
+from stim_rg.kernels.simd.weights import TINY, normalised, splat, store, xor_pairs
+from stim_rg.methods.bp.sweep import EDGE_ROWS, edge_beliefs
 
 EVEN_ROW, ODD_ROW, LEAKY_ROWS = 6, 38, 70
 TENSOR_FLOOR = 1e-14

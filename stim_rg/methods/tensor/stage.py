@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.engine.batch import Batch, Output
+from stim_rg.kernels.simd.lanes import into_lanes
+from stim_rg.methods.batch import Batch, Output
 from stim_rg.methods.rg.grids import relative_weights
 from stim_rg.methods.rg.stage import Renormalization
-from stim_rg.simd.lanes import into_lanes
 from stim_rg.tuning import rg as tuning
 from stim_rg.tuning.trellis import NEAR_TIE_ODDS
 
@@ -32,8 +32,8 @@ class TensorRG(Renormalization):
         for first in range(0, grids, grids_at_once):
             used = first + grids_at_once
             charges = into_lanes(batch.packed[shots[rows]])
-            chances = batch.chances_of(shots[rows])
-            logs = self._run_grids(self.layouts, range(first, used), charges, chances)
+            probabilities = batch.probabilities_of(shots[rows])
+            logs = self._run_grids(self.layouts, range(first, used), charges, probabilities)
             for total, own in zip(totals, logs, strict=True):
                 total[rows] += own[: len(rows)]
             counts[rows] = used

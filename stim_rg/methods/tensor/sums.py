@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from stim_rg.simd.network import Factor, all_bits, contract, factor
+from stim_rg.kernels.simd.network import Factor, all_bits, contract, factor
 
 LOW = "gmijkl"
 HIGH = "mhIJKL"
@@ -17,7 +17,7 @@ LEGS = "g", "h", "iI", "jJ", "kK", "lL"
 
 
 def outgoing_messages(low: Factor, high: Factor, incoming: Sequence[Any]) -> list[list[Any]]:
-    """Return for each leg of the cell its weight, summed with the messages on the five other legs."""
+    """Return the message on each leg of the cell, given those on the five other legs."""
     g, h, i, j, k, l = (factor(*pair) for pair in zip(LEGS, incoming, strict=True))  # noqa: E741
     a = contract(low, g, "mijkl")
     b = contract(high, h, "mIJKL")
@@ -38,8 +38,7 @@ def outgoing_messages(low: Factor, high: Factor, incoming: Sequence[Any]) -> lis
 
 
 def projector(arriving: Sequence[Any], leaving: Sequence[Any]) -> tuple[list[Any], Any]:
-    """Return the weights that fold a side bond's four states into their parity, and its new
-    message.
+    """Return the weights that fold a side bond's states into their parity, and its message.
 
     Together with the neighbour's projector, this keeps the weight that BP gives to each parity.
     """

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.compiler.jit import flush_denormals, kernel, restore_denormals, traced
-from stim_rg.compiler.values import Index, Lanes, Memory
-from stim_rg.simd.weights import TINY, load, multiply_add, splat, store
+from stim_rg.kernels.compiler.jit import flush_denormals, kernel, restore_denormals, traced
+from stim_rg.kernels.compiler.values import Index, Lanes, Memory
+from stim_rg.kernels.simd.weights import TINY, load, multiply_add, splat, store
 
 STATE_FLOOR = 1e-22
 # A step has the site's first row, the first new state, and the number of new states.

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stim_rg.layout.cuts import AXIS_BITS
+from stim_rg.kernels.simd.tables import table
+from stim_rg.methods.layout.cuts import AXIS_BITS
 from stim_rg.methods.tensor.lattices import Lattice
 from stim_rg.methods.tensor.site import row_of, stored_currents
 from stim_rg.methods.tensor.top import STATES, contract_top
-from stim_rg.simd.tables import table
 
 CLASSES = 8
 

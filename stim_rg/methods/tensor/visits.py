@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.layout.cuts import Layout
-from stim_rg.layout.routing import occupancy, route
+from stim_rg.methods.layout.cuts import Layout
+from stim_rg.methods.layout.routing import occupancy, route
 from stim_rg.methods.tensor.lattices import Lattice
 from stim_rg.methods.tensor.site import OUTSIDE, PASSES
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.methods.mending.reference import Table
+from stim_rg.methods.synthesis.correction import Table
 from stim_rg.model.mechanisms import Mechanisms, bit_matrix, noise_of
 from stim_rg.model.sets import fingerprints, mixed
 

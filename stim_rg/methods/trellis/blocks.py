@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.compilers import bundle
-from stim_rg.compiler.jit import entries, helper, kernel, traced
-from stim_rg.compiler.values import LANES, Index, Lanes, Memory
-from stim_rg.methods.mending.reference import LEAST_GAIN, Table, toggle
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.jit import entries, helper, kernel, traced
+from stim_rg.kernels.compiler.values import LANES, Index, Lanes, Memory
+from stim_rg.methods.synthesis.correction import LEAST_GAIN, Table, toggle
 from stim_rg.methods.trellis import corrections
 from stim_rg.methods.trellis.corrections import Shot
 from stim_rg.methods.trellis.cycles import Cycles
@@ -118,7 +118,7 @@ def read_bp(
 
 @kernel
 def sum_from_beliefs(
-    tables: Tables, charges: np.ndarray, block: Block, shot: Shot, sums: Sums
+    tables: Tables, syndromes: np.ndarray, block: Block, shot: Shot, sums: Sums
 ) -> None:
     """Improve each lane's correction, or find one from BP's beliefs if it has none. Fill `sums`.
 
@@ -129,7 +129,7 @@ def sum_from_beliefs(
     for error in range(len(block.corrections)):
         _set_odds(block.costs, block.odds, error)
     for lane in range(lanes):
-        _load(tables, charges, lane, block, shot)
+        _load(tables, syndromes, lane, block, shot)
         if not sums.has_correction[lane]:
             for error in range(len(block.corrections)):
                 shot.correction.beliefs[error] = block.beliefs[error, lane]
@@ -146,7 +146,7 @@ def sum_from_beliefs(
         has_changed = False
         for lane in range(lanes):
             if sums.has_correction[lane] and sums.odds[lane, -1] > 1:
-                _load(tables, charges, lane, block, shot)
+                _load(tables, syndromes, lane, block, shot)
                 change = corrections.change_class(table, tables.cycles, tables.program, shot)
                 if change < -LEAST_GAIN:
                     _store(tables, lane, block, shot, sums)
@@ -158,17 +158,17 @@ def sum_from_beliefs(
 
 @kernel
 def find_competing_correction(
-    tables: Tables, charges: np.ndarray, lane: int, block: Block, shot: Shot
+    tables: Tables, syndromes: np.ndarray, lane: int, block: Block, shot: Shot
 ) -> None:
     """Set `shot.correction` to the lane's best correction in another class."""
-    _load(tables, charges, lane, block, shot)
+    _load(tables, syndromes, lane, block, shot)
     corrections.change_class(tables.table, tables.cycles, tables.program, shot)
 
 
 @helper
-def _load(tables: Tables, charges: np.ndarray, lane: int, block: Block, shot: Shot) -> None:
+def _load(tables: Tables, syndromes: np.ndarray, lane: int, block: Block, shot: Shot) -> None:
     for detector in range(len(shot.events)):
-        shot.events[detector] = charges[detector] >> lane & tables.is_used[detector]
+        shot.events[detector] = syndromes[detector] >> lane & tables.is_used[detector]
     corrections.clear(shot)
     for error in range(len(block.corrections)):
         entries(shot.correction.costs)[error] = entries(block.costs)[LANES * error + lane]

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse, special
 
-from stim_rg.gf2 import set_bits
 from stim_rg.methods.trellis import chains
 from stim_rg.methods.trellis.basis import BasisErrors
 from stim_rg.methods.trellis.chains import Chain, Space
@@ -28,7 +27,8 @@ from stim_rg.methods.trellis.transitions import (
     refill,
     trellis_of,
 )
-from stim_rg.model.sets import group_by, modulo_two, odd_values, pieces_of
+from stim_rg.model.gf2 import set_bits
+from stim_rg.model.sets import connected_components, group_by, modulo_two, odd_values
 from stim_rg.model.span import span_of
 from stim_rg.tuning import trellis as tuning
 
@@ -75,8 +75,10 @@ class _Builder:
         self._scout = Chain.allocate(len(basis), longest=0)
         """This chain relaxes seeds and measures the coverage, and remembers nothing."""
         self._families: list[Chain] = []
-        """Each remembers the logical errors of some observables, so that the light ones of one
-        observable do not displace the heavier ones of another."""
+        """Each chain remembers the logical errors of some observables.
+
+        The light ones of one observable thus cannot displace the heavier ones of another.
+        """
         budget = next(each for each in tuning.BUDGETS if basis.noise < each.most_noise)
         self._budget = budget
         wanted = tuning.TRANSITIONS_PER_ERROR * len(basis)
@@ -175,7 +177,7 @@ class _Builder:
             state = self._space, chain, self._found, chains.RECORD
             for seed, weight in zip(own, self._weights(own, tuning.SAMPLING_POWER), strict=True):
                 chains.run_free(*state, seed, int(weight * steps * len(self._basis)))
-                if self._found.room[0] <= 0:
+                if self._found.capacity[0] <= 0:
                     self._pruned()
             place = 0
             while (place := chains.run_anchored(*state, place, steps)) < chain.counts["reached"][0]:
@@ -228,7 +230,7 @@ def _observables_with_logical_errors(basis: BasisErrors) -> np.ndarray:
 
 def _flipping_errors(basis: BasisErrors, is_wanted: np.ndarray) -> dict[tuple[int, int], list[int]]:
     """Group the errors that flip the wanted observables by connected component and observable."""
-    component = pieces_of(basis.errors.detectors)[basis.errors.firsts].tolist()
+    component = connected_components(basis.errors.detectors)[basis.errors.firsts].tolist()
     groups = collections.defaultdict(list)
     for error, observable in np.column_stack(basis.flips.nonzero()).tolist():
         if is_wanted[observable]:

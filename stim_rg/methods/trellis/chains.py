@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.compilers import bundle
-from stim_rg.compiler.jit import entries, helper, inlined, kernel
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.jit import entries, helper, inlined, kernel
+from stim_rg.kernels.simd.randoms import below, next_random
 from stim_rg.methods.trellis.cycles import Cycles
 from stim_rg.methods.trellis.transitions import TransitionSet, has_transition, insert_transition
-from stim_rg.simd.randoms import below, next_random
 from stim_rg.tuning import trellis as tuning
 
 EXPLORE, RECORD, MEASURE = range(3)
@@ -99,7 +99,7 @@ def run_anchored(
     Stop early when the set of transitions is full, and return the place at which to go on.
     """
     place = first
-    while place < chain.counts[0].reached and not (mode == RECORD and found.room[0] <= 0):
+    while place < chain.counts[0].reached and not (mode == RECORD and found.capacity[0] <= 0):
         anchor = chain.reached[place]
         row = chain.lightest[anchor]
         _start(space, chain, row[1 : 1 + row[0]])

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.compilers import bundle
-from stim_rg.compiler.jit import entries, helper, inlined
-from stim_rg.methods.mending.elimination import SOLVED, Cluster, eliminate
-from stim_rg.methods.mending.reference import EVEN_ODDS, LEAST_GAIN, Reference, Table, toggle
-from stim_rg.methods.mending.rivals import Rivals
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.jit import entries, helper, inlined
+from stim_rg.kernels.simd.randoms import below, next_random
+from stim_rg.methods.synthesis.correction import EVEN_ODDS, LEAST_GAIN, Correction, Table, toggle
+from stim_rg.methods.synthesis.elimination import SOLVED, Cluster, eliminate
+from stim_rg.methods.synthesis.logicals import Logicals
 from stim_rg.methods.trellis.cycles import Cycles
 from stim_rg.methods.trellis.forward import Program, Traceback, lightest_path
-from stim_rg.simd.randoms import below, next_random
 from stim_rg.tuning import trellis as tuning
 
 _NOISE_STEPS = 1024
@@ -31,13 +31,13 @@ class Shot(NamedTuple):
 
     events: np.ndarray
     """This has a 1 for each detection event in this basis."""
-    correction: Reference
+    correction: Correction
     best: np.ndarray
     """During a deeper search, this says which errors the lightest correction so far contains."""
     lengths: np.ndarray
     """Elimination tries the errors with low lengths first."""
     cluster: Cluster
-    rivals: Rivals
+    logicals: Logicals
     trace: Traceback
 
 
@@ -57,7 +57,7 @@ def complete_hard_decision(table: Table, shot: Shot) -> bool:
 
 
 @helper
-def polish(table: Table, cycles: Cycles, correction: Reference) -> float:
+def polish(table: Table, cycles: Cycles, correction: Correction) -> float:
     """Add short cycles while they make the correction lighter, and return the change in cost."""
     total = 0.0
     has_gained = True
@@ -167,7 +167,7 @@ def _explain_all(table: Table, shot: Shot) -> bool:
     for seed in range(table.detector_count):
         if not correction.is_odd[seed]:
             continue
-        if eliminate(table, correction, shot.lengths, seed, shot.cluster, shot.rivals) != SOLVED:
+        if eliminate(table, correction, shot.lengths, seed, shot.cluster, shot.logicals) != SOLVED:
             return False
     return True
 
@@ -188,7 +188,7 @@ def _toggling(
 
 
 @inlined
-def _measure(table: Table, correction: Reference) -> tuple[int, int, float]:
+def _measure(table: Table, correction: Correction) -> tuple[int, int, float]:
     """Return the number of faults, the sum of their numbers of detectors, and their cost."""
     faults = 0
     flipped = 0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stim_rg.compiler.compilers import bundle
+from stim_rg.kernels.compiler.compilers import bundle
 from stim_rg.model.sets import fingerprints, parity_matrix
 from stim_rg.tuning import trellis as tuning
 

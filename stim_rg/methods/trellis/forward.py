@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.compilers import bundle
-from stim_rg.compiler.jit import (
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.jit import (
     entries,
     flush_denormals,
     kernel,
     multiply_add_rows,
     restore_denormals,
 )
-from stim_rg.compiler.values import LANES
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.simd.tables import table
 from stim_rg.methods.trellis.basis import BasisErrors
 from stim_rg.methods.trellis.transitions import ERROR, SOURCE, START, TARGET, Trellis
 from stim_rg.model.mechanisms import bit_matrix
-from stim_rg.simd.tables import table
 
 _ZERO_SLOT, _START_SLOT, _FIRST_FREE_SLOT = range(3)
 _NONE = -1

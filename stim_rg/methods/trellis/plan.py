@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.bp.damped import DampedBP
-from stim_rg.compiler.values import LANES
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.runtime.workspace import Workspace
+from stim_rg.kernels.simd.rows import lane_rows
+from stim_rg.methods.bp.damped import DampedBP
 from stim_rg.methods.matching.corrections import MatchedCorrections
 from stim_rg.methods.matching.plan import MatchingPlan
-from stim_rg.methods.mending.elimination import Eliminator
-from stim_rg.methods.mending.plan import MendingPlan
-from stim_rg.methods.mending.reference import Reference
+from stim_rg.methods.synthesis.correction import Correction
+from stim_rg.methods.synthesis.elimination import Eliminator
+from stim_rg.methods.synthesis.plan import SynthesisPlan
 from stim_rg.methods.trellis import blocks
 from stim_rg.methods.trellis.basis import BasisErrors
 from stim_rg.methods.trellis.blocks import Block, Sums, Tables
@@ -18,8 +20,6 @@ from stim_rg.methods.trellis.building import build_trellis
 from stim_rg.methods.trellis.corrections import Shot
 from stim_rg.methods.trellis.forward import SMALLEST_SINGLE, Traceback, program_of, sum_paths
 from stim_rg.model.sets import flipped_detectors
-from stim_rg.runtime.workspace import Workspace
-from stim_rg.simd.rows import lane_rows
 from stim_rg.tuning import trellis as tuning
 
 _LISTED_ERRORS_AT_ONCE = 2**20
@@ -28,14 +28,14 @@ _TINY = np.finfo(float).tiny
 
 class TrellisPlan:
     def __init__(
-        self, mending: MendingPlan, coordinates: np.ndarray, matchers: list[MatchingPlan]
+        self, synthesis: SynthesisPlan, coordinates: np.ndarray, matchers: list[MatchingPlan]
     ) -> None:
         """Build the trellis on the observed errors. `matchers` must cover all of those, or none."""
-        self.mending = mending
-        self._bp = bp = mending.bp
-        self.components = np.flatnonzero(mending.is_observed_part)
+        self.synthesis = synthesis
+        self._bp = bp = synthesis.bp
+        self.components = np.flatnonzero(synthesis.is_observed_component)
         """These are the places of the trellis's errors among the error components of both bases."""
-        self.basis = basis = BasisErrors(bp.sides.parts[self.components], coordinates)
+        self.basis = basis = BasisErrors(bp.bases.components[self.components], coordinates)
         self.matching = MatchedCorrections.of(matchers, basis.errors)
 
         built = build_trellis(basis)
@@ -82,15 +82,17 @@ class TrellisPlan:
         """Return the share of a gap that may be taken off, to allow for missing logical errors."""
         return float(np.interp(self.coverage, *np.transpose(tuning.GAP_LOST)))
 
-    def covers(self, chances: np.ndarray | None, shots: int) -> np.ndarray:
+    def covers(self, probabilities: np.ndarray | None, shots: int) -> np.ndarray:
         """Return whether the trellis is complete for each shot, given its own probabilities.
 
         With far more noise than was planned for, heavier logical errors matter too.
         """
-        if chances is None:
+        if probabilities is None:
             return np.full(shots, self.is_complete)
         planned = np.sqrt(self._bp.mechanisms.probability)
-        added = np.sqrt(chances[:, self._bp.columns]).sum(axis=1) - planned[self._bp.varied].sum()
+        added = (
+            np.sqrt(probabilities[:, self._bp.columns]).sum(axis=1) - planned[self._bp.varied].sum()
+        )
         return self.is_complete & (added <= planned.sum())
 
     def with_missing_paths(self, odds: np.ndarray) -> np.ndarray:
@@ -117,7 +119,7 @@ class TrellisPlan:
             blocks.sum_from_listed(self._tables, listed, sizes, *memory, sums.rows(rows))
 
     def sum_informed(
-        self, charges: np.ndarray, known: np.ndarray, work: Workspace, sums: Sums
+        self, syndromes: np.ndarray, known: np.ndarray, work: Workspace, sums: Sums
     ) -> None:
         """Fill `sums` for the first lanes of a block, with odds from BP on both bases.
 
@@ -125,16 +127,16 @@ class TrellisPlan:
         """
         block, shot = work.own(self._allocate)
         block.corrections[:] = known
-        blocks.read_bp(self._bp.propagate(charges, work), *self._bp_reading, block)
-        shot.rivals.clear()
-        blocks.sum_from_beliefs(self._tables, charges, block, shot, sums)
+        blocks.read_bp(self._bp.propagate(syndromes, work), *self._bp_reading, block)
+        shot.logicals.clear()
+        blocks.sum_from_beliefs(self._tables, syndromes, block, shot, sums)
 
     def best_two_corrections(
-        self, charges: np.ndarray, lane: int, work: Workspace
+        self, syndromes: np.ndarray, lane: int, work: Workspace
     ) -> tuple[np.ndarray, np.ndarray]:
         """After `sum_informed`, return a lane's correction and its best one in another class."""
         block, shot = work.own(self._allocate)
-        blocks.find_competing_correction(self._tables, charges, lane, block, shot)
+        blocks.find_competing_correction(self._tables, syndromes, lane, block, shot)
         best = self.components[block.corrections >> lane & 1 == 1]
         return best, self.components[shot.correction.is_on == 1]
 
@@ -157,11 +159,11 @@ class TrellisPlan:
         )
         shot = Shot(
             events=np.zeros(table.detector_count, np.uint8),
-            correction=Reference.allocate(table),
+            correction=Correction.allocate(table),
             best=np.zeros(count, np.uint8),
             lengths=np.zeros(count, np.float32),
             cluster=eliminator.cluster,
-            rivals=eliminator.rivals,
+            logicals=eliminator.logicals,
             trace=Traceback.allocate(self._tables.program, count),
         )
         return block, shot
@@ -181,19 +183,19 @@ class TrellisPlan:
         return lane_rows(self._tables.program.slot_count, self._precision)
 
 
-def _trust_in_other_basis(bp: DampedBP, components: np.ndarray) -> float:
+def _trust_in_other_basis(bp: DampedBP, observed: np.ndarray) -> float:
     """Return the weight of what BP learns from the other basis, between 0 and 1.
 
     BP overlooks that a logical error can change the correction in both bases at once. That matters
     most where much of an error's probability has a single partner in the other basis. Heralds
     are no such partners, since no logical error changes them.
     """
-    parts = bp.sides.parts
-    is_link = (bp.sides.parts_of >= 0).all(axis=1)
-    pairs = bp.sides.parts_of[is_link]
+    components = bp.bases.components
+    is_link = (bp.bases.components_of >= 0).all(axis=1)
+    pairs = bp.bases.components_of[is_link]
     joint = bp.mechanisms.probability[is_link]
-    strongest = np.zeros(len(parts))
+    strongest = np.zeros(len(components))
     for own, other in pairs.T, pairs.T[::-1]:
-        np.maximum.at(strongest, own, joint * (parts.sizes[other] > 1))
-    share = strongest[components].sum() / parts.probability[components].sum()
+        np.maximum.at(strongest, own, joint * (components.sizes[other] > 1))
+    share = strongest[observed].sum() / components.probability[observed].sum()
     return float(np.clip(1 - tuning.DISTRUST_PER_SHARED_ERROR * share, 0, 1))

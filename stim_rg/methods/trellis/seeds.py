@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stim_rg.compiler.jit import kernel
-from stim_rg.methods.mending.elimination import Cluster, closed_cycle, grow_cluster
-from stim_rg.methods.mending.reference import Reference, Table
+from stim_rg.kernels.compiler.jit import kernel
+from stim_rg.methods.synthesis.correction import Correction, Table
+from stim_rg.methods.synthesis.elimination import Cluster, closed_cycle, grow_cluster
 from stim_rg.methods.trellis.basis import BasisErrors
 from stim_rg.model.sets import parity_matrix
 from stim_rg.tuning import trellis as tuning
@@ -38,7 +38,7 @@ class SeedSearch:
 
     def __init__(self, basis: BasisErrors) -> None:
         self._basis = basis
-        self._reference = Reference.allocate(basis.table)
+        self._correction = Correction.allocate(basis.table)
         self._most_rows = min(len(np.unique(basis.errors.detectors.indices)), _MOST_ROWS)
         self._cluster = Cluster.allocate(basis.table, min(_FIRST_ROWS, self._most_rows))
         self._sizes = np.zeros(len(basis), np.int32)
@@ -62,7 +62,7 @@ class SeedSearch:
         while True:
             cluster = self._cluster
             count = measure_cycles(
-                basis.table, self._reference, lengths, start, cluster, basis.costs, *results
+                basis.table, self._correction, lengths, start, cluster, basis.costs, *results
             )
             rows = int(cluster.counts["rows"][0])
             self.work += rows**2 + count * (rows // 8 + 64) + _WORK_OF_A_CALL
@@ -99,7 +99,7 @@ def as_rows(sets: list[np.ndarray], errors: int) -> sparse.csr_array:
 @kernel
 def measure_cycles(
     table: Table,
-    reference: Reference,
+    correction: Correction,
     lengths: np.ndarray,
     start: int,
     cluster: Cluster,
@@ -109,7 +109,7 @@ def measure_cycles(
     classes: np.ndarray,
 ) -> int:
     """Grow a cluster, describe the cycle that each of its errors closes, and count the errors."""
-    grow_cluster(table, reference, lengths, start, cluster)
+    grow_cluster(table, correction, lengths, start, cluster)
     count = cluster.counts[0].errors
     for place in range(count):
         cluster.is_offered[cluster.errors[place]] = 0
@@ -118,7 +118,7 @@ def measure_cycles(
         classes[place] = 0
         for error in cluster.spare[: sizes[place]]:
             costs[place] += error_costs[error]
-            classes[place] ^= table.prints[error]
+            classes[place] ^= table.hashes[error]
     return count
 
 

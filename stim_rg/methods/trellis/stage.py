@@ -9,19 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stim_rg.compiler.values import LANES
-from stim_rg.engine.batch import Batch, Corrections
-from stim_rg.engine.verdict import Verdict
-from stim_rg.methods.mending.elimination import Impossible
-from stim_rg.methods.mending.evidence import gather_evidence
-from stim_rg.methods.mending.shots import Mender
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.runtime.forks import lazy
+from stim_rg.kernels.runtime.thread_pool import ThreadPool
+from stim_rg.kernels.runtime.workspace import Workspace
+from stim_rg.kernels.simd.lanes import into_lanes
+from stim_rg.methods.batch import Batch, Corrections
+from stim_rg.methods.predictions import Predictions
+from stim_rg.methods.synthesis.elimination import Impossible
+from stim_rg.methods.synthesis.evidence import gather_evidence
+from stim_rg.methods.synthesis.shots import Synthesizer
 from stim_rg.methods.trellis.blocks import Sums
 from stim_rg.methods.trellis.combining import combined, odds_against
 from stim_rg.methods.trellis.plan import TrellisPlan
-from stim_rg.runtime.crew import Crew
-from stim_rg.runtime.forks import lazy
-from stim_rg.runtime.workspace import Workspace
-from stim_rg.simd.lanes import into_lanes
 from stim_rg.tuning import trellis as tuning
 
 _ALMOST_EVEN = 0.99
@@ -32,7 +32,7 @@ _ALMOST_EVEN = 0.99
 class Duties:
     """What the trellis does on a model, besides giving the large gaps."""
 
-    judges_near_ties: bool
+    gives_small_gaps: bool
     """Its small gaps count too. That needs low noise, at which good corrections are easy."""
     replaces_bounds: bool
     """Where it is complete, the other methods drop their bounds for classes that they miss."""
@@ -49,18 +49,20 @@ class TrellisGaps:
 
     name = "trellis: gives the gaps, and checks the stages below"
 
-    def __init__(self, build_plan: Callable[[], TrellisPlan], duties: Duties, crew: Crew) -> None:
+    def __init__(
+        self, build_plan: Callable[[], TrellisPlan], duties: Duties, pool: ThreadPool
+    ) -> None:
         self._build_plan = build_plan
         self._duties = duties
-        self._crew = crew
+        self._pool = pool
 
     @lazy
     def plan(self) -> TrellisPlan:
         """The plan is built when a shot or a caller first needs it, since that can take seconds."""
         return self._build_plan()
 
-    def judge(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        if batch.needs_doubts:
+    def decode(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
+        if batch.needs_probabilities:
             batch.is_covered[shots] = self._duties.replaces_bounds & self._covers(batch, shots)
             if self.plan.matching and self.plan.is_complete:
                 shots = self._decode_clear_shots(batch, shots)
@@ -69,19 +71,19 @@ class TrellisGaps:
         if len(shots):
             batch.corrections = Corrections(shots)
             # The later stages start from blank predictions, so that theirs can be told apart.
-            others = batch.verdict.take_out(shots)
+            others = batch.predictions.take_out(shots)
             finish = functools.partial(self._finish, batch, batch.packed, shots, others)
             batch.afterwards.append(finish)
         return shots
 
     def warm_up(self, batch: Batch) -> None:
-        if batch.needs_doubts:
+        if batch.needs_probabilities:
             batch.corrections = Corrections(np.arange(1))
-            self.judge(batch, np.arange(1))
+            self.decode(batch, np.arange(1))
             self._sum_informed(batch, batch.packed, np.arange(1))
 
     def _covers(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
-        return self.plan.covers(batch.chances_of(shots), len(shots))
+        return self.plan.covers(batch.probabilities_of(shots), len(shots))
 
     def _decode_clear_shots(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         sums = self._sum_matched(batch.packed, shots)
@@ -89,42 +91,46 @@ class TrellisGaps:
         is_clear = sums.has_correction & (odds[:, -1] < self.plan.clear_odds)
         odds = odds[is_clear]
         observables = self.plan.basis.observables
-        all_right = 1 - odds[:, -1]
-        batch.verdict.add(
-            shots[is_clear], observables, sums.flips[is_clear], odds[:, :-1], all_right
+        confidence = 1 - odds[:, -1]
+        batch.predictions.add(
+            shots[is_clear], observables, sums.flips[is_clear], odds[:, :-1], confidence
         )
         return shots[~is_clear]
 
-    def _finish(self, batch: Batch, packed: np.ndarray, shots: np.ndarray, others: Verdict) -> None:
-        checked = shots[~batch.verdict.impossible[shots]]
-        if not batch.needs_doubts:
+    def _finish(
+        self, batch: Batch, packed: np.ndarray, shots: np.ndarray, others: Predictions
+    ) -> None:
+        checked = shots[~batch.predictions.impossible[shots]]
+        if not batch.needs_probabilities:
             checked = _suspicious(batch, checked)
-        elif not self._duties.judges_near_ties:
+        elif not self._duties.gives_small_gaps:
             checked = checked[self._covers(batch, checked)]
         if len(checked):
             self._check(batch, packed, checked)
-        batch.verdict.add_rows(shots, others)
+        batch.predictions.add_rows(shots, others)
 
     def _check(self, batch: Batch, packed: np.ndarray, shots: np.ndarray) -> None:
-        verdict = batch.verdict
+        predictions = batch.predictions
         sums = self._sum_informed(batch, packed, shots)
-        if not batch.needs_doubts:
+        if not batch.needs_probabilities:
             return
         where = shots[:, None], self.plan.basis.observables
         sums = sums._replace(odds=self.plan.with_missing_paths(sums.odds))
-        is_same = sums.flips == verdict.flips[where]
+        is_same = sums.flips == predictions.flips[where]
         odds = odds_against(is_same, sums.odds[:, :-1])
         # Without a correction the trellis knows nothing, and the shot is certainly a hard one.
         odds[~sums.has_correction] = np.inf
         # At high noise, large odds mostly mean that the trellis started from a poor correction.
-        most = _ALMOST_EVEN if self._duties.judges_near_ties else tuning.MOST_ODDS_AT_HIGH_NOISE
+        most = _ALMOST_EVEN if self._duties.gives_small_gaps else tuning.MOST_ODDS_AT_HIGH_NOISE
         odds = odds.clip(max=most)
         is_covered = self._covers(batch, shots)
-        verdict.doubt[where] = combined(verdict.doubt[where], odds, is_covered)
+        predictions.failure_probability[where] = combined(
+            predictions.failure_probability[where], odds, is_covered
+        )
 
         any_odds = np.where(is_same.all(axis=1), sums.odds[:, -1], most).clip(max=most)[:, None]
-        any_wrong = 1 - verdict.all_right[shots, None]
-        verdict.all_right[shots] = 1 - combined(any_wrong, any_odds, is_covered)[:, 0]
+        any_wrong = 1 - predictions.confidence[shots, None]
+        predictions.confidence[shots] = 1 - combined(any_wrong, any_odds, is_covered)[:, 0]
 
     def _sum_matched(self, packed: np.ndarray, shots: np.ndarray) -> Sums:
         plan = self.plan
@@ -133,15 +139,15 @@ class TrellisGaps:
         def sum_share(share: slice, work: Workspace) -> None:
             plan.sum_matched(packed, shots[share], work, sums.rows(share))
 
-        self._crew.for_each_share(len(shots), sum_share)
+        self._pool.for_each_share(len(shots), sum_share)
         return sums
 
     def _sum_informed(self, batch: Batch, packed: np.ndarray, shots: np.ndarray) -> Sums:
         """Sum over the trellis, and decode again where it clearly prefers another class."""
         plan = self.plan
         sums = Sums.allocate(len(shots), len(plan.basis.observables))
-        charges = into_lanes(packed[shots])
-        chances = batch.chances_of(shots)
+        syndromes = into_lanes(packed[shots])
+        probabilities = batch.probabilities_of(shots)
         assert batch.corrections
         known = batch.corrections.in_lanes(shots, plan.components)
         sums.has_correction[:] = batch.corrections.are_known(shots)
@@ -149,22 +155,22 @@ class TrellisGaps:
         def sum_block(block: int, work: Workspace) -> None:
             rows = slice(LANES * block, LANES * (block + 1))
             own = sums.rows(rows)
-            work.take_chances(chances, block)
-            plan.sum_informed(charges[block], known[block], work, own)
+            work.load_probabilities(probabilities, block)
+            plan.sum_informed(syndromes[block], known[block], work, own)
             if self._duties.checks_predictions:
-                self._reconsider(batch, shots[rows], own, charges[block], work)
+                self._reconsider(batch, shots[rows], own, syndromes[block], work)
 
-        self._crew.for_each_block(len(charges), sum_block)
+        self._pool.for_each_block(len(syndromes), sum_block)
         return sums
 
     def _reconsider(
-        self, batch: Batch, shots: np.ndarray, sums: Sums, charges: np.ndarray, work: Workspace
+        self, batch: Batch, shots: np.ndarray, sums: Sums, syndromes: np.ndarray, work: Workspace
     ) -> None:
         """Decode a block's disputed shots again as near ties, from their best two corrections."""
         plan = self.plan
-        verdict = batch.verdict
+        predictions = batch.predictions
         observables = plan.basis.observables
-        differs = sums.flips != verdict.flips[shots[:, None], observables]
+        differs = sums.flips != predictions.flips[shots[:, None], observables]
         most = np.where(batch.is_hard[shots, None], 1, tuning.DISPUTING_ODDS)
         is_disputed = (differs & (sums.odds[:, :-1] < most)).any(axis=1)
         # Without the other methods' correction or a complete trellis, their class may go unseen.
@@ -173,25 +179,25 @@ class TrellisGaps:
         lanes = np.flatnonzero(is_disputed & sums.has_correction).tolist()
         if not lanes:
             return
-        mender = work.own(self._allocate)
-        all_evidence = gather_evidence(plan.mending, charges, lanes, work)
+        synthesizer = work.own(self._allocate)
+        all_evidence = gather_evidence(plan.synthesis, syndromes, lanes, work)
         for lane, evidence in zip(lanes, all_evidence, strict=True):
-            corrections = plan.best_two_corrections(charges, lane, work)
+            corrections = plan.best_two_corrections(syndromes, lane, work)
             # On a graph, the earlier stages also answer some impossible shots.
             with contextlib.suppress(Impossible):
-                comparison = mender.compare(evidence, *corrections)
+                comparison = synthesizer.compare(evidence, *corrections)
                 # The prediction changes only where the trellis and the new sums agree.
-                changes = comparison.flips != verdict.flips[shots[lane], observables]
+                changes = comparison.flips != predictions.flips[shots[lane], observables]
                 if changes.any() and not (changes & ~differs[lane]).any():
-                    comparison.overrule(verdict, shots[lane])
+                    comparison.overrule(predictions, shots[lane])
 
-    def _allocate(self) -> Mender:
-        return Mender(self.plan.mending)
+    def _allocate(self) -> Synthesizer:
+        return Synthesizer(self.plan.synthesis)
 
 
 def _suspicious(batch: Batch, shots: np.ndarray) -> np.ndarray:
     """Return the shots whose prediction is worth a check."""
     is_suspicious = batch.is_hard[shots]
     if batch.matched_flips is not None:
-        is_suspicious |= (batch.matched_flips[shots] != batch.verdict.flips[shots]).any(axis=1)
+        is_suspicious |= (batch.matched_flips[shots] != batch.predictions.flips[shots]).any(axis=1)
     return shots[is_suspicious]

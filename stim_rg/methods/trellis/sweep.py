@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from stim_rg.methods.trellis.basis import BasisErrors
-from stim_rg.model.sets import link_matrix, pieces_of
+from stim_rg.model.sets import connected_components, link_matrix
 
 _LANDMARKS = 4
 
@@ -20,7 +20,7 @@ def best_sweep(basis: BasisErrors, logicals: sparse.csr_array) -> np.ndarray:
     `logicals` has a row for each of them. Each connected component gets an order of its own.
     """
     detectors = basis.errors.detectors
-    component = pieces_of(detectors)[basis.errors.firsts]
+    component = connected_components(detectors)[basis.errors.firsts]
     candidates = [_ranks(detectors, keys) for keys in _directions(basis)]
     sizes = [_count_states(basis, logicals, ranks, component) for ranks in candidates]
     chosen = np.argmin(sizes, axis=0)[component]
@@ -43,7 +43,7 @@ def _directions(basis: BasisErrors) -> Iterator[list[np.ndarray]]:
     yield [_hops(links, np.unique(flipping.indices))]
 
     # Without coordinates, the distances to detectors that lie far apart give directions.
-    component = pieces_of(detectors)
+    component = connected_components(detectors)
     nearest = _hops(links, np.unique(component, return_index=True)[1])
     distances = []
     for _ in range(_LANDMARKS):

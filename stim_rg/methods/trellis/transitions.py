@@ -12,16 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.compilers import bundle
-from stim_rg.compiler.jit import entries, inlined, kernel
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.jit import entries, inlined, kernel
+from stim_rg.kernels.simd.tables import table
 from stim_rg.methods.trellis.basis import BasisErrors
-from stim_rg.simd.tables import table
 from stim_rg.tuning import trellis as tuning
 
 ERROR, SOURCE, TARGET = range(3)
 """These are the columns of a row of `Trellis.rows`."""
 START = 0
 _EMPTY = -1
+_RARE_ERROR_POWER = 0.5
+"""With 0, pruning would keep only the weakest spot, and with 1 it would treat all errors alike."""
 
 
 @bundle
@@ -30,7 +32,7 @@ class TransitionSet(NamedTuple):
 
     slots: np.ndarray
     """Each row is a state and an error."""
-    room: np.ndarray
+    capacity: np.ndarray
     """Its one entry is the number of transitions that it can still take."""
 
     @staticmethod
@@ -68,10 +70,10 @@ def has_transition(found: TransitionSet, state: int, error: int) -> bool:
 def insert_transition(found: TransitionSet, state: int, error: int) -> None:
     slots = entries(found.slots)
     slot = _slot_of(found, state, error)
-    if slots[slot + 1] == _EMPTY and found.room[0] > 0:
+    if slots[slot + 1] == _EMPTY and found.capacity[0] > 0:
         slots[slot] = state
         slots[slot + 1] = error
-        found.room[0] -= 1
+        found.capacity[0] -= 1
 
 
 @kernel
@@ -83,7 +85,7 @@ def insert_all(found: TransitionSet, states: np.ndarray, errors: np.ndarray) -> 
 def refill(found: TransitionSet, trellis: Trellis) -> None:
     """Make the set hold just the transitions of the trellis."""
     found.slots[:] = _EMPTY
-    found.room[:] = 2 * len(found.slots) // 3
+    found.capacity[:] = 2 * len(found.slots) // 3
     errors = trellis.rows[:, ERROR].astype(np.int64)
     insert_all(found, trellis.states[trellis.rows[:, SOURCE]], errors)
 
@@ -125,7 +127,7 @@ def pruned(trellis: Trellis, costs: np.ndarray, most: int, share: float) -> Trel
     weights = np.exp(-tuning.SAMPLING_POWER * costs)
     flows, _ = path_weights(trellis, weights, np.zeros(len(costs)))
     totals = np.bincount(rows[:, ERROR], flows, len(costs)).clip(min=np.finfo(float).tiny)
-    _, importance = path_weights(trellis, weights, totals**-tuning.RARE_ERROR_POWER)
+    _, importance = path_weights(trellis, weights, totals**-_RARE_ERROR_POWER)
 
     order = np.argsort(importance, kind="stable")
     dropped = np.cumsum(importance[order])

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.compiler.jit import helper, inlined, kernel
-from stim_rg.compiler.values import LANES
+from stim_rg.kernels.compiler.jit import helper, inlined, kernel
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.simd.heap import pop, push
 from stim_rg.methods.union_find.decisions import U, V
 from stim_rg.methods.union_find.records import NONE, Adjacency, Clusters, length_of
-from stim_rg.simd.heap import pop, push
 
 _TIME_SHIFT = 32
 
@@ -21,34 +21,34 @@ _TIME_SHIFT = 32
 def grow_block(
     adjacency: Adjacency,
     odds: np.ndarray,
-    charges: np.ndarray,
+    syndromes: np.ndarray,
     clusters: Clusters,
     flips: np.ndarray,
 ) -> None:
-    """In each lane, flip further edges so that they explain the residual syndrome in `charges`."""
-    boundary = len(charges) - 1
-    charged = 0
+    """In each lane, flip further edges so that they explain the residual `syndromes`."""
+    boundary = len(syndromes) - 1
+    any_fired = 0
     for detector in range(boundary):
-        charged |= charges[detector]
+        any_fired |= syndromes[detector]
     for lane in range(LANES):
-        if charged >> lane & 1:
-            grow(adjacency, odds, lane, charges, clusters)
-            peel(adjacency.edges, lane, charges, clusters, flips)
+        if any_fired >> lane & 1:
+            grow(adjacency, odds, lane, syndromes, clusters)
+            peel(adjacency.edges, lane, syndromes, clusters, flips)
 
 
 @inlined
 def grow(
-    adjacency: Adjacency, odds: np.ndarray, lane: int, charges: np.ndarray, clusters: Clusters
+    adjacency: Adjacency, odds: np.ndarray, lane: int, syndromes: np.ndarray, clusters: Clusters
 ) -> None:
     nodes = clusters.nodes
     counts = clusters.counts[0]
-    boundary = len(charges) - 1
+    boundary = len(syndromes) - 1
     counts.shot = counts.shot % 2**30 + 1
     counts.members = counts.heap = counts.time = counts.odd = counts.search = 0
     root_of(clusters, boundary)
     nodes[boundary].size = len(nodes) + 1  # This keeps the boundary at the root of its cluster.
     for detector in range(boundary):
-        if charges[detector] >> lane & 1:
+        if syndromes[detector] >> lane & 1:
             node = nodes[root_of(clusters, detector)]
             node.is_odd = node.is_growing = True
             counts.odd += 1
@@ -170,7 +170,7 @@ def root_of(clusters: Clusters, detector: int) -> int:
 
 @inlined
 def peel(
-    edges: np.ndarray, lane: int, charges: np.ndarray, clusters: Clusters, flips: np.ndarray
+    edges: np.ndarray, lane: int, syndromes: np.ndarray, clusters: Clusters, flips: np.ndarray
 ) -> None:
     """Pass each leaf's detection event along its only edge, until the forest is gone."""
     nodes = clusters.nodes
@@ -180,10 +180,10 @@ def peel(
         while nodes[leaf].degree == 1 and leaf != len(nodes) - 1:
             edge = nodes[leaf].tree_edges
             other = edges[edge, U] + edges[edge, V] - leaf
-            if charges[leaf] & bit:
+            if syndromes[leaf] & bit:
                 flips[edge] ^= bit
-                charges[leaf] ^= bit
-                charges[other] ^= bit
+                syndromes[leaf] ^= bit
+                syndromes[other] ^= bit
             nodes[leaf].degree = 0
             nodes[other].degree -= 1
             nodes[other].tree_edges ^= edge

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.bp.sweep import edge_beliefs
-from stim_rg.compiler.jit import flush_denormals, kernel, restore_denormals, traced
-from stim_rg.compiler.values import Index, Mask, Memory
-from stim_rg.simd.weights import TINY
+from stim_rg.kernels.compiler.jit import flush_denormals, kernel, restore_denormals, traced
+from stim_rg.kernels.compiler.values import Index, Mask, Memory
+from stim_rg.kernels.simd.weights import TINY
+from stim_rg.methods.bp.sweep import edge_beliefs
 from stim_rg.tuning import union_find as tuning
 
 # An edge's row has its number in the graph, and its two detectors in the sector. The boundary
@@ -19,7 +19,7 @@ EDGE, U, V = range(3)
 def decide(
     edges: np.ndarray,
     beliefs: np.ndarray,
-    charges: np.ndarray,
+    syndromes: np.ndarray,
     flips: np.ndarray,
     odds: np.ndarray,
 ) -> None:
@@ -30,8 +30,8 @@ def decide(
     mode = flush_denormals()
     for k in range(len(edges)):
         flips[k] = _decide(beliefs, edges[k, EDGE], odds, k)
-        charges[np.uint32(edges[k, U])] ^= flips[k]
-        charges[np.uint32(edges[k, V])] ^= flips[k]
+        syndromes[np.uint32(edges[k, U])] ^= flips[k]
+        syndromes[np.uint32(edges[k, V])] ^= flips[k]
     restore_denormals(mode)
 
 

@@ -16,19 +16,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.bp.sweep import EDGE_ROWS, FROM_U, FROM_V, ODDS
-from stim_rg.compiler.compilers import bundle
-from stim_rg.compiler.jit import helper, inlined, kernel
-from stim_rg.compiler.values import LANES
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.jit import helper, inlined, kernel
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.simd.heap import pop, push
+from stim_rg.kernels.simd.tables import integer_record
+from stim_rg.methods.bp.sweep import EDGE_ROWS, FROM_U, FROM_V, ODDS
 from stim_rg.methods.union_find.decisions import EDGE, U, V
 from stim_rg.methods.union_find.records import NONE, Adjacency, length_of
-from stim_rg.simd.heap import pop, push
-from stim_rg.simd.tables import integer_record
 
 _DISTANCE_SHIFT = 32
 _NO_EDGE = -2
 """This precedes one of the two arcs that start from an edge, so that a cycle counts it once."""
-_LEAST_RING_ODDS = 2.0
+_LEAST_CYCLE_ODDS = 2.0
 """Each close logical error counts with at least this gap. The nearest has a rule of its own."""
 
 
@@ -70,7 +70,7 @@ def find_gaps(
     beliefs: np.ndarray,
     flips: np.ndarray,
     sources: np.ndarray,
-    has_rings: bool,
+    has_cycles: bool,
     close: int,
     unit: float,
     walks: Walks,
@@ -80,7 +80,7 @@ def find_gaps(
     """Lower `gaps` [lane, k] to twice the cost of the best cycle whose `masks` add up to bit k.
 
     Cycles are sought from the boundary, and from each edge in the lanes of its `sources`. If the
-    sector `has_rings`, those within the `close` gap are also sought from each edge with a mask.
+    sector `has_cycles`, those within the `close` gap are also sought from each edge with a mask.
     Each close cycle multiplies `biases` [lane, k] by 1 - 2q, where q is its probability if a gap of
     1 is `unit` in log odds.
     """
@@ -106,16 +106,16 @@ def find_gaps(
         for is_far in True, False:
             for edge in range(len(sources)):
                 is_source = sources[edge] >> lane & 1 == 1
-                if is_source if is_far else has_rings and masks[edge] and not is_source:
+                if is_source if is_far else has_cycles and masks[edge] and not is_source:
                     counts.widest = counts.widest if is_far else close
                     _start(walks)
                     _reach(walks, 2 * edge, _NO_EDGE, 0, 0)
                     _reach(walks, 2 * edge + 1, NONE, 0, masks[edge])
                     _search(adjacency, masks, walks, gaps[lane])
-        for ring in walks.closest:
-            for k in range(biases.shape[1] * (ring.cost < close)):
-                if ring.flips >> k & 1:
-                    biases[lane, k] *= np.tanh(max(ring.cost * unit, _LEAST_RING_ODDS) / 2)
+        for cycle in walks.closest:
+            for k in range(biases.shape[1] * (cycle.cost < close)):
+                if cycle.flips >> k & 1:
+                    biases[lane, k] *= np.tanh(max(cycle.cost * unit, _LEAST_CYCLE_ODDS) / 2)
 
 
 @inlined
@@ -159,7 +159,7 @@ def _search(adjacency: Adjacency, masks: np.ndarray, walks: Walks, gaps: np.ndar
             best = arcs[node.arc]
             if arc.flips != best.flips:
                 flips = arc.flips ^ best.flips
-                cost, edge = _ring_cost(walks, number, np.int64(node.arc))
+                cost, edge = _cycle_cost(walks, number, np.int64(node.arc))
                 widest = max(_lower(gaps, flips, cost), counts.close)
                 counts.widest = min(counts.widest, widest)
                 if cost < walks.closest[edge].cost:
@@ -185,8 +185,8 @@ def _turn(masks: np.ndarray, walks: Walks, number: int, against: int) -> None:
 
 
 @inlined
-def _ring_cost(walks: Walks, a: int, b: int) -> tuple[int, int]:
-    """Return the cost of the edges that only one of two walks takes, and an edge to stand for them."""
+def _cycle_cost(walks: Walks, a: int, b: int) -> tuple[int, int]:
+    """Return the cost of the edges in just one of two walks, and an edge to stand for them."""
     arcs = walks.arcs
     total = 0
     best = 0

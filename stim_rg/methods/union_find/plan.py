@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from stim_rg.compiler.values import LANES
+from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.runtime.workspace import Workspace
+from stim_rg.kernels.simd.lanes import ParitySums
+from stim_rg.kernels.simd.tables import offsets, table
 from stim_rg.methods.union_find.clusters import grow_block
+from stim_rg.methods.union_find.cycles import find_cycles
 from stim_rg.methods.union_find.decisions import decide
 from stim_rg.methods.union_find.gaps import Walks, find_gaps
 from stim_rg.methods.union_find.records import UNITS, Adjacency, Clusters
-from stim_rg.methods.union_find.rings import find_rings
 from stim_rg.model.graph import Sector
-from stim_rg.model.sets import components
-from stim_rg.runtime.workspace import Workspace
-from stim_rg.simd.lanes import ParitySums
-from stim_rg.simd.tables import offsets, table
+from stim_rg.model.sets import label_nodes
 
 _OBSERVABLES_AT_ONCE = 31
-_LONGEST_RING = 48
+_LONGEST_CYCLE = 48
 """The search for another class stops at these log odds, which keeps it local."""
 _ANCHORS = 4
 """A logical error without a flipped edge is sought from so many of the likeliest edges."""
@@ -45,16 +45,16 @@ class UnionFindPlan:
         starts = range(0, len(flipping), _OBSERVABLES_AT_ONCE)
         groups = [self._flipping[first : first + _OBSERVABLES_AT_ONCE] for first in starts]
         self._mask_groups = [(_masks(group), len(group)) for group in groups]
-        self._has_rings = any(_has_ring(ends[inner], f[inner], count) for f in self._flipping)
+        self._has_cycles = any(_has_cycle(ends[inner], f[inner], count) for f in self._flipping)
         self._anchors = np.zeros(len(ends), np.uint16)
         likeliest = np.lexsort([-sector.probability, sector.observables == 0])[:_ANCHORS]
         self._anchors[likeliest] = ~np.uint16(0)
         self.arena_rows = len(ends)
         self.mask_count = len(ends) + count + 1
 
-    def explain(self, charges: np.ndarray, work: Workspace) -> np.ndarray:
+    def explain(self, syndromes: np.ndarray, work: Workspace) -> np.ndarray:
         """Return the lanes whose correction contains each edge. BP must have run on the block."""
-        flips, left = self._decide(charges, work)
+        flips, left = self._decide(syndromes, work)
         grow_block(self._adjacency, work.arena, left, work.own(self._allocate), flips)
         return flips
 
@@ -72,55 +72,54 @@ class UnionFindPlan:
         the true ones.
         """
         walks = work.own(self._allocate_walks)
-        sources = flips | self._anchors if self._has_rings else np.zeros_like(flips)
+        sources = flips | self._anchors if self._has_cycles else np.zeros_like(flips)
         all_gaps = []
         all_biases = []
         unit = 1 / (2 * UNITS * power)
         for masks, count in self._mask_groups:
             gaps = np.full((LANES, count), int(2 * UNITS * widest))
             biases = np.ones((LANES, count))
-            tables = self._adjacency, masks, work.beliefs, flips, sources, self._has_rings
+            tables = self._adjacency, masks, work.beliefs, flips, sources, self._has_cycles
             find_gaps(*tables, int(2 * UNITS * close), unit, walks, gaps, biases)
             all_gaps.append(gaps)
             all_biases.append(biases)
         return np.hstack(all_gaps) * unit, (1 - np.hstack(all_biases)) / 2
 
     def two_corrections(
-        self, charges: np.ndarray, work: Workspace
+        self, syndromes: np.ndarray, work: Workspace
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the usual correction, and one in the nearest other class if that is close."""
-        flips, rings, _ = self._with_ring(charges, work, _LONGEST_RING, self._has_rings)
-        return flips, flips ^ rings
+        flips, cycles, _ = self._with_cycle(syndromes, work, _LONGEST_CYCLE, self._has_cycles)
+        return flips, flips ^ cycles
 
-    def explain_with_ring(
-        self, charges: np.ndarray, work: Workspace, longest: float
+    def explain_with_cycle(
+        self, syndromes: np.ndarray, work: Workspace, longest: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return a correction, a logical cycle, and the length of it that the clusters leave
-        uncovered.
+        """Return a correction, a logical cycle, and the cycle's length outside the clusters.
 
         A lane has no cycle if that length would be `longest` or more. Where there is a boundary,
         only paths from there are sought, which is much quicker.
         """
-        return self._with_ring(charges, work, longest, bool((self.sector.ends >= 0).all()))
+        return self._with_cycle(syndromes, work, longest, bool((self.sector.ends >= 0).all()))
 
-    def _with_ring(
-        self, charges: np.ndarray, work: Workspace, longest: float, is_from_clusters: bool
+    def _with_cycle(
+        self, syndromes: np.ndarray, work: Workspace, longest: float, is_from_clusters: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        flips, left = self._decide(charges, work)
-        rings = np.zeros_like(flips)
+        flips, left = self._decide(syndromes, work)
+        cycles = np.zeros_like(flips)
         # The boundary comes last.
-        sources = np.append(charges[self.sector.detectors], ~np.uint16(0))
+        sources = np.append(syndromes[self.sector.detectors], ~np.uint16(0))
         if not is_from_clusters:
             sources[:-1] = 0
-        memory = work.arena, left, sources, work.own(self._allocate), flips, rings
+        memory = work.arena, left, sources, work.own(self._allocate), flips, cycles
         gaps = np.full(LANES, int(longest * UNITS))
-        find_rings(self._adjacency, self._all_masks, *memory, gaps)
-        return flips.copy(), rings, gaps / UNITS
+        find_cycles(self._adjacency, self._all_masks, *memory, gaps)
+        return flips.copy(), cycles, gaps / UNITS
 
-    def _decide(self, charges: np.ndarray, work: Workspace) -> tuple[np.ndarray, np.ndarray]:
+    def _decide(self, syndromes: np.ndarray, work: Workspace) -> tuple[np.ndarray, np.ndarray]:
         """Return the edges of BP's hard decision, and the residual syndrome that they leave."""
         flips, left = np.split(work.masks[: self.mask_count], [self.arena_rows])
-        left[:-1] = charges[self.sector.detectors]
+        left[:-1] = syndromes[self.sector.detectors]
         decide(self._adjacency.edges, work.beliefs, left, flips, work.arena)
         return flips, left
 
@@ -131,13 +130,13 @@ class UnionFindPlan:
         return Walks.allocate(self._adjacency)
 
 
-def _has_ring(ends: np.ndarray, flips: np.ndarray, count: int) -> bool:
+def _has_cycle(ends: np.ndarray, flips: np.ndarray, count: int) -> bool:
     """Return whether a cycle without the boundary flips the observable.
 
     It does if it joins the two copies of a detector in the graph's double cover.
     """
     first = 2 * ends + np.outer(flips, [0, 1])
-    label = components(np.vstack([first, first ^ 1]), 2 * count)
+    label = label_nodes(np.vstack([first, first ^ 1]), 2 * count)
     return bool((label[::2] == label[1::2]).any())
 
 

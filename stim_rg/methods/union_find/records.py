@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stim_rg.compiler.compilers import bundle
-from stim_rg.compiler.jit import inlined
-from stim_rg.simd.tables import integer_record
+from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.jit import inlined
+from stim_rg.kernels.simd.tables import integer_record
 
 NONE = -1
 NODE = integer_record(
@@ -42,7 +42,7 @@ class Clusters(NamedTuple):
 
     nodes: np.ndarray
     members: np.ndarray
-    ring: np.ndarray
+    cycle: np.ndarray
     heap: np.ndarray
     counts: np.ndarray
 
@@ -54,7 +54,7 @@ class Clusters(NamedTuple):
             np.zeros(nodes, np.int32),
             np.zeros(2 * nodes, np.int32),
             np.zeros(6 * len(adjacency.edges) + 2, np.int64),
-            np.zeros(1, integer_record("shot members heap time odd search ring gap", np.int64)),
+            np.zeros(1, integer_record("shot members heap time odd search cycle gap", np.int64)),
         )
 
 

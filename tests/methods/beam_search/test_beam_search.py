@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 import stim
-from other_codes import colour_stability, flat_triangle, transversal_gates, triangular_colour_code
 from support import (
     BEYOND,
     compiled,
@@ -21,8 +20,14 @@ from support import (
     with_probabilities,
 )
 
-from stim_rg.engine.batch import Output
+from benchmarks.models.other_codes import (
+    colour_stability,
+    flat_triangle,
+    transversal_gates,
+    triangular_colour_code,
+)
 from stim_rg.io.model_files import read_model
+from stim_rg.methods.batch import Output
 from stim_rg.methods.beam_search.stage import BeamSearch
 
 TENSOR_PRESETS = ["rg-tensor", "rg-ensemble"]
@@ -37,7 +42,7 @@ def test_before_the_rg_it_takes_most_open_shots_and_agrees_with_it():
     decoder, (shots, _) = compiled(dem, "rg-ensemble"), sample(dem, 6000)
     engine = decoder._engine
     packed = np.packbits(shots, axis=1, bitorder="little")
-    *_, searched, left = engine.judge(packed, Output.PREDICTIONS).reached
+    *_, searched, left = engine.decode(packed, Output.PREDICTIONS).reached
     assert searched > 80 and 0 < left < searched / 2
     predicted = decoder.decode_batch(shots)
     assert (predicted == compiled(dem, "rg-ensemble", layouts=3).decode_batch(shots)).all()
@@ -124,7 +129,7 @@ def test_shots_beyond_any_noise_get_an_answer_that_is_not_sure(preset):
     assert (np.minimum(p, 1 - p) > 1e-4).all()
 
 
-def test_many_observables_on_both_sides():
+def test_many_observables_on_both_bases():
     dem = patches(*[flat_triangle(5, 2, 0.03)] * 20, transversal_gates(3, 2, 1, 0.01))
     decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 300)
     p = decoder.flip_probabilities(shots)
@@ -137,7 +142,7 @@ CALIBRATED = {
     "circuit": (lambda: triangle(5, 0.003), 10_000),
     "stability": (lambda: colour_stability(6, 5, 0.025), 2000),
     "gates": (lambda: transversal_gates(5, 2, 1, 0.025), 2500),
-    "no sides": (lambda: generated(5, 0.003, "color_code:memory_xyz", decompose=False), 4000),
+    "no bases": (lambda: generated(5, 0.003, "color_code:memory_xyz", decompose=False), 4000),
 }
 
 
@@ -146,13 +151,16 @@ def test_probabilities_are_calibrated_and_can_discard(name):
     dem, count = CALIBRATED[name][0](), CALIBRATED[name][1]
     decoder, (shots, actual) = compiled(dem, "rg-ensemble", min_confidence=0.9), sample(dem, count)
     p = decoder.flip_probabilities(shots)
-    doubt, wrong = np.minimum(p, 1 - p), (p > 0.5) != actual
+    failure_probability, wrong = np.minimum(p, 1 - p), (p > 0.5) != actual
     assert decoder._engine.stages_of(BeamSearch) and wrong.sum() > 20
-    assert 0.66 < wrong.sum() / doubt.sum() < 1.5
-    assert wrong[doubt < 0.01].sum() < 2 * doubt[doubt < 0.01].sum() + 3
+    assert 0.66 < wrong.sum() / failure_probability.sum() < 1.5
+    assert (
+        wrong[failure_probability < 0.01].sum()
+        < 2 * failure_probability[failure_probability < 0.01].sum() + 3
+    )
     packed = np.packbits(shots[:200], axis=1, bitorder="little")
     discards = decoder.decode_shots_bit_packed(bit_packed_detection_event_data=packed)[:, -1]
-    assert (discards == (doubt[:200] > 0.1).any(axis=1)).all()
+    assert (discards == (failure_probability[:200] > 0.1).any(axis=1)).all()
 
 
 def test_each_shot_is_summed_with_its_own_probabilities():

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from stim_rg.methods.beam_search.frontier import Frontier, Limits, Suspects, sum_explanations
-from stim_rg.methods.beam_search.states import GHOST, RESULT, Errors, States
+from stim_rg.methods.beam_search.frontier import Candidates, Frontier, Limits, sum_corrections
+from stim_rg.methods.beam_search.states import RESIDUAL_LOG_ODDS, RESULT, Errors, States
 from stim_rg.tuning.beam_search import LEAN_TO_BP
 
 
@@ -33,59 +33,66 @@ def naive_weights(rows, flips, odds, fired):
 
 class Summed(NamedTuple):
     total: float
-    headroom: float
+    pruning_margin: float
     flips: np.ndarray
-    doubts: np.ndarray
+    failure_probabilities: np.ndarray
     frontier: Frontier
 
 
-def summed(rows, flips, odds, fired, most=1024, depth=60.0, ghosts=None, beliefs=None):
+def summed(rows, flips, odds, fired, most=1024, depth=60.0, residuals=None, beliefs=None):
     """Run the kernel, and check that it leaves its memory clean and finds a valid correction."""
     rows, count = sparse.csr_array(rows), rows.shape[1]
-    ghosts = np.zeros((count, flips.shape[1]), bool) if ghosts is None else ghosts
-    errors = Errors.of(rows, sparse.csr_array(np.vstack([flips, ghosts])))
+    residuals = np.zeros((count, flips.shape[1]), bool) if residuals is None else residuals
+    errors = Errors.of(rows, sparse.csr_array(np.vstack([flips, residuals])))
     weights = np.log(odds).astype(np.float32)
     beliefs = weights if beliefs is None else beliefs.astype(np.float32)
-    suspects = Suspects(np.arange(len(odds), dtype=np.int32), weights, beliefs)
-    frontier, doubts = Frontier.allocate(count, rows.nnz), np.zeros(flips.shape[1])
+    candidates = Candidates(np.arange(len(odds), dtype=np.int32), weights, beliefs)
+    frontier, failure_probabilities = Frontier.allocate(count, rows.nnz), np.zeros(flips.shape[1])
     scope, states = (
         np.arange(count, dtype=np.int32),
-        States.allocate(most, count, len(doubts), len(odds)),
+        States.allocate(most, count, len(failure_probabilities), len(odds)),
     )
     limits, fired = Limits(-200.0, most, depth), np.asarray(fired, np.uint8)
-    leading = np.zeros(len(doubts), bool)
+    leading = np.zeros(len(failure_probabilities), bool)
     memory = frontier, states
-    found = sum_explanations(errors, suspects, scope, fired, limits, *memory, leading, doubts)
-    assert (frontier.outlooks == GHOST).all() and (frontier.slots < 0).all()
+    found = sum_corrections(
+        errors, candidates, scope, fired, limits, *memory, leading, failure_probabilities
+    )
+    assert (frontier.heuristics == RESIDUAL_LOG_ODDS).all() and (frontier.slots < 0).all()
     line, happened = states.lines[RESULT], np.zeros(len(odds), int)
     while line >= 0:
         line, error = states.history[line]
         happened[error] = 1
     if found[1] >= 0:  # Without a ghost, the line explains the shot in the leading class.
         assert (happened @ rows % 2 == fired).all() and (happened @ flips % 2 == leading).all()
-    return Summed(*found, leading, doubts, frontier)
+    return Summed(*found, leading, failure_probabilities, frontier)
 
 
 @pytest.mark.parametrize(("seed", "observables"), [*((k, 3) for k in range(10)), (10, 1), (11, 40)])
 def test_the_sum_equals_its_naive_twin(seed, observables):
     region = random_region(seed, errors=24 if observables < 9 else 13, observables=observables)
-    (total, headroom, leading, doubts, _), weights = summed(*region), naive_weights(*region)
-    assert total == pytest.approx(np.log(sum(weights.values())), abs=0.01) and headroom > 20
+    (total, pruning_margin, leading, failure_probabilities, _), weights = (
+        summed(*region),
+        naive_weights(*region),
+    )
+    assert total == pytest.approx(np.log(sum(weights.values())), abs=0.01) and pruning_margin > 20
     expected = np.average(list(weights), axis=0, weights=list(weights.values()))
-    assert np.where(leading, 1 - doubts, doubts) == pytest.approx(expected, abs=2e-3)
+    assert np.where(leading, 1 - failure_probabilities, failure_probabilities) == pytest.approx(
+        expected, abs=2e-3
+    )
     assert tuple(leading) in weights
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_outlooks_equal_their_naive_twin(seed):
+def test_heuristics_equal_their_naive_twin(seed):
     rows, flips, odds, fired = random_region(seed)
     beliefs = np.random.default_rng(seed).uniform(-9, 2, len(odds))
     hopes = (1 - LEAN_TO_BP) * np.log(odds) + LEAN_TO_BP * beliefs.clip(max=0)
-    outlooks = summed(rows, flips, odds, fired, beliefs=beliefs).frontier.later
-    for outlook, step, detector in zip(outlooks, *np.nonzero(rows), strict=True):
+    heuristics = summed(rows, flips, odds, fired, beliefs=beliefs).frontier.later
+    for heuristic, step, detector in zip(heuristics, *np.nonzero(rows), strict=True):
         later = [k for k in range(step + 1, len(rows)) if rows[k, detector]]
         shares = [hopes[k] / (1 + fired[rows[k]].sum() - fired[detector]) for k in later]
-        assert outlook == pytest.approx(max(shares, default=GHOST), rel=1e-5)
+        assert heuristic == pytest.approx(max(shares, default=RESIDUAL_LOG_ODDS), rel=1e-5)
 
 
 def test_few_states_still_find_every_clear_class():
@@ -95,12 +102,12 @@ def test_few_states_still_find_every_clear_class():
         order = np.argsort(rows.argmax(axis=1))
         rows, flips, odds = rows[order], flips[order], odds[order]
         weights = naive_weights(rows, flips, odds / 30, fired)
-        total, headroom, leading, _, _ = summed(rows, flips, odds / 30, fired, most=16)
+        total, pruning_margin, leading, _, _ = summed(rows, flips, odds / 30, fired, most=16)
         lost = np.log(sum(weights.values())) - total
         assert lost > -0.01
         cut += lost > 0.02
         # A sum that has come near to losing its best line says so, and is done again.
-        if max(weights.values()) > 0.75 * sum(weights.values()) and headroom > 1:
+        if max(weights.values()) > 0.75 * sum(weights.values()) and pruning_margin > 1:
             clear += 1
             assert tuple(leading) == max(weights, key=weights.get)
     assert clear >= 20 and cut >= 10
@@ -110,29 +117,31 @@ def test_a_long_chain_does_not_underflow():
     length = 2001
     rows = sparse.eye_array(length, length - 1) + sparse.eye_array(length, length - 1, k=-1)
     flips, odds = np.eye(length, 1, dtype=bool), np.full(length, 0.001)
-    doubts = summed(rows.tocsr().astype(bool), flips, odds, np.ones(length - 1)).doubts
-    assert doubts[0] == pytest.approx(0.001 / 1.001, rel=0.01)
+    failure_probabilities = summed(
+        rows.tocsr().astype(bool), flips, odds, np.ones(length - 1)
+    ).failure_probabilities
+    assert failure_probabilities[0] == pytest.approx(0.001 / 1.001, rel=0.01)
 
 
 @pytest.mark.parametrize("width", [32, 33, 500])
 def test_any_number_of_detectors_can_be_open(width):
     rows, flips = np.ones((2, width), bool), np.array([[False], [True]])
     found = summed(rows, flips, np.array([0.1, 0.3]), np.ones(width))
-    assert found.flips[0] and found.doubts[0] == pytest.approx(0.25, abs=0.01)
+    assert found.flips[0] and found.failure_probabilities[0] == pytest.approx(0.25, abs=0.01)
 
 
-def test_more_ties_than_states_still_leave_an_explanation():
+def test_more_ties_than_states_still_leave_an_correction():
     rows = np.vstack([np.eye(12, dtype=bool)] * 2)
-    _, headroom, leading, _, _ = summed(rows, rows[:, :1], np.ones(24), np.ones(12), most=16)
-    assert headroom >= 0 and leading[0]
+    _, pruning_margin, leading, _, _ = summed(rows, rows[:, :1], np.ones(24), np.ones(12), most=16)
+    assert pruning_margin >= 0 and leading[0]
 
 
 @pytest.mark.parametrize(
     ("fired", "flip"), [([1, 0, 0], True), ([1, 1, 1], True), ([1, 1, 0], False)]
 )
-def test_a_ghost_explains_what_no_suspect_does(fired, flip):
-    rows, ghosts = np.array([[1, 1, 0]] * 2, bool), np.ones((3, 1), bool)
-    _, headroom, leading, _, _ = summed(
-        rows, np.zeros((2, 1), bool), np.full(2, 0.1), fired, ghosts=ghosts
+def test_a_residual_explains_what_no_candidate_does(fired, flip):
+    rows, residuals = np.array([[1, 1, 0]] * 2, bool), np.ones((3, 1), bool)
+    _, pruning_margin, leading, _, _ = summed(
+        rows, np.zeros((2, 1), bool), np.full(2, 0.1), fired, residuals=residuals
     )
-    assert (headroom < 0, leading[0]) == (flip, flip)
+    assert (pruning_margin < 0, leading[0]) == (flip, flip)

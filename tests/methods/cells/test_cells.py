@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from paper_cells import contracted, enumerated, planar_enumerated
 
+from stim_rg.kernels.simd.rows import narrow, widen
 from stim_rg.methods.cells import ends as cell_ends
 from stim_rg.methods.cells import planar_level, planar_sums
 from stim_rg.methods.cells.level import FIRST_SWEEP, MERGE, SITE_ROWS, SWEEP, level_kernel
 from stim_rg.methods.cells.sums import cell_named
-from stim_rg.simd.rows import narrow, widen
 from stim_rg.tuning.rg import CELL_BP_TRUST, PLANAR_CELL_BP_TRUST
 
 BITS = np.array(list(np.ndindex(2, 2, 2)))

@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 import stim
-from harness import CORRELATED, judge
-from other_codes import subsystem_surface_code, triangular_colour_code
 from support import (
     ROOT,
     beliefs_of,
@@ -16,6 +14,8 @@ from support import (
     with_coordinates,
 )
 
+from benchmarks.common.harness import CORRELATED, decode
+from benchmarks.models.other_codes import subsystem_surface_code, triangular_colour_code
 from stim_rg.circuits.colour import colour_memory_circuit
 from stim_rg.io.model_files import read_model
 from stim_rg.methods.beam_search.stage import BeamSearch
@@ -56,7 +56,7 @@ MODELS = {
 def test_fewer_mistakes_than_chromobius(name):
     dem = MODELS[name]()
     shots = dem.compile_sampler(seed=2).sample(8000, bit_packed=True)[:2]
-    wrong, _ = judge([PEER, "rg-tensor", "rg-ensemble"], dem, [shots])
+    wrong, _ = decode([PEER, "rg-tensor", "rg-ensemble"], dem, [shots])
     assert 20 < max(wrong["rg-tensor"].sum(), wrong["rg-ensemble"].sum()) < 0.85 * wrong[PEER].sum()
 
 
@@ -120,7 +120,7 @@ def test_the_toruss_circuit_has_its_distance_and_goes_to_the_rg(cli):
 def naive_colour_bp(colouring, ends, fired, informs):
     """Two sweeps of the other basis, and two of the main one, with links between them."""
     q = colouring.mechanisms.probability / (1 - colouring.mechanisms.probability)
-    uses, checks = colouring.mechanism_parts.toarray(), colouring.part_detectors.toarray()
+    uses, checks = colouring.mechanism_components.toarray(), colouring.component_detectors.toarray()
     joint = q * (uses.sum(axis=1) > 1)
     prior, messages = q @ uses, np.ones(checks.shape)
     r = prior - joint**2 @ uses / np.maximum(joint @ uses, 1e-10)
@@ -130,18 +130,22 @@ def naive_colour_bp(colouring, ends, fired, informs):
         own = checks @ turn > 0
         prior[own] = ((q * np.where(uses, support, 1).prod(axis=1)) @ uses / support)[own]
         for detector in [*np.flatnonzero(turn)] * 2:
-            parts = np.flatnonzero(checks[:, detector])
-            odds = prior[parts] * messages[parts].prod(axis=1) / messages[parts, detector]
-            for k, part in enumerate(parts):
+            components = np.flatnonzero(checks[:, detector])
+            odds = (
+                prior[components]
+                * messages[components].prod(axis=1)
+                / messages[components, detector]
+            )
+            for k, component in enumerate(components):
                 bias = np.delete((1 - odds) / (1 + odds), k).prod() * (1 - 2 * int(fired[detector]))
-                messages[part, detector] = ((1 - bias) / (1 + bias)) ** 0.75
+                messages[component, detector] = ((1 - bias) / (1 + bias)) ** 0.75
     rows = []
     for edge, (u, v) in enumerate(ends % colouring.stride):
-        parts = np.flatnonzero(colouring.part_edges[:, [edge]].toarray())
-        both = prior[parts] * messages[parts].prod(axis=1)
-        with_u = both / messages[parts, v]
+        components = np.flatnonzero(colouring.component_edges[:, [edge]].toarray())
+        both = prior[components] * messages[components].prod(axis=1)
+        with_u = both / messages[components, v]
         bias = np.prod(
-            [(1 - o) / (1 + o) for o in (with_u / messages[parts, u], with_u, both)], axis=1
+            [(1 - o) / (1 + o) for o in (with_u / messages[components, u], with_u, both)], axis=1
         )
         rows.append((1 - bias) / (1 + bias))
     return np.array(rows)
@@ -215,7 +219,7 @@ def test_what_cannot_be_given_is_refused():
     dem = torus(6, 0.05)
     with pytest.raises(ValueError, match="no edges make up"):
         compiled(dem).decode_to_edges_array([0] * 36)
-    with pytest.raises(ValueError, match="rg cannot decode a model that is no graph"):
+    with pytest.raises(ValueError, match="rg cannot decode a model that is not graphlike"):
         compiled(dem, "rg")
     with pytest.raises(ValueError, match="cannot produce shot 0"):
         compiled(dem).decode([1] + [0] * 35)
@@ -227,11 +231,13 @@ def test_confidences_and_per_shot_probabilities(dem):
     p = decoder.flip_probabilities(shots)
     assert 0.5 < np.minimum(p, 1 - p).sum() / ((p > 0.5) != actual).sum() < 2
 
-    chances, fired, flips = errors_of(dem)
-    happened = np.random.default_rng(0).random((500, len(chances))) < chances
-    hints = np.where(happened, 0.5, chances / 10)
+    probabilities, fired, flips = errors_of(dem)
+    happened = np.random.default_rng(0).random((500, len(probabilities))) < probabilities
+    hints = np.where(happened, 0.5, probabilities / 10)
     answers = decoder.decode_batch(
-        happened @ (1 * fired) % 2, error_indices=range(len(chances)), error_probabilities=hints
+        happened @ (1 * fired) % 2,
+        error_indices=range(len(probabilities)),
+        error_probabilities=hints,
     )
     assert (answers != happened @ (1 * flips) % 2).any(axis=1).sum() <= 2
 
@@ -239,7 +245,7 @@ def test_confidences_and_per_shot_probabilities(dem):
 def test_a_subsystem_surface_code():
     dem = model_of(subsystem_surface_code(5, 0.015))
     assert len(dem.shortest_graphlike_error()) == 5
-    wrong, _ = judge(
+    wrong, _ = decode(
         [CORRELATED, "rg-ensemble"],
         dem,
         [dem.compile_sampler(seed=1).sample(5000, bit_packed=True)[:2]],

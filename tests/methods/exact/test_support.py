@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
-from hard_models import yoked_patches
-from other_codes import triangular_colour_code
 from support import compiled, errors_of, generated, random_hypergraph, toric
 
+from benchmarks.models.hard_models import yoked_patches
+from benchmarks.models.other_codes import triangular_colour_code
 from stim_rg.methods.exact.support import AMBIGUOUS, IMPOSSIBLE, SOLVED, KnownSupport
 from stim_rg.model.mechanisms import read_errors
 

@@ -17,7 +17,7 @@ from support import (
     without_trellis,
 )
 
-from stim_rg.engine.batch import Output
+from stim_rg.methods.batch import Output
 
 
 def with_and_without_sums(dem, **options):
@@ -34,8 +34,8 @@ def exact_probabilities(dem, shots):
     p, fired, flips = errors_of(dem)
     law = np.zeros((2,) * (dem.num_detectors + dem.num_observables))
     law.flat[0] = 1
-    for chance, row in zip(p, np.hstack([fired, flips]), strict=True):
-        law = (1 - chance) * law + chance * np.flip(law, np.flatnonzero(row))
+    for probability, row in zip(p, np.hstack([fired, flips]), strict=True):
+        law = (1 - probability) * law + probability * np.flip(law, np.flatnonzero(row))
     pairs = law[tuple(shots.T.astype(int))]
     return pairs[:, 1] / pairs.sum(axis=1)
 
@@ -58,8 +58,8 @@ def test_near_ties_come_closer_to_the_exact_probabilities():
     ids=["surface", "torus", "two patches"],
 )
 def test_sums_predict_better_and_alike_in_any_batch(dem):
-    louder = stronger(dem, 2.5)
-    shots, actual = sample(louder, 4000)
+    noisier = stronger(dem, 2.5)
+    shots, actual = sample(noisier, 4000)
     summed, plain = (
         each.flip_probabilities(shots) for each in with_and_without_sums(dem, threads=2)
     )
@@ -99,10 +99,10 @@ def test_at_moderate_noise_only_the_nearest_ties_are_decoded_again():
     decoder = without_trellis(compiled(dem, "rg-ensemble"))
     shots, actual = sample(dem, 30_000)
     *others, last = decoder._engine.stages
-    refined = decoder._engine.judge(pack(shots), Output.PREDICTIONS).verdict
+    refined = decoder._engine.decode(pack(shots), Output.PREDICTIONS).predictions
     with_stages(decoder, [*others, dataclasses.replace(last, near_ties=None)])
-    plain = decoder._engine.judge(pack(shots), Output.PREDICTIONS).verdict
+    plain = decoder._engine.decode(pack(shots), Output.PREDICTIONS).predictions
     is_changed = (refined.flips != plain.flips)[:, 0]
     assert is_changed.sum() > 10
-    assert plain.doubt[is_changed].min() > special.expit(-last.rg_tie_gap)
+    assert plain.failure_probability[is_changed].min() > special.expit(-last.rg_tie_gap)
     assert (refined.flips != actual).sum() <= (plain.flips != actual).sum()

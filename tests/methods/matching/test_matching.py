@@ -7,11 +7,11 @@ import stim
 from scipy.sparse import csgraph
 from support import compiled, generated, read_graph, sample, toric
 
-from stim_rg.layout.placed import place_sector
+from stim_rg.methods.layout.placed import place_sector
 from stim_rg.methods.matching import tables
 from stim_rg.methods.matching.plan import MatchingPlan, edge_lengths
 from stim_rg.methods.matching.records import FAR, TILT, UNITS
-from stim_rg.methods.matching.settle import OPEN, add_flips
+from stim_rg.methods.matching.shots import OPEN, add_flips
 
 
 def random_graph(seed):
@@ -42,7 +42,7 @@ def plan_for(dem, margin=None):
 
 def settled(plan, shots):
     flips, packed = np.zeros(len(shots), np.int32), np.packbits(shots, axis=1, bitorder="little")
-    plan.settle(packed, np.arange(len(shots)), plan.new_memory(), flips)
+    plan.match(packed, np.arange(len(shots)), plan.new_memory(), flips)
     return flips
 
 
@@ -60,7 +60,7 @@ def lightest_by_class(sector):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_settled_shot_has_the_lightest_class_and_no_rival(seed, monkeypatch):
+def test_a_settled_shot_has_the_lightest_class_and_no_logical(seed, monkeypatch):
     if seed % 2:
         monkeypatch.setattr("stim_rg.tuning.matching.TABLE_RADIUS", 1)
     dem = random_graph(seed)

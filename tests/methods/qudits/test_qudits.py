@@ -6,10 +6,10 @@ from support import compiled, lattice_model
 
 from stim_rg import QuditToricDecoder
 from stim_rg.collection.qudits import charges_of, class_of
+from stim_rg.kernels.simd.rows import lane_rows
 from stim_rg.methods.cells import sums as qubit_sums
 from stim_rg.methods.qudits import sums
 from stim_rg.methods.qudits.program import Recorder, run_cells
-from stim_rg.simd.rows import lane_rows
 
 CELLS = {"square": (sums.square_cell, 4, 2), "pair": (sums.pair_cell, 2, 3)}
 

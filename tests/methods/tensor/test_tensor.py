@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from support import compiled, errors_of, lattice_model, sample
 
+from stim_rg.kernels.simd.rows import narrow, widen
 from stim_rg.methods.tensor import level as tensor_level
 from stim_rg.methods.tensor import site as tensor_site
+from stim_rg.methods.tensor.correction import drain_tree
 from stim_rg.methods.tensor.lattices import Lattice
-from stim_rg.methods.tensor.reference import drain_tree
 from stim_rg.methods.tensor.site import LEAKY_ROWS, MESSAGE_FLOOR, ODD_ROW, OUTSIDE, PASSES, row_of
 from stim_rg.methods.tensor.top_plan import TopPlan
-from stim_rg.simd.rows import narrow, widen
 
 ROWS = np.array([row_of(j) for j in range(64)])
 IS_ODD = np.bitwise_count(np.arange(64)) % 2 == 1
@@ -170,8 +170,8 @@ def test_probabilities_follow_an_exact_sum():
     powers = 1 << np.arange(dem.num_detectors + 2)
     characters = np.arange(2 * powers[-1])
     spectrum = np.ones(len(characters))
-    for chance, mask in zip(p, np.hstack([fired, flips]) @ powers, strict=True):
-        spectrum *= 1 - 2 * chance * (np.bitwise_count(characters & mask) % 2)
+    for probability, mask in zip(p, np.hstack([fired, flips]) @ powers, strict=True):
+        spectrum *= 1 - 2 * probability * (np.bitwise_count(characters & mask) % 2)
     joint = np.fft.fftn(spectrum.reshape([2] * len(powers))).real.reshape(4, -1)
     shots, _ = sample(dem, 200)
     classes = joint[:, shots @ powers[:-2]]

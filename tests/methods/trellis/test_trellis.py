@@ -4,14 +4,17 @@ import collections
 import functools
 import itertools
 
-import ldpc_codes as codes
 import numpy as np
 import pymatching
 import pytest
-from exact_sums import one_basis_model
-from other_codes import flat_triangle
 from support import compiled, errors_of, generated, pack, random_hypergraph, sample, stage_of, toric
 
+from benchmarks.models import ldpc_codes as codes
+from benchmarks.models.exact_sums import one_basis_model
+from benchmarks.models.other_codes import flat_triangle
+from stim_rg.kernels.runtime.workspace import WorkspaceSize
+from stim_rg.kernels.simd.lanes import into_lanes
+from stim_rg.kernels.simd.rows import lane_rows
 from stim_rg.methods.trellis import blocks, forward
 from stim_rg.methods.trellis.basis import BasisErrors
 from stim_rg.methods.trellis.building import build_trellis
@@ -19,9 +22,6 @@ from stim_rg.methods.trellis.seeds import SeedSearch
 from stim_rg.methods.trellis.stage import TrellisGaps
 from stim_rg.methods.trellis.transitions import START, path_weights, pruned
 from stim_rg.model.mechanisms import read_errors
-from stim_rg.runtime.workspace import WorkspaceSize
-from stim_rg.simd.lanes import into_lanes
-from stim_rg.simd.rows import lane_rows
 
 MODELS = {
     "surface": lambda: one_basis_model(generated(3, 0.003, rounds=2)),
@@ -162,12 +162,12 @@ def test_each_lane_gets_a_correction_and_a_competing_one():
     dem = flat_triangle(7, 3, 0.01)
     plan = stage_of(compiled(dem, "rg-ensemble"), TrellisGaps).plan
     shots, _ = sample(dem, 16)
-    (charges,) = into_lanes(pack(shots))
+    (syndromes,) = into_lanes(pack(shots))
     work, sums = WorkspaceSize().allocate(), blocks.Sums.allocate(16, 1)
-    plan.sum_informed(charges, np.zeros(len(plan.basis), np.uint16), work, sums)
+    plan.sum_informed(syndromes, np.zeros(len(plan.basis), np.uint16), work, sums)
     assert sums.has_correction.all()
     for lane, shot in enumerate(shots):
-        best, competing = plan.best_two_corrections(charges, lane, work)
+        best, competing = plan.best_two_corrections(syndromes, lane, work)
         for errors, flip in (best, sums.flips[lane]), (competing, ~sums.flips[lane]):
             syndrome, flips = effect(plan.basis, errors)
             assert (syndrome == shot).all() and flips == flip

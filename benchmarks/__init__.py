@@ -1,0 +1,1 @@
+"""The benchmarks, by topic. Run one from the project's root with `python -m`."""

@@ -1,0 +1,1 @@
+"""Benchmarks of the mistakes that the decoders make."""

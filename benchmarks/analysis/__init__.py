@@ -1,0 +1,1 @@
+"""Benchmarks of the estimator, of error budgets and of noise learning."""

@@ -1,0 +1,71 @@
+"""A decoder from another checkout of this package, in a process of its own."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pathlib
+import pickle
+import subprocess
+import sys
+import time
+from typing import Any
+
+import numpy as np
+import stim
+
+import stim_rg
+
+
+class OtherDecoder:
+    """Call it as `decode_batch`, within a `with` block."""
+
+    def __init__(
+        self, checkout: pathlib.Path, dem: stim.DetectorErrorModel, preset: str = "rg-ensemble"
+    ) -> None:
+        self.seconds = 0.0
+        """Of the last call, without the time in the pipes."""
+        self._process = subprocess.Popen(
+            [sys.executable, __file__],
+            env={**os.environ, "PYTHONPATH": str(checkout)},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        package = pathlib.Path(self._ask((dem, preset))).resolve().parent
+        if package.parent != checkout.resolve():
+            raise SystemExit(f"{checkout} is not a checkout of stim-rg.")
+
+    def __enter__(self) -> OtherDecoder:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._process.__exit__(*error)
+
+    def __call__(self, shots: np.ndarray, **options: Any) -> np.ndarray:
+        predictions, self.seconds = self._ask((shots, options))
+        return predictions
+
+    def _ask(self, question: object) -> Any:
+        pickle.dump(question, self._process.stdin)
+        self._process.stdin.flush()
+        return pickle.load(self._process.stdout)
+
+
+def serve() -> None:
+    def reply(answer: object) -> None:
+        pickle.dump(answer, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+
+    dem, preset = pickle.load(sys.stdin.buffer)
+    decoder = stim_rg.RGDecoder(preset).compile_decoder_for_dem(dem=dem)
+    reply(stim_rg.__file__)
+    with contextlib.suppress(EOFError):
+        while True:
+            shots, options = pickle.load(sys.stdin.buffer)
+            start = time.perf_counter()
+            predictions = decoder.decode_batch(shots, **options)
+            reply((predictions, time.perf_counter() - start))
+
+
+if __name__ == "__main__":
+    serve()

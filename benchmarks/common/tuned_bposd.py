@@ -1,0 +1,88 @@
+"""BP-OSD and BP-LSD at their best, which `stimbposd`'s presets are not. Needs the `peers` extra.
+
+Each model gets the settings that made the fewest mistakes on other shots than those reported.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sinter
+import stim
+from scipy import sparse
+
+from stim_rg.model.bases import split_into_bases
+from stim_rg.model.mechanisms import bit_matrix, read_errors
+from stim_rg.model.observed import parts_near_observables
+
+_MIN_SUM = {"bp_method": "ms", "max_iter": 100}
+_OSD = {"osd_method": "osd_cs", "osd_order": 7}
+SETTINGS: dict[str, dict[str, Any]] = {
+    "min-sum 0.625": _MIN_SUM | _OSD | {"ms_scaling_factor": 0.625},
+    "min-sum 0.8": _MIN_SUM | _OSD | {"ms_scaling_factor": 0.8},
+    "serial min-sum": _MIN_SUM | _OSD | {"ms_scaling_factor": 0.75, "schedule": "serial"},
+    "adaptive min-sum": _MIN_SUM | _OSD | {"ms_scaling_factor": 0, "max_iter": 300},
+    "sum-product": _OSD | {"bp_method": "ps", "max_iter": 30, "osd_order": 60},
+    "LSD": _MIN_SUM | {"ms_scaling_factor": 0.625, "max_iter": 30, "lsd_order": 0},
+}
+
+
+def ldpc_decoder(checks: sparse.sparray, probabilities: np.ndarray, settings: str) -> Any:
+    """`checks` is [detector, error]."""
+    import ldpc
+
+    options = SETTINGS[settings]
+    kind = ldpc.BpLsdDecoder if "lsd_order" in options else ldpc.BpOsdDecoder
+    matrix = sparse.csr_matrix(checks, dtype=np.uint8)
+    return kind(matrix, error_channel=probabilities.tolist(), **options)
+
+
+@dataclass(frozen=True)
+class BasesApart(sinter.Decoder):
+    """Decodes X and Z apart, as in arXiv:2308.07915, and only a basis that has observables.
+
+    On circuits, that is tens of times faster than the whole model, and makes fewer mistakes.
+    """
+
+    settings: str
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> _CompiledBases:
+        bases = split_into_bases(read_errors(dem).mechanisms)
+        basis_of_component = bases.of_detectors[bases.parts.firsts]
+        is_observed = parts_near_observables(bases)
+        per_basis = []
+        for side in np.unique(basis_of_component[is_observed]):
+            parts = bases.parts[is_observed & (basis_of_component == side)]
+            detectors = np.unique(parts.detectors.indices)
+            peer = ldpc_decoder(parts.detectors[:, detectors].T, parts.probability, self.settings)
+            flips = bit_matrix(parts.observables).astype(np.uint8)
+            flips.resize(len(parts), dem.num_observables)
+            per_basis.append(_Basis(detectors, peer, flips.T.tocsr()))
+        return _CompiledBases(per_basis, dem.num_observables)
+
+
+@dataclass(frozen=True)
+class _Basis:
+    detectors: np.ndarray
+    peer: Any
+    flips: sparse.csr_array
+    """[observable, error]"""
+
+
+@dataclass(frozen=True)
+class _CompiledBases(sinter.CompiledDecoder):
+    per_basis: list[_Basis]
+    observables: int
+
+    def decode_batch(self, shots: np.ndarray) -> np.ndarray:
+        predictions = np.zeros((len(shots), self.observables), np.uint8)
+        for shot, prediction in zip(shots.astype(np.uint8), predictions, strict=True):
+            for basis in self.per_basis:
+                prediction ^= basis.flips @ basis.peer.decode(shot[basis.detectors]) & 1
+        return predictions
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
+        shots = np.unpackbits(bit_packed_detection_event_data, axis=1, bitorder="little")
+        return np.packbits(self.decode_batch(shots), axis=1, bitorder="little")

@@ -1,0 +1,1 @@
+"""Benchmarks of the failure probabilities and the complementary gaps."""

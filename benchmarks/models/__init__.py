@@ -1,0 +1,1 @@
+"""Models and circuits that the benchmarks and the tests share."""

@@ -1,0 +1,1 @@
+"""The reproduction of Duclos-Cianci and Poulin's results."""

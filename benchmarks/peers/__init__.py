@@ -1,0 +1,1 @@
+"""The comparison with other decoders, on published circuits."""

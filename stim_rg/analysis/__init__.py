@@ -1,0 +1,1 @@
+"""Studies of a decoder or a device: statistics, rare failures, their causes, and noise learning."""

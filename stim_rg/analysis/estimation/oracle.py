@@ -1,0 +1,114 @@
+"""Asking any sinter decoder which shots it gets wrong."""
+
+from __future__ import annotations
+
+import math
+import pathlib
+import tempfile
+import time
+
+import numpy as np
+import sinter
+import stim
+
+from stim_rg.analysis.estimation.faults import Faults, Shots
+
+_SECONDS_AT_ONCE, _FEWEST_AT_ONCE, _MOST_AT_ONCE = 0.25, 16, 2**14
+"""A call of the decoder cannot be stopped, so each gets about this much work."""
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class FailureOracle:
+    def __init__(
+        self,
+        decoder: sinter.Decoder,
+        dem: stim.DetectorErrorModel,
+        circuit: stim.Circuit | None = None,
+    ) -> None:
+        if not dem.num_observables:
+            raise ValueError("The model has no observable, so no shot can fail.")
+        self.faults = Faults(dem, circuit)
+        self._at_once = _FEWEST_AT_ONCE
+        self.start_clock(math.inf)
+        try:
+            self._compiled = decoder.compile_decoder_for_dem(dem=dem)
+        except (NotImplementedError, AttributeError) as error:
+            if isinstance(error, AttributeError) and hasattr(decoder, "compile_decoder_for_dem"):
+                raise
+            own = getattr(type(decoder), "decode_via_files", None)
+            if own is sinter.Decoder.decode_via_files or not hasattr(decoder, "decode_via_files"):
+                raise ValueError(
+                    "The decoder has neither compile_decoder_for_dem nor decode_via_files."
+                ) from error
+            self._compiled = _ThroughFiles(decoder, dem)
+
+    def start_clock(self, seconds: float) -> None:
+        """Set a time limit, after which asking for outcomes raises `OutOfTime`."""
+        self._started = time.monotonic()
+        self.decoded = 0
+        self._deadline = self._started + seconds
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def outcomes(self, shots: Shots) -> tuple[np.ndarray, np.ndarray]:
+        """Return which shots the decoder keeps and gets wrong, and which shots it keeps."""
+        fired, actual = np.split(shots.packed, [self.faults.detector_bytes], axis=1)
+        is_wrong, is_kept = np.zeros((2, len(shots)), bool)
+        done = 0
+        while done < len(shots):
+            start = time.monotonic()
+            rows = slice(done, done + self._at_once)
+            if start > self._deadline and self.decoded:
+                raise OutOfTime
+            is_wrong[rows], is_kept[rows] = self._decode(fired[rows], actual[rows])
+            count = len(fired[rows])
+            done += count
+            self.decoded += count
+            fitting = _SECONDS_AT_ONCE * count / (time.monotonic() - start + 1e-6)
+            if count == self._at_once or fitting < count:
+                most = min(4 * count, _MOST_AT_ONCE)
+                self._at_once = max(int(min(fitting, most)), _FEWEST_AT_ONCE)
+        return is_wrong, is_kept
+
+    def _decode(self, fired: np.ndarray, actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        answers = self._compiled.decode_shots_bit_packed(
+            bit_packed_detection_event_data=np.ascontiguousarray(fired)
+        )
+        count, width = actual.shape
+        if np.shape(answers) not in ((count, width), (count, width + 1)):
+            raise ValueError(
+                f"The decoder answered with the shape {np.shape(answers)}, and not {actual.shape}."
+            )
+        is_kept = ~answers[:, width:].any(axis=1)
+        return (answers[:, :width] != actual).any(axis=1) & is_kept, is_kept
+
+    def fails(self, shots: Shots) -> np.ndarray:
+        return self.outcomes(shots)[0]
+
+
+class _ThroughFiles(sinter.CompiledDecoder):
+    def __init__(self, decoder: sinter.Decoder, dem: stim.DetectorErrorModel) -> None:
+        self._decoder = decoder
+        self._dem = dem
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
+        shots = bit_packed_detection_event_data
+        with tempfile.TemporaryDirectory() as name:
+            folder = pathlib.Path(name)
+            self._dem.to_file(folder / "model.dem")
+            shots.tofile(folder / "shots.b8")
+            self._decoder.decode_via_files(
+                num_shots=len(shots),
+                num_dets=self._dem.num_detectors,
+                num_obs=self._dem.num_observables,
+                dem_path=folder / "model.dem",
+                dets_b8_in_path=folder / "shots.b8",
+                obs_predictions_b8_out_path=folder / "answers.b8",
+                tmp_dir=folder,
+            )
+            return np.fromfile(folder / "answers.b8", np.uint8).reshape(len(shots), -1)
