@@ -131,7 +131,7 @@ CASES = [
 
 @contextlib.contextmanager
 def changed_copy(file: str, change: str) -> Iterator[pathlib.Path]:
-    """The compiled kernels come along, so only those that read the file compile again."""
+    """Provide a changed copy of the package, in which only the affected kernels compile again."""
     with tempfile.TemporaryDirectory() as folder:
         copy = shutil.copytree(PACKAGE, pathlib.Path(folder, PACKAGE.name))
         with (copy / "tuning" / f"{file}.py").open("a") as tuning:
@@ -165,7 +165,7 @@ def measure(case: Case, shrink: int) -> dict[str, object]:
 
 
 def ratio_of_rare_failures(dem: stim.DetectorErrorModel, a: OtherDecoder, b: OtherDecoder) -> str:
-    """P(a fails) / P(b fails) = P(a fails | b fails) / P(b fails | a fails)."""
+    """Use P(a fails) / P(b fails) = P(a fails | b fails) / P(b fails | a fails)."""
     peer = FailureOracle(sinter.BUILT_IN_DECODERS[CORRELATED], dem)
     rng = np.random.default_rng(SEED)
     noise = Noise(peer.faults, peer.faults.rates(1), rng)

@@ -148,7 +148,7 @@ def matching_mistakes(dem, shots, actual):
 
 
 def errors_of(dem):
-    """Each error's probability, detection events and observable flips, read the slow way."""
+    """Return each error's probability, detection events and observable flips, read the slow way."""
     errors = [e for e in dem.flattened() if e.type == "error"]
     fired = np.zeros((len(errors), dem.num_detectors), bool)
     flips = np.zeros((len(errors), dem.num_observables), bool)
@@ -164,7 +164,7 @@ def uncorrected_single_faults(dem, preset):
 
 
 def brute_force(dem):
-    """{detection events: {observable flips: probability}}, over every set of errors."""
+    """Return {detection events: {observable flips: probability}}, over every set of errors."""
     p, fired, flips = errors_of(dem)
     table = {}
     for chosen in itertools.product([0, 1], repeat=len(p)):
@@ -177,7 +177,7 @@ def brute_force(dem):
 
 
 def exact_law(dem):
-    """[detection events..., observables...]"""
+    """Return the probability of each outcome, as [observables, detection events]."""
     p, fired, flips = errors_of(dem)
     rows = np.hstack([fired, flips])
     outcomes, law = np.arange(2 ** rows.shape[1]), np.eye(1, 2 ** rows.shape[1])[0]
@@ -187,7 +187,9 @@ def exact_law(dem):
 
 
 def with_coordinates(dem, change):
-    """`change` maps a detector's number and coordinates to new ones, or to nothing."""
+    """Return the model with the coordinates that `change` gives each detector's number and old
+    ones.
+    """
     lines = [line for line in str(dem.flattened()).splitlines() if not line.startswith("detector")]
     for k, values in dem.get_detector_coordinates().items():
         new = ", ".join(str(float(value)) for value in change(k, values))
@@ -228,7 +230,7 @@ def pack(bits):
 
 
 def beliefs_of(decoder, shots):
-    """The workspace after BP on one block, and its rows as [edge, odds or message, lane]."""
+    """Run BP on one block, and return its syndromes, the workspace and [edge, row, lane]."""
     plain, pool = first_bp(decoder)
     syndromes = into_lanes(pack(shots))[0]
     work = pool.size.allocate()

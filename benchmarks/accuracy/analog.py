@@ -15,11 +15,11 @@ from benchmarks.common.harness import Results, arguments, paired_ratio, use_one_
 
 P, MISREAD, SEED = 0.005, 0.03, 60_001
 CASES = [(5, 4000), (7, 1500)]
-"""A distance, and the shots for which a model is built each. Our decoder gets ten times more."""
+"""Each case has a distance, and the shots for which a model is built. Ours gets ten times more."""
 
 
 def analog_shots(d: int, count: int, p: float = P, misread: float = MISREAD) -> tuple:
-    """The model and its readout errors, then detection events, observables and confidences."""
+    """Return the model, its readout errors, and the shots' events, observables and confidences."""
     gates = stim.Circuit.generated(
         "surface_code:rotated_memory_z",
         distance=d,
@@ -38,7 +38,7 @@ def analog_shots(d: int, count: int, p: float = P, misread: float = MISREAD) -> 
 
 
 def rebuilder(dem: stim.DetectorErrorModel, count: int) -> Callable:
-    """Gives the model with other probabilities for its first errors."""
+    """Produces copies of a model with other probabilities for its first errors."""
     targets, rest = [str(error).partition(")")[2] for error in dem[:count]], dem[count:]
 
     def rebuilt(row: np.ndarray) -> stim.DetectorErrorModel:

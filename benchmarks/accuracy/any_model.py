@@ -43,7 +43,7 @@ BATCHES = {
 
 
 def over_published(mistakes: int, shots: int, row: dict[str, str]) -> str:
-    """The ratio of two rates from independent shots, with its 95% interval."""
+    """Return the ratio of two rates from independent shots, with its 95% interval."""
     theirs = int(row["mistakes"])
     expected = shots * theirs / int(row["shots"])
     if not (ratio := mistakes / expected):

@@ -45,7 +45,7 @@ CASES = [
         for d, n in ((5, 400), (7, 500), (11, 150), (15, 16))
     ),
 ]
-"""Each with its number of batches."""
+"""Each workload comes with its number of batches."""
 DECODERS = PLAIN, CORRELATED, "rg-tensor", "rg-ensemble"
 
 
@@ -64,7 +64,7 @@ HARD_CASES = {
     "erasure 10%, circuit 0.2%": (partial(erasure, rate=0.1, p=0.002), (5, 11)),
     "erasure 20%, no other noise": (partial(erasure, rate=0.2, p=0), (5, 11)),
 }
-"""Each with its distances."""
+"""Each model comes with its distances."""
 
 
 def memories(results: Results, small: bool) -> None:

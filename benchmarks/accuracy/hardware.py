@@ -37,7 +37,7 @@ def rounds_of(folder: pathlib.Path, dem: stim.DetectorErrorModel) -> int:
 
 
 def decode(name: str, dems: list, shots: np.ndarray) -> tuple[np.ndarray, float]:
-    """The models take turns with the shots. Also gives the seconds."""
+    """Decode the shots with each model in turn, and also return the seconds."""
     answers, seconds = np.zeros((len(shots), (dems[0].num_observables + 7) // 8), np.uint8), 0.0
     for k, dem in enumerate(dems):
         decoder, own = compile_decoder(name, dem), np.ascontiguousarray(shots[k :: len(dems)])

@@ -47,9 +47,9 @@ CASES = [
     ("toric", 12, 6),
     ("surface", 21, 4),
 ]
-"""Each with its distance, and its independent repeats."""
+"""Each code comes with its distance, and its number of independent repeats."""
 BRIDGES = {CORRELATED: (PLAIN, 64, 1280), OURS: (CORRELATED, 32, 480), LONE: (CORRELATED, 16, 320)}
-"""A decoder's cheaper peer, how many of its failing shots are stirred, and for how many steps."""
+"""Each decoder has a cheaper peer, a number of failing shots, and a number of Metropolis steps."""
 LOOKS = 20
 
 
@@ -75,7 +75,10 @@ def one_repeat(
     noise = Noise(plain.faults, plain.faults.rates(1), rng)
 
     def wander(name: str, shots: Shots, steps: int) -> Shots:
-        """Looks at the second half of the way. The first half forgets the start."""
+        """The chains are inspected so often in their second half.
+
+        The first half forgets the start.
+        """
         looks = [stir(shots, noise, oracles[name].fails, d / 2, steps // shrink // 2)]
         for _ in range(LOOKS):
             looks.append(
@@ -100,7 +103,7 @@ def one_repeat(
 
 
 def figures(rows: list[dict]) -> dict[str, np.ndarray]:
-    """Each as [value, low, high], with a 95% interval from the jackknife over the repeats."""
+    """Return each figure as [value, low, high], with a 95% jackknife interval over the repeats."""
 
     def values(chosen: list[dict]) -> dict[str, float]:
         mean = {key: np.mean([float(row[key]) for row in chosen]) for key in list(rows[0])[3:]}

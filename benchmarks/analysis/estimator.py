@@ -9,11 +9,11 @@ import stim_rg
 from benchmarks.common.harness import PLAIN, Results, Workload, arguments
 
 CHAINS = [(7, 0.01, 100), (15, 0.01, 30)]
-"""A repetition code's distance and noise, and how many estimates are made."""
+"""Each case has a repetition code's distance and noise, and a number of estimates."""
 
 
 def chain(d: int, p: float) -> tuple[stim.DetectorErrorModel, float]:
-    """A repetition code, and the exact rate at which a majority vote fails."""
+    """Return a repetition code, and the exact rate at which a majority vote fails."""
     lines = [f"error({p}) D0 L0", f"error({p}) D{d - 2}"]
     lines += [f"error({p}) D{k} D{k + 1}" for k in range(d - 2)]
     return stim.DetectorErrorModel("\n".join(lines)), stats.binom.sf(d // 2, d, min(p, 1 - p))

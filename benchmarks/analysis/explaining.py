@@ -22,11 +22,11 @@ SECONDS = 100
 
 
 def swapped_layers(d: int, p: float) -> stim.Circuit:
-    """The surface code with the second and third layers of CNOTs of each round exchanged."""
+    """Return a surface code with the second and third layers of CNOTs of each round exchanged."""
     steps = list(Workload("surface", "circuit", d, p).circuit().flattened())
     layers = [k for k, step in enumerate(steps) if step.name == "CX"]
     for second, third in zip(layers[1::4], layers[2::4], strict=True):
-        for offset in 0, 1:  # The gates, and their noise.
+        for offset in 0, 1:  # This covers the gates and their noise.
             a, b = second + offset, third + offset
             steps[a], steps[b] = steps[b], steps[a]
     return stim.Circuit("\n".join(map(str, steps)))
@@ -39,7 +39,7 @@ def timed(function: Callable, *args: object, **options: object) -> tuple[float, 
 
 
 def cost(circuit: stim.Circuit, decoder: str, seeds: range) -> dict[str, object]:
-    stim_rg.explain_failures(circuit, decoder, max_seconds=0.5)  # Loads the kernels.
+    stim_rg.explain_failures(circuit, decoder, max_seconds=0.5)  # This loads the kernels.
     seconds = []
     widths = []
     for seed in seeds:

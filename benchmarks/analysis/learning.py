@@ -36,16 +36,16 @@ class Trial(NamedTuple):
     start_name: str
     start: stim.DetectorErrorModel
     reference: stim.DetectorErrorModel
-    """The true model, or the device's calibrated one."""
+    """This is the true model, or the device's calibrated one."""
     training: np.ndarray
     shots: np.ndarray
     actual: np.ndarray
     stored: np.ndarray | None = None
-    """Another decoder's answers."""
+    """These are another decoder's answers."""
 
 
 def recorded(folder: pathlib.Path) -> Iterator[Trial]:
-    """The even shots are for the fit, and the odd ones for judging."""
+    """Fit the even shots, and test on the odd ones."""
     dem = read_model(next(folder / name for name in MODELS if (folder / name).exists()))
     shots = read_bits(folder / "detection_events.b8", dem.num_detectors)
     actual = read_bits(folder / "obs_flips_actual.01", dem.num_observables)[1::2]
@@ -69,7 +69,8 @@ def mistakes(decoder: str, dem: stim.DetectorErrorModel, trial: Trial) -> np.nda
 
 
 def measure(trial: Trial) -> dict[str, object]:
-    stim_rg.learn_noise(trial.start, trial.training[:16], bit_packed_shots=True)  # Loads kernels.
+    # This loads the kernels.
+    stim_rg.learn_noise(trial.start, trial.training[:16], bit_packed_shots=True)
     started = time.perf_counter()
     learnt = stim_rg.learn_noise(trial.start, trial.training, bit_packed_shots=True, seed=SEED)
     seconds = time.perf_counter() - started

@@ -59,7 +59,7 @@ PLAIN, CORRELATED = "pymatching", "pymatching-correlated"
 
 
 class Workload(NamedTuple):
-    """`code` is "toric" or "surface", which is Stim's rotated Z memory with circuit noise."""
+    """A memory experiment. `code` is "toric", or "surface" for Stim's rotated Z memory."""
 
     code: str
     noise: str
@@ -95,7 +95,7 @@ def model(workload: Workload) -> stim.DetectorErrorModel:
 def sample(
     workload: Workload, shots: int, batches: int, seed: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Batches of bit-packed detection events and observables."""
+    """Yield batches of bit-packed detection events and observables."""
     sampler = workload.circuit().compile_detector_sampler(seed=seed)
     for _ in range(batches):
         yield sampler.sample(shots, bit_packed=True, separate_observables=True)
@@ -104,12 +104,12 @@ def sample(
 def compile_decoder(
     decoder: str | sinter.Decoder, dem: stim.DetectorErrorModel
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """A function from packed shots to packed predictions, as sinter would call it."""
+    """Return a function from packed shots to packed predictions, as sinter would call it."""
     if isinstance(decoder, str):
         decoder = decoder_named(decoder)
     compiled = decoder.compile_decoder_for_dem(dem=dem)
     if isinstance(compiled, stim_rg.CompiledRGDecoder):
-        # Loads the RG's kernels, which a quiet batch might not reach.
+        # This loads the RG's kernels, which a low-noise batch might not reach.
         shots = dem.compile_sampler(seed=0).sample(16)[0]
         compiled.flip_probabilities(shots), compiled.decode_batch(shots)
     return lambda shots: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
@@ -118,7 +118,7 @@ def compile_decoder(
 def find_mistakes(
     names: Sequence[str], dem: stim.DetectorErrorModel, batches: Iterable[tuple]
 ) -> tuple[dict[str, np.ndarray], dict[str, float]]:
-    """For each decoder, which shots it gets wrong, and its seconds in all."""
+    """Return which shots each decoder gets wrong, and its total seconds."""
     decoders = {name: compile_decoder(name, dem) for name in names}
     wrong: dict[str, list[np.ndarray]] = {name: [] for name in names}
     seconds = dict.fromkeys(names, 0.0)
@@ -132,7 +132,7 @@ def find_mistakes(
 
 
 def paired_ratio(ours: np.ndarray, theirs: np.ndarray, digits: int = 2) -> str:
-    """The ratio of two decoders' mistakes on the same shots, with its 95% interval."""
+    """Return the ratio of two decoders' mistakes on the same shots, with its 95% interval."""
     a, b = int(ours.sum()), int(theirs.sum())
     if not (a and b):
         return f"{a} / {b}"
@@ -141,7 +141,7 @@ def paired_ratio(ours: np.ndarray, theirs: np.ndarray, digits: int = 2) -> str:
 
 
 def time_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
-    """Their total time over ours, with a 95% interval from resampling the turns."""
+    """Return their total time over ours, with a 95% interval from resampling the turns."""
     picks = np.random.default_rng(0).integers(len(ours), size=(2000, len(ours)))
     low, high = np.quantile(theirs[picks].sum(axis=1) / ours[picks].sum(axis=1), [0.025, 0.975])
     return f"{theirs.sum() / ours.sum():.3g} ({low:.3g}-{high:.3g})"
@@ -150,7 +150,7 @@ def time_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
 def take_turns(
     decoders: Sequence[Callable], circuit: stim.Circuit, batch: int, seconds: float
 ) -> np.ndarray:
-    """Seconds per shot [turn, decoder] on the same batches, after one turn to warm up."""
+    """Return seconds per shot [turn, decoder] on the same batches, after one turn to warm up."""
     sampler, turns = circuit.compile_detector_sampler(seed=30_001), []
     while len(turns) < 4 or np.sum(turns[1:]) * batch < seconds:
         shots, times = sampler.sample(batch, bit_packed=True), []

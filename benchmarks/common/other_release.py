@@ -18,13 +18,13 @@ import stim_rg
 
 
 class OtherDecoder:
-    """Call it as `decode_batch`, within a `with` block."""
+    """A decoder that is called like `decode_batch`, within a `with` block."""
 
     def __init__(
         self, checkout: pathlib.Path, dem: stim.DetectorErrorModel, preset: str = "rg-ensemble"
     ) -> None:
         self.seconds = 0.0
-        """Of the last call, without the time in the pipes."""
+        """The last call took so long, without the time in the pipes."""
         self._process = subprocess.Popen(
             [sys.executable, __file__],
             env={**os.environ, "PYTHONPATH": str(checkout)},

@@ -14,7 +14,7 @@ import stim
 
 _TABLE = pathlib.Path(__file__).with_suffix(".csv")
 PUBLISHED = {row["circuit"]: row for row in csv.DictReader(_TABLE.read_text().splitlines())}
-"""By our name for the circuit. The decoder and its counts are empty if none were published."""
+"""Published results by our name for the circuit. The counts are empty if none were published."""
 _DIGITS = 16
 
 
@@ -23,7 +23,7 @@ def digest(text: str) -> str:
 
 
 def find_circuits(folders: Iterable[pathlib.Path], names: Iterable[str]) -> dict[str, stim.Circuit]:
-    """Those of the named circuits that lie anywhere in the folders. Says which, and where."""
+    """Return those of the named circuits that lie in the folders, and print where each is."""
     paths = {}
     for folder in folders:
         if not folder.is_dir():

@@ -30,7 +30,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
 
 
 def ldpc_decoder(checks: sparse.sparray, probabilities: np.ndarray, settings: str) -> Any:
-    """`checks` is [detector, error]."""
+    """Plan the decoding of a check matrix [detector, error]."""
     import ldpc
 
     options = SETTINGS[settings]
@@ -68,7 +68,7 @@ class _Basis:
     detectors: np.ndarray
     peer: Any
     flips: sparse.csr_array
-    """[observable, error]"""
+    """This matrix is [observable, error]."""
 
 
 @dataclass(frozen=True)

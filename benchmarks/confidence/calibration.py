@@ -17,7 +17,7 @@ WORKLOAD = Workload("toric", "circuit", 8, 0.008)
 
 
 def rate(wrong: np.ndarray) -> np.ndarray:
-    """Low, best and high, where the ends are a tenth as likely as the best (about 97%)."""
+    """Return the low, best and high rate. The ends are a tenth as likely as the best one."""
     fit = sinter.fit_binomial(
         num_shots=len(wrong), num_hits=int(wrong.sum()), max_likelihood_factor=10
     )
@@ -59,7 +59,7 @@ def plot(failure_probability: np.ndarray, wrong: np.ndarray) -> Figure:
 
 
 def other_ways(results: Results, count: int) -> None:
-    """On models that their constants were not fitted to."""
+    """Measure the other methods, on models that their settings were not fitted to."""
     models = {
         "triangle code with a twist, 2.5%, d=11": twist(11, 0.025),
         "four yoked patches, 2%, d=7": yoked_patches(4, 7, 0.02, rounds=7),

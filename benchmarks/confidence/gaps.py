@@ -41,7 +41,7 @@ CURVE = np.geomspace(1e-4, 0.3, 15)
 BATCH = 20_000
 
 Scorer = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""It maps packed shots to predictions, and to scores that are higher for the surer shots."""
+"""A scorer maps packed shots to predictions, and to scores that are higher for surer shots."""
 
 
 def surface(d: int, p: float) -> stim.Circuit:

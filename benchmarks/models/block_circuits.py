@@ -18,7 +18,7 @@ from benchmarks.models.ldpc_codes import css_code
 class Block(NamedTuple):
     qubits: int
     x_checks: np.ndarray
-    """Each check's data qubit in each layer of gates, or -1."""
+    """Each check has its data qubit in each layer of gates here, or -1."""
     z_checks: np.ndarray
     logicals: list[np.ndarray]
 
@@ -37,7 +37,7 @@ def surface(d: int) -> Block:
 
 
 def bicycle(n: int) -> Block:
-    """The codes and the schedule of arXiv:2308.07915."""
+    """Return a code of arXiv:2308.07915, with that paper's schedule."""
     rows, columns, a = {72: (6, 6, (1, 2)), 144: (12, 6, (1, 2)), 288: (12, 12, (2, 7))}[n]
     x, y = np.divmod(np.arange(n // 2), columns)
     terms = [(3, 0), (0, a[0]), (0, a[1]), (0, 3), (1, 0), (2, 0)]

@@ -25,7 +25,7 @@ def with_error_probabilities(
 def uneven_device(
     dem: stim.DetectorErrorModel, spread: float, seed: int
 ) -> stim.DetectorErrorModel:
-    """Each error is off by a log-normal factor with the mean 1."""
+    """Return a model in which each error is off by a log-normal factor with the mean 1."""
     p = probabilities_of(dem)
     factors = np.random.default_rng(seed).lognormal(-(spread**2) / 2, spread, len(p))
     return with_error_probabilities(dem, (p * factors).clip(max=0.3))

@@ -1,4 +1,4 @@
-"""Models that are no plain memory, for the accuracy benchmark and the tests."""
+"""Models other than plain memories, for the accuracy benchmark and the tests."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def yoked_patches(n: int, d: int, p: float, rounds: int = 10) -> stim.DetectorEr
 
 
 def twin_graphs(seed: int, n: int, turns: int, p: float, joint: float) -> stim.DetectorErrorModel:
-    """Two copies of a random graph with short rings, whose edges also flip in both at once."""
+    """Return two copies of a random graph with short cycles, whose edges also flip together."""
     rng, lines = np.random.default_rng(seed), []
     edges = {tuple(sorted(e)) for _ in range(turns) for e in enumerate(rng.permutation(n).tolist())}
     for u, v in sorted(edge for edge in edges if edge[0] != edge[1]):

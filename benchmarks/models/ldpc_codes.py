@@ -11,12 +11,12 @@ import stim_rg
 
 
 class Code(NamedTuple):
-    """What bit flips do: [check, qubit] and [logical, qubit]."""
+    """A code, as the checks [check, qubit] and logicals [logical, qubit] that bit flips affect."""
 
     checks: np.ndarray
     logicals: np.ndarray
     other_checks: np.ndarray | None = None
-    """Those that see phase flips."""
+    """These checks detect phase flips."""
 
     @property
     def qubits(self) -> int:
@@ -26,13 +26,13 @@ class Code(NamedTuple):
         return stim_rg.dem_from_matrices(self.checks, self.logicals, p)
 
     def sample(self, p: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Detection events and observables, for probabilities [shot, qubit]."""
+        """Sample detection events and observables, given probabilities [shot, qubit]."""
         flips = (rng.random(p.shape) < p).astype(np.float32)
         return flips @ self.checks.T % 2 == 1, flips @ self.logicals.T % 2 == 1
 
 
 def css_code(z_checks: np.ndarray, x_checks: np.ndarray) -> Code:
-    """The logicals commute with the X checks, and are no sums of the Z checks."""
+    """Return the code whose logicals commute with the X checks, and are not sums of Z checks."""
     count = z_checks.shape[1]
     columns: dict[int, int] = {}
     stabilizers: dict[int, int] = {}
@@ -65,14 +65,14 @@ def shift(size: int, steps: int) -> np.ndarray:
 
 
 def lifted_product(lift: int, powers: np.ndarray | None = None) -> Code:
-    """Of an array of cyclic shifts with itself. By default, that is Tanner's 3 x 5 array."""
+    """Return the lifted product of an array of shifts with itself, by default Tanner's 3 x 5."""
     if powers is None:
         powers = np.outer(5 ** np.arange(3), 2 ** np.arange(5))
     return _product(np.array([[shift(lift, power) for power in row] for row in powers]))
 
 
 def hypergraph_product(bits: int, seed: int) -> Code:
-    """Of a random classical code with itself, whose bits have 3 checks and whose checks 4 bits."""
+    """Return the product of a random (3, 4)-regular classical code with itself."""
     rng = np.random.default_rng(seed)
     while True:
         checks = np.zeros((3 * bits // 4, bits), np.uint8)
@@ -84,7 +84,7 @@ def hypergraph_product(bits: int, seed: int) -> Code:
 
 
 def _product(blocks: np.ndarray) -> Code:
-    """`blocks` is [row, column, lift, lift]."""
+    """Return the product code of `blocks` [row, column, lift, lift] with themselves."""
     rows, columns, lift, _ = blocks.shape
     dual = blocks.transpose(1, 0, 3, 2)
 
@@ -119,21 +119,21 @@ def concatenated(levels: int, size: int = 6) -> Code:
 
 
 def heralded_erasure(code: Code) -> Code:
-    """As Stim writes an erasure: its herald fires with a flip, or as often alone."""
+    """Add erasures as Stim writes them, with a herald that fires with a flip or as often alone."""
     heralds = np.eye(code.qubits, dtype=np.uint8)
     checks = np.block([[code.checks, 0 * code.checks], [heralds, heralds]])
     return Code(checks, np.hstack([code.logicals, 0 * code.logicals]))
 
 
 def all_paulis(code: Code) -> Code:
-    """With a column for each X, Z and Y error, and the checks and logicals of both bases."""
+    """Return the code with a column for each X, Z and Y error, and the checks of both bases."""
     dual = css_code(code.other_checks, code.checks)
     pairs = (code.checks, dual.checks), (code.logicals, dual.logicals)
     return Code(*(np.block([[x, 0 * x, x], [0 * z, z, z]]) for x, z in pairs))
 
 
 def gkp_probabilities(shape: tuple[int, int], sigma: float, rng: np.random.Generator) -> np.ndarray:
-    """That each GKP qubit has flipped, given its analog syndrome."""
+    """Sample the probability that each GKP qubit has flipped, given its analog syndrome."""
     cell = np.sqrt(np.pi)
     drift = rng.normal(0, sigma, shape)
     rest = abs(drift - cell * np.round(drift / cell))

@@ -49,7 +49,7 @@ def triangular_colour_code(d: int, p: float, rounds: int | None = None) -> stim.
 def flat_triangle(
     d: int, rounds: int, p: float, *, depolarizes: bool = False
 ) -> stim.DetectorErrorModel:
-    """The same code with marks, where only the data and the results flip."""
+    """Return the triangular colour code with marks, in which only the data and the results flip."""
     side, steps = 3 * (d - 1) // 2, [(1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, 1)]
     points = [(x, y) for y in range(side + 1) for x in range(side + 1 - y)]
     faces = {place: k for k, place in enumerate(q for q in points if (q[0] - q[1]) % 3 == 2)}
@@ -70,7 +70,10 @@ def flat_triangle(
 
 
 def colour_stability(size: int, rounds: int, p: float) -> stim.DetectorErrorModel:
-    """On a 6.6.6 torus. The observable is the product of the first round's red and green checks."""
+    """Return a stability experiment on a 6.6.6 torus.
+
+    The observable is the product of the first round's red and green checks.
+    """
 
     def face(x: int, y: int, t: int) -> str:
         return f"D{(t * size + x % size) * size + y % size}" * (0 <= t < rounds - 1)

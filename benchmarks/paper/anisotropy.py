@@ -14,11 +14,14 @@ CASES = [
     ("rg", 16, 0.019, 100),
     ("rg", 32, 0.019, 20),
 ]
-"""Decoder, size, p, and batches of 1,024 shots."""
+"""Each case has a decoder, a size, p, and a number of batches of 1,024 shots."""
 
 
 def three_torus(size: int, p: float) -> stim.DetectorErrorModel:
-    """The paper's model: periodic in time too. L0, L1 and L2 wind around x, y and t."""
+    """Return the paper's model, which is periodic in time too.
+
+    L0, L1 and L2 wind around x, y and t.
+    """
     number = np.arange(size**3).reshape(size, size, size)
     lines = [f"detector{site} D{k}" for site, k in np.ndenumerate(number)]
     for axis in range(3):

@@ -19,11 +19,11 @@ SPANS = {"rg-2x1x1": (0.016, 0.019), "rg": (0.0175, 0.0205)}
 BATCHES = {8: 160, 16: 160, 32: 60, 64: 8}
 BATCH, SEED = 128, 80_001
 MORE_SWEEPS = 6
-"""Between the cells. BP has settled by then, so that its start and its order no longer matter."""
+"""BP between the cells has converged after so many sweeps, so that its order no longer matters."""
 
 
 def failures(name: str, sweeps: int, size: int, p: float, batches: int) -> int:
-    """Shots that wind wrongly around any of the three axes."""
+    """Count the shots that wind wrongly around any of the three axes."""
     with mock.patch.object(plan, "Outboxes", functools.partial(grids.Outboxes, sweeps=sweeps)):
         decoder = stim_rg.RGDecoder(name).compile_decoder_for_dem(dem=three_torus(size, p))
     rng, wrong = np.random.default_rng([SEED, size, round(p * 1e6)]), 0

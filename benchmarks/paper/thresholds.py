@@ -28,7 +28,7 @@ class Sweep(NamedTuple):
     decoder: str
     noise: str
     shots: dict[int, int]
-    """For each distance."""
+    """This has an entry for each distance."""
     low: float
     high: float
     code: str = "toric_code"

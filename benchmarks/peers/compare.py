@@ -74,9 +74,9 @@ PEERS = {
     "superdense_d9_p001": {"chromobius": 1},
     "bicycle_72_p002": {"bposd-apart-adaptive": 1, SHORT_FOR_COLOUR: 8},
 }
-"""For each circuit, its peers and the most minutes for each."""
+"""Each circuit has its peers here, and the most minutes for each of them."""
 OWN_CIRCUITS: dict[str, Callable[[], stim.Circuit]] = {
-    # Noisy enough that the slow peers fail often enough to count.
+    # These are noisy enough that the slow peers fail often enough to count.
     "noisy_bicycle_72": lambda: joined_blocks(bicycle(72), 1, 3, 0.007),
     "twelve_blocks": lambda: joined_blocks(surface(5), 12, 4, 0.005),
 }
@@ -87,7 +87,7 @@ ENOUGH_MISTAKES = 200
 
 
 def batch_size(decode: Callable, dem: stim.DetectorErrorModel, seconds: float) -> int:
-    """The largest that the peer decodes in about so many seconds."""
+    """Return the largest batch that the peer decodes in about so many seconds."""
     sampler = dem.compile_sampler(seed=0)
     size = 1
     while size < LARGEST_BATCH:
@@ -101,7 +101,7 @@ def batch_size(decode: Callable, dem: stim.DetectorErrorModel, seconds: float) -
 
 
 def compare(dem: stim.DetectorErrorModel, peer: str, seconds: float) -> dict[str, object]:
-    """Until the time is up, or both have made enough mistakes."""
+    """Compare until the time is up, or until both decoders have made enough mistakes."""
     decoders = [compile_decoder(each, dem) for each in (OURS, TUNED.get(peer, peer))]
     size = batch_size(decoders[1], dem, seconds / LEAST_TURNS / 2)
     sampler = dem.compile_sampler(seed=SEED)

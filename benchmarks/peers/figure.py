@@ -27,7 +27,7 @@ STYLES = {
     "bposd": ("BP-OSD, both bases", "p", "#666666"),
     "bplsd-apart": ("BP-LSD, one basis", "h", "#AAAAAA"),
 }
-"""Label, marker and colour. The first key that starts a decoder's name holds."""
+"""Each decoder has the label, marker and colour of the first key that starts its name."""
 
 
 def plot(rows: list[dict[str, Any]]) -> Figure:

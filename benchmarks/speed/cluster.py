@@ -25,7 +25,7 @@ LOW_NOISE = {
     "distributed.admin.tick.interval": "500ms",
     "distributed.worker.profile.enabled": False,
 }
-"""The settings that docs/cluster.md recommends."""
+"""These are the settings that docs/cluster.md recommends."""
 
 
 def seconds(program: str, circuit: pathlib.Path, shots: int, *flags: str) -> float:
@@ -65,7 +65,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         circuit = pathlib.Path(folder, "circuit.stim")
         WORKLOAD.circuit().to_file(circuit)
-        seconds("sinter", circuit, 100, "--processes", "1")  # Fills the compile cache.
+        seconds("sinter", circuit, 100, "--processes", "1")  # This fills the compile cache.
         for shots in [100] if args.small else SHOTS:
             if results.has(shots=shots):
                 continue

@@ -35,7 +35,7 @@ def seconds_of(call: Callable, *given: object) -> float:
 
 
 def percentiles(seconds: np.ndarray) -> dict[str, str]:
-    """In microseconds."""
+    """Return the percentiles in microseconds."""
     return {f"{q}%": f"{1e6 * np.percentile(seconds, q):.0f}" for q in PERCENTILES}
 
 
@@ -62,7 +62,7 @@ def single_calls(results: Results, workload: Workload, shots_per_turn: int) -> N
 
 
 def stream_calls(results: Results, workload: Workload, shots: int) -> None:
-    """Each `feed` has a round's worth of detectors."""
+    """Time the calls of a stream, in which each `feed` has a round's worth of detectors."""
     dem = model(workload)
     decoder = compiled(dem)
     feeds = []

@@ -19,7 +19,7 @@ from stim_rg.model.conversion import model_of
 OURS, SEED = "rg-ensemble", 90_001
 ROUNDS_IN_ALL = 100_000
 LONGEST_FOR_MATCHING = 10_000
-"""It unrolls the model, which at d=7 takes about 0.1 GB for each thousand rounds."""
+"""Matching unrolls the model, which at d=7 takes about 0.1 GB for each thousand rounds."""
 LENGTHS = [(0.001, r) for r in (7, 10, 21, 1000, 10_000, 100_000, 1_000_000)]
 LENGTHS += [(0.005, r) for r in (7, 21, 1000, 100_000)]
 
@@ -29,7 +29,7 @@ def surface(d: int, p: float, rounds: int) -> Workload:
 
 
 def speed(results: Results, small: bool) -> None:
-    """Microseconds for each round, over batches of 100,000 rounds or one longer shot."""
+    """Measure microseconds for each round, over batches of 100,000 rounds or one longer shot."""
     for p, rounds in [(0.001, 100)] if small else LENGTHS:
         if results.has(p=p, rounds=rounds):
             continue

@@ -38,7 +38,7 @@ SIZES = [Workload("toric", "phenomenological", d, 0.019) for d in (8, 15, 16, 17
 def race(
     decoders: Sequence[Callable], workload: Workload, shots: int, turns: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Seconds per shot [turn, decoder], and each decoder's failure rate."""
+    """Return the seconds per shot [turn, decoder], and each decoder's failure rate."""
     seconds, failures = np.zeros((turns, len(decoders))), np.zeros(len(decoders))
     for turn, (events, actual) in enumerate(sample(workload, shots, turns, seed=30_001)):
         for k, decode in enumerate(decoders):
@@ -74,7 +74,7 @@ def targets(results: Results, small: bool) -> None:
 
 
 def curve(results: Results, workloads: Sequence[Workload], names: Sequence[str]) -> None:
-    """Nanoseconds per detector. Large models take smaller batches, which cost no more per shot."""
+    """Measure nanoseconds per detector. Large models take smaller batches, at no extra cost."""
     for workload in workloads:
         if not results.has(workload=workload):
             dem = model(workload)

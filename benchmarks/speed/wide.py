@@ -31,7 +31,7 @@ BLOCKS = {
     "16 blocks of bicycle 72, 6 rounds, 0.4%": ((bicycle, 72, 16, 6, 0.004), 384),
     "1 block of bicycle 288, 18 rounds, 0.5%": ((bicycle, 288, 1, 18, 0.005), 512),
 }
-"""Each with its shots."""
+"""Each case comes with its number of shots."""
 
 
 class Trial(NamedTuple):
@@ -39,7 +39,7 @@ class Trial(NamedTuple):
     shots: np.ndarray
     actual: np.ndarray
     probabilities: np.ndarray | None = None
-    """[shot, error]"""
+    """This array is [shot, error]."""
 
 
 def blocks_model(code: Callable, size: int, *shape: float) -> stim.DetectorErrorModel:
@@ -51,7 +51,7 @@ def sampled(dem: stim.DetectorErrorModel, shots: int) -> Trial:
 
 
 def told(code: codes.Code, shots: int, draw: Callable) -> Trial:
-    """The decoders are given each shot's probabilities."""
+    """Whether the decoders are given each shot's probabilities."""
     rng = np.random.default_rng(SEED)
     probabilities = draw((shots, code.qubits), rng)
     return Trial(code.model(0.01), *code.sample(probabilities, rng), probabilities)
@@ -80,7 +80,7 @@ def large_lift() -> codes.Code:
 class Case(NamedTuple):
     trial: Callable[[], Trial]
     settings: str = "min-sum 0.625"
-    """Of BP-OSD."""
+    """These are the settings of BP-OSD."""
     is_circuit: bool = False
 
 
@@ -120,11 +120,11 @@ LDPC = {
         is_circuit=True,
     ),
 }
-"""`rg-ensemble` was not tuned on those with a star."""
+"""`rg-ensemble` was not tuned on the models with a star."""
 
 
 def ours(trial: Trial) -> Callable[[np.ndarray], np.ndarray]:
-    """From the numbers of shots to their predictions."""
+    """Such a decoder maps the numbers of shots to their predictions."""
     decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=trial.dem)
 
     def decode(rows: np.ndarray) -> np.ndarray:
@@ -158,7 +158,7 @@ def bp_osd(trial: Trial, case: Case) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def compare(trial: Trial, decoders: Sequence[Callable]) -> dict[str, object]:
-    """Ours and then the peer, in turns on the same shots."""
+    """Run our decoder and then the peer, in turns on the same shots."""
     wrong = np.zeros((2, len(trial.shots)), bool)
     seconds = np.zeros((2, TURNS))
     for turn, rows in enumerate(np.array_split(np.arange(len(trial.shots)), TURNS)):
@@ -218,8 +218,8 @@ def scaling(results: Results, noises: Iterable[float], counts: Sequence[int], si
 
 
 def peak_bytes(trial: Trial) -> int:
-    """That planning and one batch allocate."""
-    ours(trial)  # Loading the kernels is not to count.
+    """Return the memory that planning and one batch allocate."""
+    ours(trial)  # Loading the kernels must not count.
     tracemalloc.start()
     ours(trial)(np.arange(16))
     peak = tracemalloc.get_traced_memory()[1]

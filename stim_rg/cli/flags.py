@@ -71,8 +71,8 @@ def custom_decoders(sources: list[str]) -> dict[str, Any]:
             decoders |= getattr(importlib.import_module(module), function)()
         except (AttributeError, TypeError, ValueError) as error:
             raise ValueError(
-                f"--custom_decoders_module_function {source} is not a module:function that returns a "
-                f"dictionary of decoders: {error}"
+                f"--custom_decoders_module_function {source} is not a module:function that "
+                f"returns a dictionary of decoders: {error}"
             ) from None
     return decoders
 

@@ -24,7 +24,7 @@ class RGDecoder(sinter.Decoder):
         preset: "rg", "rg-2x1x1", "rg-2x2x2" or "rg-2d" for the cells of arXiv:1304.6100, and
             "rg-tensor" or "rg-ensemble" for the tensor RG.
         layouts: How many shifted grids the tensor RG averages: just so many for "rg-tensor" (by
-            default 1), and at most so many for "rg-ensemble" (by default 3 to 7). Giving it asks
+            default 1), and at most so many for "rg-ensemble" (by default 4). Giving it asks
             for the RG, so a narrow lattice no longer goes to a beam search, and nor do the near
             ties of a noisy one. A model without a lattice ignores it.
         axis_order: The order in which the paper's 3D cells halve the axes. The default is

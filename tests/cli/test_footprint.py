@@ -20,7 +20,7 @@ SHOTS = 10**9
 
 
 def law(d):
-    """Per round. It passes 1e-12 between d = 19 and 21."""
+    """This is a rate per round, which passes 1e-12 between d = 19 and 21."""
     return 0.02 / 10 ** (d / 2)
 
 

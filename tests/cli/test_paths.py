@@ -1,4 +1,4 @@
-"""A command never damages its inputs, and leaves no part of a result."""
+"""A command never damages its inputs, and never leaves half of a result."""
 
 import os
 import pathlib

@@ -1,4 +1,4 @@
-"""Graphs that are no lattice at all still decode: any placement is correct."""
+"""Graphs that are not lattices at all still decode, since any placement is correct."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ PRESETS = st.sampled_from(["rg", "rg-2x1x1", "rg-2x2x2", "rg-ensemble"])
 
 @settings(max_examples=12)
 @given(st.integers(0, 2**32), st.sampled_from(["rg", "rg-ensemble"]))
-def test_a_tree_has_one_explanation_and_it_is_found(seed, preset):
+def test_a_tree_has_one_correction_and_it_is_found(seed, preset):
     dem = random_graph_model(seed, extra_edges=0)
     assert mistakes(compiled(dem, preset), *sample(dem, 50)) == 0
 

@@ -219,7 +219,7 @@ def test_each_patch_of_a_wide_model_has_its_own_gap():
     np.testing.assert_allclose(gaps, np.tile([*map(empty_gap, models)], (20, 1)), atol=1.5)
 
 
-def test_independent_parts_that_share_an_observable_all_count():
+def test_independent_components_that_share_an_observable_all_count():
     part = one_basis_model(generated(5, 0.001, rounds=4))
     shifts = (part.num_detectors * k + np.arange(part.num_detectors) for k in range(10))
     whole = sum((renumbered(part, each) for each in shifts), stim.DetectorErrorModel())

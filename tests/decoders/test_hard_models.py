@@ -119,7 +119,7 @@ def test_the_papers_presets_warn_and_inspect_says_why(name, cli):
 
 
 def test_merging_gauge_detectors_keeps_the_posterior():
-    # A chain with one explanation in each class, most of whose edges have p = 1/2.
+    # This chain has one correction in each class, and most of its edges have p = 1/2.
     lines = ["error(0.1) D0 L0", "error(0.2) D17"]
     lines += [
         f"error({0.3 if k in (5, 11) else 0.5}) D{k} D{k + 1}{' L1' * (k == 8)}" for k in range(17)

@@ -64,7 +64,7 @@ def test_soft_readout_gains_and_no_shortcut_answers_for_it():
 @pytest.mark.parametrize(
     "dem", [generated(5), toric(4), twist(7, 0.001)], ids=["surface", "torus", "twist"]
 )
-def test_certain_and_erased_errors_turn_equal_low_noise_shots_into_other_answers(dem):
+def test_certain_and_erased_errors_turn_equal_empty_shots_into_other_answers(dem):
     _, fired, flips = errors_of(dem)
     rng, decoder = np.random.default_rng(0), compiled(dem, "rg-ensemble")
     indices = rng.permutation(len(fired))[:300]

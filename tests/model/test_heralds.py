@@ -37,7 +37,7 @@ def leaky_chain(d, more=()):
 
 
 def leaky_shots(d, count):
-    """And the exact probability that the observable flipped."""
+    """Return a model, and the exact probability that the observable flipped."""
     rng = np.random.default_rng(d)
     leaked = rng.random((count, d)) < 0.5
     p = np.where(leaked, 0.5, 0.05)
@@ -186,7 +186,7 @@ def test_a_detector_that_may_be_a_herald_gets_a_warning():
 
 
 @pytest.mark.filterwarnings("error")
-def test_real_detectors_under_loud_noise_are_neither_heralds_nor_candidate():
+def test_real_detectors_under_high_noise_are_neither_heralds_nor_warned_about():
     for dem in (
         generated(3, 0.15),
         toric(4, 0.4, "code_capacity_depolarizing"),

@@ -64,7 +64,8 @@ def shot_of(dem, fired):
 
 
 def with_long_tail(dem):
-    """Too large for a table, with the same answers: a chain of rare edges hangs off a detector."""
+    """Make a model too large for a table, with the same answers, by adding a chain of rare edges.
+    """
     p, fired, _ = errors_of(dem)
     chain = [np.flatnonzero(fired[(p > 0) & (p < 1)].any(axis=0))[0], *range(dem.num_detectors, 40)]
     tail = "".join(f"\nerror(0.001) D{a} D{b}" for a, b in itertools.pairwise(chain))

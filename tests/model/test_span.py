@@ -23,11 +23,11 @@ def test_the_span_equals_brute_force(seed):
             assert tuple(mask >> k & 1 for k in range(dem.num_observables)) in table[shot]
 
 
-def test_the_bases_are_the_bases_and_the_parts_add_up():
+def test_x_and_z_are_the_two_bases_and_the_components_add_up():
     dem = triangular_colour_code(7, 0.001, rounds=5).detector_error_model()
     mechanisms = read_errors(dem).mechanisms
     bases, marks = split_into_bases(mechanisms), dem.get_detector_coordinates().values()
-    # A corner's errors are all sums of others, so it can go to either side.
+    # A corner's errors are all sums of others, so it can go to either basis.
     assert (bases.of_detectors != [place[3] < 3 for place in marks]).sum() <= 2
     detectors = np.vstack([bases.parts.detectors.toarray(), np.zeros(dem.num_detectors)])
     assert (detectors[bases.parts_of].sum(axis=1) == mechanisms.detectors.toarray()).all()

@@ -27,7 +27,7 @@ def test_flow_is_the_decoders_own(preset, noise):
     watched = np.concatenate([entry.sector.detectors for entry in surveyed(decoder).placed])
     assert flow.levels[0].charges.sum() == shots[0, watched].sum() > 0
 
-    # On a quiet shot the likely currents of a late level explain its charges.
+    # On a low-noise shot, the likely currents of a late level explain its charges.
     level = flow.levels[-2]
     currents = level.currents > 0.5
     through = [currents[..., axis] ^ np.roll(currents[..., axis], -1, axis) for axis in range(3)]

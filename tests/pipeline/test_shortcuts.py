@@ -1,4 +1,4 @@
-"""Remembered shots and single shots get the answers of a fresh batch."""
+"""Cached shots and single shots get the answers of a fresh batch."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -20,7 +20,7 @@ def forgetful(dem, preset):
 
 @pytest.mark.parametrize("rows", [8, 2**19])
 @pytest.mark.parametrize("preset", ["rg", "rg-ensemble"])
-def test_cache_changes_no_answer(preset, rows, monkeypatch):
+def test_the_cache_changes_no_answer(preset, rows, monkeypatch):
     monkeypatch.setattr(cache, "_MOST_ROWS", rows)
     dem = generated(3, 0.004) + stim.DetectorErrorModel("error(0.9) D0 L0")
     decoder, plain = compiled(dem, preset), forgetful(dem, preset)
@@ -30,7 +30,7 @@ def test_cache_changes_no_answer(preset, rows, monkeypatch):
         assert (decoder.flip_probabilities(shots) == plain.flip_probabilities(shots)).all()
 
 
-def test_cache_misses_just_the_shots_that_a_set_would():
+def test_the_cache_misses_just_the_shots_that_a_set_would():
     dem, seen = generated(3, 0.002), set()
     engine = compiled(dem, "rg-ensemble")._engine
     for seed in range(3):
@@ -40,7 +40,7 @@ def test_cache_misses_just_the_shots_that_a_set_would():
         seen |= {row.tobytes() for row in packed}
 
 
-def test_cache_reads_shots_in_any_memory_order():
+def test_the_cache_reads_shots_in_any_memory_order():
     dem = generated(3, 0.004)
     engine = compiled(dem, "rg-ensemble")._engine
     packed = pack(sample(dem, 300)[0])

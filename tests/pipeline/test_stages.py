@@ -1,4 +1,4 @@
-"""Which shots each stage settles, and that the shortcuts cost no accuracy."""
+"""Which shots each stage decodes, and that the shortcuts cost no accuracy."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ from stim_rg.methods.tensor.plan import TensorPlan
 
 
 def reaching(decoder, shots, kind):
-    """How many shots come to the stage, and how many it leaves open."""
+    """Return how many shots come to the stage, and how many it passes on."""
     engine = decoder._engine
     place = engine.stages.index(engine.stages_of(kind)[0])
     return [*engine.decode(pack(shots), Output.PREDICTIONS).reached, 0, 0][place : place + 2]
@@ -45,7 +45,7 @@ LOW_NOISE = {
 
 
 @pytest.mark.parametrize("name", LOW_NOISE)
-def test_matching_settles_most_low_noise_shots_as_the_rg_would(name):
+def test_matching_decodes_most_low_noise_shots_as_the_rg_would(name):
     dem = LOW_NOISE[name]()
     decoder, (shots, _) = compiled(dem, "rg-ensemble"), sample(dem, 4000)
     assert reaching(decoder, shots, Matching)[1] < 400
@@ -85,7 +85,7 @@ def test_min_confidence_discards_exactly_the_shots_whose_confidence_is_lower(rou
     np.testing.assert_array_equal(answer, np.column_stack([predicted, confidence < 0.9]))
 
 
-def test_only_shots_in_failure_probability_get_more_layouts(monkeypatch):
+def test_only_hard_shots_get_more_layouts(monkeypatch):
     dem = toric(10, 0.027, "phenomenological")
     shots, actual = sample(dem, 1600)
     counts = {}

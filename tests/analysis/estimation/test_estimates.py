@@ -140,7 +140,10 @@ def test_too_few_repeats_are_named_as_the_cause():
 
 
 def chain_with_bursts(d, p, bursts):
-    """And the exact failure rate of a majority vote. A burst is (probability, qubits)."""
+    """Return a code and the exact failure rate of a majority vote.
+
+    A burst is (probability, qubits).
+    """
     lines, exact = str(chain(d, p)[0]).splitlines(), 0
     for probability, qubits in bursts:
         flipped = np.isin(range(d), qubits)

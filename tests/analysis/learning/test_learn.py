@@ -33,7 +33,7 @@ SYCAMORE = ROOT.parent / "shared" / "sycamore"
 
 
 def divergence(device, model):
-    """Of the faults of a shot, by what shots can tell apart."""
+    """Return the distribution of a shot's faults, as far as shots can tell them apart."""
     true, own = Causes(device).start_rates, Causes(model).start_rates
     return (true * np.log(true / own) - true + own).sum()
 

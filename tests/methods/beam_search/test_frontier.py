@@ -20,7 +20,7 @@ def random_region(seed, detectors=9, errors=24, observables=3):
 
 
 def naive_weights(rows, flips, odds, fired):
-    """{class: total odds}"""
+    """Return the total odds of each class."""
     table = {(0,) * (rows.shape[1] + flips.shape[1]): 1.0}
     for row, each in zip(np.hstack([rows, flips]), odds, strict=True):
         after = collections.Counter(table)
@@ -63,7 +63,7 @@ def summed(rows, flips, odds, fired, most=1024, depth=60.0, residuals=None, beli
     while line >= 0:
         line, error = states.history[line]
         happened[error] = 1
-    if found[1] >= 0:  # Without a ghost, the line explains the shot in the leading class.
+    if found[1] >= 0:  # Without a residual event, the line is a correction in the leading class.
         assert (happened @ rows % 2 == fired).all() and (happened @ flips % 2 == leading).all()
     return Summed(*found, leading, failure_probabilities, frontier)
 
@@ -139,7 +139,7 @@ def test_more_ties_than_states_still_leave_an_correction():
 @pytest.mark.parametrize(
     ("fired", "flip"), [([1, 0, 0], True), ([1, 1, 1], True), ([1, 1, 0], False)]
 )
-def test_a_residual_explains_what_no_candidate_does(fired, flip):
+def test_a_residual_event_remains_where_no_candidate_reaches(fired, flip):
     rows, residuals = np.array([[1, 1, 0]] * 2, bool), np.ones((3, 1), bool)
     _, pruning_margin, leading, _, _ = summed(
         rows, np.zeros((2, 1), bool), np.full(2, 0.1), fired, residuals=residuals

@@ -30,7 +30,7 @@ def stronger(dem, factor):
 
 
 def exact_probabilities(dem, shots):
-    """Of each observable, from the law of all detection events at once."""
+    """Return each observable's exact probability, from the joint distribution of all detectors."""
     p, fired, flips = errors_of(dem)
     law = np.zeros((2,) * (dem.num_detectors + dem.num_observables))
     law.flat[0] = 1

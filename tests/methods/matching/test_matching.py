@@ -15,7 +15,8 @@ from stim_rg.methods.matching.shots import OPEN, add_flips
 
 
 def random_graph(seed):
-    """18 detectors on a strip or a ring or a torus, with random edges between neighbours."""
+    """Return 18 detectors on a strip, a cylinder or a torus, with random edges between neighbours.
+    """
     rng, lines = np.random.default_rng(seed), []
     (width, height), wraps = [((6, 3), 0), ((9, 2), 1), ((6, 3), 2)][seed % 3]
     for x, y in np.ndindex(width, height):
@@ -47,7 +48,7 @@ def settled(plan, shots):
 
 
 def lightest_by_class(sector):
-    """[class, detection events as bits]: the length of the lightest set of edges."""
+    """Return the weight of the lightest correction, as [class, detection events as bits]."""
     lengths = edge_lengths(sector.probability / (1 - sector.probability))
     count, classes = len(sector.detectors), 1 << int(sector.observables.max()).bit_length()
     best, index = np.full(classes << count, FAR, np.int32), np.arange(classes << count)
@@ -60,7 +61,7 @@ def lightest_by_class(sector):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_settled_shot_has_the_lightest_class_and_no_logical(seed, monkeypatch):
+def test_an_accepted_shot_has_the_lightest_class_and_no_competing_one(seed, monkeypatch):
     if seed % 2:
         monkeypatch.setattr("stim_rg.tuning.matching.TABLE_RADIUS", 1)
     dem = random_graph(seed)
@@ -99,7 +100,7 @@ def test_paths_are_the_two_shortest_of_different_classes(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("dem", [generated(9, 0.003), toric(8, 0.003)], ids=["surface", "toric"])
-def test_hard_shots_that_it_settles_agree_with_matching(dem):
+def test_hard_shots_that_it_accepts_agree_with_matching(dem):
     """About half of a logical path, among background faults."""
     rng, (shots, _) = np.random.default_rng(0), sample(dem, 3000)
     path = dem.shortest_graphlike_error()

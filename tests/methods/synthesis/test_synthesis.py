@@ -48,7 +48,7 @@ def rank(matrix):
 
 
 def two_bases(seed):
-    """Errors on two sets of detectors. Some parts only ever come with one of the other set."""
+    """Return errors on two sets of detectors. Some components only ever come with a partner."""
     rng = np.random.default_rng(seed)
     bases = [
         [" ".join(f"D{k}" for k in first + rng.choice(9, 3, replace=False)) for _ in range(12)]
@@ -64,7 +64,7 @@ def two_bases(seed):
 
 
 def classes_of(dem, shots):
-    """[shot, class]"""
+    """Return the exact probabilities, as [shot, class]."""
     return exact_law(dem)[:, shots @ (1 << np.arange(dem.num_detectors))].T
 
 
@@ -175,7 +175,7 @@ def test_leakage_heralds(forced):
     targets = [" ".join(map(str, error.targets_copy())) for error in plain if error.type == "error"]
     lines = [f"error(0.5) {each} ^ D{count + k}" for k, each in enumerate(targets)]
     decoder = synthesizer(plain + stim.DetectorErrorModel("\n".join(lines)))
-    # With up to d - 1 known places, nothing is in doubt.
+    # With up to d - 1 known places, the class is certain.
     is_heralded = np.random.default_rng(0).random((100, len(fired))).argsort(axis=1) < 6
     happened = 1 * (is_heralded & (np.random.default_rng(1).random(is_heralded.shape) < 0.5))
     shots = np.hstack([happened @ fired % 2, is_heralded])
@@ -231,12 +231,12 @@ def test_windows_of_a_wide_model_make_about_the_mistakes_of_whole_shots(forced):
     assert whole > 20 and mistakes(decoder, shots, actual) < 1.3 * whole
 
 
-def test_independent_narrow_pieces_are_no_wide_model():
+def test_independent_narrow_components_are_not_a_wide_model():
     dem = patches(*[flat_triangle(7, 2, 0.03)] * 30)
     assert compiled(dem, "rg-ensemble")._engine.stages_of(BeamSearch)
 
 
-def test_a_model_whose_low_noise_shot_is_impossible(forced):
+def test_a_model_whose_empty_shot_is_impossible(forced):
     dem = random_hypergraph(0, 24, 15, 2) + stim.DetectorErrorModel("error(1) D0 D1 D2 D3 L0")
     decoder = synthesizer(dem)
     assert mistakes(decoder, *sample(dem, 50)) == 0

@@ -1,4 +1,4 @@
-"""Each kernel of mending beside a naive twin."""
+"""Each kernel of BP synthesis beside a naive twin."""
 
 import itertools
 
@@ -48,7 +48,7 @@ SEEDS = range(8)
 
 
 def random_case(seed, errors=60, detectors=40, observables=3, largest=3):
-    """The rows [error, target], their table, and a reference with random costs and beliefs."""
+    """Return rows [error, target], their table, and a correction with random costs and beliefs."""
     rng = np.random.default_rng(seed)
     rows = np.zeros((errors, detectors + observables), np.uint8)
     for row in rows:
@@ -64,7 +64,7 @@ def random_case(seed, errors=60, detectors=40, observables=3, largest=3):
 
 
 def shot_of(rows, correction):
-    """What no step may change."""
+    """Return what no step may change."""
     return ((correction.is_on @ rows + correction.is_odd) % 2).tolist()
 
 
@@ -197,7 +197,7 @@ def test_elimination_succeeds_just_if_enumeration_does(seed, heeds_class):
 
 
 @pytest.mark.parametrize("step", [3 * _LARGE_CLUSTER, 301])
-def test_a_cluster_can_outgrow_its_room_and_meet_many_residuals(step):
+def test_a_cluster_can_outgrow_its_memory_and_meet_many_residuals(step):
     count = 6 * _LARGE_CLUSTER
     chain = sparse.eye_array(count, count + 1) + sparse.eye_array(count, count + 1, k=1)
     table = Table.of(chain.tocsr(), sparse.csr_array((count, 0)))

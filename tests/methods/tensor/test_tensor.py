@@ -23,7 +23,7 @@ def random_rows(rng, count):
 
 
 def tensor_at(arena, row, leaky):
-    """[current on each of six legs..., lane]"""
+    """Return the weights as [current on each of six legs..., lane]."""
     return (
         (widen(arena[row + ROWS]) * (leaky | ~IS_ODD)[:, None]).reshape(*[2] * 6, 16).astype(float)
     )

@@ -89,7 +89,7 @@ def test_union_find_equals_its_naive_twin(name):
 
 
 def least_weight(ends, lengths, fired, flips, parity):
-    """Of an explanation in one class, as an integer programme."""
+    """Return the weight of the lightest correction in one class, by an integer programme."""
     rows = np.vstack([(ends[:, :, None] == np.arange(len(fired))).sum(axis=1).T, flips])
     wanted, count = np.append(fired, parity), len(rows)
     return optimize.milp(
@@ -119,7 +119,7 @@ def test_gaps_are_those_of_the_lightest_corrections(dem):
             fired = shots[lane, sector.detectors]
             logical = least_weight(sector.ends, lengths, fired, each, 1 - own @ each % 2)
             errors.append(abs(gap - (logical - own @ lengths)))
-    # BP and union-find can miss the lightest explanation of their own class.
+    # BP and union-find can miss the lightest correction of their own class.
     assert np.mean(np.less(errors, 0.4)) > 0.8
 
 

@@ -153,7 +153,7 @@ def test_an_early_error_may_reach_far_into_the_rounds(far, is_flat):
 
 
 @pytest.mark.parametrize("rounds", range(112, 120))
-def test_pieces_may_trade_places_from_round_to_round(rounds):
+def test_connected_components_may_trade_places_from_round_to_round(rounds):
     # Two chains, of which one ends at a boundary.
     dem = stim.DetectorErrorModel("error(0.02) D0 D3\nerror(0.02) D0 D4\nshift_detectors 2")
     dem = dem * rounds + stim.DetectorErrorModel("error(0.02) D1")
@@ -230,7 +230,7 @@ def test_crossings_equal_those_of_matching(seed):
     assert agreed >= 30
 
 
-def test_the_commands_take_a_long_shot_in_pieces(cli, monkeypatch):
+def test_the_commands_take_a_long_shot_in_chunks(cli, monkeypatch):
     monkeypatch.setattr("stim_rg.io.shot_files._LINE_AT_ONCE", 997)
     monkeypatch.setattr("stim_rg.io.shot_files._BITS_AT_ONCE", 4000)
     dem = generated(3, 0.01, rounds=300)
