@@ -9,10 +9,11 @@ TENSOR_SWEEPS = 5
 THOROUGH_SWEEPS = 7
 """Union-find, and BP on the errors, gain from this larger number."""
 
-LIKELY_JOINT_ERROR = 0.02
+LIKELY_JOINT_ERROR = 0.012
 """An error of several edges misleads BP on the edges if it has this probability or more.
 
-BP on the errors is then used instead, which takes three to five times as long.
+BP on the errors is then used instead, which takes three to five times as long. The worst gates of a
+real device reach this, whereas uniform noise at the threshold does not.
 """
 CHECK_DAMPING = 3 / 4
 """In a colour code, messages are raised to this power, since many errors share two detectors."""

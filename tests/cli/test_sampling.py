@@ -34,7 +34,7 @@ def test_a_workers_refusal_has_no_traceback(tmp_path):
         "collect", "--circuits", tmp_path / "colour.stim", "--decoders", "rg", "--max_shots", 10
     )
     assert (
-        done.returncode == 1 and b"is no graph" in done.stderr and b"Traceback" not in done.stderr
+        done.returncode == 1 and b"not graphlike" in done.stderr and b"Traceback" not in done.stderr
     )
 
 

@@ -16,7 +16,7 @@ from support import (
     sample,
 )
 
-from benchmarks.common.harness import CORRELATED, PLAIN, decode
+from benchmarks.common.harness import CORRELATED, PLAIN, find_mistakes
 from benchmarks.models.hard_models import bacon_shor, erasure, joined_sectors, twist, yoked_patches
 from stim_rg.io.model_files import read_model
 
@@ -105,7 +105,7 @@ def test_a_sum_of_known_wires_is_accepted(preset):
 def test_no_more_mistakes_than_matching(name):
     dem = HARD[name]()
     shots = dem.compile_sampler(seed=3).sample(6000, bit_packed=True)[:2]
-    wrong, _ = decode([PLAIN, CORRELATED, "rg-ensemble"], dem, [shots])
+    wrong, _ = find_mistakes([PLAIN, CORRELATED, "rg-ensemble"], dem, [shots])
     assert 50 < wrong["rg-ensemble"].sum() <= 1.1 * min(wrong[PLAIN].sum(), wrong[CORRELATED].sum())
 
 

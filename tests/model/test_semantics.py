@@ -64,8 +64,7 @@ def shot_of(dem, fired):
 
 
 def with_long_tail(dem):
-    """Make a model too large for a table, with the same answers, by adding a chain of rare edges.
-    """
+    """Add a chain of rare edges, which keeps the answers but is too large for a table."""
     p, fired, _ = errors_of(dem)
     chain = [np.flatnonzero(fired[(p > 0) & (p < 1)].any(axis=0))[0], *range(dem.num_detectors, 40)]
     tail = "".join(f"\nerror(0.001) D{a} D{b}" for a, b in itertools.pairwise(chain))

@@ -29,9 +29,9 @@ def test_x_and_z_are_the_two_bases_and_the_components_add_up():
     bases, marks = split_into_bases(mechanisms), dem.get_detector_coordinates().values()
     # A corner's errors are all sums of others, so it can go to either basis.
     assert (bases.of_detectors != [place[3] < 3 for place in marks]).sum() <= 2
-    detectors = np.vstack([bases.parts.detectors.toarray(), np.zeros(dem.num_detectors)])
-    assert (detectors[bases.parts_of].sum(axis=1) == mechanisms.detectors.toarray()).all()
-    flips = np.append(bases.parts.observables, 0)[bases.parts_of]
+    detectors = np.vstack([bases.components.detectors.toarray(), np.zeros(dem.num_detectors)])
+    assert (detectors[bases.components_of].sum(axis=1) == mechanisms.detectors.toarray()).all()
+    flips = np.append(bases.components.observables, 0)[bases.components_of]
     assert (flips[:, 0] ^ flips[:, 1] == mechanisms.observables).all()
 
 

@@ -14,7 +14,7 @@ from support import (
     with_coordinates,
 )
 
-from benchmarks.common.harness import CORRELATED, decode
+from benchmarks.common.harness import CORRELATED, find_mistakes
 from benchmarks.models.other_codes import subsystem_surface_code, triangular_colour_code
 from stim_rg.circuits.colour import colour_memory_circuit
 from stim_rg.io.model_files import read_model
@@ -56,7 +56,7 @@ MODELS = {
 def test_fewer_mistakes_than_chromobius(name):
     dem = MODELS[name]()
     shots = dem.compile_sampler(seed=2).sample(8000, bit_packed=True)[:2]
-    wrong, _ = decode([PEER, "rg-tensor", "rg-ensemble"], dem, [shots])
+    wrong, _ = find_mistakes([PEER, "rg-tensor", "rg-ensemble"], dem, [shots])
     assert 20 < max(wrong["rg-tensor"].sum(), wrong["rg-ensemble"].sum()) < 0.85 * wrong[PEER].sum()
 
 
@@ -245,9 +245,9 @@ def test_confidences_and_per_shot_probabilities(dem):
 def test_a_subsystem_surface_code():
     dem = model_of(subsystem_surface_code(5, 0.015))
     assert len(dem.shortest_graphlike_error()) == 5
-    wrong, _ = decode(
+    wrong, _ = find_mistakes(
         [CORRELATED, "rg-ensemble"],
         dem,
-        [dem.compile_sampler(seed=1).sample(5000, bit_packed=True)[:2]],
+        [dem.compile_sampler(seed=1).sample(7000, bit_packed=True)[:2]],
     )
     assert 50 < wrong["rg-ensemble"].sum() < wrong[CORRELATED].sum()

@@ -15,8 +15,7 @@ from stim_rg.methods.matching.shots import OPEN, add_flips
 
 
 def random_graph(seed):
-    """Return 18 detectors on a strip, a cylinder or a torus, with random edges between neighbours.
-    """
+    """Return 18 detectors on a strip, a cylinder or a torus, with random local edges."""
     rng, lines = np.random.default_rng(seed), []
     (width, height), wraps = [((6, 3), 0), ((9, 2), 1), ((6, 3), 2)][seed % 3]
     for x, y in np.ndindex(width, height):
