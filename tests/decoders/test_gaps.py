@@ -252,9 +252,11 @@ def test_known_hard_sets_of_few_faults_are_corrected(make, faults):
     assert (decoder.decode_batch([shot], return_gaps=True)[0] == actual).all()
 
 
-@pytest.mark.parametrize("make", [lambda: generated(11, 1e-6), lambda: colour_memory(11, 1e-4)])
-def test_no_set_of_fewer_than_half_the_distance_fails(make):
-    dem = make()
-    sets = fault_sets(dem, logicals=4, count=800, seed=13)
-    assert sets.distance == 11 and len(sets.shots) > 200
+@pytest.mark.parametrize(
+    ("make", "distance", "p"), [(generated, 11, 1e-6), (colour_memory, 13, 1e-3)]
+)
+def test_no_set_of_fewer_than_half_the_distance_fails(make, distance, p):
+    dem = make(distance, p)
+    sets = fault_sets(dem, logicals=4, count=2000, seed=13)
+    assert sets.distance == distance and len(sets.shots) > 200
     assert (compiled(dem, "rg-ensemble").decode_batch(sets.shots) == sets.flips).all()

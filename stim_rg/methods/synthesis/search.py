@@ -67,6 +67,12 @@ class Search:
         self._is_due |= self.correction.is_odd
         np.maximum(-evidence.beliefs, _UNTRIED_LENGTH, out=self.lengths)
 
+    def replace(self, is_replaced: np.ndarray, errors: np.ndarray) -> None:
+        """Make the correction consist of these errors, among those that `is_replaced` marks."""
+        is_different = self.correction.is_on * is_replaced
+        is_different[errors] ^= 1
+        toggle_all(self.table, self.correction, np.flatnonzero(is_different).astype(np.int32))
+
     def consider(self, errors: np.ndarray) -> None:
         """Improve the correction with a guess from elsewhere, in the observed basis."""
         is_different = self.correction.is_on.copy()

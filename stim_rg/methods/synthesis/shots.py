@@ -56,7 +56,8 @@ class Synthesizer:
         """Sum over the regions in which two corrections differ, given as error components."""
         search = self._search
         search.start(evidence, FOR_NEAR_TIES.unsure)
-        search.consider(best)
+        # BP's hard decision can look lighter than a correction, since it leaves residual events.
+        search.replace(self._plan.is_observed_component, best)
         search.consider(competing)
         search.explain(self._plan.is_observed, FOR_NEAR_TIES.legs)
         sums = self._region_sums.sum_regions(search, evidence, FOR_NEAR_TIES)
