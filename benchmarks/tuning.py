@@ -33,6 +33,7 @@ from benchmarks.common.harness import (
 from benchmarks.common.other_release import OtherDecoder
 from benchmarks.models.hard_models import erasure, yoked_patches
 from benchmarks.models.other_codes import triangular_colour_code
+from stim_rg.analysis.estimation.estimate import make_task
 from stim_rg.analysis.estimation.faults import Shots
 from stim_rg.analysis.estimation.jobs import find_start
 from stim_rg.analysis.estimation.noise import Noise
@@ -166,10 +167,10 @@ def measure(case: Case, shrink: int) -> dict[str, object]:
 
 def ratio_of_rare_failures(dem: stim.DetectorErrorModel, a: OtherDecoder, b: OtherDecoder) -> str:
     """Use P(a fails) / P(b fails) = P(a fails | b fails) / P(b fails | a fails)."""
-    peer = FailureOracle(sinter.BUILT_IN_DECODERS[CORRELATED], dem)
+    peer = FailureOracle(make_task(dem, sinter.BUILT_IN_DECODERS[CORRELATED]))
     rng = np.random.default_rng(SEED)
     noise = Noise(peer.faults, peer.faults.rates(1), rng)
-    scale = find_start(peer, rng)
+    scale = find_start(peer, rng).scale
 
     def fails(decoder: OtherDecoder, shots: Shots) -> np.ndarray:
         fired, actual = np.split(shots.packed, [peer.faults.detector_bytes], axis=1)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from stim_rg.analysis.learning.learn import learn_noise
     from stim_rg.circuits.toric import toric_memory_circuit
     from stim_rg.collection.cluster import collect_on_cluster
+    from stim_rg.collection.gaps import GapSampler, sinter_samplers
     from stim_rg.decoders.compiled import CompiledRGDecoder
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
     from stim_rg.decoders.qudits import QuditToricDecoder
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.4.0"
 __all__ = [
     "CompiledRGDecoder",
+    "GapSampler",
     "QuditToricDecoder",
     "RGDecoder",
     "collect_on_cluster",
@@ -35,12 +37,14 @@ __all__ = [
     "learn_noise",
     "readout_errors",
     "sinter_decoders",
+    "sinter_samplers",
     "toric_memory_circuit",
 ]
 
 # The names are imported on first use, so that `stim-rg --help` waits for neither sinter nor numba.
 _HOMES = {
     "CompiledRGDecoder": "decoders.compiled",
+    "GapSampler": "collection.gaps",
     "QuditToricDecoder": "decoders.qudits",
     "RGDecoder": "decoders.presets",
     "collect_on_cluster": "collection.cluster",
@@ -50,6 +54,7 @@ _HOMES = {
     "learn_noise": "analysis.learning.learn",
     "readout_errors": "model.readout",
     "sinter_decoders": "decoders.presets",
+    "sinter_samplers": "collection.gaps",
     "toric_memory_circuit": "circuits.toric",
 }
 

@@ -24,6 +24,7 @@ from benchmarks.common.harness import (
     model,
 )
 from benchmarks.models.hard_models import erasure
+from stim_rg.analysis.estimation.estimate import make_task
 from stim_rg.analysis.estimation.faults import Shots
 from stim_rg.analysis.estimation.jobs import find_start
 from stim_rg.analysis.estimation.noise import Noise
@@ -88,7 +89,7 @@ def one_repeat(
             )
         return Shots.joined(looks[1:])
 
-    rate, shots = descend(plain.faults, plain.fails, find_start(plain, rng), 128, rng)
+    rate, shots = descend(plain.faults, plain.fails, find_start(plain, rng).scale, 128, rng)
     failing = {PLAIN: wander(PLAIN, shots[np.arange(256) % len(shots)], 160)}
     row = {"plain rate": rate, "accepted": accepted_share(oracles[OURS], failing[PLAIN])}
     for name, (peer, count, steps) in BRIDGES.items():
@@ -148,7 +149,9 @@ def main() -> None:
         missing = [k for k in range(repeats) if not results.has(code=code, d=d, repeat=k)]
         dem = dem_of(code, d)
         oracles = {
-            name: FailureOracle(decoder_named(name), dem) for name in (PLAIN, *BRIDGES) if missing
+            name: FailureOracle(make_task(dem, decoder_named(name)))
+            for name in (PLAIN, *BRIDGES)
+            if missing
         }
         for k in missing:
             rng = np.random.default_rng([SEED, zlib.crc32(code.encode()), d, k])

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 import shlex
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from stim_rg.cli import flags
+from stim_rg.cli import flags, masks
 from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import note
 
@@ -38,6 +39,10 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         "--decoders", nargs="+", required=True, help="with commas or spaces between"
     )
     parser.add_argument("--custom_decoders_module_function", nargs="+", default=[], metavar="M:F")
+    parser.add_argument(
+        "--count_gaps", action="store_true", help="count the kept shots by gap, for `postselect`"
+    )
+    masks.add_flags(parser)
     flags.add_scheduler(parser)
     own, others = parser.parse_known_args(words)
     # sinter's parser needs a name, but would refuse those of other packages.
@@ -65,8 +70,12 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         decoder_named(name, args.custom_decoders)
     if args.max_shots is None:
         parser.error("give --max_shots, which sinter needs even beside --max_errors")
-    if args.postselect_detectors_with_non_zero_4th_coord:
-        args.postselected_detectors_predicate = lambda _, metadata, place: any(place[3:4])
+    if own.count_gaps:
+        if args.count_detection_events or args.count_observable_error_combos:
+            parser.error("--count_gaps cannot be combined with the other --count flags")
+        samplers = _gap_samplers(args.decoders, args.custom_decoders)
+        args.decoders = list(samplers)
+        args.custom_decoders = {**args.custom_decoders, **samplers}
     options = {name: getattr(args, name) for name in _PASSED_ON}
     if own.scheduler is None:
         options["allowed_cpu_affinity_ids"] = args.allowed_cpu_affinity_ids
@@ -76,7 +85,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 
     to_stdout = args.also_print_results_to_stdout or args.save_resume_filepath is None
     statistics = sampling.sample(
-        [_task(path, args) for path in args.circuits],
+        [_task(path, args.metadata_func, own) for path in args.circuits],
         scheduler=own.scheduler,
         processes=args.processes,
         on_progress=sampling.ProgressPrinter(status=not args.quiet, rows=to_stdout),
@@ -88,42 +97,53 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
 
 def _conclude(statistics: list[sinter.TaskStats], path: str | None) -> None:
     from stim_rg.analysis.statistics.summary import summary_lines
+    from stim_rg.collection.gaps import GAPS_SUFFIX
 
     note("\n".join(["", *summary_lines(statistics)]))
     where = f"The rows are in {path}." if path else "The rows went to standard output."
+    file = shlex.quote(str(path or "FILE"))
+    if any(entry.decoder.endswith(GAPS_SUFFIX) for entry in statistics):
+        note(f"{where} To plot them:\n    stim-rg postselect --in {file} --plot discards.png")
+        return
     has_axes = all(isinstance(s.json_metadata, dict) and "p" in s.json_metadata for s in statistics)
     axes = " --x_func m.p --group_func \"f'{decoder} d={m.d}'\"" if has_axes else ""
-    file = shlex.quote(str(path or "FILE"))
     note(f"{where} To plot them:\n    sinter plot --in {file}{axes} --out rates.png")
 
 
-def _task(path: str, args: Any) -> sinter.Task:
-    import numpy as np
+def _gap_samplers(names: list[str], custom: dict[str, Any]) -> dict[str, sinter.Sampler]:
+    from stim_rg.collection.gaps import GAPS_SUFFIX, GapSampler
+    from stim_rg.collection.names import decoder_named
+    from stim_rg.decoders.presets import RGDecoder
+
+    samplers: dict[str, sinter.Sampler] = {}
+    for name in names:
+        decoder = decoder_named(name, custom)
+        if isinstance(decoder, GapSampler):
+            samplers[name] = decoder
+        elif isinstance(decoder, RGDecoder):
+            samplers[name + GAPS_SUFFIX] = GapSampler(decoder)
+        else:
+            raise ValueError(f"--count_gaps needs a decoder of stim-rg, since {name} has no gaps.")
+    return samplers
+
+
+def _task(path: str, metadata_func: Callable[..., Any], own: argparse.Namespace) -> sinter.Task:
     import sinter
 
     from stim_rg.io.model_files import read_circuit
+    from stim_rg.model.postselection import packed_mask
 
     circuit = read_circuit(path)
     try:
-        metadata = args.metadata_func(path=path, circuit=circuit)
-        chosen = args.postselected_detectors_predicate
-        coordinates = circuit.get_detector_coordinates().items() if chosen else ()
-        detectors = [bool(chosen(k, metadata, values)) for k, values in coordinates]
-        count = circuit.num_observables
-        observables = [
-            bool(args.postselected_observables_predicate(k, metadata)) for k in range(count)
-        ]
+        metadata = metadata_func(path=path, circuit=circuit)
     except Exception as error:
-        raise ValueError(
-            f"--metadata_func or a postselection predicate fails on {path}: {error!r}"
-        ) from None
-    masks = [
-        np.packbits(bits, bitorder="little") if any(bits) else None
-        for bits in (detectors, observables)
-    ]
+        raise ValueError(f"--metadata_func fails on {path}: {error!r}") from None
+    chosen = masks.chosen(own, circuit, metadata, path)
+    detectors = packed_mask(chosen.detectors, circuit.num_detectors)
+    observables = packed_mask(chosen.observables, circuit.num_observables)
     return sinter.Task(
         circuit=circuit,
         json_metadata=metadata,
-        postselection_mask=masks[0],
-        postselected_observables_mask=masks[1],
+        postselection_mask=detectors if detectors.any() else None,
+        postselected_observables_mask=observables if observables.any() else None,
     )

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stim_rg.cli import decoding, flags
+from stim_rg.cli import decoding, flags, masks
 from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import is_picture, note, save_figure, whole_file
 from stim_rg.io.shot_files import read_shots
@@ -36,18 +36,26 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         check_appendable(args.stats_out)
     curve = PostselectionCurve()
     mistakes = 0
+    kept = 0
     seconds = 0.0
     with whole_file(args.out) as out:
-        stream = decoding.ShotStream(args, args.obs_in_format)
-        for batch, actual in _with_observables(stream, args):
+        stream = decoding.ShotStream(
+            args, args.obs_in_format, lambda dem: masks.chosen(args, dem, args.metadata, args.dem)
+        )
+        for batch, actual in _passing_shots(stream, args):
             start = time.perf_counter()
             predicted = stream.decode(batch, Output.PREDICTIONS).flips
             seconds += time.perf_counter() - start
-            is_wrong = (predicted != actual).any(axis=1)
+            is_mistaken = predicted != actual
+            is_kept = ~is_mistaken[:, stream.postselection.observables].any(axis=1)
+            is_wrong = is_mistaken[is_kept].any(axis=1)
             mistakes += int(is_wrong.sum())
+            kept += len(is_wrong)
             if args.postselection_out:
-                curve.add(_confidences(stream, batch, predicted), is_wrong)
-        out.write(f"{mistakes} / {stream.shots}\n".encode())
+                curve.add(_confidences(stream, batch, predicted)[is_kept], is_wrong)
+        out.write(f"{mistakes} / {kept}\n".encode())
+    if stream.postselection:
+        note(f"Post-selection discarded {stream.shots - kept} of the {stream.shots} shots.")
     if args.time:
         note(f"Total decoding time: {1e6 * seconds:.0f}us")
         note(f"Decoding time per shot: {1e6 * seconds / max(stream.shots, 1):.3f}us")
@@ -55,7 +63,7 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         _write_curve(curve.cuts(), path, f"{args.decoder} on {pathlib.Path(args.dem).name}")
     # This comes last, since a row from a command that fails would count twice after a rerun.
     if args.stats_out:
-        _append_row(args, stream, mistakes, seconds)
+        _append_row(args, stream, kept, mistakes, seconds)
 
 
 def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
@@ -73,6 +81,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
         metavar="FILE",
         help="the error rate against the share of shots discarded: a CSV table, PNG, SVG or PDF",
     )
+    masks.add_flags(parser)
     args = parser.parse_args(words)
     if not (args.obs_in or args.in_includes_appended_observables):
         parser.error("give --obs_in or --in_includes_appended_observables")
@@ -108,6 +117,14 @@ def _value(text: str) -> int | float | str:
     return text
 
 
+def _passing_shots(
+    stream: decoding.ShotStream, args: argparse.Namespace
+) -> Iterator[tuple[decoding.ShotBatch, np.ndarray]]:
+    for batch, actual in _with_observables(stream, args):
+        passes = stream.postselection.passes(batch.packed)
+        yield batch.only(passes), actual[passes]
+
+
 def _with_observables(
     stream: decoding.ShotStream, args: argparse.Namespace
 ) -> Iterator[tuple[decoding.ShotBatch, np.ndarray]]:
@@ -138,7 +155,7 @@ def _confidences(
 
 
 def _append_row(
-    args: argparse.Namespace, stream: decoding.ShotStream, mistakes: int, seconds: float
+    args: argparse.Namespace, stream: decoding.ShotStream, kept: int, mistakes: int, seconds: float
 ) -> None:
     import sinter
 
@@ -148,12 +165,15 @@ def _append_row(
     task = ["recorded shots", str(stream.decoder._dem), args.decoder, args.metadata]
     if stream.varied_errors:
         task.append({"per-shot probabilities": sorted(stream.varied_errors)})
+    if stream.postselection:
+        task.append(stream.postselection.as_json())
     row = sinter.TaskStats(
         strong_id=hashlib.sha256(json.dumps(task, sort_keys=True).encode()).hexdigest(),
         decoder=args.decoder,
         json_metadata=args.metadata,
         shots=stream.shots,
         errors=mistakes,
+        discards=stream.shots - kept,
         seconds=seconds,
     )
     append_row(args.stats_out, row)

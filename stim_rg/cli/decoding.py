@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from stim_rg.io.array_files import RowFile, read_indices
 from stim_rg.io.model_files import read_model
 from stim_rg.methods.batch import Output
 from stim_rg.methods.predictions import Predictions
+from stim_rg.model.postselection import Postselection
 
 
 class ShotBatch(NamedTuple):
@@ -26,6 +27,10 @@ class ShotBatch(NamedTuple):
     """These are the per-shot probabilities of the errors that vary."""
     first: int
     """This is the number of the batch's first shot."""
+
+    def only(self, is_kept: np.ndarray) -> ShotBatch:
+        probabilities = None if self.probabilities is None else self.probabilities[is_kept]
+        return ShotBatch(self.packed[is_kept], self.appended[is_kept], probabilities, self.first)
 
 
 def add_shot_flags(parser: argparse.ArgumentParser, default_format: str) -> None:
@@ -72,13 +77,22 @@ def read_input(
 
 
 class ShotStream:
-    def __init__(self, args: argparse.Namespace, other_format: str) -> None:
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        other_format: str,
+        postselect: Callable[[Any], Postselection] = lambda _: Postselection(),
+    ) -> None:
         """Prepare the decoding.
 
-        `other_format` is that of a file whose batches go with the shots'.
+        `other_format` is that of a file whose batches go with the shots'. `postselect` receives the
+        model.
         """
         self._args = args
-        self.decoder = flags.compile_decoder(args.decoder, read_model(args.dem), args.threads)
+        dem = read_model(args.dem)
+        self.postselection = postselect(dem)
+        detectors = self.postselection.detectors
+        self.decoder = flags.compile_decoder(args.decoder, dem, args.threads, detectors)
         self.shots = 0
         if (args.error_indices is None) != (args.error_probabilities is None):
             raise ValueError("--error_indices and --error_probabilities go together: give both.")
@@ -108,14 +122,20 @@ class ShotStream:
                 raise self._unequal(given)
 
     def decode(self, batch: ShotBatch, output: Output) -> Predictions:
-        return self.decoder._decode(
-            batch.packed,
-            self._indices,
-            batch.probabilities,
-            bit_packed=True,
-            output=output,
-            first_shot=batch.first,
-        )
+        try:
+            return self.decoder._decode(
+                batch.packed,
+                self._indices,
+                batch.probabilities,
+                bit_packed=True,
+                output=output,
+                first_shot=batch.first,
+            )
+        except ValueError as error:
+            if not len(self.postselection.detectors):
+                raise
+            counting = f"From shot {batch.first} on, that number counts only the kept shots."
+            raise ValueError(f"{error} {counting}") from None
 
     def _unequal(self, given: RowFile) -> ValueError:
         return ValueError(

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
-from stim_rg.cli import flags
+from stim_rg.cli import flags, masks
 from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import is_stream, note, save_figure, whole_file
 
@@ -42,9 +42,10 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     for file in args.circuits:
         source = read_circuit_or_model(file)
         metadata = _metadata(args.metadata_func, file, source)
+        postselection = masks.chosen(args, source, metadata, file)
         for name, decoder in decoders.items():
             try:
-                task = make_task(source, decoder, [name, metadata])
+                task = make_task(source, decoder, [name, metadata], postselection)
             except ValueError as error:
                 raise ValueError(f"{file}: {error}") from None
             progress = stored.progress(task.key) if stored else Progress()
@@ -100,6 +101,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     parser.add_argument("--custom_decoders_module_function", nargs="+", default=[], metavar="M:F")
     parser.add_argument("--metadata_func", default="{'path': path}", help="as in sinter, or auto")
     parser.add_argument("--processes", help="default: auto")
+    masks.add_flags(parser)
     flags.add_scheduler(parser)
     parser.add_argument(
         "--save_resume_filepath", "--out", metavar="CSV", help="default: standard output"

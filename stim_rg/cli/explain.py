@@ -7,7 +7,7 @@ import pathlib
 import time
 from collections.abc import Callable
 
-from stim_rg.cli import flags
+from stim_rg.cli import flags, masks
 from stim_rg.cli.paths import check_paths
 from stim_rg.io.output import note, save_figure, whole_file
 
@@ -37,8 +37,10 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         circuit = source if isinstance(source, stim.Circuit) else None
         if circuit is None and not set(args.by) <= {"tag", "detector"}:
             raise ValueError(f"{path} is a model, whose budget is only --by tag or --by detector.")
+        postselection = masks.chosen(args, source, {"path": path}, path)
         try:
-            inquiries[path] = Inquiry(make_task(source, decoder), circuit, goal)
+            task = make_task(source, decoder, postselection=postselection)
+            inquiries[path] = Inquiry(task, circuit, goal)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
 
@@ -67,6 +69,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     parser.add_argument(
         "--plot", type=flags.picture_path, help="draw the budget and a map of the qubits"
     )
+    masks.add_flags(parser)
     flags.add_goal(parser, "for each circuit")
     parser.add_argument("--seed", type=int)
     parser.add_argument("--quiet", action="store_true", help="show no progress")

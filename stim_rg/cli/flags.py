@@ -96,7 +96,10 @@ def add_goal(parser: argparse.ArgumentParser, time_limit: str) -> None:
     )
 
 
-def compile_decoder(name: str, dem: stim.DetectorErrorModel, threads: int = 1) -> CompiledRGDecoder:
+def compile_decoder(
+    name: str, dem: stim.DetectorErrorModel, threads: int = 1, postselected: Any = None
+) -> CompiledRGDecoder:
     from stim_rg.decoders.presets import RGDecoder
 
-    return RGDecoder(name, threads=threads).compile_decoder_for_dem(dem=dem)
+    decoder = RGDecoder(name, threads=threads)
+    return decoder.compile_decoder_for_dem(dem, postselected_detectors=postselected)

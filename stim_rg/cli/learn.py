@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 
-from stim_rg.cli import decoding, flags
+from stim_rg.cli import decoding, flags, masks
 from stim_rg.cli.paths import check_paths
 from stim_rg.io.model_files import read_model
 from stim_rg.io.output import note, save_figure, whole_file
@@ -19,7 +19,13 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     dem = read_model(args.dem)
     target = read_model(args.apply_to) if args.apply_to else None
     with whole_file(args.out) as out:
-        learner = Learner(dem, seed=args.seed, share_rounds=args.share_rounds, apply_to=target)
+        learner = Learner(
+            dem,
+            seed=args.seed,
+            share_rounds=args.share_rounds,
+            apply_to=target,
+            postselection=masks.chosen(args, dem, {"path": args.dem}, args.dem),
+        )
         batches = (packed for packed, _ in decoding.read_input(args, dem, learner.batch_size))
         bits = dem.num_detectors
         if args.in_includes_appended_observables:
@@ -43,6 +49,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     parser.add_argument(
         "--apply_to", metavar="FILE", help="write this other experiment of the device instead"
     )
+    masks.add_flags(parser, has_observables=False)
     parser.add_argument("--plot", type=flags.picture_path, help="draw where the device differs")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
     args = parser.parse_args(words)

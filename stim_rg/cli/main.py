@@ -23,6 +23,7 @@ COMMANDS = {
     "estimate": "Estimate failure rates that are too low to sample, for any sinter decoder.",
     "explain": "Say why a circuit fails: its error budget, lightest failures and distance.",
     "footprint": "Fit the distance and the qubits that reach a target failure rate.",
+    "postselect": "Print and plot the failure rate against the shots discarded for their gap.",
     "predict": "Predict observable flips from a file or pipe of detection events.",
     "count_mistakes": "Count the shots whose observables are predicted wrongly.",
     "learn": "Fit a model's probabilities to a device's detection events.",

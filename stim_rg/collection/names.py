@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import sinter
 
+from stim_rg.collection.gaps import GAPS_SUFFIX, sinter_samplers
 from stim_rg.decoders.presets import sinter_decoders
 
 
@@ -40,6 +41,8 @@ def decoder_named(
     Another package is imported only if the name may be one of its own.
     """
     known = {**sinter.BUILT_IN_SAMPLERS, **sinter_decoders(), **(custom or {})}
+    if name not in known and name.endswith(GAPS_SUFFIX):
+        known |= sinter_samplers()
     for peer in _PEERS:
         if name not in known and name.startswith(peer.prefixes):
             known |= _decoders_of(peer, name)

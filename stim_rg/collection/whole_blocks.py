@@ -11,8 +11,11 @@ from typing import Any
 
 import sinter
 
+from stim_rg.collection.gaps import GapSampler
+from stim_rg.collection.masks import told_of
 from stim_rg.collection.sinter_private import decoding_sampler
 from stim_rg.decoders.presets import RGDecoder
+from stim_rg.model.postselection import Postselection
 
 BLOCK_SHOTS = 16
 _SECONDS_WORTH_DOUBLING = 0.5
@@ -28,24 +31,26 @@ def with_whole_blocks(
         return dict(decoders)  # Only very large models are slower for it.
     return {
         name: _Sampler(decoder, max_batch_size or 1024)
-        if isinstance(decoder, RGDecoder)
+        if isinstance(decoder, RGDecoder | GapSampler)
         else decoder
         for name, decoder in decoders.items()
     }
 
 
 class _Sampler(sinter.Sampler):
-    def __init__(self, decoder: RGDecoder, largest: int) -> None:
+    def __init__(self, decoder: RGDecoder | GapSampler, largest: int) -> None:
         self._decoder = decoder
         self._largest = largest
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
-        plain = decoding_sampler()(
-            decoder=self._decoder,
-            count_observable_error_combos=False,
-            count_detection_events=False,
-            tmp_dir=None,
-        )
+        plain = self._decoder
+        if not isinstance(plain, GapSampler):
+            plain = decoding_sampler()(
+                decoder=told_of(Postselection.of_task(task), plain),
+                count_observable_error_combos=False,
+                count_detection_events=False,
+                tmp_dir=None,
+            )
         return _CompiledSampler(plain.compiled_sampler_for_task(task), self._largest)
 
 

@@ -13,8 +13,10 @@ from dataclasses import dataclass
 import sinter
 import stim
 
+from stim_rg.collection.masks import told_of
 from stim_rg.collection.sinter_private import decoding_sampler
 from stim_rg.model.conversion import model_of
+from stim_rg.model.postselection import Postselection
 
 CACHED_SAMPLERS = 4
 _SHOTS_AT_ONCE = 1024
@@ -39,7 +41,7 @@ class _Compiled:
         sampler = job.decoder
         if not isinstance(sampler, sinter.Sampler):
             sampler = decoding_sampler()(
-                decoder=sampler,
+                decoder=told_of(Postselection.of_task(task), sampler),
                 count_observable_error_combos=job.count_observable_error_combos,
                 count_detection_events=job.count_detection_events,
                 tmp_dir=pathlib.Path(self._folder.name),

@@ -24,12 +24,14 @@ from stim_rg.methods.batch import Output
 from stim_rg.methods.colour.stage import Copies
 from stim_rg.methods.predictions import Predictions
 from stim_rg.model.limits import check_stream_size
-from stim_rg.model.mechanisms import errors_from, read_errors
+from stim_rg.model.mechanisms import read_errors
+from stim_rg.model.postselection import Postselection
 from stim_rg.model.tokens import read_tokens
 from stim_rg.pipeline.paper import build_paper_engine
-from stim_rg.pipeline.policy.assembly import RoutedEngine, build_engine
+from stim_rg.pipeline.policy.assembly import RoutedEngine, build_engine, engine_of
 from stim_rg.pipeline.policy.choices import PAPER_PRESETS
 from stim_rg.pipeline.policy.common import PlannedEngine
+from stim_rg.pipeline.policy.kept_shots import survey_kept_shots
 from stim_rg.pipeline.single_shots import SingleShots
 from stim_rg.pipeline.windows.periods import read_periodic
 from stim_rg.pipeline.windows.plan import Windows, plan_windows
@@ -51,8 +53,14 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         (2, 1)
     """
 
-    def __init__(self, dem: stim.DetectorErrorModel, settings: Settings) -> None:
+    def __init__(
+        self,
+        dem: stim.DetectorErrorModel,
+        settings: Settings,
+        postselected_detectors: ArrayLike | None = None,
+    ) -> None:
         announce_if_asked()
+        self._postselection = Postselection.checked(dem, postselected_detectors)
         self._dem = dem.copy()
         self._settings = settings
         self._num_detectors = dem.num_detectors
@@ -67,12 +75,14 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         periodic, tokens = read_periodic(dem)
         self._windows = plan_windows(periodic, settings) if periodic else None
         if not self._windows:
-            self._engine = build_engine(errors_from(tokens or read_tokens(dem)), settings)
-            self._single = SingleShots(self._engine)
+            detectors = self._postselection.detectors
+            survey = survey_kept_shots(tokens or read_tokens(dem), detectors, settings)
+            self._engine = engine_of(survey, settings)
+            self._single = None if self._postselection else SingleShots(self._engine)
 
     def __reduce__(self) -> tuple:
         """Pickle only the model and the settings, from which a copy plans its own tables."""
-        return type(self), (self._dem, self._settings)
+        return type(self), (self._dem, self._settings, self._postselection.detectors)
 
     @property
     def num_detectors(self) -> int:
@@ -110,10 +120,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         predictions = self._decode(bit_packed_detection_event_data, bit_packed=True, output=output)
         if not settings.discards:
             return _pack(predictions.flips)
-        discard = (1 - predictions.failure_probability < (settings.min_confidence or 0)).any(axis=1)
-        if settings.min_gap is not None:
-            discard |= (predictions.gaps() < settings.min_gap).any(axis=1)
-        return np.column_stack([_pack(predictions.flips), discard])
+        return np.column_stack([_pack(predictions.flips), self._discards(predictions)])
 
     def decode(
         self,
@@ -423,6 +430,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             packed = packed_copy(
                 array[rows], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
+            self._postselection.refuse_discarded(packed, first)
             if isinstance(way, Windows):
                 predictions = decode_in_windows(way, packed, output)
                 refuse_impossible(predictions, first)
@@ -439,6 +447,14 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             rows = slice(start, start + way.batch_size)
             whole.put(rows, decode_rows(rows))
         return whole
+
+    def _discards(self, predictions: Predictions) -> np.ndarray:
+        """Return which shots fall short of `min_confidence` or `min_gap`."""
+        settings = self._settings
+        is_unsure = 1 - predictions.failure_probability < (settings.min_confidence or 0)
+        if settings.min_gap is not None:
+            is_unsure |= predictions.gaps() < settings.min_gap
+        return np.logical_or.reduce(is_unsure, axis=1)
 
     @lazy
     def _error_count(self) -> int:

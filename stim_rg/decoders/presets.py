@@ -14,6 +14,8 @@ from stim_rg.model.conversion import as_stims
 from stim_rg.pipeline.policy.choices import PRESETS
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from stim_rg.decoders.compiled import CompiledRGDecoder
 
 
@@ -67,12 +69,19 @@ class RGDecoder(sinter.Decoder):
         )
 
     def compile_decoder_for_dem(
-        self, dem: stim.DetectorErrorModel, *, enable_correlations: bool = True
+        self,
+        dem: stim.DetectorErrorModel,
+        *,
+        postselected_detectors: ArrayLike | None = None,
+        enable_correlations: bool = True,
     ) -> CompiledRGDecoder:
         """Plans the decoding of one model's shots.
 
         Args:
             dem: A detector error model of Stim or deltakit-stim, decomposed or not.
+            postselected_detectors: The indices of detectors that are silent in all shots that will
+                be decoded, since the caller discards the others. Knowing them can make decoding
+                several times faster. A shot in which one of them fires is refused.
             enable_correlations: Accepted as PyMatching takes it, but it must be True.
 
         Returns:
@@ -80,7 +89,8 @@ class RGDecoder(sinter.Decoder):
 
         Raises:
             TypeError: `dem` is not a detector error model.
-            ValueError: The model is too large, or is not graphlike and the preset is the paper's.
+            ValueError: The model is too large, or is not graphlike and the preset is the paper's,
+                or lacks one of the `postselected_detectors`.
 
         Examples:
             >>> import stim, stim_rg
@@ -98,7 +108,7 @@ class RGDecoder(sinter.Decoder):
                 f"dem must be a stim.DetectorErrorModel, not {type(dem).__name__}. "
                 "For a circuit, pass circuit.detector_error_model()."
             )
-        return CompiledRGDecoder(dem, self._settings)
+        return CompiledRGDecoder(dem, self._settings, postselected_detectors)
 
     def decode_via_files(self, **arguments: Any) -> None:
         """Decode files for sinter's `predict_observables`, which has no way to discard a shot.

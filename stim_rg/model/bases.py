@@ -13,6 +13,8 @@ from stim_rg.model.sets import connected_components, fingerprints, label_nodes, 
 
 _LARGEST_TRIED = 12
 """A mechanism with more detectors is taken to be a sum of others."""
+_NOTABLE_SHARE = 0.003
+"""An error stays whole if its false logical errors have this share of the largest such odds."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,10 @@ class Bases:
     components: Mechanisms
     """The components of basis 0 come first. Each has the summed probability of its mechanisms."""
     components_of: np.ndarray
-    """Each mechanism has its component in each basis here, or -1 for none."""
+    """Each mechanism has its component in each basis here, or -1 for none.
+
+    A mechanism that must not be split is a component of basis 0, with all of its detectors.
+    """
 
     @property
     def are_linked(self) -> bool:
@@ -36,7 +41,35 @@ def split_into_bases(mechanisms: Mechanisms, sectors: np.ndarray | None = None) 
     Every mechanism must flip a detector. `sectors` labels the detectors, if a graph has done so.
     """
     basis = _two_bases(mechanisms, _sectors(mechanisms.detectors) if sectors is None else sectors)
-    halves = [(mechanisms.detectors * (basis == k)).tocsr() for k in (0, 1)]
+    bases = _split(mechanisms, basis, stays_whole=np.zeros(len(mechanisms), bool))
+    if sectors is not None:
+        return bases
+    # Near a weak spot, such as a cultivated state, an error can look like the sum of two others
+    # although the three form a logical error. Splitting it would lower the distance of one basis.
+    false_odds = _odds_of_false_logical_errors(mechanisms, bases)
+    stays_whole = false_odds > _NOTABLE_SHARE * false_odds.max(initial=0)
+    return _split(mechanisms, basis, stays_whole) if stays_whole.any() else bases
+
+
+def _odds_of_false_logical_errors(mechanisms: Mechanisms, bases: Bases) -> np.ndarray:
+    """For each mechanism, return the odds of the two-fault logical errors that splitting it makes.
+
+    Those consist of its first component, and another with the same detectors.
+    """
+    components = bases.components
+    _, same_detectors = np.unique(fingerprints(components.detectors), return_inverse=True)
+    totals = np.bincount(same_detectors, components.probability)
+    of_twins = totals[same_detectors] - components.probability
+    first, second = bases.components_of.T
+    is_alone = (first >= 0) & (second < 0)
+    alone = np.bincount(first[is_alone], mechanisms.probability[is_alone], len(components))
+    is_false = (first >= 0) & (second >= 0) & (alone[first] < mechanisms.probability)
+    return np.where(is_false, mechanisms.probability * of_twins[first], 0)
+
+
+def _split(mechanisms: Mechanisms, basis: np.ndarray, stays_whole: np.ndarray) -> Bases:
+    rest = (mechanisms.detectors * (basis == 1) * ~stays_whole[:, None]).tocsr()
+    halves = [mechanisms.detectors - rest, rest]
     for half in halves:
         half.eliminate_zeros()
     prints = [fingerprints(half) for half in halves]

@@ -54,6 +54,21 @@ class Mechanisms:
         start, stop = self.detectors.indptr[row : row + 2]
         return self.detectors.indices[start:stop].tolist()
 
+    def targets(self, observables: int) -> sparse.csr_array:
+        """Return a row for each mechanism, with its detectors and then so many observables."""
+        flips = bit_matrix(self.observables)
+        flips.resize((len(self), observables))
+        return sparse.csr_array(sparse.hstack([self.detectors, flips], format="csr"))
+
+    def joined(self, others: Mechanisms) -> Mechanisms:
+        """Return these mechanisms and then the others, numbered afresh."""
+        return Mechanisms(
+            np.append(self.probability, others.probability),
+            sparse.csr_array(sparse.vstack([self.detectors, others.detectors], format="csr")),
+            np.append(self.observables, others.observables),
+            np.arange(len(self) + len(others)),
+        )
+
     def flipped_observables(self) -> np.ndarray:
         """Return the observables that any of the mechanisms flips."""
         return np.unique(bit_matrix(self.observables).indices)

@@ -48,6 +48,30 @@ class Tokens:
             parity_matrix(self.component, self.target, len(self.error_of), width),
         )
 
+    def only(self, is_kept: np.ndarray) -> Tokens:
+        """Return the tokens of the errors that `is_kept` marks."""
+        has_component = is_kept[self.error_of]
+        has_target = has_component[self.component]
+        return dataclasses.replace(
+            self,
+            probability=self.probability[is_kept],
+            error_of=(np.cumsum(is_kept) - 1)[self.error_of[has_component]],
+            component=(np.cumsum(has_component, dtype=np.int32) - 1)[self.component[has_target]],
+            target=self.target[has_target],
+        )
+
+    def extended(self, targets: sparse.csr_array, probability: np.ndarray) -> Tokens:
+        """Return the tokens with further errors, which have these rows of targets and no `^`."""
+        entries = targets.tocoo()
+        numbers = len(self.probability) + np.arange(len(probability))
+        return dataclasses.replace(
+            self,
+            probability=np.append(self.probability, probability),
+            error_of=np.append(self.error_of, numbers),
+            component=np.append(self.component, len(self.error_of) + entries.row),
+            target=np.append(self.target, entries.col),
+        )
+
     def apart(self) -> Tokens:
         """Return tokens in which each component is an error, as matching reads a model."""
         own = np.arange(len(self.error_of))

@@ -13,14 +13,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from stim_rg.analysis.estimation.jobs import Repeat, Survey, Unfinished
-from stim_rg.analysis.estimation.progress import FailureRate, Progress
+from stim_rg.analysis.estimation.progress import Progress
 from stim_rg.analysis.statistics.tables import find_header, read_table
 from stim_rg.io.model_files import read_text
 from stim_rg.io.output import back_up, locked, whole_file
 
 FORMAT = "stim-rg-estimates-1"
-_COLUMNS = ["decoder", *(field.name for field in dataclasses.fields(FailureRate))]
-_COLUMNS += ["json_metadata", "key", "state", "format"]
+FORMAT_WITH_DISCARDS = "stim-rg-estimates-2"
+"""Only a row that knows of discards has this format, so earlier releases can read the others."""
+_DISCARD_COLUMNS = ["discard_rate", "discard_low", "discard_high"]
+_FIGURES = ["rate", "low", "high", "converged", "method", "repeats", "seconds", "note"]
+_COLUMNS = ["decoder", *_FIGURES, "json_metadata", "key", "state", "format"]
 _NEEDED = {"decoder", "json_metadata", "key", "state", "format"}
 _Row = dict[str, Any]
 
@@ -75,10 +78,11 @@ def read_rows(text: str, path: str | pathlib.Path) -> dict[str, _Row]:
     try:
         if "\ufffd" in text:
             raise ValueError("it is not UTF-8, so names would be misread. Save it as UTF-8")
-        for row in read_table(text, _NEEDED, set(_COLUMNS)):
-            if row["format"] != FORMAT:
+        for row in read_table(text, _NEEDED, {*_COLUMNS, *_DISCARD_COLUMNS}):
+            if row["format"] not in (FORMAT, FORMAT_WITH_DISCARDS):
                 raise ValueError(
-                    f"its format is {row['format']!r}, and this stim-rg's is {FORMAT!r}"
+                    f"its format is {row['format']!r}, and this stim-rg's are {FORMAT!r} and "
+                    f"{FORMAT_WITH_DISCARDS!r}"
                 )
             if progress_of(rows.setdefault(row["key"], row)) != progress_of(row):
                 raise ValueError(f"it has two different rows with the key {row['key']}")
@@ -114,6 +118,12 @@ def progress_of(row: _Row) -> Progress:
 def _row_of(entry: Entry, precision: float) -> _Row:
     result = dataclasses.asdict(entry.progress.result(precision))
     state = dict(vars(entry.progress))
+    survey = entry.progress.survey
+    has_discards = bool(result["discard_rate"] or (survey and survey.plants))
+    if not has_discards:
+        # The first format lacks the last field of each.
+        state["survey"] = survey and survey[:-1]
+        state["repeats"] = [each[:-1] for each in entry.progress.repeats]
     if entry.progress.repeats or not entry.progress.unfinished:
         del state["unfinished"]
     row = {name: f"{v:.4g}" if isinstance(v, float) else v for name, v in result.items()} | {
@@ -121,10 +131,11 @@ def _row_of(entry: Entry, precision: float) -> _Row:
         "json_metadata": json.dumps(entry.metadata, separators=(",", ":"), sort_keys=True),
         "key": entry.key,
         "state": json.dumps(state, separators=(",", ":")),
-        "format": FORMAT,
+        "format": FORMAT_WITH_DISCARDS if has_discards else FORMAT,
     }
     optional = {"observables": entry.observables} if entry.observables > 1 else {}
-    return {name: row[name] for name in _COLUMNS} | optional
+    columns = _COLUMNS + _DISCARD_COLUMNS if has_discards else _COLUMNS
+    return {name: row[name] for name in columns} | optional
 
 
 def _table(rows: Iterable[_Row]) -> str:

@@ -8,18 +8,15 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-import sinter
-import stim
 
-from stim_rg.analysis.estimation.faults import Shots
 from stim_rg.analysis.estimation.floors import COMMON
-from stim_rg.analysis.estimation.noise import Noise
-from stim_rg.analysis.estimation.oracle import FailureOracle, OutOfTime
+from stim_rg.analysis.estimation.oracle import FailureOracle, OutOfTime, Task
+from stim_rg.analysis.estimation.samples import TypicalShots, sample_plain, sample_planted
 from stim_rg.analysis.estimation.splitting import descend, shots_of_descent
 
 _Result = TypeVar("_Result")
 FEWEST_REPEATS = 8
-"""Splitting needs so many repeats. With fewer, a spread that is small by luck would stop it."""
+"""Splitting and planting need so many repeats, or a spread that is small by luck stops them."""
 _SURVEY_SHOTS, _ENOUGH_TO_SAMPLE = 2**15, 4
 """The survey takes at least so many shots, unless so many fail.
 
@@ -28,21 +25,14 @@ Sampling is then the cheaper way.
 _USUAL_START = 4.0
 _SAMPLED_FAILURES = 30
 """A repeat that samples takes enough shots for about so many failures."""
-_FAULTS_AT_ONCE = 2**20
 _FIRST_SHOTS = 64
 _PROBE_SHOTS = 512
 _SCALE_STEP = 1.3
+_PLANTED_PER_MEMBER = 32
+"""A repeat of planting has so many shots for each member of the population, if all are kept."""
+_LEAST_KEPT_SHARE = 1 / 128
+"""If fewer shots are kept, it has more of them, down to this share."""
 _local = threading.local()
-
-
-@dataclass(frozen=True)
-class Task:
-    key: str
-    """This is a digest of all that the result depends on."""
-    dem: stim.DetectorErrorModel
-    decoder: sinter.Decoder
-    circuit: stim.Circuit | None = None
-    """The circuit is kept if it has exclusive channels, which the model only approximates."""
 
 
 class Survey(NamedTuple):
@@ -55,6 +45,14 @@ class Survey(NamedTuple):
     kept: int
     failures: int
     """These two counts are at the model's own noise."""
+    plants: bool = False
+    """Whether the repeats plant logical errors, in which case `start` is 1."""
+
+    @property
+    def method(self) -> str:
+        if self.plants:
+            return "planting"
+        return "splitting" if self.start > 1 else "sampling"
 
 
 class Repeat(NamedTuple):
@@ -63,6 +61,8 @@ class Repeat(NamedTuple):
     kept: int
     failures: int
     """These two counts are filled if the repeat has sampled."""
+    discarded: float | None = None
+    """This is the share of all shots that are discarded, if the repeat has measured any."""
 
 
 class Unfinished(NamedTuple):
@@ -80,7 +80,7 @@ def run_job(
 ) -> tuple[_Result, float]:
     """Run a job, and return its result and its seconds, which exclude compiling the decoder."""
     if getattr(_local, "key", None) != task.key:
-        _local.oracle = FailureOracle(task.decoder, task.dem, task.circuit)
+        _local.oracle = FailureOracle(task)
         _local.key = task.key
     _local.oracle.start_clock(seconds)
     return job(_local.oracle, np.random.default_rng(seed)), _local.oracle.seconds
@@ -103,7 +103,9 @@ def survey(oracle: FailureOracle, rng: np.random.Generator, population: int) -> 
             raise ValueError(
                 f"The decoder discards all of {counts.shots} shots, so it has no failure rate."
             )
-        if counts.failures < _ENOUGH_TO_SAMPLE and (start := find_start(oracle, rng)):
+        if counts.failures < _ENOUGH_TO_SAMPLE and _suits_planting(oracle, rng):
+            return Survey(1, counts.shots, counts.kept, counts.failures, plants=True)
+        if counts.failures < _ENOUGH_TO_SAMPLE and (start := find_start(oracle, rng).scale):
             counts.sample(oracle, rng, shots_of_descent(oracle.faults, start, population)[1])
     except OutOfTime:
         needed = _seconds_to_split(oracle, start or _USUAL_START, population, scaled=True)
@@ -111,6 +113,13 @@ def survey(oracle: FailureOracle, rng: np.random.Generator, population: int) -> 
     if counts.failures >= _ENOUGH_TO_SAMPLE:
         start = 1
     return Survey(start or min(counts.failures, 1), counts.shots, counts.kept, counts.failures)
+
+
+def _suits_planting(oracle: FailureOracle, rng: np.random.Generator) -> bool:
+    """Without a complete trellis, splitting is the safer way, provided that it can start."""
+    if not oracle.can_discard:
+        return False
+    return oracle.planting.is_complete or not find_start(oracle, rng).has_many_failures
 
 
 @dataclass
@@ -123,10 +132,10 @@ class _Counts:
         """Sample at the model's own noise, until enough shots have failed."""
         while self.shots < most and self.failures < _ENOUGH_TO_SAMPLE:
             more = min(max(self.shots // 2, _FIRST_SHOTS), _SURVEY_SHOTS)
-            kept, failing = _sample(oracle, rng, 1, more)
+            kept, typical = sample_plain(oracle, rng, 1, more)
             self.shots += more
             self.kept += kept
-            self.failures += len(failing)
+            self.failures += len(typical.failing)
 
 
 def _seconds_to_split(
@@ -141,7 +150,12 @@ def _seconds_to_split(
     return (FEWEST_REPEATS + 1) * shots * oracle.seconds / oracle.decoded
 
 
-def find_start(oracle: FailureOracle, rng: np.random.Generator) -> float:
+class Start(NamedTuple):
+    scale: float
+    has_many_failures: bool
+
+
+def find_start(oracle: FailureOracle, rng: np.random.Generator) -> Start:
     """Return the first scale of the noise with many failures, or else the one with the most."""
     rates = oracle.faults.rates
     scale = 1.0
@@ -150,56 +164,70 @@ def find_start(oracle: FailureOracle, rng: np.random.Generator) -> float:
     step = _SCALE_STEP
     while most < COMMON * _PROBE_SHOTS and not np.array_equal(rates(scale), rates(scale * step)):
         scale *= step
-        _, failing = _sample(oracle, rng, scale, _PROBE_SHOTS)
-        failures = len(failing)
+        _, typical = sample_plain(oracle, rng, scale, _PROBE_SHOTS)
+        failures = len(typical.failing)
         if failures > most:
             best = scale
             most = failures
         # Far from any failure, or once the likeliest errors are saturated, take long steps.
         step = _SCALE_STEP if 1e-3 < rates(scale).max() < 1 else 4
-    return best
+    return Start(best, most >= COMMON * _PROBE_SHOTS)
 
 
 def repeat(
     oracle: FailureOracle, rng: np.random.Generator, found: Survey, population: int
 ) -> Repeat | Unfinished:
-    result, _ = repeat_with_failures(oracle, rng, found, population)
+    result, _ = repeat_with_shots(oracle, rng, found, population)
     return result
 
 
-def repeat_with_failures(
+def repeat_with_shots(
     oracle: FailureOracle, rng: np.random.Generator, found: Survey, population: int
-) -> tuple[Repeat | Unfinished, Shots]:
-    """Run one repeat, and also return typical failing shots of the model's own noise."""
-    none = oracle.faults.none(0)
-    if found.start > 1:
-        try:
-            rate, failing = descend(oracle.faults, oracle.fails, found.start, population, rng)
-        except OutOfTime:
-            needed = _seconds_to_split(oracle, found.start, population, scaled=False)
-            return Unfinished(found.kept, found.failures, needed), none
-        return Repeat(rate, 0, 0), failing
-    shots = max(_SAMPLED_FAILURES * found.shots // found.failures, _PROBE_SHOTS)
+) -> tuple[Repeat | Unfinished, TypicalShots]:
+    """Run one repeat, and also return typical shots."""
     try:
-        kept, failing = _sample(oracle, rng, 1, shots)
+        if found.method == "splitting":
+            return _split(oracle, rng, found, population)
+        if found.method == "planting":
+            shots = _shots_to_plant(found, population)
+            rate, share, typical = sample_planted(oracle, rng, shots, population)
+            return Repeat(rate, 0, 0, share), typical
+        shots = _shots_to_sample(found)
+        kept, typical = sample_plain(oracle, rng, 1, shots)
     except OutOfTime:
-        needed = 2 * shots * oracle.seconds / oracle.decoded
-        return Unfinished(found.kept, found.failures, needed), none
-    return Repeat(len(failing) / shots, kept, len(failing)), failing
+        none = oracle.faults.none(0)
+        needed = _seconds_needed(oracle, found, population)
+        return Unfinished(found.kept, found.failures, needed), TypicalShots(none, none, none)
+    failures = len(typical.failing)
+    discarded = 1 - kept / shots if found.kept < found.shots or kept < shots else None
+    return Repeat(failures / shots, kept, failures, discarded), typical
 
 
-def _sample(
-    oracle: FailureOracle, rng: np.random.Generator, scale: float, shots: int
-) -> tuple[int, Shots]:
-    """Sample at this scale, and return the number of shots that are kept, and those that fail."""
-    noise = Noise(oracle.faults, oracle.faults.rates(scale), rng)
-    size = noise.rates.sum() + oracle.faults.detector_bytes / 16 + 64
-    batch = max(int(_FAULTS_AT_ONCE / size), 16)
-    kept = 0
-    failing = []
-    for first in range(0, shots, batch):
-        sampled = noise.sample(min(batch, shots - first))
-        is_wrong, is_kept = oracle.outcomes(sampled)
-        kept += int(is_kept.sum())
-        failing.append(sampled.only(is_wrong))
-    return kept, Shots.joined(failing)
+def _shots_to_sample(found: Survey) -> int:
+    return max(_SAMPLED_FAILURES * found.shots // found.failures, _PROBE_SHOTS)
+
+
+def _shots_to_plant(found: Survey, population: int) -> int:
+    kept_share = max(found.kept / found.shots, _LEAST_KEPT_SHARE)
+    return int(_PLANTED_PER_MEMBER * population / kept_share)
+
+
+def _seconds_needed(oracle: FailureOracle, found: Survey, population: int) -> float:
+    if found.method == "splitting":
+        return _seconds_to_split(oracle, found.start, population, scaled=False)
+    if found.method == "planting":
+        shots = (FEWEST_REPEATS + 1) * _shots_to_plant(found, population)
+    else:
+        shots = 2 * _shots_to_sample(found)
+    return shots * oracle.seconds / oracle.decoded
+
+
+def _split(
+    oracle: FailureOracle, rng: np.random.Generator, found: Survey, population: int
+) -> tuple[Repeat, TypicalShots]:
+    rate, failing = descend(oracle.faults, oracle.fails, found.start, population, rng)
+    typical = TypicalShots(failing, oracle.faults.none(0), oracle.faults.none(0))
+    if found.kept < found.shots:
+        _, sampled = sample_plain(oracle, rng, 1, _shots_to_plant(found, population))
+        typical = sampled._replace(failing=failing)
+    return Repeat(rate, 0, 0), typical

@@ -11,6 +11,7 @@ from scipy import stats
 from stim_rg.analysis.estimation.jobs import FEWEST_REPEATS, Repeat, Survey, Unfinished
 
 _CONFIDENCE = 0.95
+_REPEATS_WITHOUT_FAILURE = 32
 _WIDEST = 700
 """A larger exponent would overflow."""
 
@@ -25,13 +26,22 @@ class FailureRate:
     converged: bool
     """Whether the interval is as narrow as was asked. If not, `note` says why."""
     method: str
-    """This is "splitting" or "sampling"."""
+    """This is "sampling", "splitting" or "planting"."""
     repeats: int
     seconds: float
     note: str
+    discard_rate: float = 0.0
+    discard_low: float = 0.0
+    discard_high: float = 0.0
+    """These give the share of all shots that are discarded. All are 0 if none was seen to be."""
 
     def __str__(self) -> str:
         text = f"{self.rate:.3g} ({self.low:.3g} to {self.high:.3g}), by {self.method}"
+        if self.discard_rate:
+            text += (
+                f"; {self.discard_rate:.4g} ({self.discard_low:.4g} to {self.discard_high:.4g}) of "
+                "the shots are discarded"
+            )
         return text if self.converged else f"{text}; not converged: {self.note}"
 
 
@@ -56,17 +66,20 @@ class Progress:
     def result(self, precision: float) -> FailureRate:
         found = self.survey
         count = len(self.repeats)
-        method = "splitting" if found and found.start > 1 else "sampling"
+        method = found.method if found else "sampling"
         note = "the time ran out before the interval was narrow enough"
-        if found is None or (method == "splitting" and count == 0):
+        if found is None or (method != "sampling" and count == 0):
             known = found or self.unfinished
             bounds = binomial_interval(known.failures, known.kept) if known else (0.0, 1.0)
             values = (math.nan, *bounds)
             note = self._note_without_repeats()
-        elif method == "splitting":
-            values = _mean_interval([each.rate * found.shots / found.kept for each in self.repeats])
+        elif method != "sampling":
+            values = _mean_interval([each.rate / _kept_share(found, each) for each in self.repeats])
             if count < FEWEST_REPEATS:
                 note = f"the time ran out after {count} of the {FEWEST_REPEATS} repeats it needs"
+            elif self.never_fails:
+                values = 0, *binomial_interval(0, found.kept)
+                note = "no kept shot failed, even with planted faults, so this is only a bound"
         else:
             # The survey stopped because of its failures, so it counts only until there is more.
             counted = [(each.failures, each.kept) for each in self.repeats]
@@ -77,11 +90,38 @@ class Progress:
             elif count == 0:
                 note = self._note_without_repeats()
         rate, low, high = map(float, values)
-        is_enough = count >= (FEWEST_REPEATS if method == "splitting" else 1)
+        is_enough = count >= (FEWEST_REPEATS if method != "sampling" else 1)
         converged = is_enough and high <= rate * (1 + precision)
         if converged:
             note = ""
-        return FailureRate(rate, low, high, converged, method, count, self.seconds, note)
+        discards = map(float, self._discards())
+        return FailureRate(rate, low, high, converged, method, count, self.seconds, note, *discards)
+
+    @property
+    def never_fails(self) -> bool:
+        """Whether the search for a failure has been given up."""
+        if self.survey and self.survey.plants:
+            has_failed = self.survey.failures or any(each.rate for each in self.repeats)
+            return len(self.repeats) >= _REPEATS_WITHOUT_FAILURE and not has_failed
+        return self.survey is not None and self.survey.start == 0
+
+    def _discards(self) -> tuple[float, float, float]:
+        found = self.survey
+        if found is None:
+            return 0, 0, 0
+        measured = [each for each in self.repeats if each.discarded is not None]
+        shares = [each.discarded or 0 for each in measured]
+        if found.plants and len(shares) > 1 and any(shares):
+            return _mean_interval(shares)
+        shots = found.shots
+        kept = found.kept
+        for each in self.repeats:
+            if each.kept and (each.discarded is not None or found.kept == found.shots):
+                shots += round(each.kept / (1 - (each.discarded or 0)))
+                kept += each.kept
+        if kept == shots:
+            return 0, 0, 0
+        return 1 - kept / shots, *binomial_interval(shots - kept, shots)
 
     def _note_without_repeats(self) -> str:
         note = "the time ran out before one repeat was done, so the interval is from sampling alone"
@@ -89,6 +129,12 @@ class Progress:
             return note
         needed = float(f"{max(self.unfinished.seconds_needed, 2 * self.seconds):.1g}")
         return f"{note}. An estimate needs roughly {needed:,.10g} seconds"
+
+
+def _kept_share(survey: Survey, repeat: Repeat) -> float:
+    if repeat.discarded is None or repeat.discarded == 1:
+        return survey.kept / survey.shots
+    return 1 - repeat.discarded
 
 
 def binomial_interval(failures: int, shots: int) -> tuple[float, float]:

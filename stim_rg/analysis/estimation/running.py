@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from stim_rg.analysis.estimation.jobs import Task, repeat, run_job, survey
+from stim_rg.analysis.estimation.jobs import repeat, run_job, survey
+from stim_rg.analysis.estimation.oracle import Task
 from stim_rg.analysis.estimation.pools import Pool
 from stim_rg.analysis.estimation.progress import Progress
 
@@ -37,9 +38,8 @@ class Goal:
             raise ValueError(f"seed must be a non-negative integer or None, not {self.seed!r}.")
 
     def is_met(self, progress: Progress) -> bool:
-        never_fails = progress.survey is not None and progress.survey.start == 0
         is_late = progress.seconds >= self.max_seconds
-        return never_fails or is_late or progress.result(self.precision).converged
+        return progress.never_fails or is_late or progress.result(self.precision).converged
 
 
 def run_estimates(

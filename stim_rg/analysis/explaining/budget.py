@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -38,17 +38,18 @@ class Evidence:
         self._weights: list[float] = []
         self._independent_shots = 0.0
 
-    def add_samples(self, influences: sparse.csr_array) -> None:
-        self._rows.append(influences)
-        self._weights += [1.0] * influences.shape[0]
-        self._independent_shots += influences.shape[0]
-
-    def add_repeat(self, influences: sparse.csr_array, rate: float) -> None:
-        """Add a repeat, whose weight is its rate, since its kinds of failure add up to that."""
+    def add(self, influences: sparse.csr_array, rate: float, are_independent: bool) -> None:
+        """Add the shots of one repeat, which has estimated this rate."""
         shots = influences.shape[0]
-        self._rows.append(sparse.csr_array(np.full((1, shots), 1 / shots)) @ influences)
-        self._weights.append(rate)
-        self._independent_shots += shots / _SHOTS_PER_ANCESTOR
+        if are_independent:
+            self._rows.append(influences)
+            self._weights += [1.0] * shots
+            self._independent_shots += shots
+        else:
+            # The repeat's weight is its rate, since its kinds of failure add up to that.
+            self._rows.append(sparse.csr_array(np.full((1, shots), 1 / shots)) @ influences)
+            self._weights.append(rate)
+            self._independent_shots += shots / _SHOTS_PER_ANCESTOR
 
     def budget(self, grouping: Grouping) -> dict[Hashable, Slope]:
         """Return the slope of each group, from the largest down."""
@@ -78,6 +79,19 @@ class Evidence:
         return list(
             map(Slope, means.tolist(), (means - margins).tolist(), (means + margins).tolist())
         )
+
+
+def rank_texts(budget: Mapping[Hashable, Slope], keys: Iterable[Hashable]) -> dict[Hashable, str]:
+    """Return each key's rank, or the range of ranks that the intervals cannot tell apart."""
+    slopes, _, highs = np.reshape(list(budget.values()), (-1, 3)).T
+    texts = {}
+    for key in filter(budget.__contains__, keys):
+        own = budget[key]
+        margins = np.hypot(highs - slopes, own.high - own.slope)
+        best = 1 + np.count_nonzero(slopes - own.slope > margins)
+        worst = len(slopes) - np.count_nonzero(own.slope - slopes > margins)
+        texts[key] = str(best) if best == worst else f"{best}-{worst}"
+    return texts
 
 
 def gain_of_halving(slope: float, total: float) -> float:

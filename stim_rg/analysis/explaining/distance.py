@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 import time
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from stim_rg.analysis.explaining.logicals import search_logicals
 from stim_rg.analysis.explaining.shortest_cycle import shortest_logical_cycle
 from stim_rg.model.channels import Outcomes
 from stim_rg.model.edges import NotGraphlike
+from stim_rg.model.gf2 import mask_of
 from stim_rg.model.graph import view_as_graph
 from stim_rg.model.mechanisms import Mechanisms, Model, merge, read_mechanisms
 from stim_rg.model.sets import fingerprints, group_by, modulo_two, parity_matrix
@@ -29,12 +31,75 @@ class Distance(NamedTuple):
     errors: np.ndarray | None
     """These are the errors of the smallest logical error that was found, or None if none was."""
     is_exact: bool
+    observables: int = 0
+    """This is a bit mask of the observables that the errors flip."""
+
+    def size(self) -> float:
+        return math.inf if self.errors is None else len(self.errors)
+
+
+class Bound(NamedTuple):
+    distance: int | None
+    """This is the size of the smallest logical error that was found, or None if none was."""
+    is_exact: bool
+
+
+def observable_distances(
+    outcomes: Outcomes, smallest: Distance, rng: np.random.Generator, deadline: float
+) -> tuple[list[Bound], Distance]:
+    """Search for each observable that the `smallest` logical error does not flip, until a time.
+
+    Also return the smallest logical error that is known afterwards.
+    """
+    count = outcomes.tokens.observables
+    if smallest.errors is None:
+        return [Bound(None, smallest.is_exact)] * count, smallest
+    least = len(smallest.errors) if smallest.is_exact else 0
+    bounds = lowered([Bound(None, is_exact=False)] * count, smallest)
+    for observable in range(count):
+        seconds = deadline - time.monotonic()
+        known = bounds[observable].distance
+        if seconds <= 0 or (known is not None and known <= smallest.size()):
+            continue
+        search = DistanceSearch(outcomes, observable, least)
+        found = search.find(rng, seconds / (count - observable))
+        size = None if found.errors is None else len(found.errors)
+        if found.is_exact:
+            bounds[observable] = Bound(size, is_exact=True)
+        found = found._replace(is_exact=size == least)
+        bounds = lowered(bounds, found)
+        smallest = min(smallest, found, key=Distance.size)
+    return bounds, smallest
+
+
+def lowered(bounds: list[Bound], found: Distance) -> list[Bound]:
+    """Apply a logical error to the observables that it flips. If exact, none can be smaller."""
+    if found.errors is None:
+        return bounds
+    size = len(found.errors)
+    return [
+        Bound(size, found.is_exact)
+        if found.observables >> k & 1 and not own.is_exact and size <= (own.distance or size)
+        else own
+        for k, own in enumerate(bounds)
+    ]
 
 
 class DistanceSearch:
-    def __init__(self, outcomes: Outcomes) -> None:
-        """Start the search, in which every possible error counts as one fault."""
+    def __init__(self, outcomes: Outcomes, observable: int | None = None, least: int = 0) -> None:
+        """Start the search, in which every possible error counts as one fault.
+
+        It can be limited to one `observable`, and told that no logical error is below some size.
+        """
         tokens, stand_ins = _with_heralded_pairs(outcomes)
+        detectors = len(tokens.coordinates)
+        self._flips = tokens.rows()[0][:, detectors:]
+        self._stand_ins = stand_ins
+        if observable is not None:
+            is_kept = (tokens.target < detectors) | (tokens.target == detectors + observable)
+            tokens = dataclasses.replace(
+                tokens, component=tokens.component[is_kept], target=tokens.target[is_kept]
+            )
         p = tokens.probability
         can_vary = (p > 0) & ((p < 1) | outcomes.is_exclusive[stand_ins])
         self._tokens = dataclasses.replace(tokens, probability=np.where(can_vary, 1e-3, 0))
@@ -44,19 +109,19 @@ class DistanceSearch:
         )
         self._likeliest = np.zeros(len(self._mechanisms) + 1, int)
         """Each mechanism has its likeliest error here. The last entry stands for no mechanism."""
-        self._least = 3
+        self._least = max(least, 3)
         """No logical error is smaller, once those of one and two errors are ruled out."""
         self._best: np.ndarray | None = None
         """These are the mechanisms of the smallest logical error so far."""
         order = np.argsort(p, kind="stable")
-        self._likeliest[self._mechanism_of[order]] = stand_ins[order]
+        self._likeliest[self._mechanism_of[order]] = order
 
     def find(self, rng: np.random.Generator, seconds: float) -> Distance:
         deadline = time.monotonic() + seconds
         mechanisms = self._mechanisms
         found = _one_or_two(mechanisms)
         if found is not None:
-            return Distance(np.sort(self._likeliest[found]), is_exact=True)
+            return self._distance(found)
         order = np.arange(mechanisms.detectors.shape[1])
         if not len(mechanisms) or not span_of(mechanisms, order).logicals:
             return Distance(None, is_exact=True)
@@ -79,7 +144,9 @@ class DistanceSearch:
         self._best = found
         if found is None:
             return Distance(None, is_exact=False)
-        return Distance(np.sort(self._likeliest[found]), is_exact=len(found) <= self._least)
+        errors = self._likeliest[found]
+        flipped = mask_of(self._flips[errors].indices)
+        return Distance(np.sort(self._stand_ins[errors]), len(found) <= self._least, flipped)
 
 
 def _with_heralded_pairs(outcomes: Outcomes) -> tuple[Tokens, np.ndarray]:
@@ -99,14 +166,8 @@ def _with_heralded_pairs(outcomes: Outcomes) -> tuple[Tokens, np.ndarray]:
     groups = (heralded[places] for places in group_by(number, len(locations)))
     pairs = [pair for group in groups for pair in itertools.combinations(group, 2)]
     first, second = np.array(pairs, int).reshape(-1, 2).T
-    sums = modulo_two(targets[first] + targets[second]).tocoo()
-    extended = dataclasses.replace(
-        tokens,
-        probability=np.append(tokens.probability, tokens.probability[first]),
-        error_of=np.append(tokens.error_of, count + np.arange(len(first))),
-        component=np.append(tokens.component, len(tokens.error_of) + sums.row),
-        target=np.append(tokens.target, sums.col),
-    )
+    sums = modulo_two(targets[first] + targets[second])
+    extended = tokens.extended(sums, tokens.probability[first])
     return extended, np.append(np.arange(count), first)
 
 

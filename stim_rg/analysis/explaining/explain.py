@@ -6,20 +6,20 @@ import warnings
 
 import sinter
 import stim
+from numpy.typing import ArrayLike
 
 from stim_rg.analysis.estimation.defaults import MAX_SECONDS, POPULATION, PRECISION
-from stim_rg.analysis.estimation.estimate import make_task
+from stim_rg.analysis.estimation.estimate import read_arguments
 from stim_rg.analysis.estimation.running import Goal
 from stim_rg.analysis.explaining.explanation import Explanation
 from stim_rg.analysis.explaining.inquiry import Inquiry
-from stim_rg.collection.names import decoder_named
-from stim_rg.model.conversion import as_stims
 
 
 def explain_failures(
-    circuit: stim.Circuit | stim.DetectorErrorModel,
-    decoder: sinter.Decoder | str = "rg-ensemble",
+    circuit: stim.Circuit | stim.DetectorErrorModel | sinter.Task,
+    decoder: sinter.Decoder | str | None = None,
     *,
+    postselected_detectors: ArrayLike | None = None,
     seed: int | None = None,
     max_seconds: float = MAX_SECONDS,
     precision: float = PRECISION,
@@ -28,8 +28,11 @@ def explain_failures(
     """Finds out why a circuit fails under a decoder, even where that is far too rare to sample.
 
     Args:
-        circuit: A circuit, or a detector error model, whose budget is then by tag or detector.
-        decoder: Any sinter decoder, or the name of one of sinter's or ours.
+        circuit: A circuit, a `sinter.Task`, whose masks then apply, or a detector error model,
+            whose budget is then by tag or detector.
+        decoder: Any sinter decoder, or the name of one of sinter's or ours. The default is the
+            task's decoder, or else "rg-ensemble".
+        postselected_detectors: The indices of the detectors for which a shot is discarded.
         seed: Makes the result repeatable, unless the time runs out.
         max_seconds: Stop after so long, with a warning. Reading the circuit and compiling the
             decoder come before that. The search for the distance takes up to a third of it.
@@ -40,7 +43,9 @@ def explain_failures(
     Returns:
         An explanation, which prints as a report. It has the `rate` with `low` and `high`, the
         method `budget(by="gate")`, the `lightest` and `likeliest` faults that defeat the decoder,
-        and the `distance` with `distance_is_exact` and its `logical_error`.
+        and the `distance` with `distance_is_exact` and its `logical_error`. Each observable's
+        distance is in `observable_distances`. If shots are discarded, the rate is for each kept
+        shot, and there are also a `discard_rate` and a `budget(of="discards")`.
 
     Raises:
         TypeError: `circuit` is neither a circuit nor a model.
@@ -55,8 +60,7 @@ def explain_failures(
         (9, 5, 5)
     """
     goal = Goal(precision, max_seconds, population, seed)
-    source = as_stims(circuit)
-    task = make_task(source, decoder_named(decoder) if isinstance(decoder, str) else decoder)
+    source, task = read_arguments(circuit, decoder, postselected_detectors, "rg-ensemble")
     inquiry = Inquiry(task, source if isinstance(source, stim.Circuit) else None, goal)
     result = inquiry.run(lambda _: None)
     if inquiry.shortfall:

@@ -4,20 +4,30 @@ from __future__ import annotations
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import stim
+from scipy import sparse
 
-from stim_rg.analysis.estimation.jobs import Repeat, Task, repeat_with_failures, survey
+from stim_rg.analysis.estimation.faults import Shots
+from stim_rg.analysis.estimation.floors import Fails
+from stim_rg.analysis.estimation.jobs import Repeat, repeat_with_shots, survey
 from stim_rg.analysis.estimation.noise import Noise
-from stim_rg.analysis.estimation.oracle import FailureOracle, OutOfTime
+from stim_rg.analysis.estimation.oracle import FailureOracle, OutOfTime, Task
 from stim_rg.analysis.estimation.progress import Progress
 from stim_rg.analysis.estimation.running import Goal
+from stim_rg.analysis.estimation.samples import TypicalShots
 from stim_rg.analysis.explaining.budget import Evidence
-from stim_rg.analysis.explaining.distance import Distance, DistanceSearch
+from stim_rg.analysis.explaining.distance import (
+    Bound,
+    Distance,
+    DistanceSearch,
+    lowered,
+    observable_distances,
+)
 from stim_rg.analysis.explaining.explanation import Explanation
-from stim_rg.analysis.explaining.influence import influences
+from stim_rg.analysis.explaining.influence import FreshFaults, influences
 from stim_rg.analysis.explaining.lightest import FailingSets
 from stim_rg.analysis.explaining.places import Fault, faults_of
 from stim_rg.analysis.explaining.sources import groupings_of
@@ -35,13 +45,14 @@ class Inquiry:
         self._dem = task.dem
         self._circuit = circuit
         self._goal = goal
-        self._oracle = oracle = FailureOracle(task.decoder, task.dem, task.circuit)
+        self._oracle = oracle = FailureOracle(task)
         self._outcomes = outcomes = oracle.faults.outcomes
         self._tokens = read_tokens(task.dem)
         self._groupings = groupings_of(task.dem, outcomes, circuit)
         self._rng, self._search_rng = np.random.default_rng(goal.seed).spawn(2)
         self._progress = Progress()
         self._evidence = Evidence(oracle.faults.numbers)
+        self._discard_evidence = Evidence(oracle.faults.numbers)
         self._sets = FailingSets(oracle.faults, oracle.fails, self._rng)
         self._started = time.monotonic()
 
@@ -50,7 +61,11 @@ class Inquiry:
         self._started = time.monotonic()
         report("seeking the distance")
         search = DistanceSearch(self._outcomes)
-        distance = search.find(self._search_rng, _DISTANCE_SHARE * self._goal.max_seconds)
+        seconds = _DISTANCE_SHARE * self._goal.max_seconds
+        distance = search.find(self._search_rng, seconds)
+        bounds, smallest = observable_distances(
+            self._outcomes, distance, self._search_rng, self._started + seconds
+        )
         with contextlib.suppress(OutOfTime):
             self._allow(1 - _CLOSING_SHARE)
             if distance.errors is not None:
@@ -66,7 +81,8 @@ class Inquiry:
         lightest = [self._numbered(errors) for errors in self._sets.by_size]
         if lightest and not distance.is_exact:
             distance = search.refine(lightest, self._search_rng)
-        return self._explanation(distance)
+        distance = min(distance, smallest, key=Distance.size)
+        return self._explanation(distance, lowered(bounds, distance))
 
     @property
     def shortfall(self) -> str:
@@ -87,12 +103,11 @@ class Inquiry:
     def _measure(self, report: Callable[[str], None]) -> None:
         oracle = self._oracle
         progress = self._progress
-        noise = Noise(oracle.faults, oracle.faults.rates(1), self._rng)
         report("sampling")
         progress.record(survey(oracle, self._rng, self._goal.population))
-        while progress.survey and progress.survey.start and self.shortfall:
+        while progress.survey and not progress.never_fails and self.shortfall:
             self._allow(1 - _CLOSING_SHARE)
-            found, failing = repeat_with_failures(
+            found, typical = repeat_with_shots(
                 oracle, self._rng, progress.survey, self._goal.population
             )
             progress.record(found)
@@ -100,15 +115,29 @@ class Inquiry:
                 return
             rate = progress.result(self._goal.precision).rate
             report(f"{rate:.3g} from {len(progress.repeats)} repeats")
-            if not len(failing):
-                continue
-            decisive = influences(failing, noise, oracle.fails, self._rng)
-            if progress.survey.start > 1:
-                self._evidence.add_repeat(decisive, found.rate)
-            else:
-                self._evidence.add_samples(decisive)
-            if len(progress.repeats) <= _REPEATS_STRIPPED:
-                self._sets.add(failing)
+            is_sampled = progress.survey.method == "sampling"
+            if len(typical.failing):
+                self._evidence.add(self._failure_influences(typical), found.rate, is_sampled)
+                if len(progress.repeats) <= _REPEATS_STRIPPED:
+                    self._sets.add(typical.failing)
+            if len(typical.discarded):
+                rows = self._influences([(typical.discarded, oracle.discards)])[0]
+                self._discard_evidence.add(rows, found.discarded or 1, not progress.survey.plants)
+
+    def _failure_influences(self, typical: TypicalShots) -> sparse.csr_array:
+        """The rate is for each kept shot, so its slope is that of failing less that of keeping."""
+        cases = [(typical.failing, self._oracle.fails)]
+        if not (len(typical.kept) and len(typical.discarded)):
+            return self._influences(cases)[0]
+        kept = typical.kept[self._rng.integers(len(typical.kept), size=len(typical.failing))]
+        of_failing, of_keeping = self._influences([*cases, (kept, self._oracle.keeps)])
+        return of_failing - of_keeping
+
+    def _influences(self, cases: Sequence[tuple[Shots, Fails]]) -> list[sparse.csr_array]:
+        """Return the influences on equally many shots, which try the same fresh faults."""
+        faults = self._oracle.faults
+        fresh = FreshFaults.draw(Noise(faults, faults.rates(1), self._rng), len(cases[0][0]))
+        return [influences(faults, shots, holds, fresh, self._rng) for shots, holds in cases]
 
     def _has_precise_budget(self) -> bool:
         budget = self._evidence.budget(
@@ -122,7 +151,7 @@ class Inquiry:
         """Return the places of these errors among all outcomes."""
         return self._oracle.faults.numbers[list(errors)]
 
-    def _explanation(self, distance: Distance) -> Explanation:
+    def _explanation(self, distance: Distance, bounds: list[Bound]) -> Explanation:
         sets = [
             self._numbered(ranked[0]) if ranked else None
             for ranked in (self._sets.by_size, self._sets.by_probability)
@@ -147,9 +176,11 @@ class Inquiry:
             likeliest=likeliest,
             logical_error=logical,
             distance_is_exact=distance.is_exact,
+            observable_distances=bounds,
             notes=notes,
             coordinates=coordinates,
             _evidence=self._evidence,
+            _discard_evidence=self._discard_evidence,
             _groupings=self._groupings,
         )
 

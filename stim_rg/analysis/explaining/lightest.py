@@ -55,7 +55,9 @@ class FailingSets:
         if math.comb(len(logical), size) > _MOST_SUBSETS:
             subsets = (self._rng.permutation(logical)[:size] for _ in range(_MOST_SUBSETS))
         halves = [np.array(subset) for subset in subsets]
-        shots = self._faults.shots_of(halves + [np.setdiff1d(logical, half) for half in halves])
+        rests = [np.setdiff1d(logical, half) for half in halves]
+        # Under post-selection, the halves may be discarded, and only the whole fails.
+        shots = self._faults.shots_of([*halves, *rests, logical])
         self.add(shots.only(self._fails(shots)))
 
     def polish(self) -> None:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from stim_rg.model.gauge import NEARLY_HALF, gauge_of
 from stim_rg.model.heralds import split_off_heralds
-from stim_rg.model.mechanisms import Mechanisms, merge
+from stim_rg.model.mechanisms import NO_ERRORS, Mechanisms, merge
 from stim_rg.model.rates import probability_of, rate_of
 from stim_rg.model.sets import modulo_two
 from stim_rg.model.tokens import read_tokens
@@ -24,7 +24,8 @@ _PROBABILITY = re.compile(r"^(error(?:\[.*?\])?)\([^)]*\)", re.M)
 
 
 class Causes:
-    def __init__(self, dem: stim.DetectorErrorModel) -> None:
+    def __init__(self, dem: stim.DetectorErrorModel, postselected: np.ndarray = NO_ERRORS) -> None:
+        """Group the errors. Those that flip a `postselected` detector belong to no cause."""
         tokens = read_tokens(dem)
         if split_off_heralds(tokens)[1]:
             raise ValueError(
@@ -46,8 +47,10 @@ class Causes:
         gauge = gauge_of(errors[self._is_gauge], count)
         self._merging = gauge.substitution[:count, :count] if gauge else None
         seen = (gauge.fixed(errors) if gauge else errors)[:, :count]
-        merged, self.cause_of = merge(seen, p, count)
-        """Each error has its cause here, or -1 if it never happens or flips no detector."""
+        self.is_discarded = np.diff(errors[:, postselected].indptr) > 0
+        """The kept shots hardly contain these errors, and so say nothing of their rates."""
+        merged, self.cause_of = merge(seen, p * ~self.is_discarded, count)
+        """Each error has its cause here, or -1 if the shots cannot show it."""
         self.detectors = merged.detectors
         self.start_rates = np.minimum(rate_of(merged.probability), HIGHEST_RATE)
 

@@ -14,6 +14,7 @@ from stim_rg.decoders.shots import checked_shots, packed_copy
 from stim_rg.io.output import note
 from stim_rg.io.progress import progress_bar
 from stim_rg.model.conversion import checked_model
+from stim_rg.model.postselection import Postselection
 
 
 def learn_noise(
@@ -21,6 +22,7 @@ def learn_noise(
     shots: ArrayLike,
     *,
     bit_packed_shots: bool = False,
+    postselected_detectors: ArrayLike | None = None,
     seed: int | None = None,
     share_rounds: bool = False,
     apply_to: stim.Circuit | stim.DetectorErrorModel | None = None,
@@ -36,6 +38,9 @@ def learn_noise(
         model: A circuit or detector error model with the device's errors, at any probabilities.
         shots: Detection events [shot, detector], as for `decode_batch`.
         bit_packed_shots: Whether each row is little-endian bytes instead.
+        postselected_detectors: The indices of the detectors for which a shot is discarded. Give
+            them if the discarded shots are missing, or were cut short. The errors that flip these
+            detectors keep their probabilities.
         seed: Makes the result repeatable.
         share_rounds: Changes an error's copies in all middle rounds by the same factor. By default
             they share it as far as the shots show them to be alike.
@@ -67,7 +72,10 @@ def learn_noise(
     if seed is not None:
         check_count("seed", seed, least=0)
     array = checked_shots(shots, dem.num_detectors, bit_packed=bit_packed_shots)
-    learner = Learner(dem, seed=seed, share_rounds=share_rounds, apply_to=target)
+    postselection = Postselection.checked(dem, postselected_detectors)
+    learner = Learner(
+        dem, seed=seed, share_rounds=share_rounds, apply_to=target, postselection=postselection
+    )
 
     size = learner.batch_size
     batches = (

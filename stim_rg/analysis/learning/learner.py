@@ -17,6 +17,7 @@ from stim_rg.analysis.learning.report import NoiseReport
 from stim_rg.analysis.learning.rounds import find_rounds
 from stim_rg.analysis.learning.transfer import Transfer
 from stim_rg.analysis.learning.validation import Advice, advise
+from stim_rg.model.postselection import Postselection
 
 _MOST_SHOTS = 2**16
 _MOST_BYTES = 2**26
@@ -35,8 +36,10 @@ class Learner:
         seed: int | None,
         share_rounds: bool,
         apply_to: stim.DetectorErrorModel | None,
+        postselection: Postselection,
     ) -> None:
-        self._causes = causes = Causes(dem)
+        self._postselection = postselection
+        self._causes = causes = Causes(dem, postselection.detectors)
         if not len(causes):
             raise ValueError(
                 "The model has no error that flips a detector, so nothing can be learnt."
@@ -54,6 +57,7 @@ class Learner:
         self._moments = Moments(causes.num_detectors)
         self._held: list[np.ndarray] = []
         self._possible = 0
+        self._discarded = 0
 
     @property
     def batch_size(self) -> int:
@@ -72,8 +76,14 @@ class Learner:
         `advance` hears of each further number of them that is done.
         """
         for packed in batches:
-            self._add(self._causes.events(packed), advance)
+            kept = packed[self._postselection.passes(packed)]
+            self._discarded += len(packed) - len(kept)
+            advance(len(packed) - len(kept))
+            if len(kept):
+                self._add(self._causes.events(kept), advance)
         shots = self._moments.shots
+        if self._discarded and not shots:
+            raise ValueError(f"Post-selection discards all of the {self._discarded:,} shots.")
         if not shots:
             raise ValueError("There are no shots to learn from.")
 
@@ -123,6 +133,8 @@ class Learner:
         return NoiseReport(
             shots=moments.shots,
             impossible=moments.shots - self._possible,
+            discarded=self._discarded,
+            unlearnt=int(causes.is_discarded.sum()),
             held_back=held_back,
             trust=advice.trust,
             gain=(advice.gain, advice.gain - margin, advice.gain + margin),

@@ -28,6 +28,10 @@ class NoiseReport:
     shots: int
     impossible: int
     """So many shots cannot come from the model, and were left out of the fit."""
+    discarded: int = 0
+    """So many further shots were discarded by post-selection."""
+    unlearnt: int = 0
+    """So many errors flip a post-selected detector, and keep their probabilities."""
     held_back: int
     trust: float
     """The held-out shots advise going this share of the way from the starting model to the fit."""
@@ -50,6 +54,11 @@ class NoiseReport:
         yield f"{self.shots:,} shots, of which {self.held_back:,} were held back to judge the fit."
         if self.impossible:
             yield f"The model cannot produce {self.impossible:,} of them, which were left out."
+        if self.unlearnt:
+            yield (
+                f"Post-selection discarded {self.discarded:,} further shots. The {self.unlearnt:,} "
+                "errors that flip a post-selected detector keep their probabilities."
+            )
         if self.trust:
             gain, low, high = self.gain
             yield (

@@ -32,7 +32,7 @@ _HEADER_AFTER_A_ROW = re.compile(
 def read_statistics(*paths: Path) -> list[sinter.TaskStats]:
     """Return the rows of all files, summed by strong id."""
     totals: dict[str, sinter.TaskStats] = {}
-    for path in paths:
+    for path in {os.path.realpath(path): path for path in paths}.values():
         add_up(totals, parse_statistics(read_text(path), path))
     return list(totals.values())
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-_SHARES = 0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.99
+_SMALL_SHARES = np.outer(10.0 ** np.arange(-6, -1), [1, 2, 5]).ravel()
+_SHARES = 0, *_SMALL_SHARES, *np.arange(1, 10) / 10, 0.95, 0.98, 0.99
 _WIDEST = 40
 """Beyond these log odds, a confidence is 0 or 1 as a float."""
 _BINS_PER_UNIT = 256

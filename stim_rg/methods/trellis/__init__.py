@@ -15,5 +15,7 @@ These modules plan the trellis, on the errors of the basis that flips the observ
 
 To decode, `corrections` finds a correction for each shot, and `blocks` runs the `forward` pass for
 16 of them at once. `plan` holds the tables for that. `stage` decides which shots need a pass, and
-`combining` joins its result with that of the other methods.
+`combining` joins its result with that of the other methods. `undetected` uses a trellis of its own
+to find the sets of errors that pass post-selection, and `sampling` draws logical errors for
+the estimator of rare failures.
 """

@@ -11,7 +11,7 @@ from stim_rg.kernels.compiler.jit import entries, helper, kernel, traced
 from stim_rg.kernels.compiler.values import LANES, Index, Lanes, Memory
 from stim_rg.methods.synthesis.correction import LEAST_GAIN, Table, toggle
 from stim_rg.methods.trellis import corrections
-from stim_rg.methods.trellis.corrections import Shot
+from stim_rg.methods.trellis.corrections import Shot, next_with
 from stim_rg.methods.trellis.cycles import Cycles
 from stim_rg.methods.trellis.forward import Program, sum_paths
 
@@ -170,27 +170,33 @@ def _load(tables: Tables, syndromes: np.ndarray, lane: int, block: Block, shot: 
     for detector in range(len(shot.events)):
         shot.events[detector] = syndromes[detector] >> lane & tables.is_used[detector]
     corrections.clear(shot)
+    own_costs = entries(shot.correction.costs)
+    all_costs = entries(block.costs)
     for error in range(len(block.corrections)):
-        entries(shot.correction.costs)[error] = entries(block.costs)[LANES * error + lane]
-        if entries(block.corrections)[error] >> lane & 1:
-            toggle(tables.table, shot.correction, error)
+        own_costs[error] = all_costs[LANES * error + lane]
+    error = next_with(block.corrections, 1 << lane, -1)
+    while error < len(block.corrections):
+        toggle(tables.table, shot.correction, error)
+        error = next_with(block.corrections, 1 << lane, error)
 
 
 @helper
 def _store(tables: Tables, lane: int, block: Block, shot: Shot, sums: Sums) -> None:
     """Make the shot's correction that of the lane, and invert the odds of its errors."""
     correction = shot.correction
-    masks = entries(block.corrections)
-    for error in range(len(correction.is_on)):
-        if entries(correction.is_on)[error]:
-            masks[error] |= 1 << lane
-            factor = corrections.degeneracy(
-                tables.cycles, correction.costs, correction.is_on, error
-            )
-            block.odds[error, lane] = np.exp(correction.costs[error]) / factor
-        elif masks[error] >> lane & 1:
+    masks = block.corrections
+    error = next_with(masks, 1 << lane, -1)
+    while error < len(masks):
+        if not correction.is_on[error]:
             masks[error] ^= 1 << lane
             block.odds[error, lane] = np.exp(-correction.costs[error])
+        error = next_with(masks, 1 << lane, error)
+    error = next_with(correction.is_on, 1, -1)
+    while error < len(masks):
+        masks[error] |= 1 << lane
+        factor = corrections.degeneracy(tables.cycles, correction.costs, correction.is_on, error)
+        block.odds[error, lane] = np.exp(correction.costs[error]) / factor
+        error = next_with(correction.is_on, 1, error)
     for column in range(sums.flips.shape[1]):
         sums.flips[lane, column] = correction.is_odd[len(shot.events) + column]
 

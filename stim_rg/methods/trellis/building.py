@@ -58,13 +58,15 @@ class BuiltTrellis:
     """This is the size of the smallest logical error that was found, or 0 if none was."""
 
 
-def build_trellis(basis: BasisErrors) -> BuiltTrellis:
-    return _Builder(basis).build()
+def build_trellis(basis: BasisErrors, is_first: np.ndarray | None = None) -> BuiltTrellis:
+    """Build the trellis. Any errors that `is_first` marks come before all others in the sweep."""
+    return _Builder(basis, is_first).build()
 
 
 class _Builder:
-    def __init__(self, basis: BasisErrors) -> None:
+    def __init__(self, basis: BasisErrors, is_first: np.ndarray | None) -> None:
         self._basis = basis
+        self._is_first = is_first
         self._rng = np.random.default_rng(0)
         self._search = SeedSearch(basis)
         self._cycle_rows = short_cycles(basis.errors.detectors, basis.words, basis.costs)
@@ -169,7 +171,10 @@ class _Builder:
             reached = chain.reached[: chain.counts["reached"][0]]
             chosen = self._rng.permutation(reached)[: _PATHS_FOR_THE_SWEEP // len(by_family)]
             paths += [row[1 : 1 + row[0]] for row in chain.lightest[chosen]]
-        self._space = self._space._replace(ranks=best_sweep(basis, as_rows(paths, len(basis))))
+        ranks = best_sweep(basis, as_rows(paths, len(basis)))
+        if self._is_first is not None:
+            ranks = np.argsort(np.lexsort([ranks, ~self._is_first]))
+        self._space = self._space._replace(ranks=ranks)
 
     def _record(self, seeds: list[np.ndarray], effort: int) -> Trellis:
         steps = self._steps_per_anchor(effort)

@@ -17,6 +17,7 @@ from stim_rg.methods.trellis.forward import Program, Traceback, lightest_path
 from stim_rg.tuning import trellis as tuning
 
 _NOISE_STEPS = 1024
+_RUN = 32
 _CLOSE_VARIANT_COST = 4.0
 """A variant of a correction that costs more than this adds too little weight to count."""
 _MOST_DEEP_DOUBLINGS = 9
@@ -63,9 +64,8 @@ def polish(table: Table, cycles: Cycles, correction: Correction) -> float:
     has_gained = True
     while has_gained:
         has_gained = False
-        for error in range(len(correction.is_on)):
-            if not entries(correction.is_on)[error]:
-                continue
+        error = next_with(correction.is_on, 1, -1)
+        while error < len(correction.is_on):
             best = -1
             best_change = np.float32(-LEAST_GAIN)
             for k in range(cycles.incident_starts[error], cycles.incident_starts[error + 1]):
@@ -79,6 +79,7 @@ def polish(table: Table, cycles: Cycles, correction: Correction) -> float:
                     toggle(table, correction, member)
                 total += float(best_change)
                 has_gained = True
+            error = next_with(correction.is_on, 1, error)
     return total
 
 
@@ -151,6 +152,24 @@ def search_deeper_if_suspicious(table: Table, cycles: Cycles, half: int, shot: S
 
 
 @inlined
+def next_with(values: np.ndarray, bit: int, previous: int) -> int:
+    """Return the next place whose value has this bit, or the length of the values if none has."""
+    flat = entries(values)
+    place = previous + 1
+    # Corrections are sparse, and the compiler tests a whole run of values at once.
+    while place + _RUN <= len(values):
+        union = flat[place]
+        for k in range(1, _RUN):
+            union |= flat[place + k]
+        if union & bit:
+            break
+        place += _RUN
+    while place < len(values) and not flat[place] & bit:
+        place += 1
+    return place
+
+
+@inlined
 def clear(shot: Shot) -> None:
     """Start from the empty correction."""
     correction = shot.correction
@@ -193,11 +212,12 @@ def _measure(table: Table, correction: Correction) -> tuple[int, int, float]:
     faults = 0
     flipped = 0
     cost = 0.0
-    for error in range(len(correction.is_on)):
-        if entries(correction.is_on)[error]:
-            faults += 1
-            flipped += table.splits[error] - table.starts[error]
-            cost += correction.costs[error]
+    error = next_with(correction.is_on, 1, -1)
+    while error < len(correction.is_on):
+        faults += 1
+        flipped += table.splits[error] - table.starts[error]
+        cost += correction.costs[error]
+        error = next_with(correction.is_on, 1, error)
     return faults, flipped, cost
 
 

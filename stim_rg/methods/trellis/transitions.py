@@ -139,6 +139,26 @@ def pruned(trellis: Trellis, costs: np.ndarray, most: int, share: float) -> Trel
     return trellis._replace(rows=trellis.rows[flows > 0])
 
 
+def sums_from_start(trellis: Trellis, weights: np.ndarray) -> np.ndarray:
+    """Return for each state the summed weights of the paths that lead to it."""
+    ahead, _, _, _ = _both_ways(trellis, weights, np.zeros(len(weights)))
+    return ahead[:, 0]
+
+
+def sums_to_ends(
+    trellis: Trellis, weights: np.ndarray, end_weights: np.ndarray | float = 1
+) -> np.ndarray:
+    """Return for each state the summed weights of the paths that lead from it to an end."""
+    _, behind, _, _ = _both_ways(trellis, weights, np.zeros(len(weights)), end_weights)
+    return behind[:, 0]
+
+
+def arriving_sums(trellis: Trellis, weights: np.ndarray) -> np.ndarray:
+    """Return for each transition the summed weights of the paths that end with it."""
+    _, _, before, _ = _both_ways(trellis, weights, np.zeros(len(weights)))
+    return before[:, 0] * weights[trellis.rows[:, ERROR]]
+
+
 def path_weights(
     trellis: Trellis, weights: np.ndarray, bonuses: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -146,15 +166,23 @@ def path_weights(
 
     The second array multiplies the weight of each path by the sum of its errors' `bonuses`.
     """
-    ahead, behind = np.zeros((2, len(trellis.states), 2))
-    ahead[START, 0] = 1
-    behind[trellis.ends, 0] = 1
-    before, after = np.zeros((2, len(trellis.rows), 2))
-    sum_both_ways(trellis.rows, weights, bonuses, ahead, behind, before, after)
+    _, _, before, after = _both_ways(trellis, weights, bonuses)
     errors = trellis.rows[:, ERROR]
     flows = weights[errors] * before[:, 0] * after[:, 0]
     around = before[:, 1] * after[:, 0] + before[:, 0] * after[:, 1]
     return flows, weights[errors] * around + bonuses[errors] * flows
+
+
+def _both_ways(
+    trellis: Trellis, weights: np.ndarray, bonuses: np.ndarray, end_weights: np.ndarray | float = 1
+) -> tuple[np.ndarray, ...]:
+    """Return the forward and backward sums of each state, and then those of each transition."""
+    ahead, behind = np.zeros((2, len(trellis.states), 2))
+    ahead[START, 0] = 1
+    behind[trellis.ends, 0] = end_weights
+    before, after = np.zeros((2, len(trellis.rows), 2))
+    sum_both_ways(trellis.rows, weights, bonuses, ahead, behind, before, after)
+    return ahead, behind, before, after
 
 
 @kernel

@@ -34,7 +34,13 @@ def build_engine(
     model: Model, choices: Choices, more_submodels: Sequence[Mechanisms] = ()
 ) -> RoutedEngine:
     """Build the engine of `rg-ensemble` or `rg-tensor`. `more_submodels` go to `exact_stages`."""
-    survey = survey_model(model, choices)
+    return engine_of(survey_model(model, choices), choices, more_submodels)
+
+
+def engine_of(
+    survey: Survey, choices: Choices, more_submodels: Sequence[Mechanisms] = ()
+) -> RoutedEngine:
+    model = survey.model
     route = choose_route(survey.facts(), choices)
     methods = _build_methods(survey, route, choices.threads)
     check_workspace(methods.thread_bytes * choices.threads)

@@ -13,6 +13,7 @@ import stim_rg
 from benchmarks.analysis.estimator import chain
 from stim_rg import estimate_failure_rate
 from stim_rg.analysis.estimation import oracle
+from stim_rg.analysis.estimation.estimate import make_task
 from stim_rg.analysis.estimation.faults import Faults
 from stim_rg.analysis.estimation.jobs import Repeat, Survey, find_start
 from stim_rg.analysis.estimation.noise import Noise
@@ -41,8 +42,8 @@ def test_intervals_cover_the_truth():
 
 @pytest.mark.parametrize("dem", [generated(5, 0.002), toric(4, 0.001)], ids=["surface", "torus"])
 def test_splitting_agrees_with_sampling(dem):
-    oracle, rng = FailureOracle(MATCHING, dem), np.random.default_rng(1)
-    start = find_start(oracle, rng)
+    oracle, rng = FailureOracle(make_task(dem, MATCHING)), np.random.default_rng(1)
+    start = find_start(oracle, rng).scale
     rates = [descend(oracle.faults, oracle.fails, start, 256, rng)[0] for _ in range(8)]
     shots, actual, _ = dem.compile_sampler(seed=1).sample(400_000, bit_packed=True)
     answers = oracle._compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
