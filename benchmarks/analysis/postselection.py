@@ -77,9 +77,10 @@ def measure_exact(args: argparse.Namespace) -> None:
         if results.has(case=name):
             continue
         exact, discarded = enumerated_rates(dem, decoder, postselected)
+        options = {"postselected_detectors": postselected, "max_seconds": 10}
         estimates = [
-            stim_rg.estimate_failure_rate(dem, decoder, postselected_detectors=postselected, seed=k)
-            for k in range(1 if args.small else 20)
+            stim_rg.estimate_failure_rate(dem, decoder, seed=seed, **options)
+            for seed in range(100, 101 if args.small else 120)
         ]
         held = sum(each.low <= exact <= each.high for each in estimates)
         discard_rate = np.mean([each.discard_rate for each in estimates])

@@ -50,6 +50,15 @@ _STYLES = (
     _Style(power=1, share=1, is_pure=True),
 )
 """The stricter the post-selection is, the more of a logical error a failure needs."""
+_LEAST_PLANNED_RATE = 0.003
+"""Logical errors are chosen as if the likeliest error had at least this rate.
+
+Two faults can defeat a decoder along a logical error of weight 4 as well as along one of weight 3,
+however much less likely the longer one is as a whole.
+"""
+_STRAY_FAULTS = 3
+"""One way adds so many faults on average, regardless of any logical error."""
+_LARGEST_EXPONENT = 700
 _PLAIN_WAYS = 2
 """Shots without any added fault are so many times as common as those of any other way."""
 
@@ -72,6 +81,8 @@ class Planting:
             for weights in (rates, rates * is_fatal)
             if weights.any()
         ]
+        if rates.any():
+            self._ways.append(_SomeFaults(_Groups(sparse.csr_array(rates[None]))))
         self.is_complete = self._add_logical_errors()
         """Whether the trellis has most of the logical errors that matter."""
 
@@ -94,7 +105,9 @@ class Planting:
         is_seen = np.diff(faults.detectors.indptr) > 0
         if not is_seen.any():
             return True
-        mechanisms, mechanism_of = merge(faults.flips, probability_of(rates) * is_seen, detectors)
+        raised = max(_LEAST_PLANNED_RATE / rates[is_seen].max(), 1)
+        planned = probability_of(raised * rates) * is_seen
+        mechanisms, mechanism_of = merge(faults.flips, planned, detectors)
         bases = split_into_bases(mechanisms)
         near = np.flatnonzero(components_near_observables(bases))
         if not len(near):
@@ -109,7 +122,7 @@ class Planting:
         program = program_of(built.trellis, basis)
         for style in _STYLES if len(built.trellis.rows) else ():
             groups = _Groups(sparse.csr_array(members * is_pure if style.is_pure else members))
-            way = _AlongLogicalErrors(built.trellis, program, groups, style)
+            way = _AlongLogicalErrors(built.trellis, program, groups, style, raised)
             if way.is_possible:
                 self._ways.append(way)
         return built.coverage >= LEAST_COVERAGE
@@ -167,12 +180,30 @@ class _OneFault:
         return self._group.ratios(counts).toarray()[:, 0]
 
 
+class _SomeFaults:
+    """A few further faults anywhere, which find the failures that a stray fault helps to cause."""
+
+    def __init__(self, group: _Groups) -> None:
+        self._group = group
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        owner = np.repeat(np.arange(count), rng.poisson(_STRAY_FAULTS, count))
+        return owner, self._group.draw(np.zeros(len(owner), int), rng)
+
+    def ratios(self, counts: sparse.csr_array) -> np.ndarray:
+        for_each_fault = np.log1p(_STRAY_FAULTS / self._group.usual[0])
+        exponents = for_each_fault * counts.sum(axis=1) - _STRAY_FAULTS
+        return np.exp(exponents.clip(max=_LARGEST_EXPONENT))
+
+
 class _AlongLogicalErrors:
-    def __init__(self, trellis: Trellis, program: Program, groups: _Groups, style: _Style) -> None:
+    def __init__(
+        self, trellis: Trellis, program: Program, groups: _Groups, style: _Style, raised: float
+    ) -> None:
         self._program = program
         self._groups = groups
         self._share = style.share
-        self._weights = groups.usual.clip(max=1) ** style.power
+        self._weights = (raised * groups.usual).clip(max=1) ** style.power
         self._paths = PathSampler(trellis, self._weights)
         self.is_possible = self._paths.total > 0
 
