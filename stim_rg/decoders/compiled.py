@@ -28,10 +28,10 @@ from stim_rg.model.mechanisms import read_errors
 from stim_rg.model.postselection import Postselection
 from stim_rg.model.tokens import read_tokens
 from stim_rg.pipeline.paper import build_paper_engine
-from stim_rg.pipeline.policy.assembly import RoutedEngine, build_engine, engine_of
+from stim_rg.pipeline.policy.assembly import RoutedEngine, build_engine
 from stim_rg.pipeline.policy.choices import PAPER_PRESETS
 from stim_rg.pipeline.policy.common import PlannedEngine
-from stim_rg.pipeline.policy.kept_shots import survey_kept_shots
+from stim_rg.pipeline.policy.kept_shots import engine_for_kept_shots
 from stim_rg.pipeline.single_shots import SingleShots
 from stim_rg.pipeline.windows.periods import read_periodic
 from stim_rg.pipeline.windows.plan import Windows, plan_windows
@@ -76,8 +76,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         self._windows = plan_windows(periodic, settings) if periodic else None
         if not self._windows:
             detectors = self._postselection.detectors
-            survey = survey_kept_shots(tokens or read_tokens(dem), detectors, settings)
-            self._engine = engine_of(survey, settings)
+            self._engine = engine_for_kept_shots(tokens or read_tokens(dem), detectors, settings)
             self._single = None if self._postselection else SingleShots(self._engine)
 
     def __reduce__(self) -> tuple:

@@ -40,6 +40,13 @@ def totals(path="s.csv"):
     return sorted((row.decoder, row.shots) for row in sinter.read_stats_from_csv_files(path))
 
 
+def test_workers_count_gaps(cli, cluster):
+    flags = "--decoders", "rg-ensemble", "--count_gaps", "--max_shots", 300
+    assert cli(*COLLECT, *flags, "--scheduler", cluster.address)[0] == 0
+    (row,) = sinter.read_stats_from_csv_files("s.csv")
+    assert row.decoder == "rg-ensemble-gaps" and sum(row.custom_counts.values()) == 300
+
+
 def test_local_and_cluster_runs_resume_each_other(cli, cluster):
     stock = (
         "--decoders",

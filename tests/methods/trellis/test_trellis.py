@@ -4,6 +4,7 @@ import collections
 import functools
 import itertools
 
+import numba
 import numpy as np
 import pymatching
 import pytest
@@ -18,13 +19,15 @@ from stim_rg.kernels.simd.rows import lane_rows
 from stim_rg.methods.trellis import blocks, forward
 from stim_rg.methods.trellis.basis import BasisErrors
 from stim_rg.methods.trellis.building import build_trellis
+from stim_rg.methods.trellis.corrections import next_with
+from stim_rg.methods.trellis.sampling import PathSampler
 from stim_rg.methods.trellis.seeds import SeedSearch
 from stim_rg.methods.trellis.stage import TrellisGaps
 from stim_rg.methods.trellis.transitions import START, path_weights, pruned
 from stim_rg.model.mechanisms import read_errors
 
 MODELS = {
-    "surface": lambda: one_basis_model(generated(3, 0.003, rounds=2)),
+    "repetition": lambda: generated(5, 0.003, "repetition_code:memory", rounds=2),
     "torus": lambda: toric(3, 0.02, "code_capacity"),
     "colour": lambda: flat_triangle(5, 1, 0.02),
     "hypergraph": lambda: random_hypergraph(3, 7, 15, 3),
@@ -126,7 +129,7 @@ def test_the_traceback_finds_the_cheapest_path(name):
 
 
 def test_the_weights_of_transitions_are_those_of_their_paths():
-    basis, found = built("surface")
+    basis, found = built("repetition")
     weights, bonuses = np.random.default_rng(0).random((2, len(basis)))
     expected = np.zeros((2, len(found.trellis.rows)))
     for path in all_paths(found.trellis):
@@ -136,7 +139,7 @@ def test_the_weights_of_transitions_are_those_of_their_paths():
 
 
 def test_pruning_keeps_to_its_limit_and_leaves_no_dead_end():
-    basis, found = built("surface")
+    basis, found = built("repetition")
     smaller = pruned(found.trellis, basis.costs, len(found.trellis.rows) // 2, share=0)
     assert 0 < len(smaller.rows) <= len(found.trellis.rows) // 2
     assert {k for path in all_paths(smaller) for k in path} == set(range(len(smaller.rows)))
@@ -182,3 +185,33 @@ def test_poor_coverage_is_noticed_and_keeps_a_cautious_bound(cli):
     assert "This coverage is poor" in cli("inspect", "large.dem")[1]
     generated(5).to_file("surface.dem")
     assert "has 5 faults" in (out := cli("inspect", "surface.dem")[1]) and "is poor" not in out
+
+
+def test_paths_are_drawn_in_proportion_to_their_weights():
+    basis, found = built("hypergraph")
+    rng = np.random.default_rng(0)
+    weights = rng.uniform(0.1, 1, len(basis))
+    paths = [found.trellis.rows[path, 0] for path in all_paths(found.trellis)]
+    expected = np.zeros(len(basis))
+    for path in paths:
+        expected[path] += weights[path].prod()
+    sampler = PathSampler(found.trellis, weights)
+    assert sampler.total == pytest.approx(sum(weights[path].prod() for path in paths))
+
+    owner, error = sampler.draw(20_000, rng)
+    assert np.bincount(error) / 20_000 == pytest.approx(expected / sampler.total, abs=0.015)
+    assert set(np.bincount(owner, 2.0**error)) <= {(2.0**path).sum() for path in paths}
+
+
+@numba.njit
+def _next_with(values, bit, previous):
+    return next_with(values, bit, previous)
+
+
+@pytest.mark.parametrize("length", [0, 5, 32, 200])
+def test_next_with_finds_the_next_set_bit(length):
+    rng = np.random.default_rng(length)
+    values = (1 + 2 * (rng.random(length) < 0.03)).astype(np.uint16)
+    for previous in range(-1, length):
+        later = [k for k in range(previous + 1, length) if values[k] & 2]
+        assert _next_with(values, 2, previous) == min(later, default=length)
