@@ -190,8 +190,8 @@ def _time_gaps(circuit: stim.Circuit, detectors: np.ndarray, checkout: pathlib.P
     masked, whole, earlier = seconds[:, 1:]
     return {
         "microseconds": f"{1e6 * masked.sum() / sum(map(len, batches[1:])):.3g}",
-        "speedup from the mask": time_ratio(whole, masked),
-        "speedup over the other release": time_ratio(earlier, masked) if checkout else "",
+        "speedup from the mask": time_ratio(masked, whole),
+        "speedup over the other release": time_ratio(masked, earlier) if checkout else "",
     }
 
 
