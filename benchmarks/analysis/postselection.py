@@ -118,7 +118,9 @@ def compare_at(curve: DiscardCurve, task: sinter.Task, gap: int, precision: floa
     """Return the estimate at a cut beside what the sampled shots show and predict there."""
     cut = next(cut for cut in curve.cuts if cut.min_gap >= gap)
     decoder = stim_rg.RGDecoder("rg-ensemble", min_gap=gap - 0.5)  # The counts are rounded.
-    found = stim_rg.estimate_failure_rate(task, decoder, seed=1, precision=precision)
+    found = stim_rg.estimate_failure_rate(
+        task, decoder, seed=1, precision=precision, max_seconds=300
+    )
     return {
         "discarded": f"{cut.discarded:.1%}",
         "sampled": f"{cut.errors} of {cut.kept}",

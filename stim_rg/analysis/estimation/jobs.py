@@ -30,6 +30,8 @@ _PROBE_SHOTS = 512
 _SCALE_STEP = 1.3
 _PLANTED_PER_MEMBER = 32
 """A repeat of planting has so many shots for each member of the population, if all are kept."""
+_SAMPLED_BEFORE_PLANTING = 24
+"""The survey takes the shots of so many repeats before it decides to plant."""
 _LEAST_KEPT_SHARE = 1 / 128
 """If fewer shots are kept, it has more of them, down to this share."""
 _local = threading.local()
@@ -104,7 +106,11 @@ def survey(oracle: FailureOracle, rng: np.random.Generator, population: int) -> 
                 f"The decoder discards all of {counts.shots} shots, so it has no failure rate."
             )
         if counts.failures < _ENOUGH_TO_SAMPLE and _suits_planting(oracle, rng):
-            return Survey(1, counts.shots, counts.kept, counts.failures, plants=True)
+            # Failures that are common enough to sample need not lie along any light logical error.
+            planted = _shots_to_plant(counts.kept / counts.shots, population)
+            counts.sample(oracle, rng, _SAMPLED_BEFORE_PLANTING * planted)
+            if counts.failures < _ENOUGH_TO_SAMPLE:
+                return Survey(1, counts.shots, counts.kept, counts.failures, plants=True)
         if counts.failures < _ENOUGH_TO_SAMPLE and (start := find_start(oracle, rng).scale):
             counts.sample(oracle, rng, shots_of_descent(oracle.faults, start, population)[1])
     except OutOfTime:
@@ -189,7 +195,7 @@ def repeat_with_shots(
         if found.method == "splitting":
             return _split(oracle, rng, found, population)
         if found.method == "planting":
-            shots = _shots_to_plant(found, population)
+            shots = _shots_to_plant(found.kept / found.shots, population)
             rate, share, typical = sample_planted(oracle, rng, shots, population)
             return Repeat(rate, 0, 0, share), typical
         shots = _shots_to_sample(found)
@@ -207,16 +213,15 @@ def _shots_to_sample(found: Survey) -> int:
     return max(_SAMPLED_FAILURES * found.shots // found.failures, _PROBE_SHOTS)
 
 
-def _shots_to_plant(found: Survey, population: int) -> int:
-    kept_share = max(found.kept / found.shots, _LEAST_KEPT_SHARE)
-    return int(_PLANTED_PER_MEMBER * population / kept_share)
+def _shots_to_plant(kept_share: float, population: int) -> int:
+    return int(_PLANTED_PER_MEMBER * population / max(kept_share, _LEAST_KEPT_SHARE))
 
 
 def _seconds_needed(oracle: FailureOracle, found: Survey, population: int) -> float:
     if found.method == "splitting":
         return _seconds_to_split(oracle, found.start, population, scaled=False)
     if found.method == "planting":
-        shots = (FEWEST_REPEATS + 1) * _shots_to_plant(found, population)
+        shots = (FEWEST_REPEATS + 1) * _shots_to_plant(found.kept / found.shots, population)
     else:
         shots = 2 * _shots_to_sample(found)
     return shots * oracle.seconds / oracle.decoded
