@@ -21,11 +21,13 @@ if TYPE_CHECKING:
     from stim_rg.decoders.compiled import CompiledRGDecoder
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
     from stim_rg.decoders.qudits import QuditToricDecoder
+    from stim_rg.model.loss.atoms import AtomLoss
     from stim_rg.model.matrices import dem_from_matrices
     from stim_rg.model.readout import readout_errors
 
 __version__ = "0.4.0"
 __all__ = [
+    "AtomLoss",
     "CompiledRGDecoder",
     "GapSampler",
     "QuditToricDecoder",
@@ -43,6 +45,7 @@ __all__ = [
 
 # The names are imported on first use, so that `stim-rg --help` waits for neither sinter nor numba.
 _HOMES = {
+    "AtomLoss": "model.loss.atoms",
     "CompiledRGDecoder": "decoders.compiled",
     "GapSampler": "collection.gaps",
     "QuditToricDecoder": "decoders.qudits",

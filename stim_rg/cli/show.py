@@ -53,7 +53,8 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         if args.decoder:
             raise
         decoder = flags.compile_decoder("rg-ensemble", dem)
-    if decoder._engine.model.heralds and args.shots is None and args.detectors is None:
+    heralds = decoder._engine.model.heralds
+    if heralds and heralds.are_leakage and args.shots is None and args.detectors is None:
         raise ValueError(f"{UNKNOWN_RATES} Give --in or --detectors.")
     shot = Shot(*_chosen_shot(args, dem), place_in_file=args.shot)
     title = f"{decoder._settings.preset} on {pathlib.Path(path).name}"

@@ -8,16 +8,13 @@ import numpy as np
 import sinter
 import stim
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from stim_rg.decoders.corrections import EdgeCorrections, ErrorCorrections
+from stim_rg.decoders.given import GivenProbabilities, as_one_row
 from stim_rg.decoders.notice import announce_if_asked
 from stim_rg.decoders.settings import Settings, check_correlations, check_count
-from stim_rg.decoders.shots import (
-    GivenProbabilities,
-    checked_shots,
-    packed_copy,
-    refuse_impossible,
-)
+from stim_rg.decoders.shots import checked_shots, packed_copy, refuse_impossible
 from stim_rg.decoders.stream import DecodingStream
 from stim_rg.kernels.runtime.forks import lazy
 from stim_rg.methods.batch import Output
@@ -126,7 +123,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         z: ArrayLike,
         *,
         error_indices: ArrayLike | None = None,
-        error_probabilities: ArrayLike | None = None,
+        error_probabilities: ArrayLike | sparse.sparray | None = None,
         enable_correlations: bool = True,
     ) -> np.ndarray:
         """Predicts the observable flips of one shot.
@@ -159,8 +156,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         if shot.ndim != 1:
             raise ValueError(f"decode takes one shot, not shape {shot.shape}. Use decode_batch.")
         if error_probabilities is not None:
-            row = np.asarray(error_probabilities)
-            error_probabilities = row[None] if row.ndim == 1 else row
+            error_probabilities = as_one_row(error_probabilities)
         return self.decode_batch(
             shot[None], error_indices=error_indices, error_probabilities=error_probabilities
         )[0]
@@ -172,7 +168,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         bit_packed_shots: bool = False,
         bit_packed_predictions: bool = False,
         error_indices: ArrayLike | None = None,
-        error_probabilities: ArrayLike | None = None,
+        error_probabilities: ArrayLike | sparse.sparray | None = None,
         return_confidence: bool = False,
         return_gaps: bool = False,
         enable_correlations: bool = True,
@@ -186,7 +182,8 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             error_indices: The errors whose probabilities come with each shot, counting the `error`
                 instructions of `dem.flattened()`. The first call with each such list costs as much
                 as compiling.
-            error_probabilities: Their probabilities, as [shot, one of `error_indices`].
+            error_probabilities: Their probabilities, as [shot, one of `error_indices`]. In a
+                SciPy sparse array, a missing entry keeps the model's value, and a stored 0 is 0.
             return_confidence: Whether to return how sure each prediction is. The call then takes
                 the time of `flip_probabilities`, and agrees with its answers.
             return_gaps: Whether to return each observable's complementary gap. This is the log of
@@ -261,7 +258,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         *,
         bit_packed_shots: bool = False,
         error_indices: ArrayLike | None = None,
-        error_probabilities: ArrayLike | None = None,
+        error_probabilities: ArrayLike | sparse.sparray | None = None,
     ) -> np.ndarray:
         """Estimates how likely each observable is to have flipped.
 
@@ -402,7 +399,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         self,
         shots: ArrayLike,
         error_indices: ArrayLike | None = None,
-        error_probabilities: ArrayLike | None = None,
+        error_probabilities: ArrayLike | sparse.sparray | None = None,
         *,
         bit_packed: bool,
         output: Output,

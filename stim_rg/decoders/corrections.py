@@ -17,9 +17,10 @@ from stim_rg.model.bases import split_into_bases
 from stim_rg.model.edges import NotGraphlike
 from stim_rg.model.graph import view_as_graph
 from stim_rg.model.heralds import split_off_heralds
-from stim_rg.model.mechanisms import NO_ERRORS, bit_matrix, merge, read_mechanisms, varying_of
+from stim_rg.model.mechanisms import NO_ERRORS, bit_matrix, merge, read_mechanisms
 from stim_rg.model.sets import parity_matrix
 from stim_rg.model.tokens import read_tokens
+from stim_rg.model.varying import Varying
 from stim_rg.tuning.model import NEARLY_HALF
 from stim_rg.tuning.synthesis import FOR_CORRECTIONS
 
@@ -116,7 +117,7 @@ class _Solver:
         mechanisms, self._mechanism_of = merge(targets, probabilities, count)
         self._plan = None
         self._pool = ThreadPool(1, WorkspaceSize())
-        self._varying = varying_of(varied, targets[varied], self._mechanism_of, probabilities, None)
+        self._varying = Varying(varied, probabilities, targets, self._mechanism_of, None)
         if len(mechanisms):
             np.minimum(mechanisms.probability, _LIKELIEST, out=mechanisms.probability)
             bases = split_into_bases(mechanisms)

@@ -62,9 +62,10 @@ def _route_sentences(engine: PlannedEngine, settings: Settings) -> Iterator[str]
 def _survey_lines(engine: PlannedEngine) -> Iterator[str]:
     survey = engine.survey
     if heralds := survey.model.heralds:
+        kind = "leakage" if heralds.are_leakage else "erasure"
         yield (
-            f"leakage heralds: {len(heralds.detectors)} detectors from D{heralds.detectors[0]}. "
-            f"{len(heralds.errors)} errors can happen only if their herald fires"
+            f"{kind} heralds: {len(heralds.detectors)} detectors from D{heralds.detectors[0]}. "
+            f"They set the probabilities of {len(heralds.errors)} errors in each shot."
         )
     if survey.graph:
         yield from _graph_lines(survey.graph, has_rg=engine.rg is not None)
@@ -131,7 +132,7 @@ def _layout_lines(layout: Layout) -> Iterator[str]:
 
 def _stage_lines(engine: PlannedEngine) -> Iterator[str]:
     model = engine.model
-    # Such a model does not say how often its heralds fire, so it cannot be sampled.
+    # The engine's model no longer says how often its heralds fire, so it cannot be sampled.
     if model.heralds:
         yield "stages:"
         yield from (f"  {stage.name}" for stage in engine.stages)

@@ -11,10 +11,11 @@ from scipy import sparse
 
 from stim_rg.model.edges import split_into_edges
 from stim_rg.model.gf2 import set_bits
-from stim_rg.model.mechanisms import Mechanisms, Model, Varying, odd_probability, varied_rows
+from stim_rg.model.mechanisms import Mechanisms, Model, odd_probability, varied_rows
 from stim_rg.model.sectors import find_sectors
 from stim_rg.model.sets import flipped_detectors, group_by, label_nodes, modulo_two, parity_matrix
 from stim_rg.model.submodels import split_submodels
+from stim_rg.model.varying import Varying
 
 
 @dataclass(frozen=True)

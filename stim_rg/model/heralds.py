@@ -31,16 +31,17 @@ _FALSE_ALARMS = 0.1
 class Heralds:
     detectors: np.ndarray
     errors: np.ndarray
-    """These errors wait for a herald.
-
-    The next two arrays have that herald, and their probabilities.
-    """
+    """These errors wait for a herald, and the next three arrays have an entry for each."""
     herald_of: np.ndarray
     probability: np.ndarray
+    silent_probability: np.ndarray
+    """An error has the first of these if its herald fires, and the second if it does not."""
+    are_leakage: bool
+    """Whether they are deltakit-stim's, of which the model does not say how often they fire."""
 
     def fired(self, packed: np.ndarray) -> np.ndarray:
-        """Return whether the herald of each of `errors` has fired, as [shot, error]."""
-        return packed[:, self.herald_of // 8] >> (self.herald_of % 8).astype(np.uint8) & 1
+        """Return whether each herald has fired, as [shot, one of `detectors`]."""
+        return packed[:, self.detectors // 8] >> (self.detectors % 8).astype(np.uint8) & 1
 
 
 def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
@@ -70,20 +71,13 @@ def split_off_heralds(tokens: Tokens) -> tuple[Tokens, Heralds | None]:
     is_herald = (is_herald | uses.is_hardly_alone) & uses.is_only_tail
     is_gone = np.isin(target, np.flatnonzero(is_herald))
     waits = is_gone & ~is_alone
-    heralds = Heralds(np.flatnonzero(is_herald), error[waits], target[waits], p[error[waits]])
-
+    detectors = np.flatnonzero(is_herald)
+    errors = error[waits]
+    never = np.zeros(len(errors))
+    heralds = Heralds(detectors, errors, target[waits], p[errors], never, are_leakage=True)
     p = p.copy()
-    is_kept = np.ones(len(tokens.error_of), bool)
-    p[heralds.errors] *= _STAND_IN_RATE
-    is_kept[tokens.component[waits]] = False
-    rest = dataclasses.replace(
-        tokens,
-        probability=p,
-        error_of=tokens.error_of[is_kept],
-        component=(np.cumsum(is_kept, dtype=np.int32) - 1)[tokens.component[~is_gone]],
-        target=target[~is_gone],
-    )
-    return rest, heralds
+    p[errors] *= _STAND_IN_RATE
+    return dataclasses.replace(tokens.without_targets(detectors), probability=p), heralds
 
 
 def warning_about_heralds(tokens: Tokens) -> str:

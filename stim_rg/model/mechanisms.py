@@ -12,11 +12,13 @@ import numpy as np
 import stim
 from scipy import sparse
 
+from stim_rg.model.erasures import split_off_erasures
 from stim_rg.model.gauge import Gauge, find_gauge, unprotected_observables
 from stim_rg.model.gf2 import set_bits
 from stim_rg.model.heralds import Heralds, split_off_heralds, warning_about_heralds
 from stim_rg.model.sets import ends_of, flipped_detectors, parity_matrix
 from stim_rg.model.tokens import Tokens, read_tokens
+from stim_rg.model.varying import Varying
 
 NO_ERRORS = np.zeros(0, np.int64)
 _STAND_IN_RANGE = 1e-3, 0.4
@@ -83,51 +85,6 @@ class Mechanisms:
 
 
 @dataclass(frozen=True)
-class Varying:
-    """The errors that have per-shot probabilities.
-
-    For planning, their mechanisms have typical ones.
-    """
-
-    targets: sparse.csr_array
-    """Each such error has its targets here, before any gauge is fixed."""
-    mechanisms: np.ndarray
-    """These are the numbers of the mechanisms that those errors belong to, in order."""
-    members: sparse.csr_array
-    """This says which of `mechanisms` each error belongs to, as [error, mechanism]."""
-    steady: np.ndarray
-    """Each of those mechanisms has the probability here that its constant errors give it."""
-    errors: np.ndarray
-    """The errors whose probabilities the caller gives come first, and then those with a herald."""
-    heralds: Heralds | None
-
-    def probabilities(self, packed: np.ndarray, given: np.ndarray | None) -> np.ndarray:
-        """Return probabilities [shot, error].
-
-        A value given for a heralded error holds if that fires.
-        """
-        given = np.zeros((len(packed), 0)) if given is None else given
-        if self.heralds is None:
-            return given
-        order = np.argsort(self.errors)
-        rows = np.empty((len(packed), len(self.errors)))
-        columns = order[np.searchsorted(self.errors, self.heralds.errors, sorter=order)]
-        rows[:, columns] = self.heralds.probability
-        rows[:, : given.shape[1]] = given
-        rows[:, columns] *= self.heralds.fired(packed)
-        return rows
-
-    def merged(self, probabilities: np.ndarray) -> np.ndarray:
-        """Merge probabilities [shot, error] into [shot, mechanism].
-
-        A probability p above 1/2 counts as a certain flip, and a fault of 1 - p.
-        """
-        with np.errstate(divide="ignore"):
-            log_bias = np.log1p(-2 * np.minimum(probabilities, 1 - probabilities))
-            return -np.expm1(log_bias @ self.members + np.log1p(-2 * self.steady)) / 2
-
-
-@dataclass(frozen=True)
 class Model:
     mechanisms: Mechanisms
     hints: Mechanisms
@@ -170,6 +127,8 @@ def errors_from(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
     is_first_read = not len(varied)
     if is_first_read:
         _warn_if_suspicious(plain)
+    if heralds is None:
+        plain, heralds = split_off_erasures(tokens, varied)
     return _model_of(plain, heralds, varied)
 
 
@@ -196,13 +155,15 @@ def varied_rows(varying: Varying | None, numbers: np.ndarray) -> tuple[np.ndarra
 
 
 def _model_of(tokens: Tokens, heralds: Heralds | None, varied: np.ndarray) -> Model:
+    usual = tokens.probability.copy()
     if heralds:
         varied = np.append(varied, np.setdiff1d(heralds.errors, varied))
+        usual[heralds.errors] = heralds.silent_probability
     detectors = len(tokens.coordinates)
     p = tokens.probability.copy()
     errors, components = tokens.rows()
     p[varied] = np.minimum(p[varied], 1 - p[varied]).clip(*_STAND_IN_RANGE)
-    varied_targets = errors[varied]
+    targets = errors
     fixed = np.bincount(errors[p > 0.5].indices, minlength=errors.shape[1]) % 2 == 1
     p = np.minimum(p, 1 - p)
 
@@ -222,9 +183,7 @@ def _model_of(tokens: Tokens, heralds: Heralds | None, varied: np.ndarray) -> Mo
     chosen[mechanism_of[is_split]] = np.flatnonzero(is_split)
     owner = mechanism_of[tokens.error_of]
     parts = (chosen[owner] == tokens.error_of) & (owner >= 0) & is_hint
-    varying = None
-    if len(varied):
-        varying = varying_of(varied, varied_targets, mechanism_of, p, heralds)
+    varying = Varying(varied, usual, targets, mechanism_of, heralds) if len(varied) else None
     return Model(
         mechanisms=mechanisms,
         hints=hints,
@@ -236,23 +195,6 @@ def _model_of(tokens: Tokens, heralds: Heralds | None, varied: np.ndarray) -> Mo
         coordinates=tokens.coordinates,
         varying=varying,
     )
-
-
-def varying_of(
-    varied: np.ndarray,
-    targets: sparse.csr_array,
-    mechanism_of: np.ndarray,
-    p: np.ndarray,
-    heralds: Heralds | None,
-) -> Varying:
-    matters = np.flatnonzero(mechanism_of[varied] >= 0)
-    numbers, place = np.unique(mechanism_of[varied[matters]], return_inverse=True)
-    is_steady = np.isin(mechanism_of, numbers)
-    is_steady[varied] = False
-    groups = np.searchsorted(numbers, mechanism_of[is_steady])
-    members = parity_matrix(matters, place, len(varied), len(numbers)).astype(float)
-    steady = odd_probability(groups, p[is_steady], len(numbers))
-    return Varying(targets, numbers, members, steady, varied, heralds)
 
 
 def odd_probability(groups: np.ndarray, probability: np.ndarray, count: int) -> np.ndarray:

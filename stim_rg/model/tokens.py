@@ -60,6 +60,17 @@ class Tokens:
             target=self.target[has_target],
         )
 
+    def without_targets(self, targets: np.ndarray) -> Tokens:
+        """Return the tokens with these targets deleted, and with them any component left empty."""
+        stays = ~np.isin(self.target, targets)
+        is_kept = np.bincount(self.component[stays], minlength=len(self.error_of)) > 0
+        return dataclasses.replace(
+            self,
+            error_of=self.error_of[is_kept],
+            component=(np.cumsum(is_kept, dtype=np.int32) - 1)[self.component[stays]],
+            target=self.target[stays],
+        )
+
     def extended(self, targets: sparse.csr_array, probability: np.ndarray) -> Tokens:
         """Return the tokens with further errors, which have these rows of targets and no `^`."""
         entries = targets.tocoo()

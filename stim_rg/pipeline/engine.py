@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
-from scipy import sparse
 
 from stim_rg.methods.batch import Batch, Output
 from stim_rg.methods.predictions import Predictions
-from stim_rg.model.mechanisms import Model, Varying
+from stim_rg.model.mechanisms import Model
+from stim_rg.model.varying import Probabilities, Varying
 
 _Kind = TypeVar("_Kind")
 
@@ -41,7 +41,9 @@ class Engine:
     model: Model
     stages: tuple[Stage, ...]
 
-    def decode(self, packed: np.ndarray, output: Output, given: np.ndarray | None = None) -> Batch:
+    def decode(
+        self, packed: np.ndarray, output: Output, given: Probabilities | None = None
+    ) -> Batch:
         """Decode bit-packed shots, which may be rewritten in place.
 
         If the model has errors that vary, `given` has their probabilities as [shot, error].
@@ -70,10 +72,9 @@ class Engine:
 
     def _warm_up(self, stage: HasKernels, output: Output) -> None:
         empty_shot = np.zeros((1, (self.model.num_detectors + 7) // 8), np.uint8)
-        varied = len(self.model.varying.errors) if self.model.varying else 0
-        stage.warm_up(self._start(empty_shot, output, np.zeros((1, varied))))
+        stage.warm_up(self._start(empty_shot, output, None))
 
-    def _start(self, packed: np.ndarray, output: Output, given: np.ndarray | None) -> Batch:
+    def _start(self, packed: np.ndarray, output: Output, given: Probabilities | None) -> Batch:
         batch = Batch(packed, output, Predictions(len(packed), self.model.fixed_observables))
         if self.model.fixed_detectors.any():
             packed ^= np.packbits(self.model.fixed_detectors, bitorder="little")
@@ -81,7 +82,9 @@ class Engine:
             self._take_probabilities(batch, self.model.varying, given)
         return batch
 
-    def _take_probabilities(self, batch: Batch, varying: Varying, given: np.ndarray | None) -> None:
+    def _take_probabilities(
+        self, batch: Batch, varying: Varying, given: Probabilities | None
+    ) -> None:
         detectors = self.model.num_detectors
         probabilities = varying.probabilities(batch.packed, given)
         batch.probabilities = varying.merged(probabilities)
@@ -90,8 +93,8 @@ class Engine:
             batch.packed &= np.packbits(is_check, bitorder="little")
 
         # An error that is likelier than 1/2 is taken to happen, and its absence is the fault.
-        is_usual = probabilities > 0.5
-        rows = np.flatnonzero(is_usual.any(axis=1))
-        fixed = (sparse.csr_array(is_usual[rows]) @ varying.targets).toarray() & 1
+        flips = varying.certain_flips(probabilities)
+        rows = np.flatnonzero(np.diff(flips.indptr))
+        fixed = flips[rows].toarray()
         batch.packed[rows] ^= np.packbits(fixed[:, :detectors], axis=1, bitorder="little")
         batch.predictions.flips[rows] ^= fixed[:, detectors:] == 1

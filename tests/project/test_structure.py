@@ -41,7 +41,7 @@ GROUPS = "kernels", "methods", "pipeline", "analysis"
 
 
 def sources(name):
-    return sorted([*PACKAGE.glob(f"{name}/*.py"), *PACKAGE.glob(f"{name}.py")])
+    return sorted([*PACKAGE.glob(f"{name}/**/*.py"), *PACKAGE.glob(f"{name}.py")])
 
 
 def subpackage_of(module):

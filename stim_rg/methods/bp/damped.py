@@ -12,7 +12,8 @@ from stim_rg.kernels.simd.tables import table
 from stim_rg.methods.bp import minsum
 from stim_rg.methods.bp.minsum import PLANES, PRIOR
 from stim_rg.model.bases import Bases
-from stim_rg.model.mechanisms import Mechanisms, Varying, varied_rows
+from stim_rg.model.mechanisms import Mechanisms, varied_rows
+from stim_rg.model.varying import Varying
 from stim_rg.tuning import bp as tuning
 
 _LEAST_ODDS = 1e-25

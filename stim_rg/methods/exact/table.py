@@ -13,7 +13,8 @@ from stim_rg.methods.batch import Batch
 from stim_rg.methods.predictions import likeliest
 from stim_rg.model.gf2 import earliest_solution, mask_of, reduced_basis, set_bits
 from stim_rg.model.limits import TABLE_BITS
-from stim_rg.model.mechanisms import Mechanisms, Varying, varied_rows
+from stim_rg.model.mechanisms import Mechanisms, varied_rows
+from stim_rg.model.varying import Varying
 
 _SMALLEST_WEIGHT = 1e-300
 _ENTRIES_AT_ONCE = 2**20

@@ -9,8 +9,8 @@ from stim_rg.methods.batch import Batch
 from stim_rg.methods.bp.damped import DampedBP
 from stim_rg.methods.synthesis.plan import SynthesisPlan
 from stim_rg.methods.synthesis.proofs import observed_components_suffice
-from stim_rg.model.mechanisms import Varying
 from stim_rg.model.sets import connected_components
+from stim_rg.model.varying import Varying
 from stim_rg.tuning import route as tuning
 
 

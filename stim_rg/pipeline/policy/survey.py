@@ -20,10 +20,11 @@ from stim_rg.model.bases import Bases, split_into_bases
 from stim_rg.model.edges import NotGraphlike
 from stim_rg.model.forced_splits import describe_forced_splits
 from stim_rg.model.graph import Graph, GraphView, Sector, view_as_graph
-from stim_rg.model.mechanisms import Mechanisms, Model, Varying, noise_of
+from stim_rg.model.mechanisms import Mechanisms, Model, noise_of
 from stim_rg.model.observed import components_near_observables, observed_components
 from stim_rg.model.sets import flipped_detectors
 from stim_rg.model.submodels import split_submodels
+from stim_rg.model.varying import Varying
 from stim_rg.pipeline.policy.choices import Choices
 from stim_rg.pipeline.policy.facts import Facts, GraphFacts, HypergraphFacts
 
