@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from stim_rg.analysis.learning.learn import learn_noise
     from stim_rg.circuits.toric import toric_memory_circuit
     from stim_rg.collection.cluster import collect_on_cluster
-    from stim_rg.collection.gaps import GapSampler, sinter_samplers
+    from stim_rg.collection.gaps import GapSampler
+    from stim_rg.collection.names import sinter_samplers
     from stim_rg.decoders.compiled import CompiledRGDecoder
     from stim_rg.decoders.presets import RGDecoder, sinter_decoders
     from stim_rg.decoders.qudits import QuditToricDecoder
@@ -57,7 +58,7 @@ _HOMES = {
     "learn_noise": "analysis.learning.learn",
     "readout_errors": "model.readout",
     "sinter_decoders": "decoders.presets",
-    "sinter_samplers": "collection.gaps",
+    "sinter_samplers": "collection.names",
     "toric_memory_circuit": "circuits.toric",
 }
 

@@ -17,10 +17,11 @@ from benchmarks.common.harness import Results, Workload, arguments, paired_ratio
 from benchmarks.models.other_codes import triangular_colour_code
 from stim_rg.model.mechanisms import merge
 from stim_rg.model.rates import probability_of, rate_of
+from stim_rg.model.sets import connected_components
 from stim_rg.model.tokens import read_tokens
 
 SEED = 90_001
-SURFACE_CODES = [(5, 0.002, 0.005, 20_000), (9, 0.003, 0.008, 10_000)]
+SURFACE_CODES = [(5, 0.002, 0.005, 20_000), (9, 0.002, 0.006, 5_000)]
 """Each row has a distance, the circuit noise, the probability of a loss and the shots."""
 
 
@@ -29,13 +30,20 @@ class RebuiltMatching:
         tokens = read_tokens(loss.dem)
         count = loss.dem.num_detectors
         components = tokens.rows()[1]
-        edges, edge_of = merge(components, np.full(components.shape[0], 0.1), count)
+        # Plain matching is fastest on the graph of the observable alone.
+        label = connected_components(components)
+        is_used = label[components.indices[components.indptr[:-1]]] == label[count]
+        edges, edge_of = merge(components, 0.1 * is_used, count)
+        self._detectors = np.flatnonzero(label[:count] == label[count])
+        edge_of = edge_of[is_used]
+        error_of = tokens.error_of[is_used]
         targets = edges.targets(tokens.observables).T.tocsr()
-        self._checks = sparse.csc_matrix(targets[:count])
+        self._checks = sparse.csc_matrix(targets[self._detectors])
         self._observables = sparse.csc_matrix(targets[count:])
-        entries = np.ones(len(edge_of)), (tokens.error_of, edge_of)
-        self._edges_of = sparse.csr_array(entries)[loss.error_indices]
-        self._steady = np.bincount(edge_of, rate_of(tokens.probability[tokens.error_of]))
+        entries = np.ones(len(edge_of)), (error_of, edge_of)
+        shape = len(tokens.probability), len(edges)
+        self._edges_of = sparse.csr_array(entries, shape=shape)[loss.error_indices]
+        self._steady = np.bincount(edge_of, rate_of(tokens.probability[error_of]))
         lines = str(loss.dem.flattened()).split("\n")
         self._texts = [line.partition(")")[2] for line in lines[: len(loss.error_indices)]]
         self._rest = stim.DetectorErrorModel("\n".join(lines[len(loss.error_indices) :]))
@@ -49,7 +57,7 @@ class RebuiltMatching:
         graph = pymatching.Matching.from_check_matrix(
             self._checks, weights=weights, faults_matrix=self._observables
         )
-        return graph.decode(shot), time.perf_counter() - start
+        return graph.decode(shot[self._detectors]), time.perf_counter() - start
 
     def correlated(self, shot: np.ndarray, row: sparse.csr_array) -> tuple[np.ndarray, float]:
         entries = zip(row.indices.tolist(), row.data.clip(max=0.499).tolist(), strict=True)

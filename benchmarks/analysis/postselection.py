@@ -133,7 +133,7 @@ def compare_at(curve: DiscardCurve, task: sinter.Task, gap: int, precision: floa
 
 def measure_gaps(args: argparse.Namespace) -> None:
     results = Results("postselection_gaps", args.out)
-    for d, gaps in [(5, (60,))] if args.small else [(5, (60,)), (7, (60, 100)), (9, (60, 100))]:
+    for d, gaps in [(5, (60,))] if args.small else [(5, (60,)), (7, (60, 100)), (9, (60,))]:
         work = Workload("surface", "circuit", d, 0.001)
         if results.has(circuit=work):
             continue

@@ -42,6 +42,9 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     parser.add_argument(
         "--count_gaps", action="store_true", help="count the kept shots by gap, for `postselect`"
     )
+    parser.add_argument(
+        "--loss", nargs="+", type=_probability, metavar="P", help="sweep this atom loss per gate"
+    )
     masks.add_flags(parser)
     flags.add_scheduler(parser)
     own, others = parser.parse_known_args(words)
@@ -70,10 +73,11 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         decoder_named(name, args.custom_decoders)
     if args.max_shots is None:
         parser.error("give --max_shots, which sinter needs even beside --max_errors")
-    if own.count_gaps:
+    if own.count_gaps or own.loss:
         if args.count_detection_events or args.count_observable_error_combos:
-            parser.error("--count_gaps cannot be combined with the other --count flags")
-        samplers = _gap_samplers(args.decoders, args.custom_decoders)
+            flag = "--loss" if own.loss else "--count_gaps"
+            parser.error(f"{flag} cannot be combined with sinter's --count flags")
+        samplers = _samplers(args.decoders, args.custom_decoders, own)
         args.decoders = list(samplers)
         args.custom_decoders = {**args.custom_decoders, **samplers}
     options = {name: getattr(args, name) for name in _PASSED_ON}
@@ -83,9 +87,10 @@ def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
         name = "allowed_cpu_affinity_ids" if args.processes == "auto" else "processes"
         parser.error(f"--{name} does not apply to --scheduler: set it up where the workers start")
 
+    losses = dict.fromkeys(own.loss or [None])
     to_stdout = args.also_print_results_to_stdout or args.save_resume_filepath is None
     statistics = sampling.sample(
-        [_task(path, args.metadata_func, own) for path in args.circuits],
+        [_task(path, args.metadata_func, own, loss) for path in args.circuits for loss in losses],
         scheduler=own.scheduler,
         processes=args.processes,
         on_progress=sampling.ProgressPrinter(status=not args.quiet, rows=to_stdout),
@@ -110,15 +115,26 @@ def _conclude(statistics: list[sinter.TaskStats], path: str | None) -> None:
     note(f"{where} To plot them:\n    sinter plot --in {file}{axes} --out rates.png")
 
 
-def _gap_samplers(names: list[str], custom: dict[str, Any]) -> dict[str, sinter.Sampler]:
+def _samplers(
+    names: list[str], custom: dict[str, Any], own: argparse.Namespace
+) -> dict[str, sinter.Sampler]:
+    """Return the samplers that count gaps or add loss, under names of their own."""
     from stim_rg.collection.gaps import GAPS_SUFFIX, GapSampler
+    from stim_rg.collection.loss import LOSS_SUFFIX, LossSampler
     from stim_rg.collection.names import decoder_named
     from stim_rg.decoders.presets import RGDecoder
 
     samplers: dict[str, sinter.Sampler] = {}
     for name in names:
         decoder = decoder_named(name, custom)
-        if isinstance(decoder, GapSampler):
+        if isinstance(decoder, LossSampler) and decoder.counts_gaps >= own.count_gaps:
+            samplers[name] = decoder
+        elif isinstance(decoder, RGDecoder) and own.loss:
+            suffix = LOSS_SUFFIX + GAPS_SUFFIX * own.count_gaps
+            samplers[name + suffix] = LossSampler(decoder, counts_gaps=own.count_gaps)
+        elif own.loss:
+            raise ValueError(f"--loss needs rg-ensemble or rg-tensor, and cannot use {name}.")
+        elif isinstance(decoder, GapSampler):
             samplers[name] = decoder
         elif isinstance(decoder, RGDecoder):
             samplers[name + GAPS_SUFFIX] = GapSampler(decoder)
@@ -127,7 +143,28 @@ def _gap_samplers(names: list[str], custom: dict[str, Any]) -> dict[str, sinter.
     return samplers
 
 
-def _task(path: str, metadata_func: Callable[..., Any], own: argparse.Namespace) -> sinter.Task:
+def _probability(text: str) -> float:
+    if not 0 <= (value := float(text)) <= 1:
+        raise argparse.ArgumentTypeError(f"{text} is not a probability from 0 to 1")
+    return value
+
+
+def _with_loss(metadata: Any, loss: float | None, path: str) -> Any:
+    from stim_rg.collection.loss import LOSS_KEY
+
+    if loss is None:
+        return metadata
+    if not isinstance(metadata, dict) or LOSS_KEY in metadata:
+        raise ValueError(
+            f"--loss adds the key {LOSS_KEY!r} to the metadata, which must be a dictionary without "
+            f"it. But that of {path} is {metadata!r}."
+        )
+    return {**metadata, LOSS_KEY: loss}
+
+
+def _task(
+    path: str, metadata_func: Callable[..., Any], own: argparse.Namespace, loss: float | None
+) -> sinter.Task:
     import sinter
 
     from stim_rg.io.model_files import read_circuit
@@ -138,6 +175,7 @@ def _task(path: str, metadata_func: Callable[..., Any], own: argparse.Namespace)
         metadata = metadata_func(path=path, circuit=circuit)
     except Exception as error:
         raise ValueError(f"--metadata_func fails on {path}: {error!r}") from None
+    metadata = _with_loss(metadata, loss, path)
     chosen = masks.chosen(own, circuit, metadata, path)
     detectors = packed_mask(chosen.detectors, circuit.num_detectors)
     observables = packed_mask(chosen.observables, circuit.num_observables)

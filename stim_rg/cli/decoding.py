@@ -12,18 +12,19 @@ import numpy as np
 from stim_rg.cli import flags
 from stim_rg.cli.paths import Paths
 from stim_rg.io import shot_files
-from stim_rg.io.array_files import RowFile, read_indices
+from stim_rg.io.array_files import RowFile, SparseRowFile, open_rows, read_indices
 from stim_rg.io.model_files import read_model
 from stim_rg.methods.batch import Output
 from stim_rg.methods.predictions import Predictions
 from stim_rg.model.postselection import Postselection
+from stim_rg.model.varying import Probabilities
 
 
 class ShotBatch(NamedTuple):
     packed: np.ndarray
     appended: np.ndarray
     """These are the observables that came with the shots."""
-    probabilities: np.ndarray | None
+    probabilities: Probabilities | None
     """These are the per-shot probabilities of the errors that vary."""
     first: int
     """This is the number of the batch's first shot."""
@@ -47,7 +48,11 @@ def add_input_flags(parser: argparse.ArgumentParser, default_format: str) -> Non
     flags.add_decoder(parser, "rg-ensemble")
     parser.add_argument("--threads", type=flags.positive, default=1)
     parser.add_argument("--error_indices", metavar="FILE", help="errors that vary: .npy, or text")
-    parser.add_argument("--error_probabilities", metavar="NPY", help="theirs, as [shot, index]")
+    parser.add_argument(
+        "--error_probabilities",
+        metavar="FILE",
+        help="theirs, as [shot, index]: .npy, or SciPy's sparse .npz",
+    )
 
 
 def input_paths(args: argparse.Namespace) -> Paths:
@@ -111,7 +116,7 @@ class ShotStream:
     def batches(self) -> Iterator[ShotBatch]:
         args = self._args
         with contextlib.ExitStack() as files:
-            given = RowFile(args.error_probabilities, files) if args.error_probabilities else None
+            given = open_rows(args.error_probabilities, files) if args.error_probabilities else None
             for packed, appended in read_input(args, self.decoder, self.batch):
                 first = self.shots
                 self.shots += len(packed)
@@ -137,7 +142,7 @@ class ShotStream:
             counting = f"From shot {batch.first} on, that number counts only the kept shots."
             raise ValueError(f"{error} {counting}") from None
 
-    def _unequal(self, given: RowFile) -> ValueError:
+    def _unequal(self, given: RowFile | SparseRowFile) -> ValueError:
         return ValueError(
             f"{self._args.error_probabilities} has {given.shape[0]} rows, but needs one for each "
             "shot of --in. Is one of them truncated, or from another run?"

@@ -7,32 +7,43 @@ import os
 
 from stim_rg.cli import decoding, flags, masks
 from stim_rg.cli.paths import check_paths
-from stim_rg.io.model_files import read_model
+from stim_rg.io.model_files import read_circuit_or_model
 from stim_rg.io.output import note, save_figure, whole_file
 
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     args = _parse(parser, words)
-    from stim_rg.analysis.learning.learner import Learner
+    import stim
+
+    from stim_rg.analysis.learning.study import Study
     from stim_rg.io.progress import progress_bar
 
-    dem = read_model(args.dem)
-    target = read_model(args.apply_to) if args.apply_to else None
-    with whole_file(args.out) as out:
-        learner = Learner(
-            dem,
-            seed=args.seed,
-            share_rounds=args.share_rounds,
-            apply_to=target,
-            postselection=masks.chosen(args, dem, {"path": args.dem}, args.dem),
-        )
-        batches = (packed for packed, _ in decoding.read_input(args, dem, learner.batch_size))
-        bits = dem.num_detectors
-        if args.in_includes_appended_observables:
-            bits += dem.num_observables
-        with progress_bar(_shot_count(args, bits), "shots", is_shown=not args.quiet) as advance:
-            learnt, report = learner.learn(batches, advance)
-        out.write(f"{learnt}\n".encode())
+    source = read_circuit_or_model(args.dem)
+    target = read_circuit_or_model(args.apply_to) if args.apply_to else None
+    for path, each in (args.dem, source), (args.apply_to, target):
+        if args.out_circuit and isinstance(each, stim.DetectorErrorModel):
+            raise ValueError(f"--out_circuit needs a circuit of Stim, but {path} is not one.")
+    study = Study(
+        source=source,
+        apply_to=target,
+        postselection=masks.chosen(args, source, {"path": args.dem}, args.dem),
+        seed=args.seed,
+        share_rounds=args.share_rounds,
+        add_errors=args.add_errors,
+        fits_channels=True,
+    )
+    batches = (packed for packed, _ in decoding.read_input(args, study.dem, study.batch_size))
+    bits = source.num_detectors
+    if args.in_includes_appended_observables:
+        bits += source.num_observables
+    with progress_bar(_shot_count(args, bits), "shots", is_shown=not args.quiet) as advance:
+        learnt, report = study.learn(batches, advance)
+    if args.out or not args.out_circuit:
+        with whole_file(args.out) as out:
+            out.write(f"{learnt}\n".encode())
+    if args.out_circuit:
+        with whole_file(args.out_circuit) as out:
+            out.write(f"{report.circuit}\n".encode())
     note(str(report))
     if args.plot:
         from stim_rg.plots.device import plot_device
@@ -49,6 +60,14 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     parser.add_argument(
         "--apply_to", metavar="FILE", help="write this other experiment of the device instead"
     )
+    parser.add_argument(
+        "--add_errors",
+        action="store_true",
+        help="add errors that the shots show and the model lacks",
+    )
+    parser.add_argument(
+        "--out_circuit", metavar="FILE", help="write the circuit with fitted noise channels"
+    )
     masks.add_flags(parser, has_observables=False)
     parser.add_argument("--plot", type=flags.picture_path, help="draw where the device differs")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
@@ -56,7 +75,7 @@ def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namesp
     check_paths(
         parser,
         inputs={"--dem": args.dem, "--in": args.shots, "--apply_to": args.apply_to},
-        outputs={"--out": args.out, "--plot": args.plot},
+        outputs={"--out": args.out, "--out_circuit": args.out_circuit, "--plot": args.plot},
     )
     return args
 

@@ -2,16 +2,10 @@
 
 from __future__ import annotations
 
-import time
-
-import numpy as np
 import sinter
 
-from stim_rg.analysis.statistics.gap_counts import count_gaps
+from stim_rg.collection.sampling import CompiledSampler
 from stim_rg.decoders.presets import RGDecoder
-from stim_rg.methods.batch import Output
-from stim_rg.model.conversion import model_of
-from stim_rg.model.postselection import Postselection
 from stim_rg.pipeline.policy.choices import PRESETS
 
 GAPS_SUFFIX = "-gaps"
@@ -68,53 +62,4 @@ class GapSampler(sinter.Sampler):
                 f"A GapSampler cannot be named {task.decoder}, since its rows would be added to "
                 f"those without gaps. Name it {task.decoder}{GAPS_SUFFIX}."
             )
-        return _CompiledGapSampler(self._decoder, task)
-
-
-def sinter_samplers() -> dict[str, sinter.Sampler]:
-    """Lists a `GapSampler` for each preset, for sinter's `custom_decoders`.
-
-    Returns:
-        The samplers, each under its preset's name with "-gaps" appended.
-
-    Examples:
-        >>> import stim_rg
-        >>> "rg-ensemble-gaps" in stim_rg.sinter_samplers()
-        True
-    """
-    return {name + GAPS_SUFFIX: GapSampler(name) for name in PRESETS}
-
-
-class _CompiledGapSampler(sinter.CompiledSampler):
-    def __init__(self, decoder: RGDecoder, task: sinter.Task) -> None:
-        if task.circuit is None:
-            raise ValueError("The task has no circuit.")
-        dem = task.detector_error_model
-        self._postselection = Postselection.of_task(task)
-        self._decoder = decoder.compile_decoder_for_dem(
-            model_of(task.circuit) if dem is None else dem,
-            postselected_detectors=self._postselection.detectors,
-        )
-        self._sampler = task.circuit.compile_detector_sampler()
-
-    def sample(self, suggested_shots: int) -> sinter.AnonTaskStats:
-        start = time.monotonic()
-        shots, actual = self._sampler.sample(
-            suggested_shots, bit_packed=True, separate_observables=True
-        )
-        passes = self._postselection.passes(shots)
-        predictions = self._decoder._decode(
-            shots[passes], bit_packed=True, output=Output.PROBABILITIES
-        )
-        mistakes = np.packbits(predictions.flips, axis=1, bitorder="little") ^ actual[passes]
-        is_kept = ~(self._decoder._discards(predictions) | self._postselection.forgives(mistakes))
-        # A post-selected observable cannot cause an error, so its gap does not matter.
-        gaps = np.delete(predictions.gaps(), self._postselection.observables, axis=1)[is_kept]
-        is_wrong = mistakes[is_kept].any(axis=1)
-        return sinter.AnonTaskStats(
-            shots=suggested_shots,
-            errors=int(is_wrong.sum()),
-            discards=suggested_shots - int(is_kept.sum()),
-            seconds=time.monotonic() - start,
-            custom_counts=count_gaps(gaps.min(axis=1, initial=np.inf), is_wrong),
-        )
+        return CompiledSampler(self._decoder, task, counts_gaps=True)

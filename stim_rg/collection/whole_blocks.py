@@ -12,6 +12,7 @@ from typing import Any
 import sinter
 
 from stim_rg.collection.gaps import GapSampler
+from stim_rg.collection.loss import LossSampler
 from stim_rg.collection.masks import told_of
 from stim_rg.collection.sinter_private import decoding_sampler
 from stim_rg.decoders.presets import RGDecoder
@@ -31,20 +32,20 @@ def with_whole_blocks(
         return dict(decoders)  # Only very large models are slower for it.
     return {
         name: _Sampler(decoder, max_batch_size or 1024)
-        if isinstance(decoder, RGDecoder | GapSampler)
+        if isinstance(decoder, RGDecoder | GapSampler | LossSampler)
         else decoder
         for name, decoder in decoders.items()
     }
 
 
 class _Sampler(sinter.Sampler):
-    def __init__(self, decoder: RGDecoder | GapSampler, largest: int) -> None:
+    def __init__(self, decoder: RGDecoder | GapSampler | LossSampler, largest: int) -> None:
         self._decoder = decoder
         self._largest = largest
 
     def compiled_sampler_for_task(self, task: sinter.Task) -> sinter.CompiledSampler:
         plain = self._decoder
-        if not isinstance(plain, GapSampler):
+        if isinstance(plain, RGDecoder):
             plain = decoding_sampler()(
                 decoder=told_of(Postselection.of_task(task), plain),
                 count_observable_error_combos=False,

@@ -14,6 +14,7 @@ from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
+from scipy import sparse
 
 from stim_rg.io.model_files import as_text
 
@@ -35,21 +36,54 @@ def _integer(word: str, path: str) -> int:
     raise ValueError(f"{path} must list integers, or be a .npy file, but has {word[:40]!r}.")
 
 
+def open_rows(path: str, files: contextlib.ExitStack) -> RowFile | SparseRowFile:
+    """Open a file of `numpy.save` or of `scipy.sparse.save_npz`, which may also be a pipe."""
+    file = files.enter_context(open(path, "rb"))  # noqa: SIM115
+    is_archive = file.peek(1).startswith(b"P")  # Every zip archive starts with PK.
+    return SparseRowFile(path, file.read()) if is_archive else RowFile(path, file, files)
+
+
+class SparseRowFile:
+    def __init__(self, path: str, data: bytes) -> None:
+        try:
+            array = sparse.load_npz(io.BytesIO(data))
+            # SciPy trusts the file's indices, and would read outside its arrays.
+            if array.format in ("csr", "csc", "bsr"):
+                array.check_format()
+        except Exception as error:
+            raise ValueError(
+                f"{path} is not a whole file from scipy.sparse.save_npz: {error}"
+            ) from None
+        self.shape = array.shape
+        _check_layout(path, self.shape, array.dtype)
+        self._rows = sparse.csr_array(array)
+        self._next = 0
+
+    def take(self, count: int) -> sparse.csr_array:
+        """Return the next `count` rows."""
+        self._next += count
+        return self._rows[self._next - count : self._next]
+
+
+def _check_layout(path: str, shape: tuple[int, ...], kind: np.dtype) -> None:
+    if len(shape) != 2:
+        raise ValueError(f"{path} must have the shape (shots, indices), not {shape}.")
+    if kind.kind not in "biuf":
+        raise ValueError(f"{path} must hold real numbers, not {kind}.")
+
+
 class RowFile:
     """A 2D array from numpy.save, of which only the rows in use are in memory."""
 
-    def __init__(self, path: str, files: contextlib.ExitStack) -> None:
+    def __init__(self, path: str, file: IO[bytes], files: contextlib.ExitStack) -> None:
         self._path = path
         self._next = 0
-        self._file: IO[bytes] = files.enter_context(open(path, "rb"))  # noqa: SIM115
+        self._file = file
         with _naming(path):
             is_old = npy.read_magic(self._file) == (1, 0)
             read = npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0
             self.shape, self._is_by_column, self._type = read(self._file)
-        if len(self.shape) != 2:
-            raise ValueError(f"{path} must have the shape (shots, indices), not {self.shape}.")
-        if self._type.kind not in "biuf":
-            raise ValueError(f"{path} must hold real numbers, not {self._type}.")
+        _check_layout(path, self.shape, self._type)
         if self._is_by_column and not self._file.seekable():
             spool = files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             shutil.copyfileobj(self._file, spool)

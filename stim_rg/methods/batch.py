@@ -75,6 +75,14 @@ class Batch:
         """Whether a method saw a sign that it may have missed the best class, for each shot."""
         return np.zeros(len(self.packed), bool)
 
+    @lazy
+    def is_noisy(self) -> np.ndarray:
+        """Whether each shot's own probabilities give it far more faults than were planned for.
+
+        The extra work that pays at low noise is then left out, since most such shots would need it.
+        """
+        return np.zeros(len(self.packed), bool)
+
     @property
     def needs_probabilities(self) -> bool:
         return self.output is not Output.PREDICTIONS

@@ -86,13 +86,18 @@ def _is_deltakits(source: Any) -> bool:
 
 def checked_model(source: Any, argument: str) -> stim.DetectorErrorModel:
     """Return the model of whatever a user has passed as this argument, or raise a TypeError."""
+    return as_model(checked_source(source, argument))
+
+
+def checked_source(source: Any, argument: str) -> stim.Circuit | stim.DetectorErrorModel:
+    """Return this argument as a circuit or model of Stim, or raise a TypeError."""
     source = as_stims(source)
     if not isinstance(source, stim.Circuit | stim.DetectorErrorModel):
         raise TypeError(
             f"{argument} must be a stim.Circuit or stim.DetectorErrorModel, not "
             f"{type(source).__name__}."
         )
-    return as_model(source)
+    return source
 
 
 def as_model(source: stim.Circuit | stim.DetectorErrorModel) -> stim.DetectorErrorModel:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 import numpy as np
 from scipy import sparse
 
@@ -9,7 +11,7 @@ from stim_rg.model.heralds import Heralds
 from stim_rg.model.rates import probability_of, rate_of
 from stim_rg.model.sets import modulo_two, parity_matrix
 
-Probabilities = np.ndarray | sparse.csr_array
+Probabilities: TypeAlias = np.ndarray | sparse.csr_array
 """These are [shot, error]. A missing entry of a sparse array keeps the error's usual value."""
 
 

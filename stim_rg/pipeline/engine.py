@@ -15,6 +15,8 @@ from stim_rg.model.mechanisms import Model
 from stim_rg.model.varying import Probabilities, Varying
 
 _Kind = TypeVar("_Kind")
+_NOISY_SHARE = 0.5
+"""A shot is noisy if it has this share more faults than the planned model."""
 
 
 class Stage(Protocol):
@@ -88,6 +90,9 @@ class Engine:
         detectors = self.model.num_detectors
         probabilities = varying.probabilities(batch.packed, given)
         batch.probabilities = varying.merged(probabilities)
+        planned = self.model.mechanisms.probability
+        added = batch.probabilities.sum(axis=1) - planned[varying.mechanisms].sum()
+        batch.is_noisy[:] = added > _NOISY_SHARE * planned.sum()
         if varying.heralds:
             is_check = ~np.isin(np.arange(detectors), varying.heralds.detectors)
             batch.packed &= np.packbits(is_check, bitorder="little")

@@ -1,4 +1,4 @@
-"""A picture of where a device differs from its model, in space and from round to round."""
+"""A picture of where a device differs from its model, by place, by round and over the run."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from stim_rg.analysis.learning.drift import Drift
 from stim_rg.analysis.learning.report import NoiseReport
 
 _MOST_PAIRS = 30
@@ -16,10 +17,11 @@ _PAIR_COLOUR = "#2b8a3e"
 
 
 def plot_device(report: NoiseReport) -> Figure:
-    figure = Figure(figsize=(11, 4.6), layout="constrained")
-    places, rounds = figure.subplots(1, 2)
+    figure = Figure(figsize=(15, 4.6), layout="constrained")
+    places, rounds, run = figure.subplots(1, 3)
     _draw_places(places, report)
     _draw_rounds(rounds, report)
+    _draw_run(run, report.drift)
     return figure
 
 
@@ -75,3 +77,14 @@ def _draw_rounds(axes: Any, report: NoiseReport) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)
     axes.legend()
+
+
+def _draw_run(axes: Any, drift: Drift) -> None:
+    axes.plot(*drift.trace.T, "k.-", linewidth=0.8, markersize=3)
+    for burst in drift.bursts:
+        axes.axvspan(burst.first, burst.last, color="C3", alpha=0.4, linewidth=2)
+    findings = ["the noise drifts"] * bool(drift.extremes) + ["bursts in red"] * bool(drift.bursts)
+    axes.set_title(f"Over the run: {', '.join(findings) or 'no drift or burst found'}", fontsize=10)
+    axes.set(xlabel="shot", ylabel="detection events in a shot")
+    axes.set_ylim(bottom=0)
+    axes.grid(alpha=0.3)

@@ -233,6 +233,8 @@ def _split(
     rate, failing = descend(oracle.faults, oracle.fails, found.start, population, rng)
     typical = TypicalShots(failing, oracle.faults.none(0), oracle.faults.none(0))
     if found.kept < found.shots:
-        _, sampled = sample_plain(oracle, rng, 1, _shots_to_plant(found, population))
+        _, sampled = sample_plain(
+            oracle, rng, 1, _shots_to_plant(found.kept / found.shots, population)
+        )
         typical = sampled._replace(failing=failing)
     return Repeat(rate, 0, 0), typical

@@ -15,7 +15,7 @@ from stim_rg.model.gauge import NEARLY_HALF, gauge_of
 from stim_rg.model.heralds import split_off_heralds
 from stim_rg.model.mechanisms import NO_ERRORS, Mechanisms, merge
 from stim_rg.model.rates import probability_of, rate_of
-from stim_rg.model.sets import modulo_two
+from stim_rg.model.sets import fingerprints, modulo_two
 from stim_rg.model.tokens import read_tokens
 
 HIGHEST_RATE = 1.15
@@ -60,6 +60,14 @@ class Causes:
     def as_mechanisms(self, rates: np.ndarray) -> Mechanisms:
         no_flips = np.zeros(len(self), object)
         return Mechanisms(probability_of(rates), self.detectors, no_flips, np.arange(len(self)))
+
+    def causes_of(self, targets: sparse.csr_array) -> np.ndarray:
+        """Return the cause of each row of targets, or -1 if it has none."""
+        seen = targets[:, : self.num_detectors]
+        if self._merging is not None:
+            seen = modulo_two(seen @ self._merging)
+        numbers = {word: k for k, word in enumerate(fingerprints(self.detectors).tolist())}
+        return np.array([numbers.get(word, -1) for word in fingerprints(seen).tolist()], int)
 
     def events(self, packed: np.ndarray) -> np.ndarray:
         """Return bit-packed shots without their certain flips, and with gauge detectors merged."""

@@ -7,6 +7,7 @@ from scipy import special, stats
 
 from stim_rg.analysis.learning.causes import Causes
 from stim_rg.analysis.learning.moments import Moments, firing_probabilities
+from stim_rg.analysis.learning.pairs import count_together, counted_pairs, shared_rates
 from stim_rg.analysis.learning.report import Deviation
 from stim_rg.model.rates import probability_of
 
@@ -18,7 +19,7 @@ _MOST = 1000
 def deviating_detectors(causes: Causes, moments: Moments) -> list[Deviation]:
     expected = firing_probabilities(causes.detectors, causes.start_rates)
     found = moments.fired / moments.shots
-    scores = _scores(moments.fired, moments.shots * expected)
+    scores = poisson_scores(moments.fired, moments.shots * expected)
     return [
         Deviation((k,), float(expected[k]), float(found[k]), float(scores[k]))
         for k in _significant(abs(scores))
@@ -33,7 +34,7 @@ def deviating_errors(causes: Causes, rates: np.ndarray, shots: float) -> list[De
     """
     expected = probability_of(causes.start_rates)
     found = probability_of(rates)
-    scores = _scores(shots * rates, shots * causes.start_rates)
+    scores = poisson_scores(shots * rates, shots * causes.start_rates)
     mechanisms = causes.as_mechanisms(rates)
     deviations = []
     for k in _significant(abs(scores)):
@@ -42,31 +43,27 @@ def deviating_errors(causes: Causes, rates: np.ndarray, shots: float) -> list[De
     return deviations
 
 
-def excess_pairs(causes: Causes, rates: np.ndarray, moments: Moments) -> list[Deviation]:
-    """Return the pairs that fire together more often than their rates and errors explain."""
-    first, lag = np.nonzero(moments.together[:, 1:] > 1)
-    second = first + lag + 1
-    if not len(first):
-        return []
-    seen = moments.together[first, lag + 1]
-    shared_rates = ((causes.detectors.T * rates) @ causes.detectors).tocsr()[first, second]
-
-    # With -1 for a detector that fired and +1 for one that did not, these are mean values and mean
-    # products.
-    means = 1 - 2 * moments.fired / moments.shots
-    products = means[first] * means[second] * np.exp(4 * shared_rates)
-    expected = (1 - means[first] - means[second] + products) / 4
-    found = seen / moments.shots
-    scores = _scores(seen, moments.shots * expected)
+def excess_pairs(
+    causes: Causes, rates: np.ndarray, moments: Moments, drift_variance: float
+) -> list[Deviation]:
+    """Return the pairs that fire together more often than their errors and any drift explain."""
+    pairs = counted_pairs(moments)
+    shared = shared_rates(causes.detectors, rates, pairs)
+    counts = count_together(moments, pairs, shared, drift_variance)
+    expected, found = counts.expected / moments.shots, counts.seen / moments.shots
+    scores = poisson_scores(counts.seen, counts.expected) * (counts.seen > 1)
     return [
-        Deviation(
-            (int(first[k]), int(second[k])), float(expected[k]), float(found[k]), float(scores[k])
-        )
+        Deviation(tuple(pairs[k].tolist()), float(expected[k]), float(found[k]), float(scores[k]))
         for k in _significant(scores, tests=moments.together.size)
     ]
 
 
-def _scores(seen: np.ndarray, usual: np.ndarray) -> np.ndarray:
+def significance_bound(tests: int) -> float:
+    """Return the score that so many tests of a correct model are unlikely to pass."""
+    return float(stats.norm.isf(_FALSE_ALARMS / (2 * max(tests, 1))))
+
+
+def poisson_scores(seen: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """Return the signed root of a Poisson count's deviance, which is nearly normal even for few."""
     usual = np.maximum(usual, 1e-12)
     return np.sign(seen - usual) * np.sqrt(2 * special.kl_div(seen, usual).clip(min=0))
@@ -74,6 +71,5 @@ def _scores(seen: np.ndarray, usual: np.ndarray) -> np.ndarray:
 
 def _significant(scores: np.ndarray, tests: int = 0) -> list[int]:
     """Return the places of the significant scores, from the highest down."""
-    bound = stats.norm.isf(_FALSE_ALARMS / (2 * max(tests, len(scores), 1)))
-    places = np.flatnonzero(scores > bound)
+    places = np.flatnonzero(scores > significance_bound(max(tests, len(scores))))
     return places[np.argsort(-scores[places], kind="stable")][:_MOST].tolist()

@@ -10,6 +10,7 @@ import stim
 
 from stim_rg.analysis.learning.causes import HIGHEST_RATE, Causes
 from stim_rg.analysis.learning.deviations import deviating_detectors, deviating_errors, excess_pairs
+from stim_rg.analysis.learning.drift import find_drift
 from stim_rg.analysis.learning.fit import Fit
 from stim_rg.analysis.learning.moments import Moments, firing_probabilities
 from stim_rg.analysis.learning.pooling import levels_of
@@ -22,7 +23,7 @@ from stim_rg.model.postselection import Postselection
 _MOST_SHOTS = 2**16
 _MOST_BYTES = 2**26
 """These two limit a batch, and with it the memory."""
-_HOLD_BACK_EVERY = 8
+HOLD_BACK_EVERY = 8
 """One of so many shots is held out, to test the fit."""
 _MOST_HELD_BACK = 8192
 """More held-out shots than this would not make the test noticeably surer."""
@@ -39,7 +40,7 @@ class Learner:
         postselection: Postselection,
     ) -> None:
         self._postselection = postselection
-        self._causes = causes = Causes(dem, postselection.detectors)
+        self.causes = causes = Causes(dem, postselection.detectors)
         if not len(causes):
             raise ValueError(
                 "The model has no error that flips a detector, so nothing can be learnt."
@@ -53,9 +54,10 @@ class Learner:
             )
         levels = levels_of(causes.detectors, self._rounds, shares_rounds=shares_rounds)
         self._transfer = None if apply_to is None else Transfer(levels, Causes(apply_to))
-        self._fit = Fit(causes, levels, np.random.default_rng(seed))
+        self.fit = Fit(causes, levels, np.random.default_rng(seed))
         self._moments = Moments(causes.num_detectors)
         self._held: list[np.ndarray] = []
+        self._event_counts: list[np.ndarray] = []
         self._possible = 0
         self._discarded = 0
 
@@ -65,7 +67,7 @@ class Learner:
 
         All callers use it, since the result depends on it.
         """
-        shot_bytes = self._causes.num_detectors + 16 * self._causes.start_rates.sum()
+        shot_bytes = self.causes.num_detectors + 16 * self.causes.start_rates.sum()
         return 64 * int(np.clip(_MOST_BYTES / shot_bytes, 64, _MOST_SHOTS) // 64)
 
     def learn(
@@ -80,40 +82,41 @@ class Learner:
             self._discarded += len(packed) - len(kept)
             advance(len(packed) - len(kept))
             if len(kept):
-                self._add(self._causes.events(kept), advance)
+                self._add(self.causes.events(kept), advance)
         shots = self._moments.shots
         if self._discarded and not shots:
             raise ValueError(f"Post-selection discards all of the {self._discarded:,} shots.")
         if not shots:
             raise ValueError("There are no shots to learn from.")
 
-        causes = self._causes
-        fitted = self._fit.rates
-        held = self._fit.explain(np.concatenate(self._held))
+        causes = self.causes
+        fitted = self.fit.rates
+        held = self.fit.explain(np.concatenate(self._held))
         self._possible += held.shots
         if not self._possible:
             raise ValueError(
                 f"The model cannot produce any of the {shots:,} shots. Check that they come from "
                 "this model, and are detection events rather than measurements."
             )
-        advice = advise(self._fit.chain, held, causes.start_rates, fitted)
+        advice = advise(self.fit.chain, held, causes.start_rates, fitted)
 
         target = causes
         factors = fitted / causes.start_rates
         if self._transfer:
             target = self._transfer.target
-            factors = self._transfer.factors(self._fit.level_factors)
+            factors = self._transfer.factors(self.fit.level_factors)
             factors = np.minimum(factors, HIGHEST_RATE / target.start_rates)
             self._warn_of_unknown(self._transfer)
         return target.model_with(factors**advice.trust), self._report(advice, held.shots)
 
     def _add(self, events: np.ndarray, advance: Callable[[float], None]) -> None:
         self._moments.add(events)
+        self._event_counts.append(np.bitwise_count(events).sum(axis=1, dtype=np.int32))
         capacity = min(_MOST_HELD_BACK, self.batch_size) - sum(map(len, self._held))
-        held = np.arange(_HOLD_BACK_EVERY - 1, len(events), _HOLD_BACK_EVERY)[:capacity]
+        held = np.arange(HOLD_BACK_EVERY - 1, len(events), HOLD_BACK_EVERY)[:capacity]
         self._held.append(events[held])
         others = np.delete(events, held, axis=0)
-        self._possible += self._fit.add(others, lambda share: advance(share * len(events)))
+        self._possible += self.fit.add(others, lambda share: advance(share * len(events)))
 
     def _warn_of_unknown(self, transfer: Transfer) -> None:
         if transfer.unknown:
@@ -125,11 +128,12 @@ class Learner:
             )
 
     def _report(self, advice: Advice, held_back: int) -> NoiseReport:
-        causes = self._causes
+        causes = self.causes
         moments = self._moments
-        fitted = self._fit.rates
+        fitted = self.fit.rates
         learnt = causes.start_rates * (fitted / causes.start_rates) ** advice.trust
         margin = 1.96 * advice.error
+        drift = find_drift(np.concatenate(self._event_counts))
         return NoiseReport(
             shots=moments.shots,
             impossible=moments.shots - self._possible,
@@ -139,8 +143,9 @@ class Learner:
             trust=advice.trust,
             gain=(advice.gain, advice.gain - margin, advice.gain + margin),
             detectors=deviating_detectors(causes, moments),
-            errors=deviating_errors(causes, learnt, self._fit.shots),
-            pairs=excess_pairs(causes, fitted, moments),
+            errors=deviating_errors(causes, learnt, self.fit.shots),
+            pairs=excess_pairs(causes, fitted, moments, drift.variance),
+            drift=drift,
             coordinates=self._rounds.space,
             rounds=self._rounds.time,
             firing={

@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import collections
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import stim
+
+from stim_rg.analysis.learning.drift import Drift
 
 _SHOWN = 5
+_RANKED = 10
+_CLEAR_GAP = 10
+"""An added error's observables are ambiguous if their gap has fewer decibels than this."""
 
 
 class Deviation(NamedTuple):
@@ -19,6 +26,45 @@ class Deviation(NamedTuple):
     """These two are probabilities, first by the model and then on the device."""
     score: float
     """This is the difference in standard errors."""
+
+
+class AddedError(NamedTuple):
+    detectors: tuple[int, ...]
+    observables: tuple[int, ...]
+    probability: float
+    gap: float
+    """These are the log odds that the observables are right, in decibels."""
+
+    @property
+    def targets(self) -> str:
+        return " ".join([*(f"D{k}" for k in self.detectors), *(f"L{k}" for k in self.observables)])
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return self.gap < _CLEAR_GAP
+
+
+class ChannelKey(NamedTuple):
+    """All noise instructions that agree in these fields are one channel, with one strength."""
+
+    gate: str
+    qubits: tuple[int, ...]
+    arguments: tuple[float, ...]
+    tag: str
+
+    def __str__(self) -> str:
+        tag = f"[{self.tag}]" if self.tag else ""
+        return f"{self.gate}{tag}({sum(self.arguments):.3g}) {' '.join(map(str, self.qubits))}"
+
+
+class Channel(NamedTuple):
+    key: ChannelKey
+    factor: float
+    """The fit multiplies the channel's rate by this."""
+    probability: float
+    """This is its fitted total probability."""
+    faults: float
+    """It causes so many faults in a shot that the detectors can see."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +92,14 @@ class NoiseReport:
     rounds: np.ndarray
     firing: dict[str, np.ndarray]
     """This has the firing rates on the "device", and by the "start" and "learnt" models."""
+    drift: Drift
+    added: list[AddedError] | None = None
+    """These errors were added to the model, if that was asked for."""
+    channels: list[Channel] = field(default_factory=list)
+    confused: list[list[Channel]] = field(default_factory=list)
+    """The shots cannot tell the channels of each of these groups apart."""
+    circuit: stim.Circuit | None = field(default=None, repr=False)
+    """If a circuit was given, this is the same circuit with the fitted strengths."""
 
     def __str__(self) -> str:
         return "\n".join(self._lines())
@@ -59,6 +113,9 @@ class NoiseReport:
                 f"Post-selection discarded {self.discarded:,} further shots. The {self.unlearnt:,} "
                 "errors that flip a post-selected detector keep their probabilities."
             )
+        yield from _drift_lines(self.drift)
+        if self.added is not None:
+            yield from _added_lines(self.added)
         if self.trust:
             gain, low, high = self.gain
             yield (
@@ -69,10 +126,72 @@ class NoiseReport:
             yield "The held-back shots show no clear gain, so the probabilities stay as they were."
         yield from _table("Detectors that fire more or less often than modelled", self.detectors)
         yield from _table("Errors that are furthest off", self.errors)
-        yield from _table(
-            "Pairs that fire together more than any error explains, as under leakage or crosstalk",
-            self.pairs,
+        cause = "uneven drift" if self.drift.is_found else "leakage or crosstalk"
+        title = f"Pairs that fire together more than any error explains, as under {cause}"
+        yield from _table(title, self.pairs)
+        yield from _gate_lines(self.channels)
+        yield from _qubit_lines(self.channels)
+        if self.confused:
+            yield "The shots cannot tell these channels apart, so they share the blame:"
+            groups = [", ".join(str(each.key) for each in group) for group in self.confused]
+            yield from _shortened(groups, _RANKED)
+
+
+def _drift_lines(drift: Drift) -> Iterator[str]:
+    if drift.extremes:
+        least, most = drift.extremes
+        yield (
+            f"The noise drifts during the run: a shot has from {least:.2f} to {most:.2f} times the "
+            "mean number of detection events. The learnt model is an average over the run."
         )
+    if drift.bursts:
+        yield "The noise has bursts, with these multiples of the mean number of detection events:"
+        rows = [
+            f"shots {first:,} to {last:,}: {factor:.1f}" for first, last, factor in drift.bursts
+        ]
+        yield from _shortened(rows)
+
+
+def _added_lines(added: list[AddedError]) -> Iterator[str]:
+    if not added:
+        yield "No errors were added, since the held-back shots support none."
+        return
+    ordered = sorted(added, key=lambda each: -each.probability)
+    yield f"{len(added):,} errors were added to the starting model:"
+    yield from _shortened([f"error({each.probability:.3g}) {each.targets}" for each in ordered])
+    if unsure := [each for each in ordered if each.is_ambiguous]:
+        yield (
+            f"The observables of {len(unsure):,} of them are ambiguous, since the model does not "
+            "clearly favour one class for their detectors:"
+        )
+        yield from _shortened([f"{each.targets}, at a gap of {each.gap:.0f} dB" for each in unsure])
+
+
+def _gate_lines(channels: list[Channel]) -> Iterator[str]:
+    gates = [each for each in channels if len(each.key.qubits) > 1]
+    if gates:
+        yield "Worst gates, by their fitted probability:"
+    for each in sorted(gates, key=lambda each: -each.probability)[:_RANKED]:
+        yield f"  {each.key!s:30} {each.probability:<9.3g} {each.factor:.2f} times the circuit's"
+
+
+def _qubit_lines(channels: list[Channel]) -> Iterator[str]:
+    by_qubit = collections.defaultdict(list)
+    for each in channels:
+        if len(each.key.qubits) == 1:
+            by_qubit[each.key.qubits[0]].append(each)
+    faults = {qubit: sum(each.faults for each in own) for qubit, own in by_qubit.items()}
+    if faults:
+        yield "Worst qubits, by the faults of their own channels in a shot:"
+    for qubit in sorted(faults, key=lambda qubit: -faults[qubit])[:_RANKED]:
+        factor = faults[qubit] / sum(each.faults / each.factor for each in by_qubit[qubit])
+        yield f"  qubit {qubit:<5} {faults[qubit]:<9.3g} {factor:.2f} times the circuit's"
+
+
+def _shortened(rows: list[str], most: int = _SHOWN) -> Iterator[str]:
+    yield from (f"  {row}" for row in rows[:most])
+    if len(rows) > most:
+        yield f"  and {len(rows) - most:,} more"
 
 
 def _table(title: str, deviations: list[Deviation]) -> Iterator[str]:

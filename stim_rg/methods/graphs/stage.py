@@ -37,9 +37,8 @@ class GraphDecoding:
         if self.rg:
             self.rg.decode(batch, shots)
         if self.rg_tie_gap:
-            is_near_tie |= (
-                predictions.failure_probability[shots] > special.expit(-self.rg_tie_gap)
-            ).any(axis=1)
+            largest = predictions.failure_probability[shots].max(axis=1)
+            is_near_tie |= (largest > special.expit(-self.rg_tie_gap)) & ~batch.is_noisy[shots]
         if self.union_find:
             is_near_tie |= self.union_find.decode(batch, shots)
         if self.near_ties and is_near_tie.any():

@@ -22,6 +22,8 @@ _HOPELESS_SHARE = 0.6
 class TensorRG(Renormalization):
     enough_evidence: float
     """A shot gets no further grid once the gaps of its grids add up to this, in natural logs."""
+    enough_if_noisy: float
+    """This applies instead to a shot whose own probabilities make it noisy."""
 
     def log_weights(self, batch: Batch, shots: np.ndarray) -> list[np.ndarray]:
         grids = len(self.layouts[0].plans)
@@ -49,7 +51,8 @@ class TensorRG(Renormalization):
     ) -> np.ndarray:
         outcomes = [relative_weights(mean / self.power) for mean in means]
         odds_against = np.max([each.sum(axis=1) - 1 for each in outcomes], axis=0)
-        needs_more = odds_against >= np.exp(-self.enough_evidence / used)
+        enough = np.where(batch.is_noisy[shots], self.enough_if_noisy, self.enough_evidence)
+        needs_more = odds_against >= np.exp(-enough / used)
         batch.is_hard[shots[needs_more]] = True
         if batch.output is Output.PROBABILITIES and used < tuning.GRIDS_FOR_NEAR_TIES:
             needs_more |= ~batch.is_covered[shots] | (odds_against >= NEAR_TIE_ODDS)

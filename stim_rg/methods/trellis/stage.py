@@ -200,4 +200,4 @@ def _suspicious(batch: Batch, shots: np.ndarray) -> np.ndarray:
     is_suspicious = batch.is_hard[shots]
     if batch.matched_flips is not None:
         is_suspicious |= (batch.matched_flips[shots] != batch.predictions.flips[shots]).any(axis=1)
-    return shots[is_suspicious]
+    return shots[is_suspicious & ~batch.is_noisy[shots]]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
-
 import numpy as np
 import stim
 from numpy.typing import ArrayLike
@@ -53,7 +51,7 @@ class AtomLoss:
 
     def __init__(self, circuit: stim.Circuit, probability: float) -> None:
         circuit = as_stims_circuit(circuit)
-        if not (isinstance(probability, numbers.Real) and 0 <= float(probability) <= 1):
+        if not (isinstance(probability, int | float | np.floating) and 0 <= probability <= 1):
             raise ValueError(f"The probability of a loss must be from 0 to 1, not {probability!r}.")
         plain = model_of(circuit)
         operations = operations_of(circuit)

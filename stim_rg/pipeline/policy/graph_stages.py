@@ -81,6 +81,7 @@ def _graph_decoding(
             likeliest=Likeliest(layouts, graph_bp.power, survey.placed),
             pool=pool,
             enough_evidence=route.rg.enough_evidence,
+            enough_if_noisy=route.rg.enough_if_noisy,
         )
     union_find = None
     if on_other_graphs:

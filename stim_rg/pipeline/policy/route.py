@@ -22,6 +22,8 @@ class RGSettings:
     grids: int
     enough_evidence: float = math.inf
     """A shot gets no further grid once the gaps of its grids add up to this, in natural logs."""
+    enough_if_noisy: float = math.inf
+    """This applies instead to a shot whose own probabilities make it noisy."""
     near_tie_gap: float = 0
     """A shot that ends with a smaller gap is decoded again as a near tie."""
 
