@@ -63,10 +63,18 @@ def split_off_erasures(tokens: Tokens, varied: np.ndarray) -> tuple[Tokens, Hera
     sizes = np.append(np.diff(targets[:, : len(tokens.coordinates)].indptr) - 1, 0)
     parts = [_conditioned(each, rates, sizes) for each in all_groups]
     errors, herald_of, if_fired, if_silent, mean = map(np.concatenate, zip(*parts, strict=True))
+    varies = if_fired != if_silent
     detectors = np.sort(np.concatenate([each.detectors for each in all_groups]))
     planned = np.where(np.diff(targets[:, detectors].indptr) > 0, 0, p)
     planned[errors] = mean
-    heralds = Heralds(detectors, errors, herald_of, if_fired, if_silent, are_leakage=False)
+    heralds = Heralds(
+        detectors=detectors,
+        errors=errors[varies],
+        herald_of=herald_of[varies],
+        probability=if_fired[varies],
+        silent_probability=if_silent[varies],
+        are_leakage=False,
+    )
     return dataclasses.replace(tokens.without_targets(detectors), probability=planned), heralds
 
 
@@ -102,7 +110,7 @@ def _is_linear(words: np.ndarray) -> np.ndarray:
 
 
 def _conditioned(groups: _Groups, rates: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return the errors that remain, their heralds, and their probabilities.
+    """Return the errors other than the heralds alone, their heralds, and their probabilities.
 
     These are given that the herald fires, given that it does not, and on average.
     """
@@ -114,15 +122,15 @@ def _conditioned(groups: _Groups, rates: np.ndarray, sizes: np.ndarray) -> tuple
     fired = _independent_errors(np.sinh(signed) / np.sinh(total), signs)
     silent = _independent_errors(np.cosh(signed) / np.cosh(total), signs)
     # In a model, two faults can cancel their herald, so each error must stay possible.
-    silent = np.maximum(silent, own[:, :1] * own)
-    fired = np.maximum(fired, own * total)
+    silent = np.maximum(silent, own[:, :1] * own / 2)
+    fired = np.maximum(fired, own * total / 2)
 
-    is_kept = ~_is_redundant(fired >= NEARLY_HALF, sizes[groups.errors].clip(min=0))
-    is_kept[:, 0] = False
+    is_redundant = _is_redundant(fired >= NEARLY_HALF, sizes[groups.errors].clip(min=0))
+    fired[is_redundant] = silent[is_redundant]
     share = probability_of(total)
     mean = share * fired + (1 - share) * silent
     heralds = np.broadcast_to(groups.detectors[:, None], own.shape)
-    return tuple(each[is_kept] for each in (groups.errors, heralds, fired, silent, mean))
+    return tuple(each[:, 1:].ravel() for each in (groups.errors, heralds, fired, silent, mean))
 
 
 def _independent_errors(biases: np.ndarray, signs: np.ndarray) -> np.ndarray:
@@ -137,7 +145,7 @@ def _independent_errors(biases: np.ndarray, signs: np.ndarray) -> np.ndarray:
 def _is_redundant(is_random: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Return whether each error consists of two smaller ones that are wholly random.
 
-    Such an error, like the Y of an erased qubit, adds nothing but short cycles, which mislead BP.
+    To raise its probability, as for the Y of an erased qubit, would only mislead BP.
     """
     places = np.arange(sizes.shape[1])
     is_part = is_random & (sizes > 0)

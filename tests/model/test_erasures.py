@@ -26,14 +26,14 @@ def heralded(generators, probabilities, copies):
     [
         (["D0 L0"], [0.02, 0.02], 7, 1e-9),
         (["D0 L0"], [0.05, 0.01], 7, 1e-9),
-        (["D0 D1", "D2 L0"], [0.01] * 4, 4, 0.02),
+        (["D0 D1", "D2 L0"], [0.01] * 4, 4, 1e-6),
         (["D0 D1", "D2 L0"], [0.04, 0.01, 0.02, 0.006], 4, 0.02),
-        (["D0", "D1", "D2", "L0"], [0.002] * 16, 1, 0.05),
+        (["D0", "D1", "D2", "L0"], [0.002] * 16, 1, 1e-6),
     ],
 )
 def test_heralded_probabilities_match_the_exact_sum(generators, probabilities, copies, tolerance):
     dem = heralded(generators, probabilities, copies)
-    assert len(read_errors(dem).heralds.detectors) == copies
+    assert set(read_errors(dem).heralds.detectors) >= set(range(3, 3 + copies))
     law = exact_law(dem)
     shots = np.arange(law.shape[1])[:, None] >> np.arange(dem.num_detectors) & 1
     found = compiled(dem).flip_probabilities(shots)[:, 0]

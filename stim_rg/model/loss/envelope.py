@@ -1,9 +1,10 @@
 """The Pauli errors that stand for the loss of an atom.
 
 A controlled gate does nothing if the atom is in the right eigenstate, such as |0> for a CZ. So to
-remove the gates is the same as to reset the atom to that state before each, and a reset is a sum of
-Pauli errors. No new reset is needed while the atom stays in the state that its next gate needs. The
-products of checks that a loss leaves intact therefore stay intact in the model.
+remove the gates is the same as to put the atom into that state before each. The first time, that is
+a reset, which is a sum of all four Pauli errors. After that the atom's state is known, and a change
+of basis is a projection, which is a sum of the identity and just one Pauli error. The products of
+checks that a loss leaves intact therefore stay intact in the model.
 """
 
 from __future__ import annotations
@@ -54,8 +55,9 @@ class _Step:
 
     operation: Operation
     sites: list[int]
-    needs_reset: bool
-    """If not, those errors only apply to an atom that has just been lost."""
+    """These apply if the atom has just been lost."""
+    later_sites: list[int]
+    """These apply if it was lost before an earlier step."""
     follows_gate: bool
     """Whether the previous step can have lost the atom."""
 
@@ -70,8 +72,8 @@ class _Sites:
         self._count = len(self.records)
         """The first sites are the readouts of `records`."""
 
-    def add(self, place: int, atom: int) -> int:
-        self._before[place].append(f"DEPOLARIZE1[{self._count}](0.1) {atom}")
+    def add(self, place: int, atom: int, noise: str = "DEPOLARIZE1") -> int:
+        self._before[place].append(f"{noise}[{self._count}](0.1) {atom}")
         self._count += 1
         return self._count - 1
 
@@ -158,9 +160,12 @@ def _steps(operations: list[Operation], atom: int, life: list[int], sites: _Site
         else:
             atoms = ()  # The result of a measurement is random anyway.
         own = [sites.add(place, each) for each in atoms]
-        needs_reset = needed == _UNKNOWN or needed != state
+        if _UNKNOWN in (needed, state) or state == "-" + needed[1]:
+            later = own
+        else:
+            later = [] if state == needed else [sites.add(place, atom, f"{needed[1]}_ERROR")]
         follows_gate = bool(steps) and steps[-1].operation.can_lose
-        steps.append(_Step(operation, own, needs_reset, follows_gate))
+        steps.append(_Step(operation, own, later, follows_gate))
         state = needed
     return steps
 
@@ -204,12 +209,13 @@ def _hit_probabilities(
     for step, loss in zip(steps, losses.tolist(), strict=True):
         so_far += loss
         for error in {error for site in step.sites for error in errors_at[site]}:
-            hits[error] = so_far if step.needs_reset else hits.get(error, 0) + loss
+            hits[error] = hits.get(error, 0) + loss
+        hits |= {error: so_far for site in step.later_sites for error in errors_at[site]}
     return hits
 
 
 def _certain_hits(steps: list[_Step], errors_at: list[list[int]]) -> dict[int, float]:
-    sites = [site for step in steps if step.needs_reset for site in step.sites]
+    sites = [site for step in steps for site in step.later_sites]
     return {error: 1 for site in sites for error in errors_at[site]}
 
 

@@ -38,14 +38,15 @@ def test_a_correct_model_gains_no_errors(seed):
 
 
 def test_a_new_error_takes_the_observables_of_its_explanation_or_is_called_ambiguous():
-    chain = [f"error(0.02) D{k} D{k + 1}" + " L0" * (k == 1) for k in range(6)]
-    start = stim.DetectorErrorModel("\n".join(["error(0.02) D0", *chain, "error(0.02) D6"]))
-    device = start + stim.DetectorErrorModel("error(0.03) D1 D3 L0\nerror(0.03) D2 D6")
+    chain = [f"error(0.02) D{k} D{k + 1}" + " L0" * (k == 1) for k in range(9)]
+    start = stim.DetectorErrorModel("\n".join(["error(0.02) D0", *chain, "error(0.02) D9"]))
+    start += stim.DetectorErrorModel("error(0.02) D7 D8 L0")
+    device = start + stim.DetectorErrorModel("error(0.03) D1 D3 L0\nerror(0.03) D7 D9")
     _, report = learn(start, sample(device, 50_000)[0], add_errors=True)
     added = {each.detectors: each for each in report.added}
-    assert set(added) == {(1, 3), (2, 6)}
+    assert set(added) == {(1, 3), (7, 9)}
     assert added[1, 3].observables == (0,) and not added[1, 3].is_ambiguous
-    assert added[2, 6].is_ambiguous and "observables of 1 of them are ambiguous" in str(report)
+    assert added[7, 9].is_ambiguous and "observables of 1 of them are ambiguous" in str(report)
 
 
 def test_added_errors_carry_over_to_a_longer_experiment():
@@ -82,7 +83,8 @@ def test_the_fitted_circuit_has_the_bad_couplers(cli):
 
 
 def test_channels_with_the_same_effect_are_named():
-    text = "X_ERROR({}) 0\nX_ERROR(0.03) 1\nCX 0 1\nM(0.01) 0 1\nM(0.02) 2\nDETECTOR rec[-3]\nDETECTOR rec[-2]"
+    text = "X_ERROR({}) 0\nX_ERROR(0.03) 1\nCX 0 1\nM(0.01) 0 1\nM(0.02) 2\n"
+    text += "DETECTOR rec[-3]\nDETECTOR rec[-2]"
     shots = stim.Circuit(text.format(0.1)).compile_detector_sampler(seed=1).sample(20_000)
     _, report = learn(stim.Circuit(text.format(0.02)), shots)
     assert [sorted(str(each.key) for each in group) for group in report.confused] == [
@@ -103,7 +105,7 @@ def test_strengths_stay_valid_probabilities():
 
 def test_drift_is_named_first_and_adds_no_pairs_or_errors():
     shots = np.vstack([sample(generated(3, p), 20_000)[0] for p in (0.002, 0.004, 0.008)])
-    learnt, report = learn(generated(3, 0.004), shots, add_errors=True)
+    _, report = learn(generated(3, 0.004), shots, add_errors=True)
     assert "drifts" in str(report).splitlines()[1] and "leakage" not in str(report)
     assert not (report.drift.bursts or report.added) and len(report.pairs) < 3
     assert "drifts" in plot_device(report).axes[2].get_title()

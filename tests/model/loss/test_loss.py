@@ -133,8 +133,9 @@ def test_a_lost_data_atom_leaves_the_products_of_its_checks_deterministic():
     circuit = generated_circuit(5, 0, rounds=8)
     first = next(way for way in ways_to_lose(circuit) if way[1] == 27)
     effects, lost = naive_shots(circuit, [first], 256)
-    loss = stim_rg.AtomLoss(circuit, 0.01)
-    rows = np.hstack(errors_of(loss.dem)[1:])[loss.error_probabilities(lost[:1]).indices]
+    loss = stim_rg.AtomLoss(circuit, 0.99)  # The atom's first gate is then the likely cause.
+    is_likely = loss.error_probabilities(lost[:1]).toarray()[0] > 0.1
+    rows = np.hstack(errors_of(loss.dem)[1:])[np.flatnonzero(is_likely)]
     true, modelled = (
         len(Basis(mask_of(np.flatnonzero(r)) for r in each)) for each in (effects, rows)
     )
