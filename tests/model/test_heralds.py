@@ -22,7 +22,9 @@ from support import (
 from benchmarks.models.hard_models import bacon_shor, erasure
 from stim_rg import estimate_failure_rate, readout_errors
 from stim_rg.model.conversion import as_stims, model_of
+from stim_rg.model.heralds import split_off_heralds
 from stim_rg.model.mechanisms import read_errors
+from stim_rg.model.tokens import read_tokens
 
 
 def edges(d):
@@ -97,7 +99,7 @@ def test_simulated_leakage(cli):
 )
 @pytest.mark.filterwarnings("ignore:The model's errors of probability 1/2")
 def test_stims_erasures_and_gauges_are_no_leakage(make):
-    assert read_errors(make()).heralds is None
+    assert split_off_heralds(read_tokens(make()))[1] is None
 
 
 def test_an_erasure_beside_leakage_stays_an_erasure():
@@ -193,7 +195,7 @@ def test_real_detectors_under_high_noise_are_neither_heralds_nor_warned_about():
         bacon_shor(5, 0.005),
         erasure(3, 0.5, 0.01),
     ):
-        assert read_errors(dem).heralds is None
+        assert split_off_heralds(read_tokens(dem))[1] is None
 
 
 @pytest.mark.filterwarnings("error")

@@ -26,6 +26,11 @@ from stim_rg.pipeline.policy.assembly import build_engine
 from stim_rg.pipeline.policy.choices import Choices
 
 _HIGHEST_RATE = 0.5
+_LEAST_EXCESS = 0.5
+"""A new error must make its pair fire together more often by this share.
+
+A weaker one hardly changes any correction, but it can spoil a lattice, and so cost mistakes.
+"""
 
 
 class NewPairs(NamedTuple):
@@ -63,6 +68,7 @@ def _supported_rates(group_of: np.ndarray, used: PairCounts, held: PairCounts) -
     scores = poisson_scores(used.seen, used.expected)
     scores *= np.sqrt(used.expected.clip(min=1e-12) / used.variance.clip(min=1e-12))
     is_proposed = (scores > significance_bound(len(scores))) & (used.slope > 0)
+    is_proposed &= used.seen > (1 + _LEAST_EXCESS) * used.expected
     excess = np.divide(
         used.seen - used.expected, used.slope, np.zeros(len(scores)), where=is_proposed
     )
