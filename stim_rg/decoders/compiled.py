@@ -11,17 +11,21 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from stim_rg.decoders.corrections import EdgeCorrections, ErrorCorrections
-from stim_rg.decoders.given import GivenProbabilities, as_one_row
+from stim_rg.decoders.experiments import Experiment
+from stim_rg.decoders.given import GivenProbabilities, as_one_row, checked_indices
+from stim_rg.decoders.lengths import FixedLength, OpenEnded
 from stim_rg.decoders.notice import announce_if_asked
 from stim_rg.decoders.settings import Settings, check_correlations, check_count
 from stim_rg.decoders.shots import checked_shots, packed_copy, refuse_impossible
-from stim_rg.decoders.stream import DecodingStream
+from stim_rg.decoders.stream import DecodingStream, Source
 from stim_rg.kernels.runtime.forks import lazy
+from stim_rg.kernels.runtime.recent import Recent
 from stim_rg.methods.batch import Output
 from stim_rg.methods.colour.stage import Copies
 from stim_rg.methods.predictions import Predictions
+from stim_rg.model.error_index import ErrorIndex, Located
 from stim_rg.model.limits import check_stream_size
-from stim_rg.model.mechanisms import read_errors
+from stim_rg.model.mechanisms import NO_ERRORS, read_errors
 from stim_rg.model.postselection import Postselection
 from stim_rg.model.tokens import read_tokens
 from stim_rg.pipeline.paper import build_paper_engine
@@ -31,8 +35,8 @@ from stim_rg.pipeline.policy.common import PlannedEngine
 from stim_rg.pipeline.policy.kept_shots import engine_for_kept_shots
 from stim_rg.pipeline.single_shots import SingleShots
 from stim_rg.pipeline.windows.periods import read_periodic
-from stim_rg.pipeline.windows.plan import Windows, plan_windows
-from stim_rg.pipeline.windows.progress import Progress, decode_in_windows
+from stim_rg.pipeline.windows.plan import Windows
+from stim_rg.pipeline.windows.progress import WholeShots
 
 _KEPT_ENGINES = 4
 
@@ -62,16 +66,20 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         self._settings = settings
         self._num_detectors = dem.num_detectors
         self._num_observables = dem.num_observables
-        self._varying_engines: dict[bytes, RoutedEngine] = {}
+        self._varying_engines: Recent[RoutedEngine] = Recent(_KEPT_ENGINES)
         self._windows: Windows | None = None
         self._single: SingleShots | None = None
 
         if settings.preset in PAPER_PRESETS:
+            self._experiment = Experiment(FixedLength(self._dem, None), settings)
             self._engine = build_paper_engine(read_errors(dem), settings)
             return
         periodic, tokens = read_periodic(dem)
-        self._windows = plan_windows(periodic, settings) if periodic else None
-        if not self._windows:
+        self._experiment = Experiment(FixedLength(self._dem, periodic), settings)
+        self._windows = self._experiment.windows(NO_ERRORS)
+        if self._windows:
+            self._windows.last(dem.num_detectors)  # sinter would count its planning as decoding.
+        else:
             detectors = self._postselection.detectors
             self._engine = engine_for_kept_shots(tokens or read_tokens(dem), detectors, settings)
             self._single = None if self._postselection else SingleShots(self._engine)
@@ -290,19 +298,30 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         )
         return predictions.probabilities()
 
-    def open_stream(self, shots: int = 1, *, probabilities: bool = False) -> DecodingStream:
+    def open_stream(
+        self,
+        shots: int = 1,
+        *,
+        probabilities: bool = False,
+        open_ended: bool = False,
+        error_indices: ArrayLike | None = None,
+    ) -> DecodingStream:
         """Starts to decode shots while their detection events arrive.
 
         Args:
             shots: How many arrive side by side.
             probabilities: Whether `finish` returns those of `flip_probabilities`, in place of the
                 predictions of `decode_batch`.
+            open_ended: Whether the model's longest `repeat` block may run any number of times.
+            error_indices: The errors whose probabilities `feed` may be given. An error that
+                repeats stands for its copies in all rounds.
 
         Returns:
-            A stream, with the methods `feed` and `finish`.
+            A stream, with the methods `feed`, `predict` and `finish`.
 
         Raises:
-            ValueError: `shots` is not positive, or so many would not fit in memory.
+            ValueError: `shots` is not positive, so many would not fit in memory, or an open-ended
+                model has no `repeat` block.
 
         Examples:
             >>> import stim_rg
@@ -315,18 +334,16 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             [[1]]
         """
         check_count("shots", shots, least=1)
-        held = self._windows.last.detectors if self._windows else self.num_detectors
+        experiment = self._open_ended if open_ended else self._experiment
+        kinds = NO_ERRORS
+        if error_indices is not None:
+            kinds = self._located(checked_indices(error_indices, self._error_count)).kinds
+        windows = experiment.windows(kinds) if open_ended or self._windows else None
+        held = windows.first.detectors + windows.middle.detectors if windows else self.num_detectors
         check_stream_size(int(shots), held, self.num_observables)
+        source = Source(experiment, windows, np.unique(kinds), self._error_index, self._decode)
         output = Output.PROBABILITIES if probabilities else Output.PREDICTIONS
-
-        def conclude(found: np.ndarray | Predictions) -> np.ndarray:
-            if not isinstance(found, Predictions):
-                found = self._decode(found, bit_packed=False, output=output)
-            refuse_impossible(found, first_shot=0)
-            return found.probabilities() if probabilities else found.flips.view(np.uint8)
-
-        progress = Progress(self._windows, int(shots), output) if self._windows else None
-        return DecodingStream(int(shots), self.num_detectors, progress, conclude)
+        return DecodingStream(source, int(shots), output)
 
     def decode_to_edges_array(
         self, z: ArrayLike, *, enable_correlations: bool = True
@@ -415,11 +432,9 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             given = GivenProbabilities(
                 error_indices, error_probabilities, len(array), self._error_count
             )
-        way: PlannedEngine | Windows
-        if given and len(given.indices):
-            way = self._varying_engine(given.indices)
-        else:
-            way = self._windows or self._engine
+        if given and not len(given.indices):
+            given = None
+        way = self._way_for(given)
 
         def decode_rows(rows: slice) -> Predictions:
             first = first_shot + rows.start
@@ -427,11 +442,11 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
                 array[rows], self.num_detectors, bit_packed=bit_packed, first_shot=first
             )
             self._postselection.refuse_discarded(packed, first)
-            if isinstance(way, Windows):
-                predictions = decode_in_windows(way, packed, output)
+            probabilities = given.rows(rows, first) if given else None
+            if isinstance(way, WholeShots):
+                predictions = way.decode(packed, output, probabilities)
                 refuse_impossible(predictions, first)
             else:
-                probabilities = given.rows(rows, first) if given else None
                 predictions = way.decode(packed, output, probabilities).predictions
                 refuse_impossible(predictions, first, way, packed)
             return predictions
@@ -443,6 +458,15 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             rows = slice(start, start + way.batch_size)
             whole.put(rows, decode_rows(rows))
         return whole
+
+    def _way_for(self, given: GivenProbabilities | None) -> PlannedEngine | WholeShots:
+        if given is None:
+            return WholeShots(self._windows) if self._windows else self._engine
+        if self._windows:
+            errors = self._located(given.indices)
+            if windows := self._experiment.windows(errors.kinds):
+                return WholeShots(windows, errors, given.entries_per_shot)
+        return self._varying_engine(given.indices)
 
     def _discards(self, predictions: Predictions) -> np.ndarray:
         """Return which shots fall short of `min_confidence` or `min_gap`."""
@@ -456,19 +480,33 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
     def _error_count(self) -> int:
         return self._dem.num_errors
 
+    @lazy
+    def _open_ended(self) -> Experiment:
+        return Experiment(OpenEnded(self._dem), self._settings)
+
+    @lazy
+    def _errors(self) -> ErrorIndex:
+        return ErrorIndex(self._dem)
+
+    def _error_index(self) -> ErrorIndex:
+        self._refuse_probabilities_for_the_paper()
+        return self._errors
+
+    def _located(self, indices: np.ndarray) -> Located:
+        return self._error_index().find(indices, self._errors.repeats)
+
     def _varying_engine(self, indices: np.ndarray) -> RoutedEngine:
+        self._refuse_probabilities_for_the_paper()
+        return self._varying_engines.get(
+            indices.tobytes(), lambda: build_engine(read_errors(self._dem, indices), self._settings)
+        )
+
+    def _refuse_probabilities_for_the_paper(self) -> None:
         if self._settings.preset in PAPER_PRESETS:
             raise ValueError(
                 f"{self._settings.preset} cannot use probabilities that change from shot to shot. "
                 "Use rg-ensemble or rg-tensor."
             )
-        key = indices.tobytes()
-        engines = self._varying_engines
-        engine = engines.get(key) or build_engine(read_errors(self._dem, indices), self._settings)
-        newest = list((engines | {key: engine}).items())[-_KEPT_ENGINES:]
-        # The dictionary is replaced whole, since other threads may be reading it.
-        self._varying_engines = dict(newest)
-        return engine
 
 
 def _pack(flips: np.ndarray) -> np.ndarray:

@@ -18,6 +18,10 @@ class GivenProbabilities:
         self.indices = checked_indices(indices, errors)
         self._values = _checked_values(values, shots, len(self.indices))
 
+    @property
+    def entries_per_shot(self) -> int:
+        return max(self._values.size // max(self._values.shape[0], 1), 1)
+
     def rows(self, shots: slice, first_shot: int) -> Probabilities:
         """Return a checked copy of some rows. The whole array may be too large to copy."""
         rows = self._values[shots].astype(float)

@@ -32,8 +32,9 @@ def report_lines(decoder: CompiledRGDecoder) -> Iterator[str]:
     windows = decoder._windows
     if windows:
         schedule = windows.schedule
+        count = schedule.seams_of(decoder.num_detectors) + 1
         yield (
-            f"windows: {schedule.steps + 2}, every {schedule.step} detectors. They overlap by "
+            f"windows: {count}, every {schedule.step} detectors. They overlap by "
             f"{schedule.overlap}, and {windows.seams.name} closes their ends. A middle one:"
         )
     engine = windows.middle.engine if windows else decoder._engine

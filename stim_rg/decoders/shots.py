@@ -27,7 +27,7 @@ def checked_shots(shots: ArrayLike, detectors: int, *, bit_packed: bool) -> np.n
     return array
 
 
-def checked_events(events: ArrayLike, shots: int, known: int, detectors: int) -> np.ndarray:
+def checked_events(events: ArrayLike, shots: int, known: int, detectors: int | None) -> np.ndarray:
     """Return the next columns of a stream as a checked array. It already has `known` detectors."""
     array = np.asarray(events)
     if array.ndim != 2 or len(array) != shots:
@@ -35,7 +35,7 @@ def checked_events(events: ArrayLike, shots: int, known: int, detectors: int) ->
             f"The stream has {shots} shots, so the events' shape must be ({shots}, any count), not "
             f"{array.shape}."
         )
-    if known + array.shape[1] > detectors:
+    if detectors is not None and known + array.shape[1] > detectors:
         raise ValueError(
             f"Too many detectors: the stream has {known} of the model's {detectors}, so it takes "
             f"{detectors - known} more, not {array.shape[1]}."

@@ -123,17 +123,31 @@ def read_errors(dem: stim.DetectorErrorModel, varied: np.ndarray = NO_ERRORS) ->
 
 def errors_from(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
     """Read a user's model from its tokens, and warn the first time if it is suspicious."""
-    plain, heralds = split_off_heralds(tokens)
+    plain, heralds = without_heralds(tokens, varied)
     is_first_read = not len(varied)
     if is_first_read:
         _warn_if_suspicious(plain)
-    if heralds is None:
-        plain, heralds = split_off_erasures(tokens, varied)
     return _model_of(plain, heralds, varied)
+
+
+def without_warnings(tokens: Tokens, varied: np.ndarray) -> Model:
+    """Read a variant of a user's model, about which the model itself has given any warning."""
+    return _model_of(*without_heralds(tokens, varied), varied)
+
+
+def without_heralds(tokens: Tokens, varied: np.ndarray) -> tuple[Tokens, Heralds | None]:
+    """Split off the heralds of leakage, or else those of erasure."""
+    plain, heralds = split_off_heralds(tokens)
+    return (plain, heralds) if heralds else split_off_erasures(tokens, varied)
 
 
 def read_mechanisms(tokens: Tokens, varied: np.ndarray = NO_ERRORS) -> Model:
     return _model_of(*split_off_heralds(tokens), varied)
+
+
+def model_without_heralds(tokens: Tokens, varied: np.ndarray) -> Model:
+    """Read a part of a model, in which an ordinary detector may look like a herald."""
+    return _model_of(tokens, None, varied)
 
 
 def _warn_if_suspicious(tokens: Tokens) -> None:

@@ -71,6 +71,13 @@ class Tokens:
             target=self.target[stays],
         )
 
+    def with_first_detectors(self, count: int) -> Tokens:
+        """Return the tokens of the same errors, as seen by only the first so many detectors."""
+        total = len(self.coordinates)
+        rest = self.without_targets(np.arange(count, total))
+        target = np.where(rest.target < total, rest.target, rest.target - (total - count))
+        return dataclasses.replace(rest, target=target, coordinates=self.coordinates[:count])
+
     def extended(self, targets: sparse.csr_array, probability: np.ndarray) -> Tokens:
         """Return the tokens with further errors, which have these rows of targets and no `^`."""
         entries = targets.tocoo()

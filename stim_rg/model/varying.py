@@ -48,20 +48,20 @@ class Varying:
         self.steady = probability_of(self._steady_rates)
         """Each of those mechanisms has the probability here that its constant errors give it."""
 
-        self._usual_merged = self.merged(self._usual[None])
+        self.usual_merged = self.merged(self._usual[None])
         self._place_of = np.full(len(errors), -1)
         self._place_of[matters] = place
         lists = self.members.tocsc()
         self._lists = lists.indptr.astype(np.int64), lists.indices.astype(np.int64)
         if heralds:
             order = np.argsort(errors)
-            self._heralded = order[np.searchsorted(errors, heralds.errors, sorter=order)]
+            self.heralded = order[np.searchsorted(errors, heralds.errors, sorter=order)]
             """Each heralded error has its place among `errors` here."""
             self._if_fired = np.zeros(len(errors))
-            self._if_fired[self._heralded] = heralds.probability
+            self._if_fired[self.heralded] = heralds.probability
             rows = np.searchsorted(heralds.detectors, heralds.herald_of)
             shape = len(heralds.detectors), len(errors)
-            self._announced = parity_matrix(rows, self._heralded, *shape)
+            self._announced = parity_matrix(rows, self.heralded, *shape)
 
     def probabilities(self, packed: np.ndarray, given: Probabilities | None) -> Probabilities:
         """Join the given probabilities with those that the shots' heralds announce.
@@ -90,7 +90,7 @@ class Varying:
         # Imported here because numba is slow to load, and not every user of a model needs it.
         from stim_rg.model.merging import merge_entries
 
-        merged = np.tile(self._usual_merged, (probabilities.shape[0], 1))
+        merged = np.tile(self.usual_merged, (probabilities.shape[0], 1))
         entries = probabilities.indptr.astype(np.int64), probabilities.indices.astype(np.int64)
         rates = _rates(probabilities.data), _rates(self._usual), self._steady_rates
         merge_entries(*entries, *rates, self._place_of, *self._lists, merged)
@@ -111,7 +111,7 @@ class Varying:
         rows = np.tile(self._if_fired, (len(given), 1))
         rows[:, : given.shape[1]] = given
         values = rows[announced.row, announced.col]
-        rows[:, self._heralded] = self._usual[self._heralded]
+        rows[:, self.heralded] = self._usual[self.heralded]
         rows[announced.row, announced.col] = values
         return rows
 
@@ -121,7 +121,7 @@ class Varying:
         width = len(self.errors)
         announced_keys = announced.row.astype(np.int64) * width + announced.col
         given_keys = given.row.astype(np.int64) * width + given.col
-        holds = np.isin(given_keys, announced_keys) | ~np.isin(given.col, self._heralded)
+        holds = np.isin(given_keys, announced_keys) | ~np.isin(given.col, self.heralded)
         values = np.append(given.data[holds], self._if_fired[announced.col])
         keys, firsts = np.unique(np.append(given_keys[holds], announced_keys), return_index=True)
         return sparse.csr_array((values[firsts], np.divmod(keys, width)), shape=announced.shape)

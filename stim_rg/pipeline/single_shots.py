@@ -46,7 +46,12 @@ class SingleShots:
         """Return a shot's flips, or None if it needs the checks and messages of a batch."""
         if not self._plans or shot.shape != self._shape or not _holds_bits(shot):
             return None
-        packed = np.packbits(shot, bitorder="little")
+        return self.match(np.packbits(shot, bitorder="little"))
+
+    def match(self, packed: np.ndarray) -> np.ndarray | None:
+        """Do the same for a bit-packed shot."""
+        if not self._plans:
+            return None
         if self._even_sets:
             events = int.from_bytes(packed.tobytes(), "little")
             if any((events & each).bit_count() & 1 for each in self._even_sets):

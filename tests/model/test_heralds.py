@@ -153,7 +153,7 @@ def test_a_long_leaky_experiment_keeps_its_heralds():
     body = "error(0.01) D0 L0\nerror(0.01) D0 D1\nerror(0.01) D1\nerror(0.01) D0 D3\n"
     body += "".join(f"error(0.2) {each} ^ D2\n" for each in ("D0 L0", "D0 D1", "D1", "D0 D3"))
     decoder = compiled(f"repeat 100 {{\n{body}shift_detectors 3\n}}", "rg-ensemble")
-    assert not decoder._windows and len(decoder._engine.model.heralds.detectors) == 100
+    assert len(decoder._engine.model.heralds.detectors) == 100
 
 
 def test_deltakits_circuits_without_leakage_are_stims(deltakit_stim):

@@ -2,5 +2,5 @@
 
 `periods` finds the rounds that repeat, and `schedule` and `cutting` make a model for each kind of
 window. `seams` closes the windows' ends with a correction, and `progress` adds up their
-predictions.
+predictions. `changes` gives each window its per-shot probabilities.
 """

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,9 +20,22 @@ from stim_rg.model.bases import split_into_bases
 from stim_rg.model.edges import NotGraphlike
 from stim_rg.model.forced_splits import describe_forced_splits
 from stim_rg.model.graph import view_as_graph
-from stim_rg.model.mechanisms import Mechanisms, Model, bit_matrix, read_mechanisms
+from stim_rg.model.mechanisms import (
+    Mechanisms,
+    Model,
+    bit_matrix,
+    model_without_heralds,
+    varied_rows,
+)
+from stim_rg.model.rates import rate_of
 from stim_rg.model.sets import connected_components, parity_matrix
 from stim_rg.model.tokens import Tokens
+
+
+class Cut(NamedTuple):
+    model: Model
+    varied: np.ndarray
+    """Each of its errors that vary has the number here of a mechanism of the whole model."""
 
 
 @dataclass(frozen=True)
@@ -39,12 +53,13 @@ class Fragments:
         starts = self.detectors.indptr
         return indices[starts[:-1]], indices[starts[1:] - 1]
 
-    def window(self, start: int, end: int) -> Model:
+    def window(self, start: int, end: int, *, is_open: bool = False) -> Cut:
+        """Return the model of a window. If it `is_open`, faults can cross its end unseen."""
         first, last = self.extremes
-        is_kept = np.where(self.is_held, (start <= first) & (last < end), True)
-        return self._model(start, end, is_kept, self.observables)
+        is_inside = (start <= first) & ((last < end) | is_open)
+        return self._cut(start, end, is_inside | ~self.is_held, self.observables)
 
-    def seam(self, start: int, end: int, overlap: slice) -> Model:
+    def seam(self, start: int, end: int, overlap: slice) -> Cut:
         """Return the model of a seam, which has open ends.
 
         Its observables are the overlap's detectors, twice over: as flipped by the held fragments
@@ -55,9 +70,17 @@ class Fragments:
             self.detectors[:, overlap] * (self.is_held & (first < cut) & (cut <= last))[:, None]
             for cut in (overlap.start, overlap.stop)
         ]
-        return self._model(start, end, np.ones_like(self.is_held), sparse.hstack(crossings))
+        return self._cut(start, end, np.ones_like(self.is_held), sparse.hstack(crossings))
 
-    def _model(self, start: int, end: int, is_kept: np.ndarray, flips: sparse.sparray) -> Model:
+    def flip_rates(self, start: int, end: int) -> np.ndarray:
+        """Return the rate at which the fragments that start in this range flip each observable."""
+        first = self.extremes[0]
+        p = self.model.mechanisms.probability.copy()
+        if (varying := self.model.varying) and not varying.heralds:
+            p[varying.mechanisms] = varying.usual_merged[0]
+        return (rate_of(p) @ self.uses * ((start <= first) & (first < end))) @ self.observables
+
+    def _cut(self, start: int, end: int, is_kept: np.ndarray, flips: sparse.sparray) -> Cut:
         inside = self.detectors[:, start:end]
         uses = self.uses.tocoo()
         is_used = (is_kept & (np.diff(inside.indptr) > 0))[uses.col]
@@ -65,15 +88,15 @@ class Fragments:
         targets = sparse.hstack([inside, flips], format="csr")[uses.col[is_used]]
         targets.eliminate_zeros()
         component = np.repeat(np.arange(targets.shape[0]), np.diff(targets.indptr))
-        p = self.model.mechanisms.probability
+        p = self.model.mechanisms.probability[mechanisms]
         coordinates = self.model.coordinates[start:end]
-        return read_mechanisms(
-            Tokens(p[mechanisms], error_of, component, targets.indices, coordinates, flips.shape[1])
-        )
+        tokens = Tokens(p, error_of, component, targets.indices, coordinates, flips.shape[1])
+        varied = varied_rows(self.model.varying, mechanisms)[0]
+        return Cut(model_without_heralds(tokens, varied), mechanisms[varied])
 
 
 def find_fragments(model: Model, even_sets: sparse.csr_array, alike: np.ndarray) -> Fragments:
-    """Split the mechanisms that flip detectors. `alike` has two rows of detectors, a step apart."""
+    """Split the mechanisms that flip detectors. The two rows of `alike` lie a period apart."""
     detectors, masks, uses = _edges(model) or _components(model.mechanisms)
     connected_component = connected_components(detectors)
     own = connected_component[detectors.indices[detectors.indptr[:-1]]]

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import stim
 
+from stim_rg.model.error_index import detector_shift
 from stim_rg.model.limits import check_streamed_size, longest_loop, with_repeats
 from stim_rg.model.sets import mixed
 from stim_rg.model.tokens import Tokens, read_tokens
@@ -27,6 +29,14 @@ class Periodic:
     period: int
     hidden: int
     """The model has so many more detectors in its repeating rounds than the tokens have."""
+
+    @property
+    def detectors(self) -> int:
+        return len(self.tokens.coordinates) + self.hidden
+
+    def with_detectors(self, count: int) -> Tokens:
+        """Return the model with another length, which must differ by whole periods."""
+        return self.resized(self.detectors - count)
 
     def bounds(self) -> tuple[int, int]:
         """Return the first detector that has only repeating errors, and their reach."""
@@ -75,27 +85,54 @@ class Periodic:
 def read_periodic(dem: stim.DetectorErrorModel) -> tuple[Periodic | None, Tokens | None]:
     """Return the model's repeating structure, if any, and its tokens, if all were read."""
     check_streamed_size(dem)
-    if (place := longest_loop(dem)) is not None:
-        body = dem[place].body_copy()
-        count = dem[place].repeat_count
-        start = _shift(dem[:place])
-        shift = _shift(body)
-        overhang = max(dem[:place].num_detectors - start, body.num_detectors - shift)
-        kept = _FEWEST_PERIODS + 2 * -(-overhang // max(shift, 1))
-        if shift and kept < count:
-            tokens = read_tokens(with_repeats(dem, place, kept))
-            # An error without a detector has no place in time, but each one counts.
-            if (_extremes(read_tokens(body))[0] >= 0).all():
-                found = _periodic(tokens, start + overhang, start + kept * shift, shift)
-                more = (count - kept) * shift
-                return found and dataclasses.replace(found, hidden=found.hidden + more), None
+    if can_stay_folded(dem):
+        return periodic_of_loop(dem), None
     tokens = read_tokens(dem)
     return _periodic(tokens, len(tokens.coordinates) // 3, len(tokens.coordinates) * 2 // 3), tokens
 
 
-def _shift(dem: stim.DetectorErrorModel) -> int:
-    beyond = dem.num_detectors
-    return (dem + stim.DetectorErrorModel(f"detector D{beyond}")).num_detectors - beyond - 1
+def can_stay_folded(dem: stim.DetectorErrorModel) -> bool:
+    """Return whether a few turns of the model's longest loop show all that it does."""
+    loop = _Loop.of(dem)
+    if not (loop and loop.shift and loop.needed < dem[loop.place].repeat_count):
+        return False
+    # An error without a detector has no place in time, but each one counts.
+    targets = read_tokens(dem[loop.place].body_copy())
+    return bool((_extremes(targets)[0] >= 0).all())
+
+
+def periodic_of_loop(dem: stim.DetectorErrorModel) -> Periodic | None:
+    """Return the repeating structure of a model that can stay folded."""
+    loop = _Loop.of(dem)
+    assert loop
+    tokens = read_tokens(with_repeats(dem, loop.place, loop.needed))
+    end = loop.start + loop.needed * loop.shift
+    found = _periodic(tokens, loop.start + loop.overhang, end, loop.shift)
+    more = (dem[loop.place].repeat_count - loop.needed) * loop.shift
+    return found and dataclasses.replace(found, hidden=found.hidden + more)
+
+
+class _Loop(NamedTuple):
+    place: int
+    start: int
+    shift: int
+    overhang: int
+    """Errors reach so many detectors beyond the shift of their turn."""
+
+    @staticmethod
+    def of(dem: stim.DetectorErrorModel) -> _Loop | None:
+        if (place := longest_loop(dem)) is None:
+            return None
+        body = dem[place].body_copy()
+        start = detector_shift(dem[:place])
+        shift = detector_shift(body)
+        overhang = max(dem[:place].num_detectors - start, body.num_detectors - shift)
+        return _Loop(place, start, shift, overhang)
+
+    @property
+    def needed(self) -> int:
+        """So many turns show the period."""
+        return _FEWEST_PERIODS + 2 * -(-self.overhang // max(self.shift, 1))
 
 
 def _periodic(tokens: Tokens, start: int, end: int, multiple: int = 0) -> Periodic | None:

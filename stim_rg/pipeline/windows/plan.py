@@ -1,125 +1,158 @@
-"""The plans of a long experiment: its first, middle and last window, an overlap and a seam."""
+"""The plans of a long experiment: its first and middle window, an overlap, a seam and its ends.
+
+All of them are cut from one short model with the same opening and closing. The last window has a
+plan for each length that it can have, which is made when an experiment first needs it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
 
+from stim_rg.kernels.runtime.recent import Recent
+from stim_rg.model.error_index import locate
 from stim_rg.model.gf2 import Basis, mask_of
-from stim_rg.model.heralds import split_off_heralds
-from stim_rg.model.mechanisms import Mechanisms, Model, errors_from
-from stim_rg.model.span import Span, span_of
-from stim_rg.pipeline.policy.assembly import RoutedEngine, build_engine
+from stim_rg.model.mechanisms import NO_ERRORS, Model, errors_from, without_heralds
+from stim_rg.model.span import Span
+from stim_rg.model.tokens import Tokens
 from stim_rg.pipeline.policy.choices import Choices
 from stim_rg.pipeline.windows.cutting import Fragments, find_fragments
-from stim_rg.pipeline.windows.evenness import Evenness
 from stim_rg.pipeline.windows.periods import Periodic
 from stim_rg.pipeline.windows.schedule import Schedule, plan_schedule
-from stim_rg.pipeline.windows.seams import Seams, plan_seams
+from stim_rg.pipeline.windows.seams import plan_seams
+from stim_rg.pipeline.windows.stretches import Outline, Stretch, whole_span
 from stim_rg.tuning.model import NEARLY_HALF
 
 _BATCH_BITS = 2**28
+_KEPT_ENDS = 256
+"""So many plans of last windows are kept, which is enough for every round of a step."""
 
 
-@dataclass(frozen=True)
-class Stretch:
-    engine: RoutedEngine
-    evenness: Evenness
-
-    @property
-    def detectors(self) -> int:
-        return self.engine.model.num_detectors
-
-
-@dataclass(frozen=True)
 class Windows:
-    schedule: Schedule
-    first: Stretch
-    middle: Stretch
-    last: Stretch
-    overlap: Stretch
-    seams: Seams
+    def __init__(
+        self, periodic: Periodic, schedule: Schedule, fragments: Fragments, choices: Choices
+    ) -> None:
+        self.periodic = periodic
+        self.schedule = schedule
+        self._fragments = fragments
+        self._choices = choices
+        self._ends: Recent[Stretch] = Recent(_KEPT_ENDS)
+        self.seam_size = schedule.overlap + 2 * schedule.margin
+        self.seams = plan_seams(fragments, schedule, choices.threads)
+        self.first, self.middle, self.overlap = (
+            each.stretch(choices, schedule.reach, shared=schedule.overlap)
+            for each in _outlines(fragments, schedule)
+        )
+        self._rates_of_a_period = fragments.flip_rates(
+            schedule.first, schedule.first + schedule.period
+        )
+        empty_seam = np.zeros((1, (self.seam_size + 7) // 8), np.uint8)
+        self.seams.toggles(empty_seam, None)  # This compiles the seams' kernels.
 
     @property
     def batch_size(self) -> int:
-        """The most shots that should be decoded at once."""
-        fitting = _BATCH_BITS // self.schedule.detectors
-        limits = [each.engine.batch_size for each in (self.first, self.middle, self.last)]
-        return max(min(fitting, *limits), 1)
+        """The most whole shots that should be decoded at once."""
+        fitting = _BATCH_BITS // self.periodic.detectors
+        return max(min(fitting, self.first.engine.batch_size, self.middle.engine.batch_size), 1)
 
-    @property
-    def seam_size(self) -> int:
-        return self.schedule.overlap + 2 * self.schedule.margin
+    def last(self, length: int) -> Stretch:
+        """Return the last window of an experiment with so many detectors."""
+        start = self.schedule.start(self.schedule.seams_of(length))
+        end = self._fragments.model.num_detectors
+        return self._end(end - (length - start), end, is_open=False)
+
+    def so_far(self, start: int, known: int, length: int) -> tuple[Stretch, np.ndarray]:
+        """Return a window that is open at `known`, and the flip rates of all later errors."""
+        schedule = self.schedule
+        size = self._fragments.model.num_detectors
+        if start and known > length - schedule.closing:
+            place = size - (length - start)
+        else:
+            place = min(start, schedule.first)
+        stretch = self._end(place, place + known - start, is_open=True)
+        skipped = (length - start - (size - place)) // schedule.period
+        return stretch, stretch.later_rates + skipped * self._rates_of_a_period
+
+    def _end(self, start: int, end: int, *, is_open: bool) -> Stretch:
+        def plan() -> Stretch:
+            outline = Outline(self._fragments, start, end, is_open=is_open)
+            return outline.stretch(self._choices, self.schedule.reach)
+
+        return self._ends.get((start, end, is_open), plan)
 
 
-class _Cut:
-    """The model of a stretch of the detectors, and what its errors can flip."""
+def plan_windows(
+    periodic: Periodic, choices: Choices, varied_kinds: np.ndarray = NO_ERRORS
+) -> Windows | None:
+    """Plan the windows, or return None if the experiment is to be decoded whole.
 
-    def __init__(self, fragments: Fragments, start: int, end: int) -> None:
-        self.model = fragments.window(start, end)
-        self.span = _span(self.model)
-
-    def stretch(
-        self, choices: Choices, shared: int, more_submodels: Sequence[Mechanisms] = ()
-    ) -> Stretch:
-        """Build this stretch, whose last `shared` detectors also belong to the next one."""
-        engine = build_engine(self.model, choices, more_submodels)
-        return Stretch(engine, Evenness(self.span.even_sets, shared))
-
-
-def plan_windows(periodic: Periodic, choices: Choices) -> Windows | None:
-    """Plan the windows, or return None if the experiment is to be decoded whole."""
-    # Gauges, heralds and errors that nearly always happen are read from the model as a whole.
-    if periodic.tokens.probability.max() >= NEARLY_HALF:
-        return None
+    The errors of the `varied_kinds` have per-shot probabilities, in all rounds.
+    """
     schedule = plan_schedule(periodic)
     if schedule is None:
         return None
-    tokens = periodic.resized(schedule.hidden)
-    if split_off_heralds(tokens)[1]:
-        return None
-
-    # This model has just one middle window, and so two overlaps.
-    model = errors_from(tokens)
-    whole = _span(model)
-    size = schedule.overlap
-    early = schedule.first
-    late = schedule.first + schedule.step
-    fragments = find_fragments(model, whole.even_sets, np.add.outer([early, late], np.arange(size)))
-    first = _Cut(fragments, 0, early + size)
-    middle = _Cut(fragments, early, late + size)
-    last = _Cut(fragments, late, model.num_detectors)
-    overlap = _Cut(fragments, early, early + size)
-
-    # A logical error that no window holds lasts as long as the experiment.
-    held = Basis(mask for cut in (first, middle, last, overlap) for mask in cut.span.logicals)
-    if len(held) < len(whole.logicals):
-        return None
-    if last.span.even_sets[:, :size].nnz:
-        # A window's odd events are passed on, so a boundary that lies before it is out of reach.
-        last_size = last.model.num_detectors
-        ensured = [*_sets_on_last(whole, last_size), *_sets_on_last(overlap.span, size)]
-        if not _follow_from(_sets_on_last(last.span, last_size), ensured):
-            return None
-        earlier = _Cut(fragments, 0, late + size)
-        if not _follow_from(_sets_on_last(middle.span, size), _sets_on_last(earlier.span, size)):
-            return None
-
-    # Errors without detectors lie in no window, so the first one answers for them.
-    unseen = [model.mechanisms[np.array([k])] for k in np.flatnonzero(model.mechanisms.sizes == 0)]
-    windows = Windows(
-        schedule,
-        first=first.stretch(choices, shared=size, more_submodels=unseen),
-        middle=middle.stretch(choices, shared=size),
-        last=last.stretch(choices, shared=0),
-        overlap=overlap.stretch(choices, shared=size),
-        seams=plan_seams(fragments, schedule, choices.threads),
+    # The short model has room for the longest last window, whether that is open or closed.
+    least = schedule.start(2) + schedule.overlap + schedule.margin + schedule.reach
+    least += 2 * schedule.closing
+    model = _short_model(
+        periodic.with_detectors(least + (periodic.detectors - least) % schedule.period),
+        varied_kinds,
     )
-    empty_seam = np.zeros((1, (windows.seam_size + 7) // 8), np.uint8)
-    windows.seams.toggles(empty_seam)  # This compiles the seams' kernels.
-    return windows
+    if model is None:
+        return None
+    whole = whole_span(model)
+    starts = [schedule.first, schedule.first + schedule.period]
+    alike = np.add.outer(starts, np.arange(schedule.overlap))
+    fragments = find_fragments(model, whole.even_sets, alike)
+    if not _windows_suffice(fragments, schedule, whole):
+        return None
+    return Windows(periodic, schedule, fragments, choices)
+
+
+def _short_model(tokens: Tokens, varied_kinds: np.ndarray) -> Model | None:
+    """Read the model, unless it has errors that can only be read from an experiment as a whole."""
+    varied = NO_ERRORS
+    if len(varied_kinds):
+        errors = locate(tokens.rows()[0], tokens.probability, len(tokens.coordinates))
+        varied = np.flatnonzero(np.isin(errors.kinds, varied_kinds))
+    plain, heralds = without_heralds(tokens, NO_ERRORS)
+    # Those are gauges, errors that nearly always happen, and errors that vary in two ways.
+    if plain.probability.max() >= NEARLY_HALF:
+        return None
+    if heralds and (
+        tokens.rows()[0][varied][:, heralds.detectors].nnz or heralds.probability.max() > 0.5
+    ):
+        return None
+    model = errors_from(tokens, varied)
+    varies_unseen = model.varying and not model.mechanisms.sizes[model.varying.mechanisms].all()
+    return None if varies_unseen else model
+
+
+def _outlines(fragments: Fragments, schedule: Schedule) -> list[Outline]:
+    """Return the first window, a middle one and an overlap."""
+    early, late = schedule.start(1), schedule.start(2)
+    size = schedule.overlap
+    bounds = (0, early + size), (early, late + size), (early, early + size)
+    return [Outline(fragments, start, end) for start, end in bounds]
+
+
+def _windows_suffice(fragments: Fragments, schedule: Schedule, whole: Span) -> bool:
+    first, middle, overlap = _outlines(fragments, schedule)
+    size = schedule.overlap
+    late = schedule.start(2)
+    last = Outline(fragments, late, fragments.model.num_detectors)
+    # A logical error that no window holds lasts as long as the experiment.
+    held = Basis(mask for each in (first, middle, last, overlap) for mask in each.span.logicals)
+    if len(held) < len(whole.logicals):
+        return False
+    if not last.span.even_sets[:, :size].nnz:
+        return True
+    # A window's odd events are passed on, so a boundary that lies before it is out of reach.
+    last_size = last.model.num_detectors
+    ensured = [*_sets_on_last(whole, last_size), *_sets_on_last(overlap.span, size)]
+    if not _follow_from(_sets_on_last(last.span, last_size), ensured):
+        return False
+    earlier = Outline(fragments, 0, late + size)
+    return _follow_from(_sets_on_last(middle.span, size), _sets_on_last(earlier.span, size))
 
 
 def _sets_on_last(span: Span, detectors: int) -> list[int]:
@@ -131,7 +164,3 @@ def _sets_on_last(span: Span, detectors: int) -> list[int]:
 def _follow_from(masks: list[int], others: list[int]) -> bool:
     basis = Basis(others)
     return all(mask in basis for mask in masks)
-
-
-def _span(model: Model) -> Span:
-    return span_of(model.mechanisms[model.mechanisms.sizes > 0], np.arange(model.num_detectors))

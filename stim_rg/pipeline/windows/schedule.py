@@ -8,13 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from stim_rg.model.mechanisms import NO_ERRORS, without_heralds
 from stim_rg.pipeline.windows.periods import Periodic
 from stim_rg.tuning import windows as tuning
 
 _PROBED_REACHES = 6
 _LIKELIEST_LINK = 0.3
-_STEP_LEEWAY = 1.25
-"""A step may differ from the usual one by this factor, to leave less for the last window."""
 _FEWEST_STEPS = 3
 """An experiment of fewer steps is faster to plan and to decode whole."""
 
@@ -23,23 +22,34 @@ _FEWEST_STEPS = 3
 class Schedule:
     """The places of the windows. Overlap k starts at `first + k * step`, and ends window k."""
 
-    detectors: int
     first: int
     step: int
-    steps: int
-    """There is one more overlap than this, and there are two more windows."""
     overlap: int
     margin: int
     """A seam consists of an overlap, and of so many detectors on either side."""
+    closing: int
+    """So many detectors follow the rounds that repeat."""
+    period: int
+    reach: int
+    """The detectors of an error lie within a range of this length."""
 
-    @property
-    def hidden(self) -> int:
-        """The number of detectors that a model with just one middle window lacks."""
-        return (self.steps - 1) * self.step
+    def start(self, window: int) -> int:
+        return self.first + (window - 1) * self.step if window else 0
+
+    def seams_within(self, detectors: int) -> int:
+        """Return the number of seams that end within so many detectors."""
+        return max((detectors - self.first - self.overlap - self.margin) // self.step + 1, 0)
+
+    def seams_of(self, length: int) -> int:
+        """Return the number of seams in an experiment of so many detectors."""
+        return self.seams_within(length - self.closing)
 
 
 def plan_schedule(model: Periodic) -> Schedule | None:
-    """Choose the windows, or return None if the experiment is too short for them."""
+    """Choose the windows, or return None if the experiment is too short for them.
+
+    They do not depend on its length, so a stream of unknown length gets the same answers.
+    """
     start, reach = model.bounds()
     period = model.period
     length = model.end + model.hidden - start
@@ -47,6 +57,7 @@ def plan_schedule(model: Periodic) -> Schedule | None:
         return None
     count = _PROBED_REACHES * reach
     tokens = model.resized(max((length - count) // period - 2, 0) * period)
+    tokens = without_heralds(tokens, NO_ERRORS)[0]
     errors = tokens.rows()[0][:, : len(tokens.coordinates)]
     is_closed = not errors[np.diff(errors.indptr) == 1][:, start : start + 2 * reach].nnz
     probe = errors[:, start : start + count].astype(float)
@@ -54,15 +65,11 @@ def plan_schedule(model: Periodic) -> Schedule | None:
     rounds = np.ceil(tuning.OVERLAP_PER_DIAMETER * diameter + tuning.SPARE_ROUNDS)
     spare = np.ceil((tuning.CLOSED_MARGIN if is_closed else tuning.MARGIN) * rounds)
     overlap, margin = (max(int(k * size), reach) for k in (rounds, spare))
-    capacity = length - overlap - 2 * margin
-    periods = tuning.STEP * overlap / period
-    steps = period * np.arange(np.ceil(periods / _STEP_LEEWAY), np.ceil(periods * _STEP_LEEWAY) + 1)
-    if capacity < _FEWEST_STEPS * max(tuning.STEP * overlap, steps[0]):
+    step = period * int(np.ceil(tuning.STEP * overlap / period))
+    if length - overlap - 2 * margin < _FEWEST_STEPS * step:
         return None
-    # What is left over lengthens the last window, which is planned on its own.
-    step = int(min(steps, key=lambda step: capacity % step + 3 * abs(step - periods * period)))
-    total = len(model.tokens.coordinates) + model.hidden
-    return Schedule(total, start + margin, step, capacity // step, overlap, margin)
+    closing = len(model.tokens.coordinates) - model.end
+    return Schedule(start + margin, step, overlap, margin, closing, period, reach)
 
 
 def _round_and_diameter(together: sparse.csr_array, reach: int) -> tuple[int, float]:

@@ -7,6 +7,7 @@ class.
 
 from __future__ import annotations
 
+import contextlib
 from typing import Protocol
 
 import numpy as np
@@ -21,6 +22,7 @@ from stim_rg.pipeline.policy.choices import Choices
 from stim_rg.pipeline.policy.choosing import hypergraph_route
 from stim_rg.pipeline.policy.hypergraph_stages import hypergraph_stages
 from stim_rg.pipeline.policy.survey import HypergraphSurvey
+from stim_rg.pipeline.windows.changes import VariedStretch
 from stim_rg.pipeline.windows.cutting import Fragments
 from stim_rg.pipeline.windows.schedule import Schedule
 
@@ -28,7 +30,9 @@ from stim_rg.pipeline.windows.schedule import Schedule
 class Seams(Protocol):
     name: str
 
-    def toggles(self, packed: np.ndarray) -> np.ndarray:
+    varied: VariedStretch | None
+
+    def toggles(self, packed: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
         """Return bit-packed toggles [seam, start or end, overlap] for the seams' syndromes."""
 
 
@@ -36,14 +40,16 @@ def plan_seams(fragments: Fragments, schedule: Schedule, threads: int) -> Seams:
     overlap = slice(schedule.first, schedule.first + schedule.overlap)
     start, end = overlap.start - schedule.margin, overlap.stop + schedule.margin
     pool = ThreadPool(threads, WorkspaceSize())
-    try:
-        return _Matched(fragments, start, end, overlap, pool)
-    except Unmatchable:
-        return _Searched(fragments, start, end, overlap, pool)
+    # Matching knows nothing of a shot's own probabilities.
+    if not fragments.model.varying:
+        with contextlib.suppress(Unmatchable):
+            return _Matched(fragments, start, end, overlap, pool)
+    return _Searched(fragments, start, end, overlap, pool)
 
 
 class _Matched:
     name = "matching"
+    varied: VariedStretch | None = None
 
     def __init__(
         self, fragments: Fragments, start: int, end: int, overlap: slice, pool: ThreadPool
@@ -59,7 +65,7 @@ class _Matched:
         self._pool = pool
         self._bytes = (overlap.stop - overlap.start + 7) // 8
 
-    def toggles(self, packed: np.ndarray) -> np.ndarray:
+    def toggles(self, packed: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
         out = np.zeros((len(packed), 2, self._bytes), np.uint8)
 
         def match_share(share: slice, work: Workspace) -> None:
@@ -75,15 +81,17 @@ class _Searched:
     def __init__(
         self, fragments: Fragments, start: int, end: int, overlap: slice, pool: ThreadPool
     ) -> None:
-        model = fragments.seam(start, end, overlap)
+        model, varied = fragments.seam(start, end, overlap)
+        span = range(start, end)
+        self.varied = VariedStretch.of(fragments.model, varied, span, heralds=span)
         stages: tuple[Stage, ...] = ()
         if model.mechanisms.observables.any():
-            survey = HypergraphSurvey(model.mechanisms, None, None)
+            survey = HypergraphSurvey(model.mechanisms, model.varying, None)
             # Any good correction will do here, so the quicker preset suffices.
             route = hypergraph_route(survey.facts(), Choices("rg-tensor"))
             stages = hypergraph_stages(survey, route, pool.threads).stages
         self._engine = Engine(model, stages)
 
-    def toggles(self, packed: np.ndarray) -> np.ndarray:
-        flips = self._engine.decode(packed, Output.PREDICTIONS).predictions.flips
+    def toggles(self, packed: np.ndarray, probabilities: np.ndarray | None) -> np.ndarray:
+        flips = self._engine.decode(packed, Output.PREDICTIONS, probabilities).predictions.flips
         return np.packbits(flips.reshape(len(packed), 2, -1), axis=2, bitorder="little")

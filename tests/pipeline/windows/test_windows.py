@@ -115,7 +115,8 @@ def test_plans_do_not_grow_with_the_rounds():
     sizes = []
     for rounds in 1000, 10**9:
         windows = compiled(model_of(generated_circuit(5, rounds=rounds)))._windows
-        sizes.append(sum(each.detectors for each in (windows.first, windows.middle, windows.last)))
+        last = windows.last(windows.periodic.detectors)
+        sizes.append(sum(each.detectors for each in (windows.first, windows.middle, last)))
     assert max(sizes) < 50 * 24
     with pytest.raises(ValueError, match="too large"):
         compiled(generated(5, rounds=10**9), "rg")
