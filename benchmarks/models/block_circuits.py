@@ -1,12 +1,12 @@
-"""Wide circuits: blocks of one code, paired at random by a transversal CNOT before every round.
+"""Circuits on blocks of one code, which transversal CNOTs couple.
 
 All blocks start in |0> and end measured in Z, and each logical qubit is an observable. The noise is
-uniform and depolarizing. With one block, this is a plain memory.
+uniform and depolarizing.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,56 +57,134 @@ def bicycle(n: int) -> Block:
     return Block(n, x_checks, z_checks, [np.flatnonzero(row) for row in logicals])
 
 
+def colour(d: int) -> Block:
+    """Return the 6.6.6 code, in the gate order of Stim's. The X checks come before the Z checks."""
+    layout = stim.Circuit.generated("color_code:memory_xyz", distance=d, rounds=2).flattened()
+    layers = [[t.value for t in step.targets_copy()] for step in layout if step.name == "CX"][:6]
+    data = sorted({qubit for layer in layers for qubit in layer[::2]})
+    faces = sorted({face for layer in layers for face in layer[1::2]})
+    checks = np.full((len(faces), len(layers)), -1)
+    for k, layer in enumerate(layers):
+        checks[np.searchsorted(faces, layer[1::2]), k] = np.searchsorted(data, layer[::2])
+    idle = np.full_like(checks, -1)
+    places = layout.get_final_qubit_coordinates()
+    edge = np.flatnonzero([places[qubit][1] == 0 for qubit in data])
+    return Block(len(data), np.hstack([checks, idle]), np.hstack([idle, checks]), [edge])
+
+
+class _Writer:
+    """Writes a circuit on some blocks, a round at a time."""
+
+    def __init__(self, block: Block, count: int, p: float) -> None:
+        self.lines: list[str] = []
+        self._block = block
+        self._p = p
+        self._checks = len(block.x_checks) + len(block.z_checks)
+        qubits = np.arange(count * (block.qubits + self._checks)).reshape(count, -1)
+        bounds = [block.qubits, block.qubits + len(block.x_checks)]
+        self._data, self._on_x, self._on_z = np.split(qubits, bounds, axis=1)
+        self._measured = 0
+        self._last_round: dict[int, int] = {}
+        """Each block's latest checks start at this measurement."""
+        self._partners: dict[tuple[int, str], int] = {}
+        self._add("R", self._data)
+        self._add(f"X_ERROR({p})", self._data)
+
+    def couple(self, controls: Sequence[int], targets: Sequence[int]) -> None:
+        self._add_cnots(self._data[controls], self._data[targets])
+        for control, target in zip(controls, targets, strict=True):
+            self._partners[control, "X"] = target
+            self._partners[target, "Z"] = control
+
+    def measure_checks(self, blocks: Sequence[int]) -> None:
+        p = self._p
+        data, on_x, on_z = self._data[blocks], self._on_x[blocks], self._on_z[blocks]
+        self._add("RX", on_x)
+        self._add(f"Z_ERROR({p})", on_x)
+        self._add("R", on_z)
+        self._add(f"X_ERROR({p})", on_z)
+        self._add(f"DEPOLARIZE1({p})", data)
+        for x, z in zip(self._block.x_checks.T, self._block.z_checks.T, strict=True):
+            self._add_cnots(on_x[:, x >= 0], data[:, x[x >= 0]])
+            self._add_cnots(data[:, z[z >= 0]], on_z[:, z >= 0])
+        before = dict(self._last_round)
+        for own in blocks:
+            self._last_round[own] = self._measured
+            self._add(f"MX({p})", self._on_x[own])
+            self._add(f"M({p})", self._on_z[own])
+            self._measured += self._checks
+        x_count = len(self._block.x_checks)
+        for own in blocks:
+            for k in range(0 if before else x_count, self._checks):
+                partner = self._partners.get((own, "X" if k < x_count else "Z"))
+                earlier = [before[each] for each in (own, partner) if each in before]
+                self._add_parity("DETECTOR", np.add([self._last_round[own], *earlier], k))
+        self._partners = {}
+
+    def read_out(self, blocks: Sequence[int]) -> None:
+        n, x_checks, z_checks, logicals = self._block
+        firsts = self._measured + n * np.arange(len(blocks))
+        self._add(f"M({self._p})", self._data[blocks])
+        self._measured += n * len(blocks)
+        for own, first in zip(blocks, firsts, strict=True):
+            for k, check in enumerate(z_checks, self._last_round[own] + len(x_checks)):
+                self._add_parity("DETECTOR", [k, *(first + check[check >= 0])])
+            for k, logical in enumerate(logicals, own * len(logicals)):
+                self._add_parity(f"OBSERVABLE_INCLUDE({k})", first + logical)
+
+    def circuit(self) -> stim.Circuit:
+        return stim.Circuit("\n".join(self.lines))
+
+    def _add(self, name: str, targets: np.ndarray) -> None:
+        self.lines.append(f"{name} {' '.join(map(str, targets.ravel()))}")
+
+    def _add_parity(self, name: str, measurements: Iterable[int]) -> None:
+        self.lines.append(f"{name} {' '.join(f'rec[{k - self._measured}]' for k in measurements)}")
+
+    def _add_cnots(self, controls: np.ndarray, targets: np.ndarray) -> None:
+        for name in "CX", f"DEPOLARIZE2({self._p})":
+            self._add(name, np.stack([controls, targets], axis=-1))
+
+
 def joined_blocks(block: Block, count: int, rounds: int, p: float) -> stim.Circuit:
-    n, x_checks, z_checks, logicals = block
-    checks = len(x_checks) + len(z_checks)
+    """Pair the blocks at random before every round. With one block, this is a plain memory."""
     rng = np.random.default_rng(1)
-    qubits = np.arange(count * (n + checks)).reshape(count, -1)
-    data, on_x, on_z = np.split(qubits, [n, n + len(x_checks)], axis=1)
-    lines = []
-
-    def add(name: str, targets: np.ndarray) -> None:
-        lines.append(f"{name} {' '.join(map(str, targets.ravel()))}")
-
-    def add_parity(name: str, lookbacks: Iterable[int]) -> None:
-        lines.append(f"{name} {' '.join(f'rec[{k}]' for k in lookbacks)}")
-
-    def add_cnots(controls: np.ndarray, targets: np.ndarray) -> None:
-        for name in "CX", f"DEPOLARIZE2({p})":
-            add(name, np.stack([controls, targets], axis=-1))
-
-    add("R", data)
-    add(f"X_ERROR({p})", data)
+    writer = _Writer(block, count, p)
+    blocks = list(range(count))
     for t in range(rounds):
-        partners = {}
         if t and count > 1:
-            controls, targets = rng.permutation(count)[: count // 2 * 2].reshape(2, -1)
-            add_cnots(data[controls], data[targets])
-            for control, target in zip(controls, targets, strict=True):
-                partners[control, "X"] = target
-                partners[target, "Z"] = control
-        add("RX", on_x)
-        add(f"Z_ERROR({p})", on_x)
-        add("R", on_z)
-        add(f"X_ERROR({p})", on_z)
-        add(f"DEPOLARIZE1({p})", data)
-        for x, z in zip(x_checks.T, z_checks.T, strict=True):
-            add_cnots(on_x[:, x >= 0], data[:, x[x >= 0]])
-            add_cnots(data[:, z[z >= 0]], on_z[:, z >= 0])
-        for own in range(count):
-            add(f"MX({p})", on_x[own])
-            add(f"M({p})", on_z[own])
-        for own in range(count):
-            for k in range(0 if t else len(x_checks), checks):
-                partner = partners.get((own, "X" if k < len(x_checks) else "Z"))
-                before = [each - count for each in (own, partner) if t and each is not None]
-                add_parity("DETECTOR", ((each - count) * checks + k for each in (own, *before)))
-    add(f"M({p})", data)
-    for own in range(count):
-        first = (own - count) * n
-        for k, check in enumerate(z_checks, len(x_checks)):
-            last = (own - count) * checks + k - count * n
-            add_parity("DETECTOR", [last, *(first + check[check >= 0])])
-        for k, logical in enumerate(logicals, own * len(logicals)):
-            add_parity(f"OBSERVABLE_INCLUDE({k})", first + logical)
-    return stim.Circuit("\n".join(lines))
+            writer.couple(*rng.permutation(count)[: count // 2 * 2].reshape(2, -1))
+        writer.measure_checks(blocks)
+    writer.read_out(blocks)
+    return writer.circuit()
+
+
+def looped_memory(block: Block, rounds: int, p: float) -> stim.Circuit:
+    """Return a memory with a REPEAT block."""
+    writer = _Writer(block, 1, p)
+    _end_with_a_loop(writer, 0, rounds)
+    return writer.circuit()
+
+
+def early_readout(block: Block, before: int, after: int, p: float) -> stim.Circuit:
+    """Read block 0 out after some rounds, and keep block 1 for `after` more.
+
+    A CNOT from block 0 precedes the last joint round. It copies that block's errors, so the later
+    rounds of block 1 say something about the early result.
+    """
+    writer = _Writer(block, 2, p)
+    for t in range(before):
+        if t == before - 1:
+            writer.couple([0], [1])
+        writer.measure_checks([0, 1])
+    writer.read_out([0])
+    _end_with_a_loop(writer, 1, after)
+    return writer.circuit()
+
+
+def _end_with_a_loop(writer: _Writer, own: int, rounds: int) -> None:
+    writer.measure_checks([own])
+    writer.lines.append(f"REPEAT {rounds - 1} {{")
+    writer.measure_checks([own])
+    writer.lines.append("}")
+    writer.read_out([own])

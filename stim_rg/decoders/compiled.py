@@ -335,13 +335,13 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
         """
         check_count("shots", shots, least=1)
         experiment = self._open_ended if open_ended else self._experiment
-        kinds = NO_ERRORS
+        shapes = NO_ERRORS
         if error_indices is not None:
-            kinds = self._located(checked_indices(error_indices, self._error_count)).kinds
-        windows = experiment.windows(kinds) if open_ended or self._windows else None
+            shapes = self._located(checked_indices(error_indices, self._error_count)).shape
+        windows = experiment.windows(shapes) if open_ended or self._windows else None
         held = windows.first.detectors + windows.middle.detectors if windows else self.num_detectors
         check_stream_size(int(shots), held, self.num_observables)
-        source = Source(experiment, windows, np.unique(kinds), self._error_index, self._decode)
+        source = Source(experiment, windows, np.unique(shapes), self._error_index, self._decode)
         output = Output.PROBABILITIES if probabilities else Output.PREDICTIONS
         return DecodingStream(source, int(shots), output)
 
@@ -464,7 +464,7 @@ class CompiledRGDecoder(sinter.CompiledDecoder):
             return WholeShots(self._windows) if self._windows else self._engine
         if self._windows:
             errors = self._located(given.indices)
-            if windows := self._experiment.windows(errors.kinds):
+            if windows := self._experiment.windows(errors.shape):
                 return WholeShots(windows, errors, given.entries_per_shot)
         return self._varying_engine(given.indices)
 

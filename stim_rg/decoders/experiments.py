@@ -29,14 +29,14 @@ class Experiment:
         self._windows: Recent[Windows | None] = Recent(_KEPT_WINDOWS)
         self._engines: Recent[PlannedEngine] = Recent(_KEPT_ENGINES)
 
-    def windows(self, kinds: np.ndarray) -> Windows | None:
-        """Return the windows in which errors of these kinds vary, if the model suits windows."""
+    def windows(self, shapes: np.ndarray) -> Windows | None:
+        """Return the windows in which errors of these shapes vary, if the model suits windows."""
         periodic = self.lengths.periodic
         if periodic is None or self._settings.preset in PAPER_PRESETS:
             return None
-        kinds = np.unique(kinds)
+        shapes = np.unique(shapes)
         return self._windows.get(
-            kinds.tobytes(), lambda: plan_windows(periodic, self._settings, kinds)
+            shapes.tobytes(), lambda: plan_windows(periodic, self._settings, shapes)
         )
 
     def engine(self, length: int, known: int, varied: np.ndarray) -> PlannedEngine:

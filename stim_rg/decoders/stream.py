@@ -29,8 +29,8 @@ class Source(NamedTuple):
 
     experiment: Experiment
     windows: Windows | None
-    varied_kinds: np.ndarray
-    """The windows can take per-shot probabilities for errors of these kinds."""
+    varied_shapes: np.ndarray
+    """The windows can take per-shot probabilities for errors of these shapes."""
     errors: Callable[[], ErrorIndex]
     decode: Callable[..., Predictions]
     """This decodes whole shots of the model's own length."""
@@ -216,7 +216,7 @@ class DecodingStream:
         return _Given(given.indices, errors, rows)
 
     def _check_for_windows(self, indices: np.ndarray, errors: Located, settled: int) -> None:
-        if len(unknown := indices[~np.isin(errors.kinds, self._source.varied_kinds)]):
+        if len(unknown := indices[~np.isin(errors.shape, self._source.varied_shapes)]):
             raise ValueError(
                 f"This stream was not planned for probabilities of error {unknown[0]}. Name it, or "
                 "its copy in another round, in the error_indices of open_stream."

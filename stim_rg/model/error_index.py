@@ -21,16 +21,11 @@ class Located(NamedTuple):
     first: np.ndarray
     """This is its first detector."""
     shape: np.ndarray
-    """This word tells its targets, counted from that detector."""
+    """This hash of its targets, counted from that detector, is the same in every round."""
     probability: np.ndarray
     offsets: sparse.csr_array
     """These are its detectors, counted from the first."""
     observables: sparse.csr_array
-
-    @property
-    def kinds(self) -> np.ndarray:
-        """Return a word for each error, which its copies in other rounds share."""
-        return mixed(self.shape + np.rint(np.log(self.probability + 1e-300) * 1e4).astype(np.int64))
 
 
 def locate(targets: sparse.csr_array, probability: np.ndarray, detectors: int) -> Located:

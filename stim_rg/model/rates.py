@@ -7,6 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
+_HIGHEST_RATE = 25.0
+"""With this rate, a probability rounds to 1/2."""
+
 
 def rate_of(probability: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
@@ -15,3 +18,8 @@ def rate_of(probability: np.ndarray) -> np.ndarray:
 
 def probability_of(rate: np.ndarray) -> np.ndarray:
     return -np.expm1(-2 * rate) / 2
+
+
+def capped_rate(probability: np.ndarray) -> np.ndarray:
+    """Return the rate of an error's rarer outcome, which stays finite at a probability of 1/2."""
+    return rate_of(np.minimum(probability, 1 - probability)).clip(max=_HIGHEST_RATE)

@@ -14,15 +14,13 @@ from scipy import sparse
 
 from stim_rg.model.error_index import Located, locate
 from stim_rg.model.mechanisms import Model
-from stim_rg.model.rates import probability_of, rate_of
+from stim_rg.model.rates import capped_rate, probability_of
 from stim_rg.model.sets import mixed, parity_matrix
 from stim_rg.model.varying import Probabilities
 from stim_rg.pipeline.windows.bits import cut_bits
 
 _LEAST_RATE = 1e-9
 """No error is ruled out in a window, since a seam's mistake may have to be explained there."""
-_HIGHEST_RATE = 25.0
-"""With this rate, a probability rounds to 1/2."""
 
 
 class _Rates(NamedTuple):
@@ -56,7 +54,7 @@ class Changes:
         else:
             entries = probabilities.tocoo()
             shot, error, p = entries.row, entries.col, entries.data
-        change = _rate(p) - _rate(errors.probability)[error]
+        change = capped_rate(p) - capped_rate(errors.probability)[error]
         self._rates.append(_Rates(errors.first[error], shot, errors.shape[error], change))
 
         shot, error = shot[p > 0.5], error[p > 0.5]
@@ -98,10 +96,6 @@ class Changes:
         ]
 
 
-def _rate(probability: np.ndarray) -> np.ndarray:
-    return rate_of(np.minimum(probability, 1 - probability)).clip(max=_HIGHEST_RATE)
-
-
 @dataclass(frozen=True)
 class VariedStretch:
     """Gives the probabilities of the mechanisms that vary in one kind of stretch.
@@ -135,7 +129,7 @@ class VariedStretch:
         if_fired = sparse.csr_array((model.num_detectors, len(varying.mechanisms)))
         if own := varying.heralds:
             is_check[own.detectors] = False
-            entries = _rate(own.probability) - _rate(own.silent_probability)
+            entries = capped_rate(own.probability) - capped_rate(own.silent_probability)
             shape = model.num_detectors, len(varying.errors)
             by_error = sparse.csr_array((entries, (own.herald_of, varying.heralded)), shape=shape)
             if_fired = by_error @ varying.members
@@ -144,7 +138,7 @@ class VariedStretch:
         return VariedStretch(
             keys=_keys(firsts, found.shape),
             firsts=range(firsts.min(initial=0), len(span)),
-            usual=_rate(varying.usual_merged[0, columns]),
+            usual=capped_rate(varying.usual_merged[0, columns]),
             heralds=range(heralds.start - span.start, heralds.stop - span.start),
             if_fired=if_fired[heralds.start : heralds.stop][:, columns],
             is_check=np.packbits(is_check[span.start : span.stop], bitorder="little"),

@@ -72,13 +72,15 @@ class Fragments:
         ]
         return self._cut(start, end, np.ones_like(self.is_held), sparse.hstack(crossings))
 
-    def flip_rates(self, start: int, end: int) -> np.ndarray:
-        """Return the rate at which the fragments that start in this range flip each observable."""
-        first = self.extremes[0]
+    def later_rates(self, start: int) -> np.ndarray:
+        """Return the rate at which the fragments from this detector on flip each observable."""
         p = self.model.mechanisms.probability.copy()
         if (varying := self.model.varying) and not varying.heralds:
             p[varying.mechanisms] = varying.usual_merged[0]
-        return (rate_of(p) @ self.uses * ((start <= first) & (first < end))) @ self.observables
+        is_later = self.extremes[0] >= start
+        flips = self.uses[:, is_later] @ self.observables[is_later]
+        flips.data %= 2
+        return rate_of(p) @ flips
 
     def _cut(self, start: int, end: int, is_kept: np.ndarray, flips: sparse.sparray) -> Cut:
         inside = self.detectors[:, start:end]

@@ -11,6 +11,7 @@ import stim
 
 from stim_rg.model.error_index import detector_shift
 from stim_rg.model.limits import check_streamed_size, longest_loop, with_repeats
+from stim_rg.model.rates import capped_rate
 from stim_rg.model.sets import mixed
 from stim_rg.model.tokens import Tokens, read_tokens
 
@@ -181,9 +182,15 @@ def _fingerprints(tokens: Tokens) -> np.ndarray:
     relative = np.where(target < count, target - origin, count - 1 - target)
     components = _sums(tokens.component, mixed(relative), len(tokens.error_of))
     errors = _sums(tokens.error_of, mixed(components), len(first))
-    # Rounding hides that equal errors were merged in another order.
-    probabilities = np.rint(np.log(tokens.probability + 1e-300) * 1e4).astype(np.int64)
-    return _sums(first[first >= 0], mixed(errors + probabilities)[first >= 0], count)
+    errors += tokens.probability > 0.5
+    # Stim merges equal errors within a turn of a loop but not across turns, which would hide that
+    # the rounds of a turn are alike.
+    _, own, merged = np.unique(mixed(errors) + first, return_index=True, return_inverse=True)
+    rates = np.bincount(merged, capped_rate(tokens.probability))
+    # Rounding hides that they were merged in another order.
+    rounded = np.rint(np.log(rates + 1e-300) * 1e4).astype(np.int64)
+    is_seen = first[own] >= 0
+    return _sums(first[own][is_seen], mixed(errors[own] + rounded)[is_seen], count)
 
 
 def _sums(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

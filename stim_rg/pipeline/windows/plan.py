@@ -42,9 +42,9 @@ class Windows:
             each.stretch(choices, schedule.reach, shared=schedule.overlap)
             for each in _outlines(fragments, schedule)
         )
-        self._rates_of_a_period = fragments.flip_rates(
-            schedule.first, schedule.first + schedule.period
-        )
+        next_period = schedule.first + schedule.period
+        self._rates_of_a_period = fragments.later_rates(schedule.first)
+        self._rates_of_a_period -= fragments.later_rates(next_period)
         empty_seam = np.zeros((1, (self.seam_size + 7) // 8), np.uint8)
         self.seams.toggles(empty_seam, None)  # This compiles the seams' kernels.
 
@@ -81,11 +81,11 @@ class Windows:
 
 
 def plan_windows(
-    periodic: Periodic, choices: Choices, varied_kinds: np.ndarray = NO_ERRORS
+    periodic: Periodic, choices: Choices, varied_shapes: np.ndarray = NO_ERRORS
 ) -> Windows | None:
     """Plan the windows, or return None if the experiment is to be decoded whole.
 
-    The errors of the `varied_kinds` have per-shot probabilities, in all rounds.
+    The errors of the `varied_shapes` have per-shot probabilities, in all rounds.
     """
     schedule = plan_schedule(periodic)
     if schedule is None:
@@ -95,7 +95,7 @@ def plan_windows(
     least += 2 * schedule.closing
     model = _short_model(
         periodic.with_detectors(least + (periodic.detectors - least) % schedule.period),
-        varied_kinds,
+        varied_shapes,
     )
     if model is None:
         return None
@@ -108,12 +108,12 @@ def plan_windows(
     return Windows(periodic, schedule, fragments, choices)
 
 
-def _short_model(tokens: Tokens, varied_kinds: np.ndarray) -> Model | None:
+def _short_model(tokens: Tokens, varied_shapes: np.ndarray) -> Model | None:
     """Read the model, unless it has errors that can only be read from an experiment as a whole."""
     varied = NO_ERRORS
-    if len(varied_kinds):
+    if len(varied_shapes):
         errors = locate(tokens.rows()[0], tokens.probability, len(tokens.coordinates))
-        varied = np.flatnonzero(np.isin(errors.kinds, varied_kinds))
+        varied = np.flatnonzero(np.isin(errors.shape, varied_shapes))
     plain, heralds = without_heralds(tokens, NO_ERRORS)
     # Those are gauges, errors that nearly always happen, and errors that vary in two ways.
     if plain.probability.max() >= NEARLY_HALF:

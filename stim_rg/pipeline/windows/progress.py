@@ -224,4 +224,4 @@ class WholeShots:
 
 
 def _rows(events: np.ndarray) -> np.ndarray:
-    return events.reshape(-1, events.shape[2])
+    return events.reshape(events.shape[0] * events.shape[1], events.shape[2])

@@ -60,7 +60,7 @@ class Outline:
             evenness=Evenness(self.span.even_sets, shared),
             varied=VariedStretch.of(whole, self._varied, self._span, heralds),
             single=SingleShots(engine),
-            later_rates=self._fragments.flip_rates(end, whole.num_detectors) * self._is_open,
+            later_rates=self._fragments.later_rates(end) * self._is_open,
         )
 
 
