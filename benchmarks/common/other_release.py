@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 import pathlib
 import pickle
@@ -42,7 +43,12 @@ class OtherDecoder:
         self._process.__exit__(*error)
 
     def __call__(self, shots: np.ndarray, **options: Any) -> np.ndarray:
-        predictions, self.seconds = self._ask((shots, options))
+        predictions, self.seconds = self._ask(("decode_batch", shots, options))
+        return predictions
+
+    def finish(self, shots: np.ndarray) -> np.ndarray:
+        """Feed the shots to a stream, and time only its `finish`."""
+        predictions, self.seconds = self._ask(("finish", shots, {}))
         return predictions
 
     def _ask(self, question: object) -> Any:
@@ -61,9 +67,14 @@ def serve() -> None:
     reply(stim_rg.__file__)
     with contextlib.suppress(EOFError):
         while True:
-            shots, options = pickle.load(sys.stdin.buffer)
+            name, shots, options = pickle.load(sys.stdin.buffer)
+            call = functools.partial(decoder.decode_batch, shots, **options)
+            if name == "finish":
+                stream = decoder.open_stream(len(shots))
+                stream.feed(shots)
+                call = stream.finish
             start = time.perf_counter()
-            predictions = decoder.decode_batch(shots, **options)
+            predictions = call()
             reply((predictions, time.perf_counter() - start))
 
 

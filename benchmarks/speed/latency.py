@@ -1,4 +1,4 @@
-"""Percentiles of single calls and of a stream's calls, beside PyMatching's. Use an idle machine."""
+"""Percentiles of single calls, beside PyMatching's. Use an idle machine."""
 
 from __future__ import annotations
 
@@ -18,7 +18,6 @@ WORKLOADS = [
     Workload("surface", "circuit", 11, 0.001),
     Workload("surface", "circuit", 11, 0.003),
 ]
-STREAMS = [Workload("surface", "circuit", 7, p, 1000) for p in (0.001, 0.005)]
 PERCENTILES = 50, 99, 99.9
 TURNS = 20
 SEED = 30_002
@@ -61,21 +60,6 @@ def single_calls(results: Results, workload: Workload, shots_per_turn: int) -> N
         results.add(workload=workload, call=name, **percentiles(after_warming_up))
 
 
-def stream_calls(results: Results, workload: Workload, shots: int) -> None:
-    """Time the calls of a stream, in which each `feed` has a round's worth of detectors."""
-    dem = model(workload)
-    decoder = compiled(dem)
-    feeds = []
-    finishes = []
-    for shot in dem.compile_sampler(seed=SEED).sample(1 + shots)[0]:
-        stream = decoder.open_stream()
-        rounds = np.split(shot[None], workload.rounds, axis=1)
-        feeds.append([seconds_of(stream.feed, events) for events in rounds])
-        finishes.append(seconds_of(stream.finish))
-    results.add(workload=workload, call="feed", **percentiles(np.array(feeds[1:])))
-    results.add(workload=workload, call="finish", **percentiles(np.array(finishes[1:])))
-
-
 def probabilities_in_batches(results: Results, workload: Workload, batch: int) -> None:
     dem = model(workload)
     decoder = compiled(dem)
@@ -98,9 +82,6 @@ def main() -> None:
             single_calls(calls, workload, 2 if args.small else 500)
         if not batches.has(workload=workload):
             probabilities_in_batches(batches, workload, 16 if args.small else 1024)
-    for workload in STREAMS[:1] if args.small else STREAMS:
-        if not calls.has(workload=workload):
-            stream_calls(calls, workload, 1 if args.small else 1000)
     calls.print_table()
     batches.print_table()
 

@@ -21,15 +21,16 @@ class FixedLength:
     def __init__(self, dem: stim.DetectorErrorModel, periodic: Periodic | None) -> None:
         self._dem = dem
         self.periodic = periodic
-        self.most: int | None = dem.num_detectors
+        self._length = dem.num_detectors  # Stim counts them anew in each call.
+        self.most: int | None = self._length
 
     def soonest_end(self, known: int) -> int:
-        return self._dem.num_detectors
+        return self._length
 
     def check(self, length: int) -> None:
-        if length < self._dem.num_detectors:
+        if length < self._length:
             raise ValueError(
-                f"The stream has only {length} of the model's {self._dem.num_detectors} detectors. "
+                f"The stream has only {length} of the model's {self._length} detectors. "
                 "Feed it the rest before finish."
             )
 

@@ -91,7 +91,17 @@ SCREENING_GAP = 7.0
 That takes a quarter of the time that a single shot would spend in the RG.
 """
 SCREENING_SWEEPS = 2
-"""BP has this many sweeps before that pass. More would be most of its time."""
+"""BP has this many sweeps before such a pass. More would be most of its time."""
+
+ON_FIRST_BASIS = BeamSchedule(
+    (BeamPass(Beam(least_belief=-7, states=16, depth=7)),), min_pruning_margin=3, min_gap=6
+)
+"""With hyperedges, this pass comes first, and ignores the basis that flips no observable.
+
+Linking the two bases is most of BP's work, and at low noise few shots need it.
+"""
+MOST_LEFT_BY_FIRST_BASIS = 0.35
+"""That pass is only worth its time if it leaves at most this share of the shots."""
 
 FEW_ERRORS = 256
 """With so few errors, BP is poor and sums are cheap, so all errors are candidates.

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.runtime.forks import lazy
 from stim_rg.kernels.runtime.workspace import Workspace
 from stim_rg.kernels.simd.tables import table
 from stim_rg.methods.beam_search.candidates import Lists, Traces, sum_block
@@ -67,17 +68,18 @@ class BeamPlan:
             components[is_major], rank, table(bp.prior_rows[major], major, bp.zero_row, 0)
         )
         self._components = major[self._apart.order].astype(np.int32)
-        has_component = bases.components_of >= 0
-        supports = np.where(has_component, bases.components_of, bp.zero_row)
-        is_minor = ~(is_major[bases.components_of] & has_component).any(axis=1)
-        self._joint = self._summands(mechanisms, rank, table(bp.log_rows, supports, is_minor))
+        self._is_major = is_major
         self.has_two_bases = bases.are_linked
         self._most_states = most_states
 
-    @property
-    def bytes(self) -> int:
-        """The size of one thread's memory, most of which belongs to BP."""
-        return self.bp.rows * 4 * LANES
+    @lazy
+    def _joint(self) -> _Summands:
+        bp = self.bp
+        components_of = bp.bases.components_of
+        has_component = components_of >= 0
+        supports = np.where(has_component, components_of, bp.zero_row)
+        is_minor = ~(self._is_major[components_of] & has_component).any(axis=1)
+        return self._summands(bp.mechanisms, bp.rank, table(bp.log_rows, supports, is_minor))
 
     def _summands(self, errors: Mechanisms, rank: np.ndarray, rows: np.ndarray) -> _Summands:
         rank = by_connected_component(errors.detectors, rank)

@@ -10,15 +10,17 @@ import numpy as np
 from scipy import special
 
 from stim_rg.kernels.compiler.values import LANES
+from stim_rg.kernels.runtime.forks import lazy
 from stim_rg.kernels.runtime.thread_pool import ThreadPool
 from stim_rg.kernels.runtime.workspace import Workspace
 from stim_rg.kernels.simd.lanes import into_lanes
 from stim_rg.methods.batch import Batch, Output
-from stim_rg.methods.beam_search.candidates import Traces
+from stim_rg.methods.beam_search.candidates import Traces, sum_block
 from stim_rg.methods.beam_search.combining import heavier, mean_with_joint
 from stim_rg.methods.beam_search.frontier import HAS_RESIDUAL
 from stim_rg.methods.beam_search.plan import BeamPlan
 from stim_rg.methods.beam_search.results import Results
+from stim_rg.methods.bp import minsum
 from stim_rg.methods.predictions import estimate_confidence
 from stim_rg.tuning import beam_search as tuning
 from stim_rg.tuning.beam_search import Beam, BeamPass, BeamSchedule
@@ -28,12 +30,20 @@ from stim_rg.tuning.beam_search import Beam, BeamPass, BeamSchedule
 class BeamSearch:
     """The stage of the beam search, which follows a schedule of ever wider passes."""
 
-    plan: BeamPlan
+    build_plan: Callable[[], BeamPlan]
     schedule: BeamSchedule
     pool: ThreadPool
     takes: Callable[[Batch, np.ndarray], np.ndarray] | None = None
     """If only some shots are narrow enough to try, this function selects them."""
-    name = "beam search"
+
+    @property
+    def name(self) -> str:
+        return "beam search" if self.plan.bp.uses_both_bases else "beam search on one basis"
+
+    @lazy
+    def plan(self) -> BeamPlan:
+        """The plan waits for the first shot, which on a small graph may never come."""
+        return self.build_plan()
 
     def decode(self, batch: Batch, shots: np.ndarray) -> np.ndarray:
         if batch.needs_probabilities and math.isfinite(self.schedule.min_gap):
@@ -45,6 +55,8 @@ class BeamSearch:
 
     def warm_up(self, batch: Batch) -> None:
         """Run both kernels of BP, of which one is for a single shot and the other for a block."""
+        if len(minsum.propagate.signatures) > 1 and sum_block.signatures:
+            return
         for count in 1, 2:
             self._search(self.schedule.passes[0].beam, batch, np.zeros(count, int))
 
@@ -61,7 +73,7 @@ class BeamSearch:
         is_safe = self._has_enough_pruning_margin(results)
         if math.isfinite(self.schedule.min_gap):
             is_safe &= ~self._is_closer(self.schedule.min_gap, results)
-        batch.is_hard[shots[~is_safe]] = True
+        batch.is_hard[shots[~is_safe]] |= self.plan.bp.uses_both_bases
         self._add_predictions(batch, shots[is_safe], results.rows(is_safe))
         return shots[~is_safe]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ class DampedBP:
         sweeps: int | None,
     ) -> None:
         """Plan BP with so many `sweeps` for each basis, or with the usual number."""
+        self.uses_both_bases = True
         self._sweeps = tuning.DAMPED_SWEEPS if sweeps is None else int(sweeps)
         self.mechanisms = mechanisms
         self.bases = bases
@@ -80,6 +82,13 @@ class DampedBP:
         self._sizes = self.zero_row + 1 + 2 * self._kinds, by_detector.nnz, int(is_link.sum())
         self.rows = sum(self._sizes)
 
+    def on_first_basis(self, sweeps: int) -> DampedBP:
+        """Return BP that ignores the second basis, and so takes a fraction of the time."""
+        other = copy.copy(self)
+        other._sweeps = sweeps
+        other.uses_both_bases = False
+        return other
+
     def propagate(self, syndromes: np.ndarray, work: Workspace) -> np.ndarray:
         """Run BP on a block, and return its state [row, lane], valid until the next call."""
         return self._propagate(syndromes, work.probabilities, work.own(self._allocate_lanes))
@@ -99,7 +108,8 @@ class DampedBP:
         # A single hard shot comes back for each wider beam, and then needs no new BP.
         if has_new_odds or own.tobytes() != memory.syndromes.tobytes():
             memory.syndromes[:] = own
-            minsum.propagate(self._network, has_new_odds, self._sweeps, syndromes, *memory[:-1])
+            settings = has_new_odds, self.uses_both_bases, self._sweeps
+            minsum.propagate(self._network, *settings, syndromes, *memory[:-1])
         return memory.state
 
     def _allocate_lanes(self) -> Memory:

@@ -52,13 +52,17 @@ class Network(NamedTuple):
 def propagate(
     network: Network,
     has_new_odds: bool,
+    uses_both_bases: bool,
     sweeps: int,
     syndromes: np.ndarray,
     state: np.ndarray,
     messages: np.ndarray,
     shares: np.ndarray,
 ) -> None:
-    """Give each basis so many `sweeps`, in turns of two, and end with the first basis."""
+    """Give each basis so many `sweeps`, in turns of two, and end with the first basis.
+
+    Unless it `uses_both_bases`, the rows of the second basis are left as they were.
+    """
     mode = flush_denormals()
     count = len(network.alone)
     links = entries(network.links)
@@ -67,18 +71,21 @@ def propagate(
             store(state, UNINFORMED * count + component, load(state, network.alone[component]))
         for k in range(len(network.links)):
             _add_link(state, count, links[3 * k], links[3 * k + 1], links[3 * k + 2])
-    for component in range(count):
+    used = count if uses_both_bases else network.bounds[1, 1]
+    for component in range(used):
         _start_component(state, count, component)
     for turn in range(sweeps + sweeps % 2):
         basis = 1 - turn % 2
-        if turn and len(network.links):
+        if basis and not uses_both_bases:
+            continue
+        if turn and uses_both_bases and len(network.links):
             _hear_other_basis(network, basis, turn == 1, state, shares)
         first, end = network.bounds[0, basis], network.bounds[0, basis + 1]
         for sweep in range(turn & ~1, min((turn & ~1) + 2, sweeps)):
             for k in range(first, end):
                 row = np.uint32(first + end - 1 - k if sweep % 2 else k)
                 _hear_detector(network, row, sweep == 0, syndromes, state, messages)
-    for component in range(count):
+    for component in range(used):
         _store_evidence(state, count, component)
         _store_support(state, count, component)
     restore_denormals(mode)

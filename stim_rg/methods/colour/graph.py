@@ -47,7 +47,8 @@ def view_as_lattices(model: Model) -> GraphView | None:
     if (atoms := colours.split_into_atoms(mechanisms, components, marks)) is None:
         return None
     stride = -(-count // 8) * 8
-    lattices = restrict(atoms, marks % 3, stride)
+    if (lattices := restrict(atoms, marks % 3, stride)) is None:
+        return None
     uses = modulo_two(components.of_mechanisms @ lattices.of_components)
     coordinates = np.full((2 * stride, model.coordinates.shape[1]), np.nan)
     coordinates[:count, :3] = coordinates[stride : stride + count, :3] = model.coordinates[:, :3]

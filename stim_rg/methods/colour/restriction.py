@@ -18,6 +18,11 @@ from stim_rg.model.sets import modulo_two, parity_matrix
 
 _RED = 0
 _LONGEST_RING = 16
+_MOST_GROUPS_PER_EDGE = 0.28
+"""The faces of a colour code tie its edges together, into at most 0.21 groups for each edge.
+
+A bicycle code with colour marks has 1/3, and it would take seconds to find that it is no lattice.
+"""
 Links = dict[int, list[tuple[int, int]]]
 """Each node has its neighbours here, and the observables on the way to each."""
 
@@ -29,8 +34,11 @@ class Restriction:
     of_components: sparse.csr_array
 
 
-def restrict(atoms: Atoms, colours: np.ndarray, stride: int) -> Restriction:
-    """Build the lattices, in which detector d has the copies d and d + `stride`."""
+def restrict(atoms: Atoms, colours: np.ndarray, stride: int) -> Restriction | None:
+    """Build the lattices, in which detector d has the copies d and d + `stride`.
+
+    Return None if the code evidently has no faces.
+    """
     numbers: dict[tuple[int, ...], int] = {}
     uses = []
     colour = colours.tolist()
@@ -50,7 +58,10 @@ def restrict(atoms: Atoms, colours: np.ndarray, stride: int) -> Restriction:
     of_atoms = parity_matrix(rows, columns, len(atoms.detectors), len(ends))
     lacking = (colours[ends % stride] + 1 + ends // stride) % 3
     reds = np.where(colours[ends % stride] == _RED, ends % stride, -1)
-    observables = _labels(atoms, of_atoms, ends, (lacking == _RED).all(axis=1), reds)
+    groups, offsets = _tied_groups(atoms, of_atoms, (lacking == _RED).all(axis=1))
+    if len(groups) > _MOST_GROUPS_PER_EDGE * len(ends):
+        return None
+    observables = _labels(groups, offsets, ends, reds)
     of_components = modulo_two(atoms.of_components @ of_atoms)
     plain = Restriction(ends, observables, of_components)
     return _with_true_observables(plain, atoms.component_observables)
@@ -80,11 +91,7 @@ def _with_true_observables(lattices: Restriction, wanted: np.ndarray) -> Restric
 
 
 def _labels(
-    atoms: Atoms,
-    of_atoms: sparse.csr_array,
-    ends: np.ndarray,
-    is_blank: np.ndarray,
-    reds: np.ndarray,
+    groups: list[list[int]], offsets: list[int], ends: np.ndarray, reds: np.ndarray
 ) -> np.ndarray:
     """Give the edges observables that add up to each atom's, and to none on short cycles.
 
@@ -92,7 +99,6 @@ def _labels(
     groups with one unknown each. One group at each red detector is free, and cycles determine the
     others.
     """
-    groups, offsets = _tied_groups(atoms, of_atoms, is_blank)
     labels = np.zeros(len(ends), object)
     links: Links = collections.defaultdict(list)
 

@@ -9,6 +9,7 @@ from stim_rg.methods.layout.fit import layout_distortion, why_not_lattice
 from stim_rg.methods.layout.placing import Placement, place
 from stim_rg.methods.layout.tree import Tree, spanning_tree
 from stim_rg.model.graph import Sector
+from stim_rg.tuning.model import MOST_SITES_PER_DETECTOR
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,10 @@ class PlacedSector:
     layouts: list[Layout]
 
     def distortion(self) -> str | None:
-        """Return why the RG would be inaccurate on this sector, or None if it would not."""
+        """Return why the RG would be inaccurate or slow on this sector, or None if it would not."""
+        sites = sum(layout.shape.prod() for layout in self.layouts) / len(self.sector.detectors)
+        if sites > MOST_SITES_PER_DETECTOR:
+            return f"the RG would need {sites:.0f} sites for each detector"
         reasons = (layout_distortion(self.sector, layout) for layout in self.layouts)
         return why_not_lattice(self.sector) or next(filter(None, reasons), None)
 

@@ -48,6 +48,7 @@ class CrossingPlan(Matcher):
             *edges,
             *path_table(*edges, tilts, typical),
             tilts[:0],
+            proved=0,
             first_look=2 * int(FIRST_LOOK * typical),
             price=1,
             stretch=1.0,

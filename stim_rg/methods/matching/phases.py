@@ -17,15 +17,19 @@ from stim_rg.model.sets import link_matrix
 
 
 def tilt(
-    ends: np.ndarray, lengths: np.ndarray, flips: np.ndarray, guesses: Sequence[np.ndarray]
+    ends: np.ndarray,
+    lengths: np.ndarray,
+    flips: np.ndarray,
+    potential: np.ndarray,
+    guesses: Sequence[np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return one observable's `TILT` records, and how far each edge advances its phase.
 
+    The `potential` says whether the path of a spanning tree to each detector flips the observable.
     The `guesses` are candidate phases, in turns.
     """
     even, odd = _exits(ends, lengths, flips)
-    # Between two kinds of boundary, a phase is the share of the way across.
-    options = [*guesses, even / (even + odd) / 2]
+    options = [*guesses, _share_across(even, odd, potential)]
     candidates = [
         np.rint(2 * HALF_TURN * turns).astype(np.int64) % (2 * HALF_TURN) for turns in options
     ]
@@ -35,6 +39,14 @@ def tilt(
     rows["even_exit"] = even
     rows["odd_exit"] = odd
     return rows, _advances(phases, ends, flips)
+
+
+def _share_across(even: np.ndarray, odd: np.ndarray, potential: np.ndarray) -> np.ndarray:
+    """Return phases that grow with the share of the way from one kind of boundary to the other.
+
+    Where the observable's cut runs through the bulk, the two kinds trade their parities.
+    """
+    return np.where(potential, -1, 1) * even / (even + odd) / 2
 
 
 def lattice_turns(placed: PlacedSector, observable: int, flips: np.ndarray) -> np.ndarray:

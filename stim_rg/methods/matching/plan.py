@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from stim_rg.kernels.compiler.jit import bound
 from stim_rg.methods.layout.placed import PlacedSector
+from stim_rg.methods.layout.tree import spanning_tree
 from stim_rg.methods.matching.margin import margin_for
 from stim_rg.methods.matching.phases import lattice_turns, tilt
 from stim_rg.methods.matching.records import HALF_TURN, MOST_OBSERVABLES, UNITS, Shot, Tables
@@ -59,8 +60,12 @@ class MatchingPlan(Matcher):
         margin: float | None = None,
         *,
         has_relief: bool = False,
+        running: Collection[int] = (),
     ) -> None:
-        """Plan the matching. `informed_odds` has an entry for each of the sector's edges."""
+        """Plan the matching. `informed_odds` has an entry for each of the sector's edges.
+
+        No margin is proved for the `running` observables.
+        """
         flipping = sector.flips_by_observable()
         if len(flipping) > MOST_OBSERVABLES:
             raise Unmatchable(f"a graph has over {MOST_OBSERVABLES} observables")
@@ -68,14 +73,16 @@ class MatchingPlan(Matcher):
         self.observables = np.array(list(flipping))
         self.sector = sector
         lengths = edge_lengths(sector.probability / (1 - sector.probability))
+        tree = placed.tree if placed else spanning_tree(sector.ends, lengths)
         tilts = []
         advances = []
         for k, flips in flipping.items():
             guesses = [lattice_turns(placed, k, flips)] if placed else []
-            rows, advance = tilt(sector.ends, lengths, flips, guesses)
+            rows, advance = tilt(sector.ends, lengths, flips, tree.potential(flips), guesses)
             tilts.append(rows)
             advances.append(advance)
-        advance = np.max(advances, axis=0)
+        is_proved = ~np.isin(self.observables, list(running))
+        advance = np.array(advances)[is_proved].max(axis=0, initial=0)
         # A sector without a logical error has no slope, and any margin would do for it.
         slope = max((advance / lengths).max(), HALF_TURN / (UNITS * _LONGEST_EDGE * 10))
         distance = HALF_TURN / slope / UNITS
@@ -103,6 +110,7 @@ class MatchingPlan(Matcher):
             *edges,
             *path_table(*edges, np.array(tilts), typical),
             np.array(tilts),
+            proved=int(is_proved @ (1 << np.arange(len(flipping)))),
             first_look=2 * int(tuning.FIRST_LOOK * typical * stretch),
             price=price,
             stretch=stretch,

@@ -29,12 +29,14 @@ def has_competing_class(tables: Tables, shot: Shot) -> bool:
     """Return whether another class may come within the margin, as it may if the budget runs out."""
     nodes = shot.nodes
     counts = shot.counts[0]
+    if not tables.proved:
+        return False
     largest = 0
     for event in range(counts.events):
         largest = max(largest, nodes[event].radius)
         _look_for_credit(tables, shot, event, nodes[event].radius, FAR)
     for observable in range(len(tables.tilts)):
-        if _can_profit(tables, shot, observable, largest):
+        if tables.proved >> observable & 1 and _can_profit(tables, shot, observable, largest):
             return True
     return counts.work >= tables.budget
 

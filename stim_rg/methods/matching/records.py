@@ -68,6 +68,8 @@ class Tables(NamedTuple):
     paths: np.ndarray
     tilts: np.ndarray
     """These are `TILT` records, as [observable, detector]."""
+    proved: int
+    """The margin is proved for the observables of this mask."""
     first_look: int
     """Every event starts by looking this far for others."""
     price: int

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 
 from stim_rg.kernels.runtime.thread_pool import ThreadPool
@@ -26,6 +28,7 @@ class Matching:
         pool: ThreadPool,
         *,
         has_relief: bool,
+        running: Collection[int] = (),
     ) -> None:
         """Plan the matching of every sector, or raise `Unmatchable` if it fails or saves no time.
 
@@ -39,7 +42,8 @@ class Matching:
         cost = 0.0
         for sector in graph.observed_sectors:
             lattice = lattices.get(id(sector))
-            plan = MatchingPlan(sector, lattice, informed[sector.edges], has_relief=has_relief)
+            odds = informed[sector.edges]
+            plan = MatchingPlan(sector, lattice, odds, has_relief=has_relief, running=running)
             settled, work = plan.trial()
             saving *= settled
             cost = max(cost, work)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from stim_rg.kernels.compiler.turns import in_any_order
@@ -19,6 +19,7 @@ from stim_rg.pipeline.policy.common import PlannedEngine, exact_stages
 from stim_rg.pipeline.policy.graph_stages import graph_stages
 from stim_rg.pipeline.policy.hypergraph_stages import BuiltStages, hypergraph_stages
 from stim_rg.pipeline.policy.route import Route
+from stim_rg.pipeline.policy.screening import first_basis_stages
 from stim_rg.pipeline.policy.survey import Survey, survey_model
 from stim_rg.pipeline.policy.trellis_stage import trellis_stage
 
@@ -31,14 +32,24 @@ class RoutedEngine(PlannedEngine):
 
 
 def build_engine(
-    model: Model, choices: Choices, more_submodels: Sequence[Mechanisms] = ()
+    model: Model,
+    choices: Choices,
+    more_submodels: Sequence[Mechanisms] = (),
+    running: Collection[int] = (),
 ) -> RoutedEngine:
-    """Build the engine of `rg-ensemble` or `rg-tensor`. `more_submodels` go to `exact_stages`."""
-    return engine_of(survey_model(model, choices), choices, more_submodels)
+    """Build the engine of `rg-ensemble` or `rg-tensor`.
+
+    `more_submodels` go to `exact_stages`. The `running` observables are exposed to further rounds
+    of errors, which outweigh any mistake of matching, so it needs no margin for them.
+    """
+    return engine_of(survey_model(model, choices), choices, more_submodels, running)
 
 
 def engine_of(
-    survey: Survey, choices: Choices, more_submodels: Sequence[Mechanisms] = ()
+    survey: Survey,
+    choices: Choices,
+    more_submodels: Sequence[Mechanisms] = (),
+    running: Collection[int] = (),
 ) -> RoutedEngine:
     model = survey.model
     route = choose_route(survey.facts(), choices)
@@ -47,9 +58,12 @@ def engine_of(
     exact = exact_stages(survey, more_submodels)
 
     # Kernels are compiled now, or sinter would count that as decoding.
-    trial = _MatchingTrial(survey, route, methods.pool)
+    trial = _MatchingTrial(survey, route, methods.pool, running)
     in_any_order([trial.run, *Engine(model, exact + methods.stages).warm_ups(choices.output)])
     middle: tuple[Stage, ...] = trial.stages
+    if route.first_basis and survey.hypergraph:
+        middle += first_basis_stages(model, survey.hypergraph, methods.pool)
+        route = replace(route, first_basis=bool(middle))
     if route.trellis:
         matchers = [plan for stage in trial.stages for plan in stage.plans]
         middle += (trellis_stage(survey, route.trellis, matchers, methods.pool),)
@@ -82,6 +96,7 @@ class _MatchingTrial:
     survey: Survey
     route: Route
     pool: ThreadPool
+    running: Collection[int]
     stages: tuple[Matching, ...] = ()
     refusal: str = ""
 
@@ -96,6 +111,7 @@ class _MatchingTrial:
                 self.survey.model.num_observables,
                 self.pool,
                 has_relief=self.route.matching_relief,
+                running=self.running,
             )
         except Unmatchable as reason:
             self.refusal = str(reason)

@@ -17,6 +17,8 @@ from stim_rg.tuning.beam_search import BeamSchedule
 def choose_route(facts: Facts, choices: Choices) -> Route:
     if facts.hypergraph:
         route = hypergraph_route(facts.hypergraph, choices)
+        if route.beam_search and facts.hypergraph.one_basis_suffices and not facts.varies:
+            route = replace(route, first_basis=True)
     elif not facts.graph:
         return Route()
     else:

@@ -35,6 +35,8 @@ class GraphFacts:
 class HypergraphFacts:
     open_faults: float
     """This is the mean number of faults that cross a cut through the order of the detectors."""
+    one_basis_suffices: bool
+    """Whether there are two linked bases, of which only the first flips observables."""
     fits_a_beam: bool
     """Whether there are observables, and some shots are narrow enough for a beam search."""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from stim_rg.kernels.compiler.values import LANES
 from stim_rg.kernels.runtime.thread_pool import ThreadPool
 from stim_rg.kernels.runtime.workspace import WorkspaceSize, WorkspaceUser
 from stim_rg.methods.beam_search.plan import BeamPlan
@@ -9,6 +10,7 @@ from stim_rg.methods.beam_search.stage import BeamSearch
 from stim_rg.methods.bp.base import GraphBP, ScheduledBP
 from stim_rg.methods.bp.edges import EdgeBP
 from stim_rg.methods.bp.errors import ErrorBP
+from stim_rg.methods.bp.minsum import PLANES
 from stim_rg.methods.colour.bp import colour_bp
 from stim_rg.methods.colour.graph import ColourGraph
 from stim_rg.methods.colour.stage import Copies
@@ -31,7 +33,7 @@ from stim_rg.tuning.beam_search import BeamSchedule
 def graph_stages(survey: GraphSurvey, route: Route, threads: int) -> BuiltStages:
     if route.beam_search and not route.rg:
         search = _beam_search(survey, route.beam_search, ThreadPool(threads, WorkspaceSize()))
-        return BuiltStages((search,), search.pool, search.plan.bytes)
+        return BuiltStages((search,), search.pool, _beam_search_bytes(survey.graph))
 
     decoding, pool = _graph_decoding(survey, route, threads)
     stages: list[Stage] = []
@@ -41,20 +43,24 @@ def graph_stages(survey: GraphSurvey, route: Route, threads: int) -> BuiltStages
     if route.beam_search:
         search = _beam_search(survey, route.beam_search, pool)
         stages.append(search)
-        thread_bytes += search.plan.bytes
+        thread_bytes += _beam_search_bytes(survey.graph)
     if decoding.near_ties:
         thread_bytes += survey.synthesis.bytes
     return BuiltStages((*stages, decoding), pool, thread_bytes, decoding.rg)
 
 
 def _beam_search(survey: GraphSurvey, schedule: BeamSchedule, pool: ThreadPool) -> BeamSearch:
-    plan = BeamPlan(
-        survey.damped_bp(schedule.bp_sweeps),
-        survey.is_observed,
-        schedule.most_states,
-        takes_all=schedule.takes_all,
-    )
-    return BeamSearch(plan, schedule, pool)
+    def build_plan() -> BeamPlan:
+        bp = survey.damped_bp(schedule.bp_sweeps)
+        return BeamPlan(bp, survey.is_observed, schedule.most_states, takes_all=schedule.takes_all)
+
+    return BeamSearch(build_plan, schedule, pool)
+
+
+def _beam_search_bytes(graph: Graph) -> int:
+    """Estimate the memory of damped BP, which has a row for each plane, message and link."""
+    rows = (PLANES + 2) * len(graph.ends) + len(graph.mechanism_probability)
+    return rows * 4 * LANES
 
 
 def _graph_decoding(

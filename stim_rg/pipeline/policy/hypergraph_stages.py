@@ -27,7 +27,7 @@ def hypergraph_stages(survey: HypergraphSurvey, route: Route, threads: int) -> B
     stages: list[Stage] = []
     if route.beam_search:
         plan = BeamPlan(survey.bp, survey.is_observed, route.beam_search.most_states)
-        stages.append(BeamSearch(plan, route.beam_search, pool, survey.reach.takes))
+        stages.append(BeamSearch(lambda: plan, route.beam_search, pool, survey.reach.takes))
     if route.synthesis:
         stages.append(Synthesis(survey.synthesis, survey.reach, route.synthesis, pool))
     return BuiltStages(tuple(stages), pool, survey.synthesis.bytes)

@@ -38,6 +38,8 @@ class Route:
     matching: bool = False
     matching_relief: bool = False
     """Whether matching's margin is narrowed at high noise."""
+    first_basis: bool = False
+    """Whether a beam search on one basis takes the easy shots of a model with hyperedges."""
     trellis: Duties | None = None
     beam_search: BeamSchedule | None = None
     graph_bp: BPKind | None = None

@@ -97,7 +97,10 @@ class HypergraphSurvey:
         return len(self.synthesis.observables) > 0
 
     def facts(self) -> HypergraphFacts:
+        bases = self.bp.bases
+        observed_bases = bases.of_detectors[bases.components.firsts[self.is_observed]]
         return HypergraphFacts(
+            one_basis_suffices=bases.are_linked and not observed_bases.any(),
             open_faults=self.reach.open_faults,
             fits_a_beam=self.reach.takes_any and self.has_observables,
         )

@@ -82,6 +82,8 @@ def _hypergraph_sentences(route: Route, open_faults: float) -> Iterator[str]:
         f"suits up to {MOST_OPEN_FAULTS}."
     )
     synthesis = "BP synthesis, which improves one correction in linear time at any width."
+    if route.first_basis:
+        yield "A quick beam search on one basis decodes the shots whose gap is large."
     if route.beam_search:
         yield "After BP, a beam search sums the likely corrections, and widens for hard shots."
         yield f"A shot that overfills the beam goes to {synthesis}"

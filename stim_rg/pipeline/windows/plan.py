@@ -34,6 +34,7 @@ class Windows:
         self.periodic = periodic
         self.schedule = schedule
         self._fragments = fragments
+        self._size = fragments.model.num_detectors
         self._choices = choices
         self._ends: Recent[Stretch] = Recent(_KEPT_ENDS)
         self.seam_size = schedule.overlap + 2 * schedule.margin
@@ -57,13 +58,12 @@ class Windows:
     def last(self, length: int) -> Stretch:
         """Return the last window of an experiment with so many detectors."""
         start = self.schedule.start(self.schedule.seams_of(length))
-        end = self._fragments.model.num_detectors
-        return self._end(end - (length - start), end, is_open=False)
+        return self._end(self._size - (length - start), self._size, is_open=False)
 
     def so_far(self, start: int, known: int, length: int) -> tuple[Stretch, np.ndarray]:
         """Return a window that is open at `known`, and the flip rates of all later errors."""
         schedule = self.schedule
-        size = self._fragments.model.num_detectors
+        size = self._size
         if start and known > length - schedule.closing:
             place = size - (length - start)
         else:

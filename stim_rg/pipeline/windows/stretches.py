@@ -54,7 +54,10 @@ class Outline:
         # A stretch reads the heralds beyond its end only if it waits for a seam there.
         heralds = range(max(start - reach, 0), end + (reach if shared else 0))
         # Errors without detectors lie in no window, so the first one answers for them.
-        engine = build_engine(self.model, choices, _unseen_errors(whole) if start == 0 else ())
+        unseen = _unseen_errors(whole) if start == 0 else ()
+        # An observable is still running if it is exposed for at least another round.
+        is_running = (self._fragments.later_rates(end + reach) > 0) & self._is_open
+        engine = build_engine(self.model, choices, unseen, np.flatnonzero(is_running).tolist())
         return Stretch(
             engine=engine,
             evenness=Evenness(self.span.even_sets, shared),
