@@ -31,7 +31,7 @@ from benchmarks.common.harness import (
     use_one_core,
 )
 from benchmarks.common.other_release import OtherDecoder
-from benchmarks.models.hard_models import erasure, yoked_patches
+from benchmarks.models.hard_models import yoked_patches
 from benchmarks.models.other_codes import triangular_colour_code
 from stim_rg.analysis.estimation.estimate import make_task
 from stim_rg.analysis.estimation.faults import Shots
@@ -96,7 +96,6 @@ RARE = {"failures_are_rare": True}
 NO_CACHE = "the cache", "route", "FAULTS_WITH_REPEATS = 0"
 NO_BEAM = "beam search on narrow graphs", "route", "NARROW_GRAPH_DETECTORS = 0"
 NO_LATTICES = "restricted lattices", "model", "LEAST_COLOUR_TRIPLES = 1"
-ERASURE = "erasure 10%, circuit 0.2%, d=7", partial(erasure, 7, 0.1, 0.002)
 CASES = [
     Case(*NO_CACHE, *surface(3, 0.001), 2**20),
     Case("matching", "matching", "STEEPEST_TILT = 0", *surface(9, 0.003), 2**17),
@@ -112,7 +111,13 @@ CASES = [
         2**18,
     ),
     Case("BP on the edges", "bp", "LIKELY_JOINT_ERROR = 0", *surface(9, 0.007), 2**14),
-    Case("BP on the errors", "bp", "LIKELY_JOINT_ERROR = 1", *ERASURE, 2**14),
+    Case(
+        "the pass on one basis",
+        "beam_search",
+        "ON_FIRST_BASIS = BeamSchedule(ON_FIRST_BASIS.passes, min_pruning_margin=1e9)",
+        *colour_circuit(7, 0.001, 7),
+        2**17,
+    ),
     Case("damped BP", "bp", "DAMPED_SWEEPS = 0", *colour_circuit(7, 0.004, 7), 2**12),
     Case(*NO_LATTICES, *colour_torus(16, 0.09), 2**11),
     Case(
@@ -124,7 +129,6 @@ CASES = [
         2**16,
     ),
     Case(*without_row("moderate noise"), *surface(7, 0.004), 2**19),
-    Case(*without_row("heralds"), *ERASURE, 2**14),
     Case(*without_row("torus"), *torus(8, 0.007), 2**15),
     Case(*without_near_ties(), *surface(11, 0.002), 2**17, **RARE),
 ]

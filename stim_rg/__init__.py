@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from stim_rg.model.matrices import dem_from_matrices
     from stim_rg.model.readout import readout_errors
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "AtomLoss",
     "CompiledRGDecoder",

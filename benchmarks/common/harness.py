@@ -168,30 +168,39 @@ def use_one_core() -> None:
 
 
 class Results:
-    """A CSV file that gains a row as each is measured, so that a run can be resumed."""
+    """A CSV file that gains a row as each is measured, so that a run can be resumed.
+
+    Each row says which version and machine made it. A run replaces the rows of any other.
+    """
 
     def __init__(self, name: str, folder: pathlib.Path) -> None:
         self.path = folder / f"{name}.csv"
         self.rows: list[dict[str, Any]] = []
+        self._origin = {"version": stim_rg.__version__, "machine": machine()}
         if self.path.exists():
             self.rows = list(csv.DictReader(self.path.read_text().splitlines()))
 
     def has(self, **wanted: object) -> bool:
-        return any(all(str(row[k]) == str(v) for k, v in wanted.items()) for row in self.rows)
+        """Return whether such a row is current, and forget those that are not."""
+        self.rows = [row for row in self.rows if _fits(row, self._origin) or not _fits(row, wanted)]
+        return any(_fits(row, wanted) for row in self.rows)
 
     def add(self, **row: object) -> None:
-        self.rows.append(row)
+        self.rows.append(row | self._origin)
         with self.path.open("w", newline="") as file:
-            writer = csv.DictWriter(file, list(row), lineterminator="\n")
+            writer = csv.DictWriter(file, list(self.rows[-1]), lineterminator="\n")
             writer.writeheader()
             writer.writerows(self.rows)
-        (self.path.parent / "machine.txt").write_text(machine())
         print(markdown_row(row.values()), flush=True)
 
     def print_table(self) -> None:
-        header: Sequence[str] = list(self.rows[0])
-        lines = [header, ["---"] * len(header), *(row.values() for row in self.rows)]
-        print("", *map(markdown_row, lines), sep="\n")
+        header = [key for key in self.rows[0] if key != "machine"]
+        cells = ([row[key] for key in header] for row in self.rows)
+        print("", *map(markdown_row, [header, ["---"] * len(header), *cells]), sep="\n")
+
+
+def _fits(row: dict[str, Any], wanted: dict[str, Any]) -> bool:
+    return all(str(row.get(key)) == str(value) for key, value in wanted.items())
 
 
 def markdown_row(values: Iterable[object]) -> str:
@@ -203,8 +212,7 @@ def machine() -> str:
     if cpuinfo.exists():
         fields = (line.partition(":") for line in cpuinfo.read_text().splitlines())
         info = {key.strip(): value.strip() for key, _, value in fields}
-        cpu = info.get("model name", cpu) + ", AVX-512" * ("avx512f" in info.get("flags", ""))
-    packages = "stim", "sinter", "pymatching", "numba", "numpy"
-    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
-    versions = f"Python {platform.python_version()}, stim-rg {stim_rg.__version__}, {versions}"
-    return f"{cpu}, {platform.system()}\n{versions}\n"
+        cpu = info.get("model name", cpu) + " AVX-512" * ("avx512f" in info.get("flags", ""))
+    packages = "stim", "pymatching", "numba"
+    versions = "; ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
+    return f"{cpu}; {platform.system()}; {versions}"

@@ -51,6 +51,10 @@ class OtherDecoder:
         predictions, self.seconds = self._ask(("finish", shots, {}))
         return predictions
 
+    def plan_again(self) -> float:
+        """Return the seconds that planning takes, now that the kernels are loaded."""
+        return self._ask(("plan", None, {}))[1]
+
     def _ask(self, question: object) -> Any:
         pickle.dump(question, self._process.stdin)
         self._process.stdin.flush()
@@ -63,6 +67,10 @@ def serve() -> None:
         sys.stdout.buffer.flush()
 
     dem, preset = pickle.load(sys.stdin.buffer)
+
+    def plan() -> None:
+        stim_rg.RGDecoder(preset).compile_decoder_for_dem(dem=dem)
+
     decoder = stim_rg.RGDecoder(preset).compile_decoder_for_dem(dem=dem)
     reply(stim_rg.__file__)
     with contextlib.suppress(EOFError):
@@ -73,6 +81,8 @@ def serve() -> None:
                 stream = decoder.open_stream(len(shots))
                 stream.feed(shots)
                 call = stream.finish
+            if name == "plan":
+                call = plan
             start = time.perf_counter()
             predictions = call()
             reply((predictions, time.perf_counter() - start))

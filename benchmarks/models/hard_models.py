@@ -127,3 +127,41 @@ def twist(d: int, p: float) -> stim.DetectorErrorModel:
 
 def _records(lookbacks: list[int]) -> str:
     return " ".join(f"rec[{k}]" for k in lookbacks)
+
+
+def repetition_code(d: int, rounds: int, p: float, bursts: float) -> stim.DetectorErrorModel:
+    """A repetition code in which three neighbouring data qubits can also flip together."""
+    circuit = stim.Circuit.generated(
+        "repetition_code:memory",
+        distance=d,
+        rounds=rounds,
+        after_clifford_depolarization=p,
+        before_measure_flip_probability=p,
+        after_reset_flip_probability=p,
+    )
+    lines = [f"E({bursts}) X{k} X{k + 2} X{k + 4}" for k in range(0, 2 * d - 4, 2) if bursts]
+    text = str(circuit).replace("{", "\n".join(["{", *lines]))
+    return stim.Circuit(text).detector_error_model(decompose_errors=True)
+
+
+def lost_atoms(d: int, p: float, count: int, seed: int) -> stim.DetectorErrorModel:
+    """A surface code without the later gates of some lost data qubits, which leaves gauges."""
+    rng = np.random.default_rng(seed)
+    plain = Workload("surface", "circuit", d, p).circuit().flattened()
+    places = plain.get_final_qubit_coordinates()
+    data = [qubit for qubit, (x, y) in places.items() if x % 2 and min(x, y) > 1]
+    lost = rng.choice(data, count, replace=False).tolist()
+    layers_left = np.full(plain.num_qubits, np.inf)
+    layers_left[lost] = rng.integers(4 * d, size=count)
+    circuit = stim.Circuit()
+    for step in plain:
+        if step.name in ("CX", "DEPOLARIZE2"):
+            pairs = np.reshape([target.value for target in step.targets_copy()], (-1, 2))
+            kept = pairs[(layers_left[pairs] > 0).all(axis=1)]
+            circuit.append(step.name, kept.ravel(), step.gate_args_copy())
+            layers_left -= step.name == "DEPOLARIZE2"
+            continue
+        if step.name == "M":
+            circuit.append("DEPOLARIZE1", lost, 0.75)
+        circuit.append(step)
+    return circuit.detector_error_model(decompose_errors=True, allow_gauge_detectors=True)

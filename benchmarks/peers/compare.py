@@ -22,7 +22,7 @@ from benchmarks.common.harness import (
     use_one_core,
 )
 from benchmarks.common.published import PUBLISHED, find_circuits
-from benchmarks.common.tuned_bposd import BasesApart
+from benchmarks.common.tuned_peers import RELAY_SETTINGS, BasesApart
 from benchmarks.models.block_circuits import bicycle, joined_blocks, surface
 from benchmarks.models.other_codes import triangular_colour_code
 from benchmarks.peers.figure import plot
@@ -40,17 +40,21 @@ TUNED = {
     "bposd-apart-adaptive": BasesApart("adaptive min-sum"),
     "bplsd-apart": BasesApart("LSD"),
 }
+RELAY = "relay-bp-apart"
+"""Its settings are chosen anew for each circuit."""
 PEERS = {
     "surface_d7_p002": {
         CHEAP: 1,
         PLAIN: 1,
         CORRELATED: 1,
+        "beliefmatching": 2,
         SHORT_FOR_SURFACE: 2,
         LONG_FOR_SURFACE: 2,
     },
     "superdense_d5_p002": {
         CHEAP: 1,
         "chromobius": 1,
+        RELAY: 1,
         "bposd-apart-sum-product": 1,
         "bplsd-apart": 1,
         SHORT_FOR_COLOUR: 1,
@@ -59,6 +63,7 @@ PEERS = {
     "noisy_bicycle_72": {
         CHEAP: 1,
         "bposd": 1,
+        RELAY: 1,
         "bposd-apart-serial": 1,
         "bplsd-apart": 1,
         SHORT_FOR_COLOUR: 15,
@@ -72,7 +77,9 @@ PEERS = {
     "surface_d11_p002": {CORRELATED: 1, SHORT_FOR_SURFACE: 1},
     "superdense_d7_p002": {"chromobius": 1, SHORT_FOR_COLOUR: 6},
     "superdense_d9_p001": {"chromobius": 1},
-    "bicycle_72_p002": {"bposd-apart-adaptive": 1, SHORT_FOR_COLOUR: 8},
+    "bicycle_72_p002": {RELAY: 2, "bposd-apart-adaptive": 1, SHORT_FOR_COLOUR: 8},
+    "relay_bicycle_144_p003": {RELAY: 4},
+    "gross_measure_f_x_p003": {RELAY: 4},
 }
 """Each circuit has its peers here, and the most minutes for each of them."""
 OWN_CIRCUITS: dict[str, Callable[[], stim.Circuit]] = {
@@ -81,6 +88,7 @@ OWN_CIRCUITS: dict[str, Callable[[], stim.Circuit]] = {
     "twelve_blocks": lambda: joined_blocks(surface(5), 12, 4, 0.005),
 }
 SEED = 80_001
+TUNING_SEED = 80_002
 LARGEST_BATCH = 1024
 LEAST_TURNS = 16
 ENOUGH_MISTAKES = 200
@@ -100,9 +108,24 @@ def batch_size(decode: Callable, dem: stim.DetectorErrorModel, seconds: float) -
     return size
 
 
+def best_relay(dem: stim.DetectorErrorModel, seconds: float) -> BasesApart:
+    """Return the settings with the fewest mistakes on other shots, and among those the fastest."""
+    candidates = [BasesApart(name) for name in RELAY_SETTINGS]
+    decoders = [compile_decoder(each, dem) for each in candidates]
+    sampler = dem.compile_sampler(seed=TUNING_SEED)
+    scores = np.zeros((len(decoders), 2))
+    while scores[:, 1].sum() < seconds:
+        shots, actual, _ = sampler.sample(8, bit_packed=True)
+        for score, decode in zip(scores, decoders, strict=True):
+            start = time.perf_counter()
+            score += (decode(shots) != actual).any(axis=1).sum(), time.perf_counter() - start
+    return candidates[np.lexsort(scores.T[::-1])[0]]
+
+
 def compare(dem: stim.DetectorErrorModel, peer: str, seconds: float) -> dict[str, object]:
     """Compare until the time is up, or until both decoders have made enough mistakes."""
-    decoders = [compile_decoder(each, dem) for each in (OURS, TUNED.get(peer, peer))]
+    other = best_relay(dem, seconds) if peer == RELAY else TUNED.get(peer, peer)
+    decoders = [compile_decoder(each, dem) for each in (OURS, other)]
     size = batch_size(decoders[1], dem, seconds / LEAST_TURNS / 2)
     sampler = dem.compile_sampler(seed=SEED)
     wrong: list[list[np.ndarray]] = [[], []]
@@ -131,6 +154,7 @@ def compare(dem: stim.DetectorErrorModel, peer: str, seconds: float) -> dict[str
         "microseconds": f"{1e6 * ours.mean() / size:.1f}",
         "peers_microseconds": f"{1e6 * theirs.mean() / size:.1f}",
         "speedup": time_ratio(ours, theirs),
+        "settings": other.settings if isinstance(other, BasesApart) else "",
     }
 
 

@@ -1,4 +1,4 @@
-"""The README's figure: failures against time, from the rows of `peers.py`."""
+"""The README's figure: failures against time, from the rows that `compare` writes."""
 
 from __future__ import annotations
 
@@ -23,6 +23,8 @@ STYLES = {
     "pymatching-correlated": ("correlated PyMatching", "D", "#009E73"),
     "pymatching": ("PyMatching", "d", "#7FCEB9"),
     "chromobius": ("Chromobius", "P", "#CC79A7"),
+    "relay-bp": ("Relay-BP, one basis", "*", "#7B3294"),
+    "beliefmatching": ("belief-matching", "<", "#8C510A"),
     "bposd-apart": ("BP-OSD, one basis", "X", "#000000"),
     "bposd": ("BP-OSD, both bases", "p", "#666666"),
     "bplsd-apart": ("BP-LSD, one basis", "h", "#AAAAAA"),

@@ -50,8 +50,8 @@ def codes(small: bool) -> dict[str, tuple[Block, int, float, int]]:
     if small:
         return {"surface, d=3, 0.3%": (surface(3), 3, 0.003, 200)}
     return {
-        "surface, d=7, 0.4%": (surface(7), 7, 0.004, 40_000),
-        "colour, d=5, 0.15%": (colour(5), 5, 0.0015, 20_000),
+        "surface, d=5, 0.4%": (surface(5), 5, 0.004, 30_000),
+        "colour, d=5, 0.2%": (colour(5), 5, 0.002, 30_000),
         "bicycle 72, 0.2%": (bicycle(72), 6, 0.002, 4000),
     }
 

@@ -19,7 +19,7 @@ from scipy import sparse
 import stim_rg
 from benchmarks.common.harness import Results, arguments, paired_ratio, time_ratio, use_one_core
 from benchmarks.common.other_release import OtherDecoder
-from benchmarks.common.tuned_bposd import BasesApart, ldpc_decoder
+from benchmarks.common.tuned_peers import BasesApart, ldpc_decoder
 from benchmarks.models import ldpc_codes as codes
 from benchmarks.models.block_circuits import bicycle, joined_blocks, surface
 from stim_rg.model.tokens import read_tokens

@@ -2,37 +2,16 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import sinter
 
 from stim_rg.collection.gaps import GAPS_SUFFIX, GapSampler
 from stim_rg.collection.loss import LOSS_SUFFIX, LossSampler
+from stim_rg.collection.peers import PEERS
 from stim_rg.decoders.presets import RGDecoder, sinter_decoders
 from stim_rg.pipeline.policy.choices import PAPER_PRESETS, PRESETS
-
-
-class _Peer(NamedTuple):
-    prefixes: tuple[str, ...]
-    """The names of the package's decoders start with one of these."""
-    package: str
-    module: str
-    function: str
-    """This function of the package returns its decoders by name."""
-
-
-_PEERS = (
-    _Peer(
-        ("tesseract",),
-        "tesseract-decoder",
-        "tesseract_decoder",
-        "make_tesseract_sinter_decoders_dict",
-    ),
-    _Peer(("chromobius",), "chromobius", "chromobius", "sinter_decoders"),
-    _Peer(("bposd", "bplsd"), "stimbposd", "stimbposd", "sinter_decoders"),
-)
 
 
 def sinter_samplers() -> dict[str, sinter.Sampler]:
@@ -68,22 +47,17 @@ def decoder_named(
     known = {**sinter.BUILT_IN_SAMPLERS, **sinter_decoders(), **(custom or {})}
     if name not in known and name.endswith((GAPS_SUFFIX, LOSS_SUFFIX)):
         known |= sinter_samplers()
-    for peer in _PEERS:
-        if name not in known and name.startswith(peer.prefixes):
-            known |= _decoders_of(peer, name)
-    if name not in known:
-        raise ValueError(
-            f"Unknown decoder {name!r}. Choose from {', '.join(sorted(known))}, or those of "
-            f"{', '.join(peer.package for peer in _PEERS)}."
-        )
-    return known[name]
-
-
-def _decoders_of(peer: _Peer, name: str) -> dict[str, Any]:
-    try:
-        return getattr(importlib.import_module(peer.module), peer.function)()
-    except (ImportError, AttributeError) as error:
-        raise ValueError(
-            f"The decoder {name} needs the package {peer.package} ({error}). Install it with: "
-            f"pip install --upgrade {peer.package}"
-        ) from None
+    missing = ""
+    for peer in PEERS:
+        if name not in known and any(mark in name for mark in peer.marks):
+            try:
+                known |= peer.decoders(name)
+            except ValueError as error:
+                missing = missing or str(error)
+    if name in known:
+        return known[name]
+    packages = ", ".join(dict.fromkeys(peer.package for peer in PEERS))
+    raise ValueError(
+        f"Unknown decoder {name!r}. Choose from {', '.join(sorted(known))}, or those of "
+        f"{packages}. {missing}".rstrip()
+    )

@@ -89,6 +89,8 @@ def _find_groups(targets: sparse.csr_array, distinct: np.ndarray, count: int) ->
         # Three errors or more also make a group if the herald never fires alone.
         for missing in (0, 1) if size > 2 else (0,):
             detectors = np.flatnonzero(degrees == size - missing)
+            if not len(detectors):
+                continue
             places = by_detector.indptr[detectors, None] + np.arange(size - missing)
             errors = distinct[by_detector.indices[places]]
             rests = np.pad(prints[errors] ^ words[detectors, None], [(0, 0), (missing, 0)])

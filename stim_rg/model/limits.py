@@ -22,8 +22,8 @@ _Source = TypeVar("_Source", stim.Circuit, stim.DetectorErrorModel)
 _REMEDY = "Use fewer rounds or a smaller distance."
 
 
-def check_model_size(dem: stim.DetectorErrorModel) -> None:
-    instructions = _unrolled_length(dem)
+def check_model_size(dem: stim.DetectorErrorModel, *, has_loops: bool = True) -> None:
+    instructions = _unrolled_length(dem) if has_loops else len(dem)
     _check("model", instructions, MAX_INSTRUCTIONS, "errors and other instructions once unrolled")
     _check("model", dem.num_detectors, MAX_DETECTORS, "detectors")
     _check("model", dem.num_observables, MAX_OBSERVABLES, "observables")
@@ -47,8 +47,9 @@ def check_foldable_size(circuit: stim.Circuit) -> None:
 
 
 def longest_loop(source: _Source) -> int | None:
-    places = [k for k, item in enumerate(source) if type(item) in _LOOPS]
-    return max(places, key=lambda k: _unrolled_length(source[k : k + 1]), default=None)
+    return max(
+        _loop_places(source), key=lambda k: _unrolled_length(source[k : k + 1]), default=None
+    )
 
 
 def with_repeats(source: _Source, place: int, count: int) -> _Source:
@@ -96,9 +97,13 @@ def _check(subject: str, count: int, limit: int, what: str) -> None:
         )
 
 
+def _loop_places(source: stim.Circuit | stim.DetectorErrorModel) -> list[int]:
+    return [k for k, item in enumerate(source) if type(item) in _LOOPS]
+
+
 def _unrolled_length(source: stim.Circuit | stim.DetectorErrorModel) -> int:
     """Count instructions, since Stim's counts wrap at 2**64 and miss that empty loops take time."""
-    loops = [item for item in source if type(item) in _LOOPS]
+    loops = [source[k] for k in _loop_places(source)]
     return len(source) + sum(
         loop.repeat_count * max(_unrolled_length(loop.body_copy()), 1) - 1 for loop in loops
     )

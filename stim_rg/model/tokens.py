@@ -96,8 +96,9 @@ class Tokens:
         return dataclasses.replace(self, probability=self.probability[self.error_of], error_of=own)
 
 
-def read_tokens(dem: stim.DetectorErrorModel) -> Tokens:
-    check_model_size(dem)
+def read_tokens(dem: stim.DetectorErrorModel, *, has_loops: bool = True) -> Tokens:
+    """Read the model. A caller who knows that it has no loops spares a pass over it."""
+    check_model_size(dem, has_loops=has_loops)
     flat = dem.without_tags().flattened()
     coordinates = np.full((dem.num_detectors, _MAX_COORDINATES), np.nan)
     chunks = [np.zeros(0)]

@@ -30,6 +30,8 @@ class BeamPass(NamedTuple):
     beam: Beam
     gap: float = -math.inf
     pruning_margin: float = -math.inf
+    for_probabilities: bool | None = None
+    """If given, the pass runs only when probabilities are wanted, or only when they are not."""
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,15 @@ FOR_HYPERGRAPHS = BeamSchedule(
         BeamPass(Beam(least_belief=-10, states=16, depth=10)),
         BeamPass(Beam(least_belief=-14, states=128, depth=15), gap=7, pruning_margin=5),
         BeamPass(Beam(least_belief=-18, states=1024, depth=18, is_backward=True), pruning_margin=5),
-        BeamPass(Beam(least_belief=-14, states=1024, depth=15, is_joint=True), gap=4.5),
+        BeamPass(Beam(-13, states=512, depth=13, is_joint=True), gap=3.5, for_probabilities=False),
+        BeamPass(Beam(-14, states=1024, depth=15, is_joint=True), gap=4.5, for_probabilities=True),
     ),
     min_pruning_margin=1,
 )
-"""`rg-ensemble` runs all of these passes, and `rg-tensor` leaves out the last."""
+"""`rg-ensemble` runs all of these passes, and `rg-tensor` leaves out the joint ones.
+
+For predictions, the narrower joint pass halves the time at high noise, for 3% more mistakes.
+"""
 
 FOR_GRAPHS = BeamSchedule(
     (
@@ -83,25 +89,22 @@ FOR_TINY_GRAPHS = BeamSchedule(
 )
 """Here a sum costs less than the call that starts it. The second pass only gives probabilities."""
 
-SAFE_MARGIN = 6.0
-"""A search with this pruning margin is as good as exact. With 4, d=15 failed a tenth more often."""
-SCREENING_GAP = 7.0
-"""Before the RG, one pass of the graphs' schedule decodes the shots that have this gap.
+BEFORE_THE_RG = BeamSchedule(FOR_GRAPHS.passes[1:2], min_pruning_margin=6, min_gap=7, bp_sweeps=2)
+"""This pass decodes the clear shots, in a quarter of the time that one would spend in the RG.
 
-That takes a quarter of the time that a single shot would spend in the RG.
+With this pruning margin it is as good as exact, whereas with 4, d=15 failed a tenth more often.
+More sweeps of BP would be most of its time.
 """
-SCREENING_SWEEPS = 2
-"""BP has this many sweeps before such a pass. More would be most of its time."""
-
 ON_FIRST_BASIS = BeamSchedule(
-    (BeamPass(Beam(least_belief=-7, states=16, depth=7)),), min_pruning_margin=3, min_gap=6
+    (BeamPass(Beam(least_belief=-7, states=16, depth=7)),),
+    min_pruning_margin=3,
+    min_gap=6,
+    bp_sweeps=2,
 )
 """With hyperedges, this pass comes first, and ignores the basis that flips no observable.
 
 Linking the two bases is most of BP's work, and at low noise few shots need it.
 """
-MOST_LEFT_BY_FIRST_BASIS = 0.35
-"""That pass is only worth its time if it leaves at most this share of the shots."""
 
 FEW_ERRORS = 256
 """With so few errors, BP is poor and sums are cheap, so all errors are candidates.

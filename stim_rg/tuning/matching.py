@@ -17,13 +17,13 @@ class MarginFormula(NamedTuple):
 
 MARGIN = MarginFormula(least=6.3, base=2.3, per_length=0.08, per_knowledge=1.05)
 """With this, accepted shots make under a tenth of the failures in the low-noise benchmark."""
-RELIEF = (0.06, 1), (0.072, 0.7), (0.115, 0.57), (0.145, 0.57), (0.16, 0.8)
+RELIEF = (0.06, 1), (0.072, 0.6), (0.115, 0.48), (0.145, 0.48), (0.16, 0.68)
 """Each row has a noise level, and a factor on the margin.
 
 A small and noisy code fails so often that a narrower margin adds few mistakes. Near the threshold
 it saves less time.
 """
-RELIEVED_MARGINS = 7.5, 10
+RELIEVED_MARGINS = 7.5, 12
 """The factor returns to 1 as the margin grows from the first of these to the second."""
 STEEPEST_TILT = 0.7
 """The margin may be this share of the lightest logical error. Near 1, the proof is not local."""

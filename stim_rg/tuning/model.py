@@ -23,8 +23,8 @@ MOST_TRESPASSING = 0.02
 MOST_DETOURS = 1e-4
 """Edges that go the long way round may have this share of probability. The RG gets them free."""
 
-MOST_SITES_PER_DETECTOR = 12
+MOST_SITES_PER_DETECTOR = 4.5
 """The RG spends time on empty sites too, so on sparser lattices union-find is far faster.
 
-A memory has up to 4, whereas the pipes of lattice surgery can leave 30 and more.
+A memory has up to 4, whereas the pipes of lattice surgery leave 5 to 40.
 """

@@ -41,7 +41,6 @@ class RGEffort:
     name: str
     max_noise: float = math.inf
     min_distance: int = 0
-    needs_heralds: bool = False
     needs_torus: bool = False
 
     enough_evidence: ByDistance = ((6, 1.2), (9, 2), (16, 4), (64, 16))
@@ -66,7 +65,6 @@ RG_EFFORTS = (
         min_distance=7,
         near_tie_gap=((7, 1), (9, 1.9), (11, 3)),
     ),
-    RGEffort(name="heralds", needs_heralds=True, near_tie_gap=((0, 1.5),)),
     RGEffort(name="torus", needs_torus=True, near_tie_gap=((6, 0), (8, 0.8))),
     RGEffort(name="any other"),
 )

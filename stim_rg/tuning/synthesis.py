@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from stim_rg.tuning.beam_search import Beam
@@ -33,6 +33,8 @@ class SynthesisEffort:
 
     A larger one holds more variants of the logical error, but on a hypergraph the sum loses them.
     """
+    beam: Beam = Beam(least_belief=-13, states=1024, depth=14)  # noqa: RUF009
+    """The sum uses this beam. No effort may have more states."""
 
 
 class SynthesisEfforts(NamedTuple):
@@ -49,6 +51,8 @@ QUICK = SynthesisEffort(legs=Legs(usual=1, most=8), unsure=-3.0)
 """`rg-tensor` and the seams between windows use this effort, which does without sums."""
 FOR_NEAR_TIES = SynthesisEffort(legs=Legs(0, 0), unsure=-4.0, gap=math.inf, region=LARGEST_REGION)
 """A near tie comes with two good corrections, so it needs only the sums."""
+FOR_FREQUENT_TIES = replace(FOR_NEAR_TIES, beam=Beam(least_belief=-11, states=128, depth=11))
+"""Union-find hands on a fixed share of all shots, whose sums would be most of its time."""
 FOR_CORRECTIONS = SynthesisEffort(legs=Legs(usual=1, most=4), unsure=-1.0)
 """Where the class is given, the correction need not be the lightest one."""
 
@@ -92,9 +96,6 @@ MOST_EASY_RESIDUALS = 4
 
 With more it is still the faster way, but its poor corrections bias the learnt rates.
 """
-
-REGION_BEAM = Beam(least_belief=-13, states=1024, depth=14)
-"""The sum over a region uses this beam."""
 
 GAP_SLOPE = 0.5
 """The gap to one logical error counts by this factor, since it stands for many unseen ones."""

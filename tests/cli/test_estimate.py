@@ -59,7 +59,7 @@ def test_the_command_writes_resumes_and_plots(cli):
         sinter.read_stats_from_csv_files("e.csv")
 
     text = pathlib.Path("e.csv").read_text()
-    for other in text.replace("estimates-1", "estimates-2"), sinter.CSV_HEADER:
+    for other in text.replace("estimates-1", "estimates-3"), sinter.CSV_HEADER:
         pathlib.Path("e.csv").write_text(other)
         status, _, errors = cli(*words)
         assert status == 1 and "not a file of `stim-rg estimate`" in errors

@@ -184,8 +184,8 @@ def soft_shots(dem, count, strong):
 @pytest.mark.parametrize("name", ["surface", "colour"])
 @pytest.mark.parametrize("strong", [0.5, 0.9])
 def test_windows_use_per_shot_probabilities_as_the_whole_does(name, strong):
-    dem = MEMORIES[name](70)
-    decoder, (shots, actual, given, _) = compiled(dem, "rg-ensemble"), soft_shots(dem, 300, strong)
+    dem = MEMORIES[name](110)
+    decoder, (shots, actual, given, _) = compiled(dem, "rg-ensemble"), soft_shots(dem, 150, strong)
     options = {"error_indices": np.arange(dem.num_errors), "error_probabilities": given}
     windowed = (decoder.decode_batch(shots, **options) != actual).sum()
     assert not len(decoder._varying_engines)
@@ -195,7 +195,7 @@ def test_windows_use_per_shot_probabilities_as_the_whole_does(name, strong):
     assert windowed <= 1.1 * whole + 4 and windowed < 0.6 * blind
 
 
-@pytest.mark.parametrize("rounds", [5, 21, 91])
+@pytest.mark.parametrize("rounds", [5, 21, 111])
 @pytest.mark.parametrize("is_sparse", [False, True])
 def test_probabilities_can_come_with_each_round(rounds, is_sparse):
     dem = MEMORIES["surface"](rounds)
@@ -225,7 +225,7 @@ def test_probabilities_can_come_with_each_round(rounds, is_sparse):
 
 
 def test_probabilities_that_a_stream_cannot_use_are_refused():
-    dem = MEMORIES["surface"](90)
+    dem = MEMORIES["surface"](110)
     decoder, (shots, _) = compiled(dem), sample(dem, 1)
     nothing = shots[:, :0]
     with pytest.raises(ValueError, match="not planned for probabilities of error 3"):

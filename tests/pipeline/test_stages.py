@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import stim
 from support import (
     compiled,
     generated,
@@ -15,7 +16,6 @@ from support import (
     with_stages,
 )
 
-from benchmarks.models.hard_models import erasure
 from stim_rg.methods.batch import Output
 from stim_rg.methods.matching.stage import Matching
 from stim_rg.methods.tensor.plan import TensorPlan
@@ -58,11 +58,17 @@ def test_matching_is_off_where_it_would_not_pay_and_in_the_papers_presets():
     assert not compiled(generated(5), "rg")._engine.stages_of(Matching)
 
 
-def test_heralds_widen_the_margin():
+def test_correlations_widen_the_margin():
     def margin(dem):
         return compiled(dem)._engine.stages_of(Matching)[0].plans[0].margin
 
-    assert margin(erasure(7, 0.01, 0.001)) > margin(generated(7)) + 3
+    dem = generated(11)
+    apart = stim.DetectorErrorModel()
+    for step in dem.flattened():
+        if step.type == "error":
+            for group in step.target_groups():
+                apart.append("error", step.args_copy(), group)
+    assert margin(dem) > margin(apart) + 2
 
 
 @pytest.mark.parametrize("dem", [generated(7, 0.004), generated(5, 0.002, rounds=60)], ids=range(2))

@@ -2,7 +2,15 @@
 
 import numpy as np
 import pytest
-from support import compiled, errors_of, generated, random_hypergraph, sample, toric
+from support import (
+    compiled,
+    errors_of,
+    generated,
+    random_hypergraph,
+    sample,
+    toric,
+    with_probabilities,
+)
 
 from benchmarks.models import ldpc_codes as codes
 from benchmarks.models.block_circuits import joined_blocks, surface
@@ -19,9 +27,10 @@ WAYS = {
     "narrow graph": ("rg-ensemble", lambda: generated(5, 0.003)),
     "matching and near ties": ("rg-ensemble", lambda: generated(11, 0.003, rounds=11)),
     "tensor RG": ("rg-ensemble", lambda: toric(7, 0.006)),
-    "error BP": ("rg-ensemble", lambda: erasure(5, 0.1, 0.002)),
+    "error BP": ("rg-ensemble", lambda: with_bad_gates(generated(5, 0.004))),
+    "heralds": ("rg-ensemble", lambda: erasure(5, 0.1, 0.002)),
     "gauge": ("rg-ensemble", lambda: bacon_shor(5, 0.003)),
-    "union-find": ("rg-ensemble", lambda: yoked_patches(3, 5, 0.02, rounds=4)),
+    "union-find": ("rg-ensemble", lambda: yoked_patches(3, 5, 0.02)),
     "cycles": ("rg-ensemble", lambda: twin_graphs(1, 150, 3, 0.002, 0.004)),
     "beam search": ("rg-ensemble", lambda: triangular_colour_code(5, 0.004).detector_error_model()),
     "synthesis": (
@@ -43,6 +52,7 @@ ROUTES = {
     "matching and near ties": ("Matching", lambda engine: engine.route.refines_near_ties),
     "tensor RG": ("GraphDecoding", lambda engine: engine.route.rg.grids > 1),
     "error BP": ("GraphDecoding", lambda engine: engine.route.graph_bp is BPKind.ON_ERRORS),
+    "heralds": ("GraphDecoding", lambda engine: engine.model.heralds),
     "gauge": ("GaugeFixing", lambda engine: engine.model.gauge),
     "union-find": ("GraphDecoding", lambda engine: not engine.route.rg),
     "cycles": ("GraphDecoding", lambda engine: engine.stages[-1].union_find.plans[0]._has_cycles),
@@ -50,6 +60,12 @@ ROUTES = {
     "synthesis": ("Synthesis", lambda engine: not engine.route.beam_search),
     "elimination": ("Synthesis", lambda engine: not engine.route.beam_search),
 }
+
+
+def with_bad_gates(dem):
+    is_joint = np.array(["^" in str(step) for step in dem.flattened() if step.type == "error"])
+    bad = np.flatnonzero(is_joint)[::200]
+    return with_probabilities(dem, bad, np.full(len(bad), 0.02))
 
 
 def cell_plan(engine):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 from stim_rg.analysis.estimation.progress import FailureRate
@@ -23,7 +23,7 @@ class Findings:
     """This is the smallest set of faults found that flips an observable and no detector."""
     distance_is_exact: bool
     """Whether `distance` is proved to be the smallest. Otherwise it is an upper bound."""
-    observable_distances: list[Bound] = field(default_factory=list)
+    observable_distances: Sequence[Bound] = ()
     """Each observable has the size of the smallest logical error here that flips it."""
     notes: list[str]
     """These tell a reader what must not be missed, such as a decoder that loses distance."""

@@ -43,6 +43,10 @@ class Drift(NamedTuple):
         return bool(self.extremes or self.bursts)
 
 
+NOT_MEASURED = Drift(None, [], 0.0, np.zeros((0, 2)))
+"""A report that release 0.4.0 pickled has this drift."""
+
+
 def find_drift(counts: np.ndarray) -> Drift:
     """Test the shots' numbers of detection events, in the order of acquisition."""
     scores = _normal_scores(counts)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import stim
 
-from stim_rg.analysis.learning.drift import Drift
+from stim_rg.analysis.learning.drift import NOT_MEASURED, Drift
 
 _SHOWN = 5
 _RANKED = 10
@@ -92,11 +92,11 @@ class NoiseReport:
     rounds: np.ndarray
     firing: dict[str, np.ndarray]
     """This has the firing rates on the "device", and by the "start" and "learnt" models."""
-    drift: Drift
+    drift: Drift = NOT_MEASURED
     added: list[AddedError] | None = None
     """These errors were added to the model, if that was asked for."""
-    channels: list[Channel] = field(default_factory=list)
-    confused: list[list[Channel]] = field(default_factory=list)
+    channels: Sequence[Channel] = ()
+    confused: Sequence[list[Channel]] = ()
     """The shots cannot tell the channels of each of these groups apart."""
     circuit: stim.Circuit | None = field(default=None, repr=False)
     """If a circuit was given, this is the same circuit with the fitted strengths."""
@@ -167,7 +167,7 @@ def _added_lines(added: list[AddedError]) -> Iterator[str]:
         yield from _shortened([f"{each.targets}, at a gap of {each.gap:.0f} dB" for each in unsure])
 
 
-def _gate_lines(channels: list[Channel]) -> Iterator[str]:
+def _gate_lines(channels: Sequence[Channel]) -> Iterator[str]:
     gates = [each for each in channels if len(each.key.qubits) > 1]
     if gates:
         yield "Worst gates, by their fitted probability:"
@@ -175,7 +175,7 @@ def _gate_lines(channels: list[Channel]) -> Iterator[str]:
         yield f"  {each.key!s:30} {each.probability:<9.3g} {each.factor:.2f} times the circuit's"
 
 
-def _qubit_lines(channels: list[Channel]) -> Iterator[str]:
+def _qubit_lines(channels: Sequence[Channel]) -> Iterator[str]:
     by_qubit = collections.defaultdict(list)
     for each in channels:
         if len(each.key.qubits) == 1:

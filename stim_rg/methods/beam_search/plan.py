@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stim_rg.kernels.compiler.values import LANES
 from stim_rg.kernels.runtime.forks import lazy
 from stim_rg.kernels.runtime.workspace import Workspace
 from stim_rg.kernels.simd.tables import table

@@ -82,10 +82,10 @@ class DampedBP:
         self._sizes = self.zero_row + 1 + 2 * self._kinds, by_detector.nnz, int(is_link.sum())
         self.rows = sum(self._sizes)
 
-    def on_first_basis(self, sweeps: int) -> DampedBP:
+    def on_first_basis(self, sweeps: int | None) -> DampedBP:
         """Return BP that ignores the second basis, and so takes a fraction of the time."""
         other = copy.copy(self)
-        other._sweeps = sweeps
+        other._sweeps = self._sweeps if sweeps is None else sweeps
         other.uses_both_bases = False
         return other
 

@@ -27,6 +27,7 @@ from stim_rg.methods.union_find.plan import UnionFindPlan
 from stim_rg.model.graph import Graph
 from stim_rg.model.sets import fingerprints
 from stim_rg.tuning import synthesis as tuning
+from stim_rg.tuning.synthesis import SynthesisEffort
 
 
 class NearTies:
@@ -52,7 +53,7 @@ class NearTies:
         self._component_of = np.array([numbers.get(key, -1) for key in edge_keys])
         """Each edge has its error component here, or -1. BP synthesis replaces the latter edges."""
 
-    def refine(self, batch: Batch, shots: np.ndarray) -> None:
+    def refine(self, batch: Batch, shots: np.ndarray, effort: SynthesisEffort) -> None:
         """Change the predictions and failure probabilities of these shots."""
         syndromes = into_lanes(batch.packed[shots])
         probabilities = batch.probabilities_of(shots)
@@ -60,7 +61,7 @@ class NearTies:
         def refine_block(block: int, work: Workspace) -> None:
             work.load_probabilities(probabilities, block)
             own = shots[LANES * block : LANES * (block + 1)]
-            self._refine_block(batch.predictions, own, syndromes[block], work)
+            self._refine_block(batch.predictions, own, syndromes[block], work, effort)
 
         self._pool.for_each_block(len(syndromes), refine_block)
 
@@ -69,14 +70,21 @@ class NearTies:
             work.load_probabilities(batch.probabilities, 0)
             # With errors that always happen, the shot without events may be impossible.
             (syndromes,) = into_lanes(np.zeros_like(batch.packed))
-            self._refine_block(batch.predictions, np.arange(1), syndromes, work)
+            self._refine_block(
+                batch.predictions, np.arange(1), syndromes, work, tuning.FOR_NEAR_TIES
+            )
             (evidence,) = gather_evidence(self._synthesis, syndromes, [0], work)
             work.own(self._allocate).warm_up(evidence, tuning.FOR_NEAR_TIES)
 
         self._pool.for_each_block(1, run_kernels)
 
     def _refine_block(
-        self, predictions: Predictions, shots: np.ndarray, syndromes: np.ndarray, work: Workspace
+        self,
+        predictions: Predictions,
+        shots: np.ndarray,
+        syndromes: np.ndarray,
+        work: Workspace,
+        effort: SynthesisEffort,
     ) -> None:
         self._bp.prepare(syndromes, work)
         pairs = [plan.two_corrections(syndromes, work) for plan in self._union_finds]
@@ -87,7 +95,7 @@ class NearTies:
             corrections = self._components(best, lane), self._components(competing, lane)
             # Edges can explain a shot that the errors cannot. The earlier prediction then stands.
             with contextlib.suppress(Impossible):
-                comparison = synthesizer.compare(evidence, *corrections)
+                comparison = synthesizer.compare(evidence, *corrections, effort)
                 changes = comparison.flips != predictions.flips[shot, comparison.observables]
                 if comparison.is_summed[changes].all():
                     comparison.overrule(predictions, shot)

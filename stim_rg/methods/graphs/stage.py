@@ -13,6 +13,7 @@ from stim_rg.methods.batch import Batch
 from stim_rg.methods.graphs.near_ties import NearTies
 from stim_rg.methods.tensor.stage import TensorRG
 from stim_rg.methods.union_find.stage import UnionFind
+from stim_rg.tuning.synthesis import FOR_FREQUENT_TIES, FOR_NEAR_TIES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +43,9 @@ class GraphDecoding:
         if self.union_find:
             is_near_tie |= self.union_find.decode(batch, shots)
         if self.near_ties and is_near_tie.any():
-            self.near_ties.refine(batch, shots[is_near_tie])
+            are_frequent = self.union_find and not batch.needs_probabilities
+            effort = FOR_FREQUENT_TIES if are_frequent else FOR_NEAR_TIES
+            self.near_ties.refine(batch, shots[is_near_tie], effort)
         predictions.add_rows(shots, others)
         return shots[:0]
 

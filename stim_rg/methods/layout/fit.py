@@ -60,10 +60,11 @@ def trespassing(sector: Sector, layout: Layout) -> float:
 
     weight = np.cumsum(sector.probability[turning[edge]])
     picks = np.searchsorted(weight, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * weight[-1])
+    picks, repeats = np.unique(picks, return_counts=True)
     inner = sector.ends[sector.ends[:, 1] >= 0]
     count = len(layout.sites)
     links = link_matrix(inner, count)
     near = links + links.T + sparse.eye_array(count, format="csr")
     own = near[ends[edge[picks], 0]] + near[ends[edge[picks], 1]]
     is_stranger = own.multiply(near[owners[sites][picks]]).sum(axis=1) == 0
-    return float(is_stranger.mean() * weight[-1] / sector.probability.sum())
+    return float(np.average(is_stranger, weights=repeats) * weight[-1] / sector.probability.sum())

@@ -13,7 +13,7 @@ from stim_rg.methods.synthesis.correction import NEVER, TIE
 from stim_rg.methods.synthesis.search import Search
 from stim_rg.methods.synthesis.sums import Sum
 from stim_rg.tuning import synthesis as tuning
-from stim_rg.tuning.beam_search import SAFE_MARGIN, UNCONVERGED_PROBABILITY, UNSEEN_PROBABILITY
+from stim_rg.tuning.beam_search import BEFORE_THE_RG, UNCONVERGED_PROBABILITY, UNSEEN_PROBABILITY
 
 
 def share_with_logicals(search: Search) -> float:
@@ -47,7 +47,7 @@ def failure_probabilities_of(
         kept[each.observables] = np.where(
             gaps[each.observables] < each.widest_gap, tuning.KEPT_IN_A_SUM, 1
         )
-        if each.region.is_whole and each.pruning_margin > SAFE_MARGIN:
+        if each.region.is_whole and each.pruning_margin > BEFORE_THE_RG.min_pruning_margin:
             kept[each.observables] = unseen[each.observables] = 0
     failure_probabilities = np.maximum(
         summed_failure_probabilities(sums, len(gaps)), kept * from_logicals

@@ -52,15 +52,21 @@ class Synthesizer:
         """Whether the last shot's correction contains each error component."""
         return self._search.correction.is_on
 
-    def compare(self, evidence: Evidence, best: np.ndarray, competing: np.ndarray) -> Comparison:
+    def compare(
+        self,
+        evidence: Evidence,
+        best: np.ndarray,
+        competing: np.ndarray,
+        effort: SynthesisEffort = FOR_NEAR_TIES,
+    ) -> Comparison:
         """Sum over the regions in which two corrections differ, given as error components."""
         search = self._search
-        search.start(evidence, FOR_NEAR_TIES.unsure)
+        search.start(evidence, effort.unsure)
         # BP's hard decision can look lighter than a correction, since it leaves residual events.
         search.replace(self._plan.is_observed_component, best)
         search.consider(competing)
-        search.explain(self._plan.is_observed, FOR_NEAR_TIES.legs)
-        sums = self._region_sums.sum_regions(search, evidence, FOR_NEAR_TIES)
+        search.explain(self._plan.is_observed, effort.legs)
+        sums = self._region_sums.sum_regions(search, evidence, effort)
         is_summed = np.zeros(len(search.flips), bool)
         for each in sums:
             is_summed[each.observables] = True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class RegionSums:
         self._errors, self._candidates = allocate_summands(tuning.LARGEST_REGION)
         self._frontier = Frontier.allocate(tuning.LARGEST_REGION, MOST_TARGETS)
         self._states = States.allocate(
-            tuning.REGION_BEAM.states, tuning.LARGEST_REGION, 1, MOST_TERMS
+            SynthesisEffort.beam.states, tuning.LARGEST_REGION, 1, MOST_TERMS
         )
         self._scope = np.arange(tuning.LARGEST_REGION, dtype=np.int32)
 
@@ -72,12 +73,13 @@ class RegionSums:
         for region in regions:
             is_inside[region.detectors] = True
         search.improve(is_inside, _OTHER_BASIS_LEGS)
-        sums = [self._sum(search, evidence, region, effort.gap) for region in regions]
+        sums = [self._sum(search, evidence, region, effort) for region in regions]
         return [each for each in sums if each]
 
     def warm_up(self, search: Search, evidence: Evidence) -> None:
-        region = self._grow(search, evidence, np.zeros(1, np.int32), 1)
-        self._sum(search, evidence, region, 0)
+        effort = dataclasses.replace(tuning.FOR_NEAR_TIES, region=1)
+        region = self._grow(search, evidence, np.zeros(1, np.int32), effort)
+        self._sum(search, evidence, region, effort)
         adopt(self._plan.components, search.correction, self._terms, self._states.history, -1)
 
     def _regions(self, search: Search, evidence: Evidence, effort: SynthesisEffort) -> list[Region]:
@@ -94,23 +96,23 @@ class RegionSums:
             marks = spread.detector_marks[own]
             is_covered = marks[0] in regions and (marks == marks[0]).all()
             if not is_covered and len(own) <= 2 * effort.region:
-                region = self._grow(search, evidence, components, effort.region)
+                region = self._grow(search, evidence, components, effort)
                 regions[spread.counts["number"][0]] = region
         return list(regions.values())
 
     def _grow(
-        self, search: Search, evidence: Evidence, components: np.ndarray, most: int
+        self, search: Search, evidence: Evidence, components: np.ndarray, effort: SynthesisEffort
     ) -> Region:
         plan = self._plan
-        detectors = np.empty(most, np.int32)
+        detectors = np.empty(effort.region, np.int32)
         model = plan.components, plan.links, search.correction, evidence.weights
         size = grow_region(
-            *model, components, float(tuning.REGION_BEAM.least_belief), self._spread, detectors
+            *model, components, float(effort.beam.least_belief), self._spread, detectors
         )
-        return Region(detectors[np.argsort(plan.bp.rank[detectors[:size]])], size < most)
+        return Region(detectors[np.argsort(plan.bp.rank[detectors[:size]])], size < effort.region)
 
     def _sum(
-        self, search: Search, evidence: Evidence, region: Region, widest_gap: float
+        self, search: Search, evidence: Evidence, region: Region, effort: SynthesisEffort
     ) -> Sum | None:
         plan = self._plan
         terms = self._terms
@@ -121,7 +123,7 @@ class RegionSums:
         count = list_terms(
             *model,
             region.detectors,
-            float(tuning.REGION_BEAM.least_belief),
+            float(effort.beam.least_belief),
             power,
             terms,
             *summands,
@@ -137,7 +139,7 @@ class RegionSums:
             self._candidates._replace(errors=self._candidates.errors[:count]),
             self._scope[: len(region.detectors)],
             terms.fired,
-            Limits.untempered(tuning.REGION_BEAM, power),
+            Limits.untempered(effort.beam, power),
             self._frontier,
             states,
             flips,
@@ -148,7 +150,7 @@ class RegionSums:
             return None
         if lead > _SUM_LEAD:
             adopt(plan.components, correction, terms, states.history, int(states.lines[RESULT]))
-        return Sum(region, observables, failure_probabilities, pruning_margin, widest_gap)
+        return Sum(region, observables, failure_probabilities, pruning_margin, effort.gap)
 
     def _states_for(self, observables: int) -> States:
         """Return states for just so many observables, since spare ones would slow the sum."""

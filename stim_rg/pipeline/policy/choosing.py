@@ -11,7 +11,6 @@ from stim_rg.pipeline.policy.rg_effort import choose_rg_settings
 from stim_rg.pipeline.policy.route import BPKind, Route
 from stim_rg.tuning import beam_search, bp, synthesis, trellis
 from stim_rg.tuning import route as tuning
-from stim_rg.tuning.beam_search import BeamSchedule
 
 
 def choose_route(facts: Facts, choices: Choices) -> Route:
@@ -45,19 +44,10 @@ def hypergraph_route(facts: HypergraphFacts, choices: Choices) -> Route:
     schedule = beam_search.FOR_HYPERGRAPHS
     efforts = synthesis.THOROUGH
     if not choices.is_ensemble:
-        schedule = replace(schedule, passes=schedule.passes[:-1])
+        passes = tuple(each for each in schedule.passes if not each.beam.is_joint)
+        schedule = replace(schedule, passes=passes)
         efforts = synthesis.SynthesisEfforts(synthesis.QUICK, synthesis.QUICK)
     return Route(beam_search=schedule if facts.fits_a_beam else None, synthesis=efforts)
-
-
-def _screening(schedule: BeamSchedule) -> BeamSchedule:
-    """Return the schedule's second pass alone, which leaves all but the clear shots to the RG."""
-    return BeamSchedule(
-        schedule.passes[1:2],
-        min_pruning_margin=beam_search.SAFE_MARGIN,
-        min_gap=beam_search.SCREENING_GAP,
-        bp_sweeps=beam_search.SCREENING_SWEEPS,
-    )
 
 
 def _graph_route(graph: GraphFacts, varies: bool, choices: Choices) -> Route:
@@ -74,7 +64,7 @@ def _graph_route(graph: GraphFacts, varies: bool, choices: Choices) -> Route:
         if graph.cross_section <= tuning.NARROW_GRAPH_DETECTORS:
             return replace(route, beam_search=beam_search.FOR_GRAPHS)
         if graph.distance <= tuning.LARGEST_SEARCHED_DISTANCE and graph.is_plain_planar:
-            route = replace(route, beam_search=_screening(beam_search.FOR_GRAPHS))
+            route = replace(route, beam_search=beam_search.BEFORE_THE_RG)
 
     if graph.is_colour_code:
         kind = BPKind.OF_COLOUR_CODE

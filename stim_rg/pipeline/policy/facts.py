@@ -28,7 +28,6 @@ class GraphFacts:
     """Whether some errors of several edges are likely, or have per-shot probabilities."""
     is_plain_planar: bool
     """Whether the observables lie between boundaries, and there are no heralds."""
-    has_heralds: bool
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,8 +31,6 @@ def _enough_evidence(effort: RGEffort, graph: GraphFacts) -> float:
 
 
 def _fits(effort: RGEffort, graph: GraphFacts) -> bool:
-    if effort.needs_heralds and not graph.has_heralds:
-        return False
     if effort.needs_torus and graph.is_plain_planar:
         return False
     return graph.noise < effort.max_noise and graph.distance >= effort.min_distance

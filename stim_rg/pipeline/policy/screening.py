@@ -17,6 +17,8 @@ from stim_rg.pipeline.policy.survey import HypergraphSurvey
 from stim_rg.tuning import beam_search as tuning
 
 _TRIAL_SHOTS = 128
+_MOST_LEFT = 0.35
+"""The stage is only worth its time if it leaves at most this share of the shots."""
 
 
 def first_basis_stages(
@@ -24,10 +26,10 @@ def first_basis_stages(
 ) -> tuple[BeamSearch, ...]:
     """Return the stage if it saves time on seeded trial shots, and otherwise none."""
     schedule = tuning.ON_FIRST_BASIS
-    bp = survey.bp.on_first_basis(tuning.SCREENING_SWEEPS)
+    bp = survey.bp.on_first_basis(schedule.bp_sweeps)
     build_plan = functools.partial(BeamPlan, bp, survey.is_observed, schedule.most_states)
     stage = BeamSearch(build_plan, schedule, pool)
     shots = trial_shots(bp.mechanisms, fewest=_TRIAL_SHOTS // 4, most=_TRIAL_SHOTS)
     batch = Batch(shots, Output.PREDICTIONS, Predictions(len(shots), model.fixed_observables))
     left = stage.decode(batch, np.arange(len(shots)))
-    return (stage,) if len(left) <= tuning.MOST_LEFT_BY_FIRST_BASIS * len(shots) else ()
+    return (stage,) if len(left) <= _MOST_LEFT * len(shots) else ()

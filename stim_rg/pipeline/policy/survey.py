@@ -79,7 +79,6 @@ class GraphSurvey:
             is_correlated=graph.is_correlated,
             has_likely_joints=has_likely_joints(graph),
             is_plain_planar=graph.is_plain_planar,
-            has_heralds=graph.has_heralds,
         )
 
 

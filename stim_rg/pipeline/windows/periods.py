@@ -85,10 +85,12 @@ class Periodic:
 
 def read_periodic(dem: stim.DetectorErrorModel) -> tuple[Periodic | None, Tokens | None]:
     """Return the model's repeating structure, if any, and its tokens, if all were read."""
-    check_streamed_size(dem)
-    if can_stay_folded(dem):
-        return periodic_of_loop(dem), None
-    tokens = read_tokens(dem)
+    has_loops = longest_loop(dem) is not None
+    if has_loops:
+        check_streamed_size(dem)
+        if can_stay_folded(dem):
+            return periodic_of_loop(dem), None
+    tokens = read_tokens(dem, has_loops=has_loops)
     return _periodic(tokens, len(tokens.coordinates) // 3, len(tokens.coordinates) * 2 // 3), tokens
 
 

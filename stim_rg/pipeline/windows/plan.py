@@ -23,6 +23,8 @@ from stim_rg.pipeline.windows.stretches import Outline, Stretch, whole_span
 from stim_rg.tuning.model import NEARLY_HALF
 
 _BATCH_BITS = 2**28
+_FEWEST_VARIED_SEAMS = 6
+"""With per-shot probabilities a seam is costly, so a shorter experiment is faster whole."""
 _KEPT_ENDS = 256
 """So many plans of last windows are kept, which is enough for every round of a step."""
 
@@ -98,6 +100,8 @@ def plan_windows(
         varied_shapes,
     )
     if model is None:
+        return None
+    if model.varying and schedule.seams_of(periodic.detectors) < _FEWEST_VARIED_SEAMS:
         return None
     whole = whole_span(model)
     starts = [schedule.first, schedule.first + schedule.period]

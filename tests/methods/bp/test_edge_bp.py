@@ -52,7 +52,8 @@ def crowded_model():
 @pytest.mark.parametrize(
     "dem", [generated(3, 0.02, rounds=4), crowded_model()], ids=["surface", "crowded"]
 )
-def test_edge_bp_equals_its_naive_twin(dem):
+def test_edge_bp_equals_its_naive_twin(dem, monkeypatch):
+    monkeypatch.setattr("stim_rg.tuning.bp.LIKELY_JOINT_ERROR", 1)
     decoder = compiled(dem, bp_sweeps=3)
     graph, (shots, _) = surveyed(decoder).graph, sample(dem, 4)
     *_, beliefs = beliefs_of(decoder, shots)

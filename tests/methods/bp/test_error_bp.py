@@ -1,7 +1,6 @@
 import numpy as np
 from support import beliefs_of, compiled, generated, rg_of, sample, surveyed
 
-from benchmarks.models.hard_models import erasure
 from stim_rg.methods.bp.edges import EdgeBP
 from stim_rg.pipeline.policy.route import BPKind
 
@@ -39,7 +38,7 @@ def naive_error_bp(graph, fired, sweeps):
 
 
 def test_error_bp_equals_its_naive_twin():
-    dem = erasure(3, 0.2, 0.01)
+    dem = generated(3, 0.03)
     decoder, (shots, _) = compiled(dem, bp_sweeps=3), sample(dem, 3)
     *_, beliefs = beliefs_of(decoder, shots)
     for lane, shot in enumerate(shots):
@@ -48,6 +47,6 @@ def test_error_bp_equals_its_naive_twin():
 
 
 def test_only_likely_joint_errors_get_error_bp_and_never_the_papers_presets():
-    assert compiled(erasure(3, 0.2, 0.01))._engine.route.graph_bp is BPKind.ON_ERRORS
-    assert isinstance(rg_of(compiled(erasure(3, 0.2, 0.01), "rg")).bp.bp, EdgeBP)
+    assert compiled(generated(3, 0.03))._engine.route.graph_bp is BPKind.ON_ERRORS
+    assert isinstance(rg_of(compiled(generated(3, 0.03), "rg")).bp.bp, EdgeBP)
     assert compiled(generated(5, 0.01))._engine.route.graph_bp is BPKind.ON_EDGES

@@ -156,7 +156,7 @@ def test_stims_heralded_erasure():
     shots, actual = code.sample(
         1.0 * np.hstack([is_erased & is_flipped, is_erased & ~is_flipped]), rng
     )
-    assert mistakes(synthesizer(code.model(0.165)), shots, actual) <= 2
+    assert mistakes(compiled(code.model(0.165), "rg-ensemble"), shots, actual) <= 2
 
 
 def test_the_way_follows_each_shots_own_probabilities():

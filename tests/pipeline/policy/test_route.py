@@ -51,7 +51,7 @@ ROUTES = [
     ("surface d=11", "rg-tensor", {}, "matching, edges, 1 grids"),
     ("surface d=11, near threshold", "rg-ensemble", {}, "matching, edges, 4 grids"),
     ("torus, flips", "rg-ensemble", {}, "matching, edges, 4 grids"),
-    ("erasure", "rg-ensemble", {}, "matching, errors, 4 grids, near ties"),
+    ("erasure", "rg-ensemble", {}, "edges, 4 grids"),
     ("yokes", "rg-ensemble", {}, "matching, edges, union-find, near ties"),
     ("yokes", "rg-tensor", {}, "matching, edges, union-find"),
     ("colour torus", "rg-ensemble", {}, "code, 4 grids"),

@@ -1,4 +1,4 @@
-"""BP-OSD and BP-LSD at their best, which `stimbposd`'s presets are not. Needs the `peers` extra.
+"""BP-OSD, BP-LSD and Relay-BP at their best, which their presets are not. Needs the `peers` extra.
 
 Each model gets the settings that made the fewest mistakes on other shots than those reported.
 """
@@ -15,7 +15,7 @@ from scipy import sparse
 
 from stim_rg.model.bases import split_into_bases
 from stim_rg.model.mechanisms import bit_matrix, read_errors
-from stim_rg.model.observed import parts_near_observables
+from stim_rg.model.observed import components_near_observables
 
 _MIN_SUM = {"bp_method": "ms", "max_iter": 100}
 _OSD = {"osd_method": "osd_cs", "osd_order": 7}
@@ -28,14 +28,29 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "LSD": _MIN_SUM | {"ms_scaling_factor": 0.625, "max_iter": 30, "lsd_order": 0},
 }
 
+_RELAY = {"gamma0": 0.125, "pre_iter": 80, "set_max_iter": 60}
+RELAY_SETTINGS: dict[str, dict[str, Any]] = {
+    f"memories {memories}, {solutions} solutions": _RELAY
+    | {"gamma_dist_interval": memories, "stop_nconv": solutions, "num_sets": 300}
+    # The first range of memory strengths is the package's default.
+    for memories in ((-0.24, 0.66), (-0.16, 0.82), (-0.25, 0.99))
+    for solutions in (1, 5)
+}
+
 
 def ldpc_decoder(checks: sparse.sparray, probabilities: np.ndarray, settings: str) -> Any:
     """Plan the decoding of a check matrix [detector, error]."""
+    matrix = sparse.csr_matrix(checks, dtype=np.uint8)
+    if settings in RELAY_SETTINGS:
+        import relay_bp
+
+        options = RELAY_SETTINGS[settings]
+        return relay_bp.RelayDecoderF32(matrix, error_priors=probabilities, **options)
+
     import ldpc
 
     options = SETTINGS[settings]
     kind = ldpc.BpLsdDecoder if "lsd_order" in options else ldpc.BpOsdDecoder
-    matrix = sparse.csr_matrix(checks, dtype=np.uint8)
     return kind(matrix, error_channel=probabilities.tolist(), **options)
 
 
@@ -50,15 +65,15 @@ class BasesApart(sinter.Decoder):
 
     def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> _CompiledBases:
         bases = split_into_bases(read_errors(dem).mechanisms)
-        basis_of_component = bases.of_detectors[bases.parts.firsts]
-        is_observed = parts_near_observables(bases)
+        basis_of_component = bases.of_detectors[bases.components.firsts]
+        is_observed = components_near_observables(bases)
         per_basis = []
-        for side in np.unique(basis_of_component[is_observed]):
-            parts = bases.parts[is_observed & (basis_of_component == side)]
-            detectors = np.unique(parts.detectors.indices)
-            peer = ldpc_decoder(parts.detectors[:, detectors].T, parts.probability, self.settings)
-            flips = bit_matrix(parts.observables).astype(np.uint8)
-            flips.resize(len(parts), dem.num_observables)
+        for basis in np.unique(basis_of_component[is_observed]):
+            errors = bases.components[is_observed & (basis_of_component == basis)]
+            detectors = np.unique(errors.detectors.indices)
+            peer = ldpc_decoder(errors.detectors[:, detectors].T, errors.probability, self.settings)
+            flips = bit_matrix(errors.observables).astype(np.uint8)
+            flips.resize(len(errors), dem.num_observables)
             per_basis.append(_Basis(detectors, peer, flips.T.tocsr()))
         return _CompiledBases(per_basis, dem.num_observables)
 
