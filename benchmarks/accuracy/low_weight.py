@@ -140,7 +140,7 @@ def main() -> None:
     args = arguments(__doc__, flags=flags)
     results = Results("low_weight", args.out)
     for name, p, build in [next(cases())] if args.small else cases():
-        if results.has(model=name, p=p) or args.only not in f"{name} {p}":
+        if args.only not in f"{name} {p}" or results.has(model=name, p=p):
             continue
         dem = build(p)
         sets = fault_sets(dem, *((2, 50) if args.small else (16, 4000)), seed=70_001)

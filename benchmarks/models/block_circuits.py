@@ -127,8 +127,10 @@ class _Writer:
         self._add(f"M({self._p})", self._data[blocks])
         self._measured += n * len(blocks)
         for own, first in zip(blocks, firsts, strict=True):
-            for k, check in enumerate(z_checks, self._last_round[own] + len(x_checks)):
-                self._add_parity("DETECTOR", [k, *(first + check[check >= 0])])
+            sources = [each for each in (own, self._partners.get((own, "Z"))) if each is not None]
+            for k, check in enumerate(z_checks, len(x_checks)):
+                earlier = [self._last_round[each] + k for each in sources]
+                self._add_parity("DETECTOR", [*earlier, *(first + check[check >= 0])])
             for k, logical in enumerate(logicals, own * len(logicals)):
                 self._add_parity(f"OBSERVABLE_INCLUDE({k})", first + logical)
 
@@ -169,14 +171,13 @@ def looped_memory(block: Block, rounds: int, p: float) -> stim.Circuit:
 def early_readout(block: Block, before: int, after: int, p: float) -> stim.Circuit:
     """Read block 0 out after some rounds, and keep block 1 for `after` more.
 
-    A CNOT from block 0 precedes the last joint round. It copies that block's errors, so the later
-    rounds of block 1 say something about the early result.
+    A CNOT from block 1 precedes the readout, as in a teleported gate. It copies errors that only
+    the later rounds of block 1 will reveal, so the early result gains from waiting.
     """
     writer = _Writer(block, 2, p)
-    for t in range(before):
-        if t == before - 1:
-            writer.couple([0], [1])
+    for _ in range(before):
         writer.measure_checks([0, 1])
+    writer.couple([1], [0])
     writer.read_out([0])
     _end_with_a_loop(writer, 1, after)
     return writer.circuit()

@@ -52,7 +52,7 @@ def codes(small: bool) -> dict[str, tuple[Block, int, float, int]]:
     return {
         "surface, d=5, 0.4%": (surface(5), 5, 0.004, 30_000),
         "colour, d=5, 0.2%": (colour(5), 5, 0.002, 30_000),
-        "bicycle 72, 0.2%": (bicycle(72), 6, 0.002, 4000),
+        "bicycle 72, 0.35%": (bicycle(72), 6, 0.0035, 4000),
     }
 
 

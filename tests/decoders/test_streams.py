@@ -98,9 +98,9 @@ def test_an_early_result_is_ready_a_few_rounds_later():
     decoder, (shots, actual) = compiled(dem, "rg-ensemble"), sample(dem, 4000)
     stream = decoder.open_stream(4000, open_ended=True)
     read_out = 8 + 2 * 16 + 4
-    stream.feed(shots[:, : read_out - 4])
+    stream.feed(shots[:, :read_out])
     too_early = (stream.predict() != actual)[:, 0].sum()
-    stream.feed(shots[:, read_out - 4 : read_out + 3 * 8])
+    stream.feed(shots[:, read_out : read_out + 3 * 8])
     early = (stream.predict() != actual)[:, 0].sum()
     final = (decoder.decode_batch(shots) != actual)[:, 0].sum()
     assert final > 30 and early <= 1.1 * final < too_early

@@ -66,3 +66,16 @@ def test_a_lone_shot_gets_the_bits_of_its_lane():
     for lane, shot in enumerate(shots):
         alone = beliefs.propagate_first(into_lanes(pack(shot[None]))[0], work)
         np.testing.assert_array_equal(alone, state[:, lane])
+
+
+def test_bp_on_the_first_basis_equals_the_twin_on_that_basis_alone():
+    dem = triangular_colour_code(5, 0.004, rounds=3).detector_error_model()
+    mechanisms, (shots, _) = read_errors(dem).mechanisms, sample(dem, 4)
+    bases, work = split_into_bases(mechanisms), WorkspaceSize().allocate()
+    both = DampedBP(mechanisms, bases, np.arange(dem.num_detectors), None, None)
+    state = both.on_first_basis(2).propagate(into_lanes(pack(shots))[0], work)
+    first = bases.components[bases.of_detectors[bases.components.firsts] == 0]
+    alone = split_into_bases(first, np.zeros(dem.num_detectors, int))
+    for lane, shot in enumerate(shots):
+        expected = naive_supports(first, alone, shot, 2)
+        assert state[: len(first), lane] == pytest.approx(expected, abs=0.05)

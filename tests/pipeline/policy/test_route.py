@@ -29,7 +29,7 @@ MODELS = {
     "surface d=7, noisy": lambda: generated(7, 0.004),
     "surface d=11": lambda: generated(11),
     "surface d=11, near threshold": lambda: generated(11, 0.008),
-    "surface d=9, above threshold": lambda: generated(9, 0.012),
+    "surface d=9, above threshold": lambda: generated(9, 0.016),
     "torus, flips": lambda: toric(8, 0.02, "phenomenological"),
     "torus, depolarized": lambda: toric(8, 0.1, "code_capacity_depolarizing"),
     "erasure": lambda: erasure(5, 0.1, 0.002),
