@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: test test-bounds test-oldest lint reproduce circuits
+.PHONY: test test-bounds test-oldest lint docs tutorial reproduce circuits
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -38,6 +38,13 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
+
+# This runs the notebook, and stores its outputs in it.
+tutorial: $(READY)
+	$(BIN)/python .ci/run_notebook.py docs/tutorial.ipynb
 
 # Always from fresh shots. rg's curves are closer together, so it needs more of them, and for both
 # a spurious failure is rarer than 1 in 1,000.

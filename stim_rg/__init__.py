@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from stim_rg.analysis.estimation.estimate import estimate_failure_rate
     from stim_rg.analysis.explaining.explain import explain_failures
     from stim_rg.analysis.learning.learn import learn_noise
+    from stim_rg.analysis.statistics.curves import fit_thresholds
+    from stim_rg.analysis.statistics.discard_curve import discard_curves
     from stim_rg.circuits.toric import toric_memory_circuit
     from stim_rg.collection.cluster import collect_on_cluster
     from stim_rg.collection.gaps import GapSampler
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     from stim_rg.model.loss.atoms import AtomLoss
     from stim_rg.model.matrices import dem_from_matrices
     from stim_rg.model.readout import readout_errors
+    from stim_rg.plots.results import plot
 
 __version__ = "0.5.0"
 __all__ = [
@@ -35,9 +38,12 @@ __all__ = [
     "RGDecoder",
     "collect_on_cluster",
     "dem_from_matrices",
+    "discard_curves",
     "estimate_failure_rate",
     "explain_failures",
+    "fit_thresholds",
     "learn_noise",
+    "plot",
     "readout_errors",
     "sinter_decoders",
     "sinter_samplers",
@@ -53,9 +59,12 @@ _HOMES = {
     "RGDecoder": "decoders.presets",
     "collect_on_cluster": "collection.cluster",
     "dem_from_matrices": "model.matrices",
+    "discard_curves": "analysis.statistics.discard_curve",
     "estimate_failure_rate": "analysis.estimation.estimate",
     "explain_failures": "analysis.explaining.explain",
+    "fit_thresholds": "analysis.statistics.curves",
     "learn_noise": "analysis.learning.learn",
+    "plot": "plots.results",
     "readout_errors": "model.readout",
     "sinter_decoders": "decoders.presets",
     "sinter_samplers": "collection.names",

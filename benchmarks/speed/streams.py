@@ -205,7 +205,8 @@ def reaction(results: Results, args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (lengths, early, memory, reaction)}
+    # Memory comes first, since what the other parts have freed could hide its growth.
+    parts = {each.__name__: each for each in (memory, lengths, early, reaction)}
     args = arguments(__doc__, parts=list(parts), flags={"--checkout": {"type": pathlib.Path}})
     for part in args.parts:
         results = Results(f"stream_{part}", args.out)

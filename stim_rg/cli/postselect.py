@@ -11,29 +11,21 @@ from stim_rg.io.output import note, save_figure, whole_file
 
 def run(parser: argparse.ArgumentParser, words: list[str]) -> None:
     args = _parse(parser, words)
-    from stim_rg.analysis.statistics.discard_curve import DiscardCurve, curves_as_csv
+    from stim_rg.analysis.statistics.discard_curve import curves_as_csv, discard_curves
     from stim_rg.analysis.statistics.files import read_statistics
     from stim_rg.analysis.statistics.summary import task_name
 
-    tasks = sorted(read_statistics(*args.inputs), key=lambda task: (task_name(task), task.decoder))
-    found = [DiscardCurve.of(task) for task in tasks]
-    curves = [curve for curve in found if curve]
-    if not curves:
-        raise ValueError(
-            "No row has custom counts such as C37 and E37. Collect with `stim-rg collect "
-            "--count_gaps`."
-        )
-    print("\n\n".join("\n".join(curve.lines(args.target)) for curve in curves))
-    for task, curve in zip(tasks, found, strict=True):
-        if not curve:
-            note(f"Left out: {task.decoder} on {task_name(task)}, which has no gaps.")
+    found = discard_curves(read_statistics(*args.inputs), target=args.target)
+    print(found)
+    for task in found.left_out:
+        note(f"Left out: {task.decoder} on {task_name(task)}, which has no gaps.")
     if args.out:
         with whole_file(args.out) as out:
-            out.write(curves_as_csv(curves).encode())
+            out.write(curves_as_csv(found.curves).encode())
     if args.plot:
         from stim_rg.plots.discard_curves import plot_discard_curves
 
-        save_figure(plot_discard_curves(curves, args.target), args.plot)
+        save_figure(plot_discard_curves(found.curves, args.target), args.plot)
 
 
 def _parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:

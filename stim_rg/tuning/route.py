@@ -19,7 +19,10 @@ The beam holds every combination of the choices that are open at once. With more
 slower than BP synthesis, and soon less accurate.
 """
 NARROW_GRAPH_DETECTORS = 42
-"""Up to this cross-section of a lattice, a beam search is as accurate as the RG, and faster."""
+"""Up to this cross-section of a lattice, a beam search is at least as accurate as the RG.
+
+It is also faster at d=9, but slower at d=5.
+"""
 LOW_NOISE = 0.06
 """Above this noise, even a narrow graph has too many likely corrections for the beam."""
 TINY_GRAPH_DETECTORS = 32

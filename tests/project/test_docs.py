@@ -13,6 +13,8 @@ import pytest
 from local_cluster import free_port
 from support import ROOT
 
+import stim_rg
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SMALLER = {
     r"(--max_shots |max_shots=)\d+": r"\g<1>64",
@@ -68,3 +70,8 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_api_reference_has_every_public_name():
+    listed = re.findall(r"^::: stim_rg\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.M)
+    assert sorted(listed) == sorted(stim_rg.__all__)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from stim_rg.analysis.estimation.jobs import FEWEST_REPEATS, Repeat, Survey, Unfinished
+from stim_rg.analysis.statistics.display import ShownAsText
 
 _CONFIDENCE = 0.95
 _REPEATS_WITHOUT_FAILURE = 32
@@ -17,7 +18,7 @@ _WIDEST = 700
 
 
 @dataclass(frozen=True)
-class FailureRate:
+class FailureRate(ShownAsText):
     """The probability that a kept shot is decoded wrongly, with a 95% interval."""
 
     rate: float

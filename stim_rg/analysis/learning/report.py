@@ -11,6 +11,7 @@ import numpy as np
 import stim
 
 from stim_rg.analysis.learning.drift import NOT_MEASURED, Drift
+from stim_rg.analysis.statistics.display import ShownAsText
 
 _SHOWN = 5
 _RANKED = 10
@@ -68,7 +69,7 @@ class Channel(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoiseReport:
+class NoiseReport(ShownAsText):
     """The report of a fit. Its lists have the significant deviations, from the largest down."""
 
     shots: int

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 import sinter
 from scipy import special, stats
 
+from stim_rg.analysis.statistics.display import ShownAsText
 from stim_rg.analysis.statistics.gap_counts import GapHistogram, read_histogram
 from stim_rg.analysis.statistics.summary import aligned, task_name
 
@@ -115,6 +116,58 @@ class DiscardCurve:
             return f"To reach {target:g}, {_advice(cut)}"
         lowest = min(self.cuts, key=lambda each: each.best_rate)
         return f"No cut reaches {target:g}. For the lowest rate, {_advice(lowest)}"
+
+
+@dataclass(frozen=True)
+class DiscardCurves(ShownAsText):
+    """The result of `discard_curves`. It prints a table for each task, and `plot` draws it."""
+
+    curves: list[DiscardCurve]
+    """Each curve has its `task`, and its `cuts` from the lowest gap up."""
+    target: float
+    left_out: list[sinter.TaskStats]
+    """These tasks have no gaps."""
+
+    def __str__(self) -> str:
+        return "\n\n".join("\n".join(curve.lines(self.target)) for curve in self.curves)
+
+
+def discard_curves(
+    statistics: Iterable[sinter.TaskStats], *, target: float = 1e-9
+) -> DiscardCurves:
+    """Finds the failure rate and the cost of every cut on the complementary gap.
+
+    Args:
+        statistics: What `sinter.collect` returns for a `GapSampler`, such as "rg-ensemble-gaps".
+        target: The report names the lowest cut that reaches this failure rate of a kept shot.
+
+    Returns:
+        The curves, which print as tables. Each cut of `result.curves[0].cuts` has its `min_gap`,
+        the share that is `discarded`, the observed `rate` with `low` and `high`, and the rate that
+        is `predicted` by the gaps.
+
+    Raises:
+        ValueError: No task has gaps, or the target is no failure rate.
+
+    Examples:
+        >>> import collections, sinter, stim_rg
+        >>> gaps = collections.Counter({"C10": 9, "E10": 1, "C40": 90})
+        >>> counts = {"shots": 100, "errors": 1, "custom_counts": gaps}
+        >>> row = sinter.TaskStats(strong_id="a", decoder="rg", json_metadata=None, **counts)
+        >>> [(cut.min_gap, cut.errors) for cut in stim_rg.discard_curves([row]).curves[0].cuts]
+        [(10.0, 1), (40.0, 0)]
+    """
+    if not 0 < target < 1:
+        raise ValueError(f"target must be a failure rate between 0 and 1, not {target!r}.")
+    tasks = sorted(statistics, key=lambda task: (task_name(task), task.decoder))
+    found = [DiscardCurve.of(task) for task in tasks]
+    if not any(found):
+        raise ValueError(
+            "No row has custom counts such as C37 and E37. Collect with `stim-rg collect "
+            "--count_gaps`, or with a GapSampler."
+        )
+    left_out = [task for task, curve in zip(tasks, found, strict=True) if not curve]
+    return DiscardCurves([curve for curve in found if curve], target, left_out)
 
 
 def curves_as_csv(curves: Sequence[DiscardCurve]) -> str:
