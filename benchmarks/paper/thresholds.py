@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import pathlib
+import csv
 from typing import NamedTuple
 
 import numpy as np
 import sinter
 
 import stim_rg
-from benchmarks.common.harness import arguments, markdown_row
-from stim_rg.analysis.statistics.curves import Curves, curves_from
-from stim_rg.analysis.statistics.files import as_csv
+from benchmarks.common.harness import Results, arguments, markdown_row
+from stim_rg.analysis.statistics.curves import curves_from
+from stim_rg.analysis.statistics.files import as_csv, read_statistics
 from stim_rg.circuits.codes import QUDIT_CODE, SUBSYSTEM_CODES
 from stim_rg.collection.qudits import QuditSampler, usual_threshold
 from stim_rg.collection.sweep import sweep_tasks
@@ -87,48 +87,44 @@ SWEEPS = {
 }
 
 
-def measure(sweeps: list[Sweep], path: pathlib.Path, processes: int) -> list[Curves]:
-    tasks = []
-    for sweep in sweeps:
-        strengths = np.linspace(sweep.low, sweep.high, 5).round(6).tolist()
-        for task in sweep_tasks(
-            decoders=[sweep.decoder],
-            noise=sweep.noise,
-            distances=list(sweep.shots),
-            strengths=strengths,
-            rounds=None,
-            basis="Z",
-            code=sweep.code,
-            dimension=sweep.dimension,
-        ):
-            task.collection_options = sinter.CollectionOptions(
-                max_shots=sweep.shots[task.json_metadata["d"]]
-            )
-            tasks.append(task)
-    statistics = sinter.collect(
-        num_workers=processes,
-        tasks=tasks,
-        custom_decoders={"rg": QuditSampler()}
-        if sweeps[0].code == QUDIT_CODE
-        else with_whole_blocks(DECODERS),
-        save_resume_filepath=path,
+def measure(sweep: Sweep, processes: int) -> list[sinter.TaskStats]:
+    tasks = sweep_tasks(
+        decoders=[sweep.decoder],
+        noise=sweep.noise,
+        distances=list(sweep.shots),
+        strengths=np.linspace(sweep.low, sweep.high, 5).round(6).tolist(),
+        rounds=None,
+        basis="Z",
+        code=sweep.code,
+        dimension=sweep.dimension,
     )
-    rows = sorted(
-        statistics, key=lambda row: (row.decoder, row.json_metadata["d"], row.json_metadata["p"])
-    )
-    path.write_text(as_csv(rows))
-    return curves_from(statistics)
+    for task in tasks:
+        task.collection_options = sinter.CollectionOptions(
+            max_shots=sweep.shots[task.json_metadata["d"]]
+        )
+    decoders = {"rg": QuditSampler()} if sweep.code == QUDIT_CODE else with_whole_blocks(DECODERS)
+    statistics = sinter.collect(num_workers=processes, tasks=tasks, custom_decoders=decoders)
+    return sorted(statistics, key=lambda row: (row.json_metadata["d"], row.json_metadata["p"]))
+
+
+def record(results: Results, sweep: Sweep, processes: int) -> None:
+    name = f"{sweep.decoder} {sweep.noise} Z_{sweep.dimension}"
+    if not results.has(sweep=name):
+        text = as_csv(measure(sweep, processes))
+        for row in csv.DictReader(text.splitlines(), skipinitialspace=True):
+            results.add(**row, sweep=name)
 
 
 def main() -> None:
-    args = arguments(__doc__, parts=list(SWEEPS), processes=True)
+    only = {"nargs": "+", "default": [*DECODERS, "pymatching"], "help": "these decoders"}
+    args = arguments(__doc__, parts=list(SWEEPS), processes=True, flags={"--only": only})
     for name in args.parts:
-        sweeps = (
-            [s._replace(shots={4: 50, 6: 50}) for s in SWEEPS[name][:1]]
-            if args.small
-            else SWEEPS[name]
-        )
-        all_curves = measure(sweeps, args.out / f"thresholds_{name}.csv", args.processes)
+        results = Results(f"thresholds_{name}", args.out)
+        for sweep in SWEEPS[name][: 1 if args.small else None]:
+            if sweep.decoder in args.only:
+                sizes = {4: 50, 6: 50} if args.small else sweep.shots
+                record(results, sweep._replace(shots=sizes), args.processes)
+        all_curves = curves_from(read_statistics(str(results.path)))
         for curves in all_curves:
             print(markdown_row([name, curves.summary]), flush=True)
         if name == "phenomenological":
