@@ -114,10 +114,12 @@ def release(results: Results, args: argparse.Namespace) -> None:
         workload = Workload("surface", "circuit", d, p)
         cases[str(workload)] = workload.circuit(), 10
     cases |= {path.stem: (stim.Circuit.from_file(path), 20) for path in args.surgery}
-    for name, (circuit, seconds) in cases.items():
+    models = {name: (model_of(circuit), seconds) for name, (circuit, seconds) in cases.items()}
+    for name in "X and Z joined along a seam, 0.6%", "three yoked patches, 1.5%":
+        models[f"{name}, d=5"] = HARD_CASES[name][0](5), 15
+    for name, (dem, seconds) in models.items():
         if results.has(model=name):
             continue
-        dem = model_of(circuit)
         with OtherDecoder(args.checkout, dem) as other:
 
             def call(shots: np.ndarray) -> tuple[np.ndarray, float]:

@@ -97,13 +97,14 @@ More sweeps of BP would be most of its time.
 """
 ON_FIRST_BASIS = BeamSchedule(
     (BeamPass(Beam(least_belief=-7, states=16, depth=7)),),
-    min_pruning_margin=3,
-    min_gap=6,
+    min_pruning_margin=4,
+    min_gap=7,
     bp_sweeps=2,
 )
 """With hyperedges, this pass comes first, and ignores the basis that flips no observable.
 
-Linking the two bases is most of BP's work, and at low noise few shots need it.
+Linking the two bases is most of BP's work, and at low noise few shots need it. With a margin of 3
+and a gap of 6, it would leave half as many shots, but add 2 to 4% to the mistakes on colour codes.
 """
 
 FEW_ERRORS = 256
