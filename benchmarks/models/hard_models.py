@@ -164,4 +164,8 @@ def lost_atoms(d: int, p: float, count: int, seed: int) -> stim.DetectorErrorMod
         if step.name == "M":
             circuit.append("DEPOLARIZE1", lost, 0.75)
         circuit.append(step)
-    return circuit.detector_error_model(decompose_errors=True, allow_gauge_detectors=True)
+    try:
+        return circuit.detector_error_model(decompose_errors=True, allow_gauge_detectors=True)
+    except ValueError:
+        # Stim cannot decompose a few of these circuits, and matching could not take them.
+        return lost_atoms(d, p, count, int(rng.integers(2**32)))

@@ -160,7 +160,8 @@ def compare(dem: stim.DetectorErrorModel, peer: str, seconds: float) -> dict[str
 
 def main() -> None:
     patience = {"type": float, "default": 1, "help": "a factor on every peer's time"}
-    args = arguments(__doc__, paths="circuits", flags={"--patience": patience})
+    only = {"nargs": "+", "default": [""], "help": "the peers whose names start with these"}
+    args = arguments(__doc__, paths="circuits", flags={"--patience": patience, "--only": only})
     use_one_core()
     results = Results("peers", args.out)
     if args.small:
@@ -172,7 +173,7 @@ def main() -> None:
         circuits |= {name: make() for name, make in OWN_CIRCUITS.items()}
         for name, circuit in circuits.items():
             for peer, minutes in PEERS[name].items():
-                if not results.has(circuit=name, peer=peer):
+                if peer.startswith(tuple(args.only)) and not results.has(circuit=name, peer=peer):
                     found = compare(model_of(circuit), peer, 60 * minutes * args.patience)
                     results.add(circuit=name, peer=peer, **found)
     results.print_table()

@@ -96,15 +96,15 @@ With this pruning margin it is as good as exact, whereas with 4, d=15 failed a t
 More sweeps of BP would be most of its time.
 """
 ON_FIRST_BASIS = BeamSchedule(
-    (BeamPass(Beam(least_belief=-7, states=16, depth=7)),),
-    min_pruning_margin=4,
-    min_gap=7,
+    (BeamPass(Beam(least_belief=-7, states=16, depth=8)),),
+    min_pruning_margin=3.5,
+    min_gap=6,
     bp_sweeps=2,
 )
 """With hyperedges, this pass comes first, and ignores the basis that flips no observable.
 
-Linking the two bases is most of BP's work, and at low noise few shots need it. With a margin of 3
-and a gap of 6, it would leave half as many shots, but add 2 to 4% to the mistakes on colour codes.
+Linking the two bases is most of BP's work, and at low noise few shots need it. With a depth of 7 and
+a margin of 3, the pass would leave a third fewer shots, but add 4 to 6% to the mistakes.
 """
 
 FEW_ERRORS = 256

@@ -17,7 +17,7 @@ class MarginFormula(NamedTuple):
 
 MARGIN = MarginFormula(least=6.3, base=2.3, per_length=0.08, per_knowledge=1.05)
 """With this, accepted shots make under a tenth of the failures in the low-noise benchmark."""
-RELIEF = (0.06, 1), (0.072, 0.6), (0.115, 0.48), (0.145, 0.48), (0.16, 0.68)
+RELIEF = (0.06, 1), (0.072, 0.63), (0.115, 0.5), (0.145, 0.5), (0.16, 0.7)
 """Each row has a noise level, and a factor on the margin.
 
 A small and noisy code fails so often that a narrower margin adds few mistakes. Near the threshold
