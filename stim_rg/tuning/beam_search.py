@@ -30,8 +30,6 @@ class BeamPass(NamedTuple):
     beam: Beam
     gap: float = -math.inf
     pruning_margin: float = -math.inf
-    for_probabilities: bool | None = None
-    """If given, the pass runs only when probabilities are wanted, or only when they are not."""
 
 
 @dataclass(frozen=True)
@@ -61,14 +59,13 @@ FOR_HYPERGRAPHS = BeamSchedule(
         BeamPass(Beam(least_belief=-10, states=16, depth=10)),
         BeamPass(Beam(least_belief=-14, states=128, depth=15), gap=7, pruning_margin=5),
         BeamPass(Beam(least_belief=-18, states=1024, depth=18, is_backward=True), pruning_margin=5),
-        BeamPass(Beam(-13, states=512, depth=13, is_joint=True), gap=3.5, for_probabilities=False),
-        BeamPass(Beam(-14, states=1024, depth=15, is_joint=True), gap=4.5, for_probabilities=True),
+        BeamPass(Beam(least_belief=-14, states=1024, depth=15, is_joint=True), gap=4.5),
     ),
     min_pruning_margin=1,
 )
-"""`rg-ensemble` runs all of these passes, and `rg-tensor` leaves out the joint ones.
+"""`rg-ensemble` runs all of these passes, and `rg-tensor` leaves out the last.
 
-For predictions, the narrower joint pass halves the time at high noise, for 3% more mistakes.
+At high noise, the last is most of the time. Half its states would halve that, for 3% more mistakes.
 """
 
 FOR_GRAPHS = BeamSchedule(

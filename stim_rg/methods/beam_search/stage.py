@@ -84,8 +84,6 @@ class BeamSearch:
             first.beam, batch, shots, traces if batch.needs_probabilities else None
         )
         for beam_pass in others:
-            if beam_pass.for_probabilities not in (None, batch.needs_probabilities):
-                continue
             rows = np.flatnonzero(self._needs(beam_pass, results))
             if len(rows):
                 batch.is_hard[shots[rows]] |= self._was_nearly_cut(beam_pass, results.rows(rows))

@@ -36,8 +36,10 @@ class Duties:
     """Its small gaps count too. That needs low noise, at which good corrections are easy."""
     replaces_bounds: bool
     """Where it is complete, the other methods drop their bounds for classes that they miss."""
+    changes_classes: bool
+    """It can change the class of a shot, where it clearly prefers another."""
     checks_predictions: bool
-    """It can change the class of a hard shot, even if no probabilities are wanted."""
+    """It checks the hard shots even if no probabilities are wanted."""
 
 
 class TrellisGaps:
@@ -157,7 +159,7 @@ class TrellisGaps:
             own = sums.rows(rows)
             work.load_probabilities(probabilities, block)
             plan.sum_informed(syndromes[block], known[block], work, own)
-            if self._duties.checks_predictions:
+            if self._duties.changes_classes:
                 self._reconsider(batch, shots[rows], own, syndromes[block], work)
 
         self._pool.for_each_block(len(syndromes), sum_block)

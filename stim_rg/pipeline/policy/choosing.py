@@ -12,6 +12,9 @@ from stim_rg.pipeline.policy.route import BPKind, Route
 from stim_rg.tuning import beam_search, bp, synthesis, trellis
 from stim_rg.tuning import route as tuning
 
+_LARGEST_UNCHECKED_DISTANCE = 9
+"""Up to this distance, the beam search alone corrects all of the low-weight benchmark's sets."""
+
 
 def choose_route(facts: Facts, choices: Choices) -> Route:
     if facts.hypergraph:
@@ -24,14 +27,22 @@ def choose_route(facts: Facts, choices: Choices) -> Route:
         route = _graph_route(facts.graph, facts.varies, choices)
     if facts.has_observables:
         is_low_noise = facts.noise < trellis.MOST_NOISE_FOR_CHECKS
+        changes_classes = is_low_noise and choices.is_ensemble
         duties = Duties(
             gives_small_gaps=is_low_noise,
             # A wide model at high noise has too many close classes for one correction to show.
             replaces_bounds=is_low_noise or route.beam_search is not None,
-            checks_predictions=is_low_noise and choices.is_ensemble,
+            changes_classes=changes_classes,
+            checks_predictions=changes_classes and not _keeps_distance(facts.graph, route),
         )
         route = replace(route, trellis=duties)
     return route
+
+
+def _keeps_distance(graph: GraphFacts | None, route: Route) -> bool:
+    """Return whether the beam search needs no check, which on a small code would be much time."""
+    is_searched = route.beam_search is not None and route.beam_search.takes_all
+    return is_searched and graph is not None and graph.distance <= _LARGEST_UNCHECKED_DISTANCE
 
 
 def _suits_beam_search(graph: GraphFacts, varies: bool) -> bool:
@@ -44,8 +55,7 @@ def hypergraph_route(facts: HypergraphFacts, choices: Choices) -> Route:
     schedule = beam_search.FOR_HYPERGRAPHS
     efforts = synthesis.THOROUGH
     if not choices.is_ensemble:
-        passes = tuple(each for each in schedule.passes if not each.beam.is_joint)
-        schedule = replace(schedule, passes=passes)
+        schedule = replace(schedule, passes=schedule.passes[:-1])
         efforts = synthesis.SynthesisEfforts(synthesis.QUICK, synthesis.QUICK)
     return Route(beam_search=schedule if facts.fits_a_beam else None, synthesis=efforts)
 
