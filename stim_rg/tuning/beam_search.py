@@ -100,8 +100,8 @@ ON_FIRST_BASIS = BeamSchedule(
 )
 """With hyperedges, this pass comes first, and ignores the basis that flips no observable.
 
-Linking the two bases is most of BP's work, and at low noise few shots need it. With a depth of 7 and
-a margin of 3, the pass would leave a third fewer shots, but add 4 to 6% to the mistakes.
+Linking the two bases is most of BP's work, and at low noise few shots need it. A depth of 7 and a
+margin of 3 would leave a third fewer shots, but add 4 to 6% to the mistakes.
 """
 
 FEW_ERRORS = 256
