@@ -33,7 +33,7 @@ STYLES = {
 
 
 def plot(rows: list[dict[str, Any]]) -> Figure:
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
     panels = figure.subplots(1, len(TITLES))
     for (circuit, title), axes in zip(TITLES.items(), panels, strict=True):
         _draw_panel(axes, [row for row in rows if row["circuit"] == circuit])
@@ -47,7 +47,7 @@ def plot(rows: list[dict[str, Any]]) -> Figure:
     labels = [label for label, *_ in STYLES.values() if label in handles]
     if labels:
         drawn = [handles[label] for label in labels]
-        figure.legend(drawn, labels, loc="outside lower center", ncols=5, frameon=False)
+        figure.legend(drawn, labels, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 

@@ -33,16 +33,22 @@ def choose_route(facts: Facts, choices: Choices) -> Route:
             # A wide model at high noise has too many close classes for one correction to show.
             replaces_bounds=is_low_noise or route.beam_search is not None,
             changes_classes=changes_classes,
-            checks_predictions=changes_classes and not _keeps_distance(facts.graph, route),
+            checks_predictions=changes_classes and _is_check_worthwhile(facts, route),
         )
         route = replace(route, trellis=duties)
     return route
 
 
-def _keeps_distance(graph: GraphFacts | None, route: Route) -> bool:
-    """Return whether the beam search needs no check, which on a small code would be much time."""
+def _is_check_worthwhile(facts: Facts, route: Route) -> bool:
+    """Return whether the trellis should guard the distance, which takes much time on a graph.
+
+    A noisy code seldom fails on few faults, and a small one is safe with the beam search.
+    """
+    if facts.graph is None:
+        return True
     is_searched = route.beam_search is not None and route.beam_search.takes_all
-    return is_searched and graph is not None and graph.distance <= _LARGEST_UNCHECKED_DISTANCE
+    is_safe = is_searched and facts.graph.distance <= _LARGEST_UNCHECKED_DISTANCE
+    return facts.noise < tuning.LOW_NOISE and not is_safe
 
 
 def _suits_beam_search(graph: GraphFacts, varies: bool) -> bool:
