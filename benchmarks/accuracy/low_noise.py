@@ -103,11 +103,11 @@ def one_repeat(
     return {key: f"{value:.4g}" for key, value in row.items()}
 
 
-def figures(rows: list[dict]) -> dict[str, np.ndarray]:
+def figures(rows: list[dict], columns: list[str]) -> dict[str, np.ndarray]:
     """Return each figure as [value, low, high], with a 95% jackknife interval over the repeats."""
 
     def values(chosen: list[dict]) -> dict[str, float]:
-        mean = {key: np.mean([float(row[key]) for row in chosen]) for key in list(rows[0])[3:]}
+        mean = {key: np.mean([float(row[key]) for row in chosen]) for key in columns}
         rates = {PLAIN: mean["plain rate"]}
         for name, (peer, *_) in BRIDGES.items():
             rates[name] = rates[peer] * mean[f"{name} given peer"] / mean[f"peer given {name}"]
@@ -131,7 +131,7 @@ def report(results: Results, path: Any) -> None:
         rows = [row for row in results.rows if (row["code"], int(row["d"])) == (code, d)]
         if len(rows) < 2:
             continue
-        found = figures(rows)
+        found = figures(rows, results.columns[3:])
         cells = (
             f"{key} {value:.2g} ({low:.2g}-{high:.2g})" for key, (value, low, high) in found.items()
         )

@@ -193,8 +193,13 @@ class Results:
             writer.writerows(self.rows)
         print(markdown_row(row.values()), flush=True)
 
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns, without the version and the machine."""
+        return [key for key in self.rows[0] if key not in self._origin]
+
     def print_table(self) -> None:
-        header = [key for key in self.rows[0] if key != "machine"]
+        header = [*self.columns, "version"]
         cells = ([row[key] for key in header] for row in self.rows)
         print("", *map(markdown_row, [header, ["---"] * len(header), *cells]), sep="\n")
 

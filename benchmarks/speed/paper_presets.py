@@ -107,7 +107,7 @@ def threads(results: Results, small: bool) -> None:
 def plot(sizes: Results) -> Figure:
     figure = Figure(figsize=(5, 3.6), layout="constrained")
     axes, rows = figure.subplots(), sizes.rows
-    for name in list(rows[0])[3:]:
+    for name in sizes.columns[3:]:
         points = np.array([(row["d"], row[name]) for row in rows], float)
         axes.loglog(*points.T, "o-", markersize=3, label=name)
     axes.set_xticks([8, 16, 32, 64], [8, 16, 32, 64])

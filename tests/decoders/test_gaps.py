@@ -260,3 +260,13 @@ def test_no_set_of_fewer_than_half_the_distance_fails(make, distance, p):
     sets = fault_sets(dem, logicals=4, count=2000, seed=13)
     assert sets.distance == distance and len(sets.shots) > 200
     assert (compiled(dem, "rg-ensemble").decode_batch(sets.shots) == sets.flips).all()
+
+
+@pytest.mark.parametrize("d", [3, 5])
+def test_no_two_detection_events_get_a_class_that_their_gap_clearly_rejects(d):
+    dem = generated(d, 1e-4)
+    decoder = compiled(dem, "rg-ensemble")
+    pairs = np.transpose(np.triu_indices(dem.num_detectors, 1))
+    shots = (pairs[:, :, None] == np.arange(dem.num_detectors)).any(axis=1)
+    flips, gaps = decoder.decode_batch(shots, return_gaps=True)
+    assert not ((decoder.decode_batch(shots) != flips) & (gaps > 10)).any()

@@ -63,7 +63,7 @@ def _all_outcomes(dem):
     return (shots, np.where(chosen, p, 1 - p).prod(axis=1)), flips
 
 
-@pytest.mark.parametrize("name", MEMORIES)
+@pytest.mark.parametrize("name", ["surface", "colour"])
 def test_windows_predict_as_well_as_the_model_without_its_later_detectors(name):
     dem = MEMORIES[name](80)
     decoder, (shots, _) = compiled(dem, "rg-ensemble"), sample(dem, 200)

@@ -40,4 +40,4 @@ def test_a_foreign_letter_is_no_matter_of_encoding(tmp_path):
 @pytest.mark.skipif(not BEYOND.exists(), reason="needs other people's circuits")
 def test_a_bicycle_code_is_not_called_a_colour_code(cli):
     status, out, _ = cli("inspect", BEYOND / "bicycle_72_p001.stim")
-    assert status == 0 and "three or more detectors" in out and "colour" not in out
+    assert status == 0 and "an LDPC code" in out and "is a colour code" not in out

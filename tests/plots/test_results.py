@@ -7,7 +7,7 @@ import stim_rg
 
 def test_a_learnt_report_is_drawn_and_shown_as_text():
     dem = generated(3, 0.01)
-    _, report = stim_rg.learn_noise(dem, sample(dem, 500)[0])
+    _, report = stim_rg.learn_noise(dem, sample(dem, 500)[0], return_report=True)
     assert report._repr_mimebundle_() == {"text/plain": str(report)}
     assert stim_rg.plot(report)._repr_png_().startswith(b"\x89PNG")
 

@@ -9,7 +9,7 @@ from stim_rg.methods.layout.fit import layout_distortion, why_not_lattice
 from stim_rg.methods.layout.placing import Placement, place
 from stim_rg.methods.layout.tree import Tree, spanning_tree
 from stim_rg.model.graph import Sector
-from stim_rg.tuning.model import MOST_SITES_PER_DETECTOR
+from stim_rg.tuning import model as tuning
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,16 @@ class PlacedSector:
     layouts: list[Layout]
 
     def distortion(self) -> str | None:
-        """Return why the RG would be inaccurate or slow on this sector, or None if it would not."""
-        sites = sum(layout.shape.prod() for layout in self.layouts) / len(self.sector.detectors)
-        if sites > MOST_SITES_PER_DETECTOR:
-            return f"the RG would need {sites:.0f} sites for each detector"
+        """Return why the RG would be inaccurate on this sector, or None if it would not."""
         reasons = (layout_distortion(self.sector, layout) for layout in self.layouts)
         return why_not_lattice(self.sector) or next(filter(None, reasons), None)
+
+    def sparseness(self) -> str | None:
+        """Return why the RG would be slow on this sector, or None if it would not."""
+        sites = sum(layout.shape.prod() for layout in self.layouts) / len(self.sector.detectors)
+        if sites > tuning.MOST_SITES_PER_DETECTOR:
+            return f"it would need {sites:.0f} sites for each detector"
+        return None
 
 
 def place_sector(sector: Sector) -> PlacedSector:

@@ -12,9 +12,6 @@ from stim_rg.pipeline.policy.route import BPKind, Route
 from stim_rg.tuning import beam_search, bp, synthesis, trellis
 from stim_rg.tuning import route as tuning
 
-_LARGEST_UNCHECKED_DISTANCE = 9
-"""Up to this distance, the beam search alone corrects all of the low-weight benchmark's sets."""
-
 
 def choose_route(facts: Facts, choices: Choices) -> Route:
     if facts.hypergraph:
@@ -42,13 +39,11 @@ def choose_route(facts: Facts, choices: Choices) -> Route:
 def _is_check_worthwhile(facts: Facts, route: Route) -> bool:
     """Return whether the trellis should guard the distance, which takes much time on a graph.
 
-    A noisy code seldom fails on few faults, and a small one is safe with the beam search.
+    A noisy code seldom fails on few faults, and a tiny one has all of its errors summed anyway.
     """
     if facts.graph is None:
         return True
-    is_searched = route.beam_search is not None and route.beam_search.takes_all
-    is_safe = is_searched and facts.graph.distance <= _LARGEST_UNCHECKED_DISTANCE
-    return facts.noise < tuning.LOW_NOISE and not is_safe
+    return facts.noise < tuning.LOW_NOISE and route.beam_search is not beam_search.FOR_TINY_GRAPHS
 
 
 def _suits_beam_search(graph: GraphFacts, varies: bool) -> bool:

@@ -167,6 +167,8 @@ def _place_sectors(model: Model, graph: Graph) -> GraphSurvey:
     for sector in graph.observed_sectors:
         # The first test is quick, and spares placing a sector that cannot fit.
         reason = why_not_lattice(sector) or (entry := place_sector(sector)).distortion()
+        if not (reason or isinstance(graph, ColourGraph)):
+            reason = entry.sparseness()
         if not reason:
             found.placed.append(entry)
         elif isinstance(graph, ColourGraph):

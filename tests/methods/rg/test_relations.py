@@ -55,7 +55,8 @@ def test_the_least_sure_observable_gives_way_and_keeps_its_probability():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_several_relations_in_sectors_that_share_their_observables(seed):
+def test_several_relations_in_sectors_that_share_their_observables(seed, monkeypatch):
+    monkeypatch.setattr("stim_rg.tuning.model.MOST_SITES_PER_DETECTOR", np.inf)
     rng = np.random.default_rng(seed)
     walls = [" ".join(f"L{k}" for k in rng.choice(9, 4, replace=False)) for _ in range(4)]
     dem = four_walls(walls) + stim.DetectorErrorModel("shift_detectors 36") + four_walls(walls)

@@ -131,15 +131,18 @@ def test_a_flat_model_gets_the_same_plans(name):
 
 
 def listed_errors(tokens):
-    rows = map(tuple, tokens.rows()[0].tolil().rows)
-    return sorted(zip(rows, tokens.probability.round(9), strict=True))
+    """Return 1 - 2p for each set of targets, since Stim merges equal errors in only some rounds."""
+    biases = {}
+    for row, p in zip(tokens.rows()[0].tolil().rows, tokens.probability, strict=True):
+        biases[tuple(row)] = biases.get(tuple(row), 1) * (1 - 2 * p)
+    return biases
 
 
 @pytest.mark.parametrize("name", LONG)
 def test_the_period_unrolls_to_the_model(name):
     dem = LONG[name]()
     unrolled, expected = read_periodic(dem)[0].resized(0), read_tokens(dem)
-    assert listed_errors(unrolled) == listed_errors(expected)
+    assert listed_errors(unrolled) == pytest.approx(listed_errors(expected), abs=1e-9)
     np.testing.assert_array_equal(unrolled.coordinates, expected.coordinates)
 
 
@@ -149,7 +152,9 @@ def test_an_early_error_may_reach_far_into_the_rounds(far, is_flat):
     dem = stim.DetectorErrorModel(f"error(0.1) D1 D{far} L0")
     dem += generated(6, 0.01, "repetition_code:memory", rounds=89)
     dem = dem.flattened() if is_flat else dem
-    assert listed_errors(read_periodic(dem)[0].resized(0)) == listed_errors(read_tokens(dem))
+    assert listed_errors(read_periodic(dem)[0].resized(0)) == pytest.approx(
+        listed_errors(read_tokens(dem)), abs=1e-9
+    )
     assert compiled(dem).decode(np.isin(np.arange(dem.num_detectors), [1, far])) == 1
 
 
