@@ -20,6 +20,7 @@ SMALLER = {
     r"(--max_shots |max_shots=)\d+": r"\g<1>64",
     r"--distances [\d,]+": "--distances 3,4",
     r"circuits/\*\.stim": "circuits/*d=4*noise=circuit*.stim",
+    r" circuit bit-flip depolarizing colour qudits": " qudits",
     r"(python -m benchmarks[.\w]+)": r"\1 --small --out results",
     # CI runs the real targets, and test_installation.py the real install.
     r"^make ": f"make --dry-run --directory '{ROOT}' ",
