@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, register_model
 from stim_rg.kernels.compiler.bounds import IS_CHECKED, CheckedPointer, Extent
 from stim_rg.kernels.compiler.compilers import compile_helper, compile_kernel
 from stim_rg.kernels.compiler.cpu import IS_X86, cpu_digest, cpu_features
+from stim_rg.kernels.compiler.fixed_point import Fixed, FixedMemory
 from stim_rg.kernels.compiler.sources import source_digest
 from stim_rg.kernels.compiler.values import (
     LANES,
@@ -29,35 +30,40 @@ from stim_rg.kernels.compiler.values import (
 )
 
 _FLUSH_DENORMALS = 0x8040  # These are the FTZ and DAZ bits of x86's MXCSR register.
+_ROWS = {types.float32: VECTOR, types.uint16: NARROW_VECTOR, types.int16: NARROW_VECTOR}
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="stim_rg.Lanes")
+    def __init__(self, is_fixed: bool = False) -> None:
+        self.is_fixed = is_fixed
+        super().__init__(name="stim_rg.Fixed" if is_fixed else "stim_rg.Lanes")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, VECTOR)
+        super().__init__(manager, numba_type, NARROW_VECTOR if numba_type.is_fixed else VECTOR)
 
 
 _LANES_TYPE = _LanesType()
+_FIXED_TYPE = _LanesType(is_fixed=True)
 
 
 def traced(
-    returns: int | type[Mask] | type[float] = 0, *, is_long: bool = False
+    returns: int | type[Mask] | type[float] = 0, *, is_long: bool = False, is_fixed: bool = False
 ) -> Callable[[Callable[..., Any]], Any]:
     """Make a function of `simd` values callable from kernels, where it is inlined.
 
     `returns` is how many `Lanes` come back, `Mask` for a uint16, or `float`. Arrays arrive as
     `Memory`, uint16 as `Mask`, other integers as `Index`, and constant strings as themselves.
+    Arrays of int16 arrive as `FixedMemory`, and the lanes come back as `Fixed` if `is_fixed`.
 
     Without AVX-512, a function that `is_long` loops over half of the lanes at a time. That halves
     its code and the registers that it needs. It may use no masks, and take or return no `Lanes`.
     """
     if isinstance(returns, int):
-        result = {0: types.void, 1: _LANES_TYPE}.get(returns, types.UniTuple(_LANES_TYPE, returns))
+        lanes = _FIXED_TYPE if is_fixed else _LANES_TYPE
+        result = {0: types.void, 1: lanes}.get(returns, types.UniTuple(lanes, returns))
     else:
         result = types.uint16 if returns is Mask else types.float32
 
@@ -78,8 +84,8 @@ def traced(
             if returns is float:
                 return value
             if returns == 1:
-                return target.operand(value)
-            return context.make_tuple(builder, result, [target.operand(v) for v in value])
+                return _unwrap(target, value)
+            return context.make_tuple(builder, result, [_unwrap(target, v) for v in value])
 
         def infer(typing_context: Any, *args: Any) -> Any:
             return result(*args), emit
@@ -251,12 +257,18 @@ def _exchange_mode(context: Any, builder: Any, instruction: str, mode: Any) -> A
     return builder.load(slot)
 
 
+def _unwrap(target: Target, value: Any) -> Any:
+    return value.value if isinstance(value, Fixed) else target.operand(value)
+
+
 def _wrap(context: Any, target: Target, numba_type: Any, value: Any) -> Any:
     builder = target.builder
     if isinstance(numba_type, types.StringLiteral):
         return numba_type.literal_value
     if numba_type == _LANES_TYPE:
         return Lanes(target, value)
+    if numba_type == _FIXED_TYPE:
+        return Fixed(target, value)
     if isinstance(numba_type, types.BaseTuple):
         members = zip(numba_type, cgutils.unpack_tuple(builder, value), strict=True)
         return tuple(_wrap(context, target, *member) for member in members)
@@ -267,10 +279,11 @@ def _wrap(context: Any, target: Target, numba_type: Any, value: Any) -> Any:
         return Memory(target, builder.bitcast(pointer, VECTOR.as_pointer()), VECTOR, extent)
     if isinstance(numba_type, types.Array):
         array = context.make_array(numba_type)(context, builder, value)
-        rows = {types.float32: VECTOR, types.uint16: NARROW_VECTOR} if numba_type.ndim == 2 else {}
+        rows = _ROWS if numba_type.ndim == 2 else {}
         element = rows.get(numba_type.dtype) or context.get_data_type(numba_type.dtype)
         pointer = builder.bitcast(array.data, element.as_pointer())
-        return Memory(target, pointer, element, Extent.of(builder, array) if IS_CHECKED else None)
+        memory = Memory(target, pointer, element, Extent.of(builder, array) if IS_CHECKED else None)
+        return FixedMemory(memory) if numba_type.dtype == types.int16 else memory
     if numba_type == types.uint16:
         return Mask.from_bits(target, value)
     if isinstance(numba_type, types.Float):

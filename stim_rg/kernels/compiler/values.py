@@ -276,7 +276,7 @@ class Memory:
 
     def __getitem__(self, index: Index | int) -> Any:
         builder = self.target.builder
-        value = builder.load(self._address(index), align=2)
+        value = builder.load(self.address(index), align=2)
         if self.element == NARROW_VECTOR:
             wide = ir.VectorType(_INT32, self.target.width)
             words = builder.shl(builder.zext(value, wide), wide([16] * wide.count))
@@ -298,9 +298,9 @@ class Memory:
             stored = self.target.shuffle(halves, halves, [*range(1, count, 2)])
         if self.element == _FLOAT:
             stored = builder.extract_element(stored, _INT32(0))
-        builder.store(stored, self._address(index), align=2)
+        builder.store(stored, self.address(index), align=2)
 
-    def _address(self, index: Index | int) -> Any:
+    def address(self, index: Index | int) -> Any:
         pointer = (self + index).pointer
         target = self.target
         if self.extent:

@@ -11,7 +11,7 @@ from stim_rg.kernels.runtime.workspace import Workspace
 from stim_rg.kernels.simd.rows import lane_rows
 from stim_rg.kernels.simd.tables import table
 from stim_rg.methods.bp import minsum
-from stim_rg.methods.bp.minsum import PLANES, PRIOR
+from stim_rg.methods.bp.minsum import FIXED_PLANES, PLANES, PRIOR
 from stim_rg.model.bases import Bases
 from stim_rg.model.mechanisms import Mechanisms, varied_rows
 from stim_rg.model.varying import Varying
@@ -22,8 +22,9 @@ _LEAST_ODDS = 1e-25
 
 class Memory(NamedTuple):
     state: np.ndarray
-    messages: np.ndarray
     shares: np.ndarray
+    log_odds: np.ndarray
+    messages: np.ndarray
     syndromes: np.ndarray
     """These are the syndromes of the block to which the state belongs."""
 
@@ -79,8 +80,14 @@ class DampedBP:
             table(bases.components_of[is_link], odds_rows[:-1][is_link]),
             table(0, np.array(counts), np.array([len(order), len(components)])),
         )
-        self._sizes = self.zero_row + 1 + 2 * self._kinds, by_detector.nnz, int(is_link.sum())
-        self.rows = sum(self._sizes)
+        self._arrays = (
+            (self.zero_row + 1 + 2 * self._kinds, np.float32),
+            (int(is_link.sum()), np.float32),
+            (FIXED_PLANES * len(components), np.int16),
+            (by_detector.nnz, np.int16),
+        )
+        self.rows = sum(rows * np.dtype(kind).itemsize for rows, kind in self._arrays) // 4
+        """A block takes as much memory as so many rows of float32."""
 
     def on_first_basis(self, sweeps: int | None) -> DampedBP:
         """Return BP that ignores the second basis, and so takes a fraction of the time."""
@@ -113,10 +120,10 @@ class DampedBP:
         return memory.state
 
     def _allocate_lanes(self) -> Memory:
-        return self._fresh_memory([lane_rows(size, np.float32) for size in self._sizes])
+        return self._fresh_memory([lane_rows(rows, kind) for rows, kind in self._arrays])
 
     def _allocate_floats(self) -> Memory:
-        return self._fresh_memory([np.zeros(size, np.float32) for size in self._sizes])
+        return self._fresh_memory([np.zeros(rows, kind) for rows, kind in self._arrays])
 
     def _fresh_memory(self, arrays: list[np.ndarray]) -> Memory:
         memory = Memory._make([*arrays, np.zeros(len(self.rank), np.uint16)])

@@ -1,6 +1,6 @@
 """Kernels of damped min-sum BP on a model's error components.
 
-A row of the state holds either the lanes of a block of shots, or one float for its first shot.
+A row of an array holds either the lanes of a block of shots, or one number for its first shot.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stim_rg.kernels.compiler.compilers import bundle
+from stim_rg.kernels.compiler.fixed_point import Fixed, FixedMemory
 from stim_rg.kernels.compiler.jit import (
     entries,
     flush_denormals,
@@ -19,16 +20,17 @@ from stim_rg.kernels.compiler.jit import (
     traced,
 )
 from stim_rg.kernels.compiler.values import Index, Lanes, Mask, Memory
-from stim_rg.kernels.simd.weights import load, splat, store
+from stim_rg.kernels.simd.weights import load, store
 from stim_rg.tuning import bp as tuning
 
-POSTERIOR, PRIOR, ODDS, AGAINST, UNINFORMED, PLANES = range(6)
+SUPPORT, PRIOR, ODDS, AGAINST, UNINFORMED, PLANES = range(6)
 """The state has these planes, each with a row for every error component.
 
-They hold its posterior log odds, its prior log odds, its prior odds, the damped odds that its
-detectors give against it, and its odds before any shot is seen. When BP ends, the first plane holds
-each component's support instead, which is what its detectors add to its mechanisms' log odds.
+They hold the log odds that its detectors add to those of its mechanisms, its prior log odds, its
+prior odds, the damped odds that its detectors give against it, and its odds before any shot is seen.
 """
+FIXED_POSTERIOR, FIXED_PRIOR, FIXED_PLANES = range(3)
+"""The sweeps work in fixed point, on these planes of log odds."""
 _LIMIT = 30.0
 
 
@@ -56,8 +58,9 @@ def propagate(
     sweeps: int,
     syndromes: np.ndarray,
     state: np.ndarray,
-    messages: np.ndarray,
     shares: np.ndarray,
+    log_odds: np.ndarray,
+    messages: np.ndarray,
 ) -> None:
     """Give each basis so many `sweeps`, in turns of two, and end with the first basis.
 
@@ -72,28 +75,37 @@ def propagate(
         for k in range(len(network.links)):
             _add_link(state, count, links[3 * k], links[3 * k + 1], links[3 * k + 2])
     used = count if uses_both_bases else network.bounds[1, 1]
+    changes_priors = uses_both_bases and len(network.links) > 0
+    if has_new_odds or changes_priors:
+        for component in range(used):
+            _reset_prior(state, log_odds, count, component)
     for component in range(used):
-        _start_component(state, count, component)
+        _reset_posterior(log_odds, count, component)
+
     for turn in range(sweeps + sweeps % 2):
         basis = 1 - turn % 2
         if basis and not uses_both_bases:
             continue
-        if turn and uses_both_bases and len(network.links):
-            _hear_other_basis(network, basis, turn == 1, state, shares)
+        if turn and changes_priors:
+            _hear_other_basis(network, basis, turn == 1, state, shares, log_odds)
         first, end = network.bounds[0, basis], network.bounds[0, basis + 1]
         for sweep in range(turn & ~1, min((turn & ~1) + 2, sweeps)):
             for k in range(first, end):
                 row = np.uint32(first + end - 1 - k if sweep % 2 else k)
-                _hear_detector(network, row, sweep == 0, syndromes, state, messages)
+                _hear_detector(network, row, sweep == 0, syndromes, log_odds, messages)
     for component in range(used):
-        _store_evidence(state, count, component)
-        _store_support(state, count, component)
+        _store_support(state, log_odds, count, component)
     restore_denormals(mode)
 
 
 @inlined
 def _hear_other_basis(
-    network: Network, basis: int, is_first: bool, state: np.ndarray, shares: np.ndarray
+    network: Network,
+    basis: int,
+    is_first: bool,
+    state: np.ndarray,
+    shares: np.ndarray,
+    log_odds: np.ndarray,
 ) -> None:
     """Set each component's prior to the sum of its mechanisms' odds, given the other basis.
 
@@ -103,7 +115,7 @@ def _hear_other_basis(
     bounds = network.bounds[1]
     count = len(network.alone)
     for component in range(bounds[1 - basis], bounds[2 - basis]):
-        _store_evidence(state, count, component)
+        _store_evidence(state, log_odds, count, component)
     for component in range(bounds[basis], bounds[basis + 1]):
         store(state, ODDS * count + component, load(state, network.alone[np.uint32(component)]))
     for k in range(len(network.links)):
@@ -113,7 +125,7 @@ def _hear_other_basis(
         share = odds if is_first else load(shares, k)
         store(shares, k, _add_share(state, count, own, other, odds, share))
     for component in range(bounds[basis], bounds[basis + 1]):
-        _replace_prior(state, count, component)
+        _replace_prior(state, log_odds, count, component)
 
 
 @inlined
@@ -122,57 +134,66 @@ def _hear_detector(
     row: int,
     is_first: bool,
     syndromes: np.ndarray,
-    state: np.ndarray,
+    log_odds: np.ndarray,
     messages: np.ndarray,
 ) -> None:
+    """Replace a detector's messages, each by the damped least magnitude of those from the others."""
     components = entries(network.components)
     first = network.detectors[row, 1]
     end = network.detectors[row, 2]
-    least = second = splat(tuning.SUREST_MESSAGE)
-    sign = _signs(syndromes[np.uint32(network.detectors[row, 0])], 1.0 - 2 * (end - first & 1))
-    for k in range(first, end if is_first else first):
-        store(messages, k, splat(0.0))
+    fired = syndromes[np.uint32(network.detectors[row, 0])]
+    least, sign = _start_detector(fired, 1.0 - 2 * (end - first & 1))
+    second = least
     for k in range(first, end):
-        least, second, sign = collect(state, components[k], messages, k, least, second, sign)
+        heard = _posterior(log_odds, components[k])
+        if not is_first:
+            heard = _without_message(heard, messages, k)
+        least, second, sign = _collect(heard, messages, k, least, second, sign)
     for k in range(first, end):
-        answer(state, components[k], messages, k, least, second, sign)
+        _answer(log_odds, components[k], messages, k, least, second, sign)
 
 
-@traced(1)
-def _signs(fired: Mask, sign: Lanes) -> Lanes:
-    return fired.choose(-tuning.MIN_SUM_DAMPING, tuning.MIN_SUM_DAMPING) * sign
+@traced(2, is_fixed=True)
+def _start_detector(fired: Mask, sign: Lanes) -> tuple[Fixed, Fixed]:
+    surest = Lanes(sign.target, sign.target.operand(tuning.SUREST_MESSAGE))
+    return Fixed.of(surest), Fixed.of(fired.choose(-1, 1) * sign)
 
 
-@traced(3)
-def collect(
-    state: Memory,
-    component: Index,
-    messages: Memory,
-    k: Index,
-    least: Lanes,
-    second: Lanes,
-    sign: Lanes,
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Gather one incoming message, and leave it in the message's row until `answer` replaces it."""
-    messages[k] = heard = state[component] - messages[k]
+@traced(1, is_fixed=True)
+def _posterior(log_odds: FixedMemory, component: Index) -> Fixed:
+    return log_odds[component]
+
+
+@traced(1, is_fixed=True)
+def _without_message(posterior: Fixed, messages: FixedMemory, k: Index) -> Fixed:
+    return posterior - messages[k]
+
+
+@traced(3, is_fixed=True)
+def _collect(
+    heard: Fixed, messages: FixedMemory, k: Index, least: Fixed, second: Fixed, sign: Fixed
+) -> tuple[Fixed, Fixed, Fixed]:
+    """Gather one incoming message, and leave it in its row until `_answer` replaces it."""
+    messages[k] = heard
     size = abs(heard)
-    return least.at_most(size), second.at_most(least.at_least(size)), sign.times_sign(heard)
+    return least.at_most(size), second.at_most(least.at_least(size)), sign ^ heard
 
 
 @traced()
-def answer(
-    state: Memory,
+def _answer(
+    log_odds: FixedMemory,
     component: Index,
-    messages: Memory,
+    messages: FixedMemory,
     k: Index,
-    least: Lanes,
-    second: Lanes,
-    sign: Lanes,
+    least: Fixed,
+    second: Fixed,
+    sign: Fixed,
 ) -> None:
     heard = messages[k]
-    answer = (abs(heard) > least).choose(least * sign, second * sign).times_sign(heard)
-    messages[k] = answer
-    state[component] = heard + answer
+    damping = tuning.MIN_SUM_DAMPING
+    size = abs(heard).if_equal(least, second.scaled(damping), least.scaled(damping))
+    messages[k] = answer = size.times_sign(sign ^ heard)
+    log_odds[component] = heard + answer
 
 
 @traced()
@@ -182,15 +203,26 @@ def _add_link(state: Memory, count: Index, first: Index, second: Index, mechanis
 
 
 @traced()
-def _start_component(state: Memory, count: Index, component: Index) -> None:
+def _reset_prior(state: Memory, log_odds: FixedMemory, count: Index, component: Index) -> None:
     state[count * ODDS + component] = odds = state[count * UNINFORMED + component]
-    state[component] = state[count * PRIOR + component] = odds.log()
+    state[count * PRIOR + component] = prior = odds.log()
+    log_odds[count * FIXED_PRIOR + component] = Fixed.of(prior)
 
 
 @traced()
-def _store_evidence(state: Memory, count: Index, component: Index) -> None:
-    against = (state[count * PRIOR + component] - state[component]) * tuning.OTHER_BASIS_TRUST
-    state[count * AGAINST + component] = against.at_least(-_LIMIT).at_most(_LIMIT).exp()
+def _reset_posterior(log_odds: FixedMemory, count: Index, component: Index) -> None:
+    log_odds[component] = log_odds[count * FIXED_PRIOR + component]
+
+
+def _odds_against(log_odds: FixedMemory, count: Index, component: Index) -> Lanes:
+    against = log_odds[count * FIXED_PRIOR + component] - log_odds[component]
+    damped = against.as_floats() * tuning.OTHER_BASIS_TRUST
+    return damped.at_least(-_LIMIT).at_most(_LIMIT).exp()
+
+
+@traced()
+def _store_evidence(state: Memory, log_odds: FixedMemory, count: Index, component: Index) -> None:
+    state[count * AGAINST + component] = _odds_against(log_odds, count, component)
 
 
 @traced(1)
@@ -204,15 +236,15 @@ def _add_share(
 
 
 @traced()
-def _replace_prior(state: Memory, count: Index, component: Index) -> None:
-    prior = state[count * ODDS + component].log()
-    state[component] += prior - state[count * PRIOR + component]
-    state[count * PRIOR + component] = prior
+def _replace_prior(state: Memory, log_odds: FixedMemory, count: Index, component: Index) -> None:
+    state[count * PRIOR + component] = prior = state[count * ODDS + component].log()
+    from_detectors = log_odds[component] - log_odds[count * FIXED_PRIOR + component]
+    log_odds[count * FIXED_PRIOR + component] = Fixed.of(prior)
+    log_odds[component] = Fixed.of(prior) + from_detectors
 
 
 @traced()
-def _store_support(state: Memory, count: Index, component: Index) -> None:
+def _store_support(state: Memory, log_odds: FixedMemory, count: Index, component: Index) -> None:
     """Store what the component's detectors add to the log odds of each of its mechanisms."""
-    state[component] = (
-        state[count * AGAINST + component] + state[count * ODDS + component]
-    ).log() * -1
+    against = _odds_against(log_odds, count, component)
+    state[component] = (against + state[count * ODDS + component]).log() * -1

@@ -16,7 +16,6 @@ from stim_rg.kernels.compiler.jit import entries, inlined, traced
 from stim_rg.kernels.compiler.values import LANES, Index, Lanes, Mask, Memory
 from stim_rg.kernels.simd.rows import lane_rows
 from stim_rg.kernels.simd.weights import splat, store
-from stim_rg.methods.bp.minsum import answer, collect
 from stim_rg.methods.synthesis.correction import Correction, Table
 from stim_rg.methods.synthesis.zones import Zone
 from stim_rg.tuning import synthesis as tuning
@@ -109,9 +108,41 @@ def sweep(correction: Correction, zone: Zone, is_backward: bool, guesses: Guesse
         least = second = splat(_SUREST_MESSAGE)
         sign = _damping(guesses.draws, 1.0 - 2 * (end - first + entries(zone.parities)[place] & 1))
         for k in range(first, end):
-            least, second, sign = collect(posteriors, members[k], messages, k, least, second, sign)
+            least, second, sign = _collect(posteriors, members[k], messages, k, least, second, sign)
         for k in range(first, end):
-            answer(posteriors, members[k], messages, k, least, second, sign)
+            _answer(posteriors, members[k], messages, k, least, second, sign)
+
+
+@traced(3)
+def _collect(
+    posteriors: Memory,
+    error: Index,
+    messages: Memory,
+    k: Index,
+    least: Lanes,
+    second: Lanes,
+    sign: Lanes,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Gather one incoming message, and leave it in the message's row until `_answer` replaces it."""
+    messages[k] = heard = posteriors[error] - messages[k]
+    size = abs(heard)
+    return least.at_most(size), second.at_most(least.at_least(size)), sign.times_sign(heard)
+
+
+@traced()
+def _answer(
+    posteriors: Memory,
+    error: Index,
+    messages: Memory,
+    k: Index,
+    least: Lanes,
+    second: Lanes,
+    sign: Lanes,
+) -> None:
+    heard = messages[k]
+    answer = (abs(heard) > least).choose(least * sign, second * sign).times_sign(heard)
+    messages[k] = answer
+    posteriors[error] = heard + answer
 
 
 @traced()
