@@ -86,7 +86,8 @@ class BeamSearch:
         for beam_pass in others:
             rows = np.flatnonzero(self._needs(beam_pass, results))
             if len(rows):
-                batch.is_hard[shots[rows]] |= self._was_nearly_cut(beam_pass, results.rows(rows))
+                if self.plan.bp.uses_both_bases:
+                    batch.is_hard[shots[rows]] |= self._was_nearly_cut(beam_pass, results)[rows]
                 own = traces.rows(rows) if traces else None
                 wider = self._search(beam_pass.beam, batch, shots[rows], own)
                 results.put(rows, self._combined(beam_pass.beam, results.rows(rows), wider))

@@ -53,6 +53,9 @@ class TrellisPlan:
             half_distance=(built.distance + 1) // 2 if searches_deeper else len(basis) + 1,
         )
 
+        self._detector_bits = np.packbits(self._tables.is_used, bitorder="little")
+        self._most_events = int(basis.errors.sizes.max(initial=0)) * ((built.distance - 1) // 2)
+
         self._empty_shot_odds = self._sum_for_empty_shot()
         smallest = self._empty_shot_odds[self._empty_shot_odds > 0].min(initial=1)
         is_in_range = smallest > SMALLEST_SINGLE and not len(bp.varied)
@@ -94,6 +97,11 @@ class TrellisPlan:
             np.sqrt(probabilities[:, self._bp.columns]).sum(axis=1) - planned[self._bp.varied].sum()
         )
         return self.is_complete & (added <= planned.sum())
+
+    def has_few_events(self, packed: np.ndarray) -> np.ndarray:
+        """Return whether fewer than d/2 faults could cause as many events as each shot has."""
+        own = packed[:, : len(self._detector_bits)] & self._detector_bits
+        return np.bitwise_count(own).sum(axis=1) <= self._most_events
 
     def with_missing_paths(self, odds: np.ndarray) -> np.ndarray:
         """Raise the odds [shot, output], to allow for the logical errors that the trellis lacks.

@@ -39,7 +39,7 @@ class Duties:
     changes_classes: bool
     """It can change the class of a shot, where it clearly prefers another."""
     checks_predictions: bool
-    """It checks the hard shots even if no probabilities are wanted."""
+    """It checks the hard shots that have few events, even if no probabilities are wanted."""
 
 
 class TrellisGaps:
@@ -105,6 +105,9 @@ class TrellisGaps:
         checked = shots[~batch.predictions.impossible[shots]]
         if not batch.needs_probabilities:
             checked = _suspicious(batch, checked)
+            # The check guards the distance. On other shots it prevents under 2% of the mistakes.
+            if len(checked):
+                checked = checked[self.plan.has_few_events(packed[checked])]
         elif not self._duties.gives_small_gaps:
             checked = checked[self._covers(batch, checked)]
         if len(checked):
