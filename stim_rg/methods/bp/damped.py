@@ -108,7 +108,7 @@ class DampedBP:
         self, syndromes: np.ndarray, probabilities: np.ndarray, memory: Memory
     ) -> np.ndarray:
         # Rows of odds are positive once they are filled.
-        has_new_odds = bool(len(self.columns) or not memory.state[self.zero_row - 1].any())
+        has_new_odds = len(self.columns) > 0 or not memory.state[self.zero_row - 1].item(0)
         if len(self.columns):
             self._set_odds(memory.state, len(self._steady), probabilities[self.columns])
         own = syndromes[: len(memory.syndromes)]

@@ -27,7 +27,7 @@ SUPPORT, PRIOR, ODDS, AGAINST, UNINFORMED, PLANES = range(6)
 """The state has these planes, each with a row for every error component.
 
 They hold the log odds that its detectors add to those of its mechanisms, its prior log odds, its
-prior odds, the damped odds that its detectors give against it, and its odds before any shot is seen.
+prior odds, the damped odds that its detectors give against it, and its odds before any shot.
 """
 FIXED_POSTERIOR, FIXED_PRIOR, FIXED_PLANES = range(3)
 """The sweeps work in fixed point, on these planes of log odds."""
@@ -137,7 +137,7 @@ def _hear_detector(
     log_odds: np.ndarray,
     messages: np.ndarray,
 ) -> None:
-    """Replace a detector's messages, each by the damped least magnitude of those from the others."""
+    """Replace each message of a detector by the damped least magnitude of those from the others."""
     components = entries(network.components)
     first = network.detectors[row, 1]
     end = network.detectors[row, 2]

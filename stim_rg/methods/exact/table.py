@@ -122,11 +122,12 @@ def apply_varied(
             old[k] = steady[np.uint32(starts[shot] ^ varied.span[k])]
         for row in range(len(varied.steps)):
             p = probabilities[shot, varied.steps[row, 0]]
+            if p == 0:
+                continue
             flip = varied.steps[row, 1]
-            least = _SMALLEST_WEIGHT if p > 0 else 0.0
             for k in range(varied.steps[row, 2]):
                 moved = old[np.uint32(k ^ flip)]
-                new[k] = (1 - p) * old[k] + max(p * moved, min(moved, least))
+                new[k] = (1 - p) * old[k] + max(p * moved, min(moved, _SMALLEST_WEIGHT))
             old, new = new, old
         for k in range(weights.shape[1]):
             weights[shot, k] = old[k]

@@ -123,7 +123,7 @@ def _collect(
     second: Lanes,
     sign: Lanes,
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Gather one incoming message, and leave it in the message's row until `_answer` replaces it."""
+    """Gather one incoming message, and leave it in its row until `_answer` replaces it."""
     messages[k] = heard = posteriors[error] - messages[k]
     size = abs(heard)
     return least.at_most(size), second.at_most(least.at_least(size)), sign.times_sign(heard)

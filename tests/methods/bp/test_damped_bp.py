@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import stim
 from support import pack, sample
 
 from benchmarks.models.other_codes import triangular_colour_code
@@ -79,3 +80,18 @@ def test_bp_on_the_first_basis_equals_the_twin_on_that_basis_alone():
     for lane, shot in enumerate(shots):
         expected = naive_supports(first, alone, shot, 2)
         assert state[: len(first), lane] == pytest.approx(expected, abs=0.05)
+
+
+def test_an_error_on_very_many_fired_detectors_saturates_and_keeps_its_sign():
+    # The messages add up to more than the largest fixed-point number.
+    count = 80
+    detectors = [f"D{k}" for k in range(count)]
+    lines = [f"error(0.001) {' '.join(detectors)} L0"]
+    lines += [f"error(0.001) {detector}" for detector in detectors]
+    mechanisms = read_errors(stim.DetectorErrorModel("\n".join(lines))).mechanisms
+    bases = split_into_bases(mechanisms, np.zeros(count, int))
+    beliefs = DampedBP(mechanisms, bases, np.arange(count), None, None)
+    shots = np.array([[True] * count, [False] * count])
+    state = beliefs.propagate(into_lanes(pack(shots))[0], WorkspaceSize().allocate())
+    fired, silent = state[np.argmax(bases.components.sizes), :2]
+    assert fired > 0 > silent
