@@ -54,7 +54,10 @@ class TrellisPlan:
         )
 
         self._detector_bits = np.packbits(self._tables.is_used, bitorder="little")
-        self._most_events = int(basis.errors.sizes.max(initial=0)) * ((built.distance - 1) // 2)
+        # If both bases flip observables, one fault can cause the events of two components.
+        own_detectors = bp.mechanisms.detectors[:, np.flatnonzero(self._tables.is_used)]
+        most_per_fault = np.diff(own_detectors.indptr).max(initial=0)
+        self._most_events = int(most_per_fault) * ((built.distance - 1) // 2)
 
         self._empty_shot_odds = self._sum_for_empty_shot()
         smallest = self._empty_shot_odds[self._empty_shot_odds > 0].min(initial=1)

@@ -105,9 +105,6 @@ class TrellisGaps:
         checked = shots[~batch.predictions.impossible[shots]]
         if not batch.needs_probabilities:
             checked = _suspicious(batch, checked)
-            # The check guards the distance. On other shots it prevents under 2% of the mistakes.
-            if len(checked):
-                checked = checked[self.plan.has_few_events(packed[checked])]
         elif not self._duties.gives_small_gaps:
             checked = checked[self._covers(batch, checked)]
         if len(checked):
@@ -116,9 +113,13 @@ class TrellisGaps:
 
     def _check(self, batch: Batch, packed: np.ndarray, shots: np.ndarray) -> None:
         predictions = batch.predictions
-        sums = self._sum_informed(batch, packed, shots)
         if not batch.needs_probabilities:
+            # The check guards the distance. On other shots it prevents under 2% of the mistakes.
+            shots = shots[self.plan.has_few_events(packed[shots])]
+            if len(shots):
+                self._sum_informed(batch, packed, shots)
             return
+        sums = self._sum_informed(batch, packed, shots)
         where = shots[:, None], self.plan.basis.observables
         sums = sums._replace(odds=self.plan.with_missing_paths(sums.odds))
         is_same = sums.flips == predictions.flips[where]

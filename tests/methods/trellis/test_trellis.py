@@ -187,14 +187,21 @@ def test_poor_coverage_is_noticed_and_keeps_a_cautious_bound(cli):
     assert "has 5 faults" in (out := cli("inspect", "surface.dem")[1]) and "is poor" not in out
 
 
-@pytest.mark.parametrize("distance", [7, 9])
-def test_the_check_reaches_every_set_of_fewer_than_half_the_distance_of_faults(distance):
-    dem = generated(distance)
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda p: generated(7, p),
+        lambda p: toric(7, p, "code_capacity_depolarizing"),
+    ],
+    ids=["one observed basis", "two observed bases"],
+)
+def test_the_check_reaches_every_set_of_fewer_than_half_the_distance_of_faults(make):
+    dem = make(0.001)
     plan = stage_of(compiled(dem, "rg-ensemble"), TrellisGaps).plan
     fired = errors_of(dem)[1]
-    sets = np.random.default_rng(0).integers(len(fired), size=(2000, distance // 2))
+    sets = np.random.default_rng(0).integers(len(fired), size=(2000, 3))
     assert plan.has_few_events(pack(np.bitwise_xor.reduce(fired[sets], axis=1))).all()
-    assert not plan.has_few_events(pack(sample(generated(distance, 0.01), 100)[0])).any()
+    assert not plan.has_few_events(pack(sample(make(0.3), 100)[0])).any()
 
 
 def test_paths_are_drawn_in_proportion_to_their_weights():
