@@ -158,10 +158,10 @@ def measure_cultivation(args: argparse.Namespace) -> None:
     circuit = read_circuit(args.circuit)
     detectors = cultivation_detectors(circuit)
     times = Results("cultivation_time", args.out)
-    if not times.rows:
+    if not times.has():
         times.add(**_time_gaps(circuit, detectors, args.checkout))
     results = Results("cultivation", args.out)
-    if not results.rows:
+    if not results.has():
         mask = packed_mask(detectors, circuit.num_detectors)
         task = sinter.Task(circuit=circuit, postselection_mask=mask, json_metadata="cultivation")
         curve = curve_of(task, 1 if args.small else 240)
