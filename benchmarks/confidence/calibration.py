@@ -58,7 +58,7 @@ def plot(failure_probability: np.ndarray, wrong: np.ndarray) -> Figure:
     return figure
 
 
-def other_ways(results: Results, count: int) -> None:
+def other_methods(results: Results, small: bool) -> None:
     """Measure the other methods, on models that their settings were not fitted to."""
     models = {
         "triangle code with a twist, 2.5%, d=11": twist(11, 0.025),
@@ -80,8 +80,8 @@ def other_ways(results: Results, count: int) -> None:
             codes.hypergraph_product(16, seed=3)
         ).model(0.07 / 3),
     }
-    for name, dem in models.items():
-        shots, actual, _ = dem.compile_sampler(seed=40_001).sample(count)
+    for name, dem in list(models.items())[: 1 if small else None]:
+        shots, actual, _ = dem.compile_sampler(seed=40_001).sample(100 if small else 30_000)
         p = (
             stim_rg.RGDecoder("rg-ensemble")
             .compile_decoder_for_dem(dem=dem)
@@ -124,7 +124,7 @@ def main() -> None:
     results = Results("calibration", args.out)
     results.rows.clear()
     add_rows(results, f"the RG on {WORKLOAD}", failure_probability, wrong)
-    other_ways(results, 100 if args.small else 30_000)
+    other_methods(results, args.small)
     plot(failure_probability, wrong).savefig(args.figures / "calibration.png", dpi=90)
 
 

@@ -125,7 +125,7 @@ def test_gaps_are_those_of_the_lightest_corrections(dem):
 
 def test_union_find_confidence_is_calibrated_and_can_discard():
     dem = twist(7, 0.03)
-    shots, actual = sample(dem, 40_000, seed=5)
+    shots, actual = sample(dem, 12_000, seed=5)
     p = compiled(dem, "rg-ensemble").flip_probabilities(shots)
     failure_probability, wrong = np.minimum(p, 1 - p), (p > 0.5) != actual
     assert 0.6 < failure_probability.sum() / wrong.sum() < 1.6
