@@ -110,7 +110,7 @@ def release(results: Results, args: argparse.Namespace) -> None:
         return
     circuits = find_circuits(args.circuits, OF_THE_RELEASE)
     cases = {name: (circuit, OF_THE_RELEASE[name]) for name, circuit in circuits.items()}
-    for d, p in (5, 0.005), (7, 0.005), (9, 0.008), (11, 0.005):
+    for d, p in (5, 0.001), (7, 0.001), (5, 0.005), (7, 0.005), (9, 0.008), (11, 0.005):
         workload = Workload("surface", "circuit", d, p)
         cases[str(workload)] = workload.circuit(), 10
     cases |= {path.stem: (stim.Circuit.from_file(path), 20) for path in args.surgery}
