@@ -1,7 +1,7 @@
 """Complementary gaps: their accuracy, their calibration, their use for discards, and their time.
 
-`--checkout` adds another release to the discards and the times. `--circuits` adds circuit files to
-the calibration and to the times.
+`--checkout` adds another release to the discards and the times. `--circuits` takes the checkouts
+that docs/comparisons.md names, and adds some of their circuits to the calibration and the times.
 """
 
 from __future__ import annotations
@@ -29,6 +29,7 @@ from benchmarks.common.harness import (
     use_one_core,
 )
 from benchmarks.common.other_release import OtherDecoder
+from benchmarks.common.published import find_circuits
 from benchmarks.models.block_circuits import bicycle, joined_blocks
 from benchmarks.models.exact_sums import exact_gaps, one_basis_model
 from benchmarks.models.other_codes import flat_triangle, triangular_colour_code
@@ -141,7 +142,8 @@ def sampled_cases(args: argparse.Namespace) -> Iterator[tuple[str, stim.Circuit,
 
 def measure_calibration(args: argparse.Namespace) -> None:
     results = Results("gaps_calibration", args.out)
-    files = ((path.stem, stim.Circuit.from_file(path), 100_000) for path in args.circuits)
+    published = find_circuits(args.circuits, ["superdense_d5_p001", "cultivation_d3_d9"])
+    files = ((name, circuit, 100_000) for name, circuit in published.items())
     for name, circuit, shots in itertools.chain(sampled_cases(args), files):
         if results.has(circuit=name):
             continue
@@ -206,7 +208,8 @@ def measure_time(args: argparse.Namespace) -> None:
     circuits["toric, 0.1%, d=8"] = Workload("toric", "circuit", 8, 0.001).circuit()
     circuits["colour, 0.1%, d=7"] = triangular_colour_code(7, 0.001)
     circuits["bicycle 72, 0.1%"] = joined_blocks(bicycle(72), 1, 6, 0.001)
-    circuits |= {path.stem: stim.Circuit.from_file(path) for path in args.circuits}
+    published = ["superdense_d7_p001", "bicycle_72_p001", "bicycle_144_p001"]
+    circuits |= find_circuits(args.circuits, published)
     results = Results("gaps_time", args.out)
     for name, circuit in itertools.islice(circuits.items(), 1 if args.small else None):
         if results.has(circuit=name):

@@ -92,7 +92,7 @@ def graph_cases(
         name = f"repetition code, 1%, d={d}, {rounds} rounds" + ", bursts" * bool(bursts)
         yield name, functools.partial(repetition_code, d, rounds, 0.01, bursts)
     for path in files:
-        yield path.stem, lambda path=path: model_of(stim.Circuit.from_file(path))
+        yield path.stem, lambda path=path: model_of(stim.Circuit(path.read_text()))
 
 
 def graphs(results: Results, args: argparse.Namespace) -> None:
@@ -113,7 +113,7 @@ def release(results: Results, args: argparse.Namespace) -> None:
     for d, p in (5, 0.001), (7, 0.001), (5, 0.005), (7, 0.005), (9, 0.008), (11, 0.005):
         workload = Workload("surface", "circuit", d, p)
         cases[str(workload)] = workload.circuit(), 10
-    cases |= {path.stem: (stim.Circuit.from_file(path), 20) for path in args.surgery}
+    cases |= {path.stem: (stim.Circuit(path.read_text()), 20) for path in args.surgery}
     models = {name: (model_of(circuit), seconds) for name, (circuit, seconds) in cases.items()}
     for name in "X and Z joined along a seam, 0.6%", "three yoked patches, 1.5%":
         models[f"{name}, d=5"] = HARD_CASES[name][0](5), 15
