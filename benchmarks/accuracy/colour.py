@@ -23,7 +23,7 @@ def sampled(results: Results, files: list[pathlib.Path], small: bool) -> None:
         (f"triangular 6.6.6, d={d}, {p:.1%}", triangular_colour_code(d, p), batches)
         for d, p, batches in ([(3, 0.001, 1)] if small else TRIANGLES)
     ]
-    cases += [(path.stem, stim.Circuit.from_file(path), 20) for path in files]
+    cases += [(path.stem, stim.Circuit(path.read_text()), 20) for path in files]
     for name, circuit, batches in cases:
         if results.has(circuit=name):
             continue
