@@ -147,6 +147,11 @@ def time_ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
     return f"{theirs.sum() / ours.sum():.3g} ({low:.3g}-{high:.3g})"
 
 
+def build_trellises(decoder: stim_rg.CompiledRGDecoder) -> None:
+    """Ask for a gap, since otherwise the first hard shot would be timed with the planning."""
+    decoder.flip_probabilities(np.zeros((1, decoder.num_detectors), bool))
+
+
 def take_turns(
     decoders: Sequence[Callable], circuit: stim.Circuit, batch: int, seconds: float
 ) -> np.ndarray:

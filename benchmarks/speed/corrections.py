@@ -11,7 +11,14 @@ import numpy as np
 import stim
 
 import stim_rg
-from benchmarks.common.harness import Results, Workload, arguments, time_ratio, use_one_core
+from benchmarks.common.harness import (
+    Results,
+    Workload,
+    arguments,
+    build_trellises,
+    time_ratio,
+    use_one_core,
+)
 from benchmarks.common.published import find_circuits
 from stim_rg.model.conversion import model_of
 
@@ -32,6 +39,7 @@ TURNS = 6
 def measure(circuit: stim.Circuit, batch: int) -> dict[str, str]:
     dem = model_of(circuit)
     decoder = stim_rg.RGDecoder("rg-ensemble").compile_decoder_for_dem(dem=dem)
+    build_trellises(decoder)
     sampler = dem.compile_sampler(seed=100_001)
     calls = (
         decoder.decode_batch,

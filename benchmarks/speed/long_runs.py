@@ -9,6 +9,7 @@ from benchmarks.common.harness import (
     Results,
     Workload,
     arguments,
+    build_trellises,
     compile_decoder,
     paired_ratio,
     take_turns,
@@ -36,6 +37,8 @@ def speed(results: Results, small: bool) -> None:
         circuit = surface(3 if small else 7, p, rounds).circuit()
         dem, count = model_of(circuit), 1 if small else max(ROUNDS_IN_ALL // rounds, 1)
         ours = [stim_rg.RGDecoder(OURS, threads=k).compile_decoder_for_dem(dem=dem) for k in (1, 2)]
+        for decoder in ours:
+            build_trellises(decoder)
         jobs = [lambda s, d=d: d.decode_batch(s, bit_packed_shots=True) for d in ours]
         if rounds <= LONGEST_FOR_MATCHING:
             jobs += [compile_decoder(name, dem) for name in (PLAIN, CORRELATED)]
