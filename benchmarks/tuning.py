@@ -147,15 +147,21 @@ def changed_copy(file: str, change: str) -> Iterator[pathlib.Path]:
 def measure(case: Case, shrink: int) -> dict[str, object]:
     dem = case.dem()
     sampler = dem.compile_sampler(seed=SEED)
+    batch = case.shots // TURNS // shrink
+    turns = [sampler.sample(batch, bit_packed=True) for _ in range(1 + TURNS)]
     with (
         changed_copy(case.file, case.change) as checkout,
         OtherDecoder(PACKAGE.parent, dem, case.preset) as own,
         OtherDecoder(checkout, dem, case.preset) as changed,
     ):
+        for each in (own, changed):
+            # Some kernels compile only when a rare shot needs them, so every shot is rehearsed.
+            for shots, _, _ in turns:
+                each(shots, **PACKED)
+            each.start_again()
         wrong = []
         seconds = []
-        for _ in range(1 + TURNS):  # The first turn warms up.
-            shots, actual, _ = sampler.sample(case.shots // TURNS // shrink, bit_packed=True)
+        for shots, actual, _ in turns:  # The first turn warms up.
             wrong.append([(each(shots, **PACKED) != actual).any(axis=1) for each in (own, changed)])
             seconds.append([own.seconds, changed.seconds])
         own_wrong, changed_wrong = np.hstack(wrong[1:])

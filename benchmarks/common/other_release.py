@@ -51,6 +51,10 @@ class OtherDecoder:
         predictions, self.seconds = self._ask(("finish", shots, {}))
         return predictions
 
+    def start_again(self) -> None:
+        """Replace the decoder by a new one, with its trellises built and its cache empty."""
+        self._ask(("start again", None, {}))
+
     def plan_again(self) -> float:
         """Return the seconds that planning takes, now that the kernels are loaded."""
         return self._ask(("plan", None, {}))[1]
@@ -68,10 +72,13 @@ def serve() -> None:
 
     dem, preset = pickle.load(sys.stdin.buffer)
 
-    def plan() -> None:
-        stim_rg.RGDecoder(preset).compile_decoder_for_dem(dem=dem)
+    def plan() -> stim_rg.CompiledRGDecoder:
+        return stim_rg.RGDecoder(preset).compile_decoder_for_dem(dem=dem)
 
-    decoder = stim_rg.RGDecoder(preset).compile_decoder_for_dem(dem=dem)
+    def plan_and_discard() -> None:
+        plan()
+
+    decoder = plan()
     reply(stim_rg.__file__)
     with contextlib.suppress(EOFError):
         while True:
@@ -81,8 +88,12 @@ def serve() -> None:
                 stream = decoder.open_stream(len(shots))
                 stream.feed(shots)
                 call = stream.finish
+            if name == "start again":
+                decoder = plan()
+                no_events = np.zeros((1, dem.num_detectors), bool)
+                call = functools.partial(decoder.flip_probabilities, no_events)
             if name == "plan":
-                call = plan
+                call = plan_and_discard
             start = time.perf_counter()
             predictions = call()
             reply((predictions, time.perf_counter() - start))
