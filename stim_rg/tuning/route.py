@@ -21,7 +21,7 @@ slower than BP synthesis, and soon less accurate.
 NARROW_GRAPH_DETECTORS = 42
 """Up to this cross-section of a lattice, a beam search is at least as accurate as the RG.
 
-It is also faster at d=9, but slower at d=5.
+On surface codes at 0.3% noise, it is also faster at both d=5 and d=9.
 """
 LOW_NOISE = 0.06
 """Above this noise, even a narrow graph has too many likely corrections for the beam."""
