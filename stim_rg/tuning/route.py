@@ -19,9 +19,9 @@ The beam holds every combination of the choices that are open at once. With more
 slower than BP synthesis, and soon less accurate.
 """
 NARROW_GRAPH_DETECTORS = 42
-"""Up to this cross-section of a lattice, a beam search is at least as accurate as the RG.
+"""Up to this cross-section of a lattice, a beam search is about as accurate as the RG.
 
-On surface codes at 0.3% noise, it is also faster at both d=5 and d=9.
+On surface codes at 0.3% noise, it is faster at both d=5 and d=9.
 """
 LOW_NOISE = 0.06
 """Above this noise, even a narrow graph has too many likely corrections for the beam."""

@@ -56,7 +56,7 @@ def _graph_sentences(route: Route) -> Iterator[str]:
     elif route.beam_search:
         yield (
             "The code is narrow and its noise is low, so a beam search sums the likely "
-            "corrections. It is at least as accurate as the RG here."
+            "corrections. It is about as accurate as the RG here."
         )
     if route.graph_bp and route.sweeps:
         yield f"Shots get {route.sweeps} sweeps of {_BP_NAMES[route.graph_bp]}."
