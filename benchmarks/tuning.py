@@ -67,8 +67,8 @@ def surface(d: int, p: float, rounds: int | None = None) -> tuple[str, Callable]
     return str(workload), partial(model, workload)
 
 
-def torus(d: int, p: float) -> tuple[str, Callable]:
-    workload = Workload("toric", "circuit", d, p)
+def torus(d: int, p: float, noise: str = "circuit") -> tuple[str, Callable]:
+    workload = Workload("toric", noise, d, p)
     return str(workload), partial(model, workload)
 
 
@@ -112,6 +112,13 @@ CASES = [
     ),
     Case("BP on the edges", "bp", "LIKELY_JOINT_ERROR = 0", *surface(9, 0.007), 2**14),
     Case(
+        "BP on the errors",
+        "bp",
+        "LIKELY_JOINT_ERROR = 1",
+        *torus(16, 0.14, "code_capacity_depolarizing"),
+        2**14,
+    ),
+    Case(
         "the pass on one basis",
         "beam_search",
         "ON_FIRST_BASIS = BeamSchedule(ON_FIRST_BASIS.passes, min_pruning_margin=1e9)",
@@ -128,6 +135,7 @@ CASES = [
         partial(yoked_patches, 3, 5, 0.015),
         2**16,
     ),
+    Case(*without_row("low noise"), *surface(11, 0.003), 2**16, **RARE),
     Case(*without_row("moderate noise"), *surface(7, 0.004), 2**19),
     Case(*without_row("torus"), *torus(8, 0.007), 2**15),
     Case(*without_near_ties(), *surface(11, 0.002), 2**17, **RARE),
@@ -155,7 +163,7 @@ def measure(case: Case, shrink: int) -> dict[str, object]:
         OtherDecoder(checkout, dem, case.preset) as changed,
     ):
         for each in (own, changed):
-            # Some kernels compile only when a rare shot needs them, so every shot is rehearsed.
+            # Some kernels compile only when a rare shot needs them, so decode them all first.
             for shots, _, _ in turns:
                 each(shots, **PACKED)
             each.start_again()

@@ -90,6 +90,7 @@ def serve() -> None:
                 call = stream.finish
             if name == "start again":
                 decoder = plan()
+                # Like `harness.build_trellises`, which another checkout may not have.
                 no_events = np.zeros((1, dem.num_detectors), bool)
                 call = functools.partial(decoder.flip_probabilities, no_events)
             if name == "plan":
