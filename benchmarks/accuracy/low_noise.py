@@ -61,12 +61,16 @@ def dem_of(code: str, d: int) -> stim.DetectorErrorModel:
 
 
 def accepted_share(oracle: Any, shots: Shots) -> float:
+    """Return the share of the shots that the matching stage accepts, if the route has one."""
     engine = oracle._compiled._engine
     fired = shots.packed[:, : oracle.faults.detector_bytes].copy()
     batch = Batch(
         fired, Output.PREDICTIONS, Predictions(len(shots), engine.model.fixed_observables)
     )
-    return 1 - len(engine.stages_of(Matching)[0].decode(batch, np.arange(len(shots)))) / len(shots)
+    left = np.arange(len(shots))
+    for matching in engine.stages_of(Matching):
+        left = matching.decode(batch, left)
+    return 1 - len(left) / len(shots)
 
 
 def one_repeat(
