@@ -9,6 +9,7 @@ import sinter
 import stim
 from support import (
     BEYOND,
+    CASES,
     compiled,
     errors_of,
     generated,
@@ -250,6 +251,21 @@ def test_known_hard_sets_of_few_faults_are_corrected(make, faults):
     decoder = compiled(dem, "rg-ensemble")
     assert (decoder.decode(shot) == actual).all()
     assert (decoder.decode_batch([shot], return_gaps=True)[0] == actual).all()
+
+
+def test_the_rg_is_checked_among_the_background_faults_of_a_large_code():
+    # The RG alone gets these sampled shots wrong, although their gaps are 20 to 70 dB.
+    dem = generated(15, 0.001)
+    shots, actual = stim.read_shot_data_file(
+        path=CASES / "surface_d15_misjudged_by_the_rg.dets",
+        format="dets",
+        num_detectors=dem.num_detectors,
+        num_observables=1,
+        separate_observables=True,
+    )
+    decoder = compiled(dem, "rg-ensemble")
+    assert not stage_of(decoder, TrellisGaps).plan.has_few_events(pack(shots)).any()
+    assert (decoder.decode_batch(shots) == actual).all()
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,9 @@ class Duties:
     changes_classes: bool
     """It can change the class of a shot, where it clearly prefers another."""
     checks_predictions: bool
-    """It checks the hard shots that have few events, even if no probabilities are wanted."""
+    """It checks the hard shots, even if no probabilities are wanted."""
+    checks_many_events: bool
+    """That includes the shots with more events than fewer than d/2 faults can cause."""
 
 
 class TrellisGaps:
@@ -114,8 +116,8 @@ class TrellisGaps:
     def _check(self, batch: Batch, packed: np.ndarray, shots: np.ndarray) -> None:
         predictions = batch.predictions
         if not batch.needs_probabilities:
-            # The check guards the distance. On other shots it prevents under 2% of the mistakes.
-            shots = shots[self.plan.has_few_events(packed[shots])]
+            if not self._duties.checks_many_events:
+                shots = shots[self.plan.has_few_events(packed[shots])]
             if len(shots):
                 self._sum_informed(batch, packed, shots)
             return
