@@ -202,6 +202,9 @@ def scaling(results: Results, noises: Iterable[float], counts: Sequence[int], si
         trials = [sampled(*each) for each in zip(models, shots, strict=True)]
         peaks = [peak_bytes(trial) for trial in trials]
         decoders, seconds = [ours(trial) for trial in trials], np.zeros((len(trials), TURNS))
+        for decode, count in zip(decoders, shots, strict=True):
+            # A rare shot can compile a kernel or build a trellis, which must not be timed.
+            decode(np.arange(count))
         for turn, k in np.ndindex(TURNS, len(trials)):
             start = time.perf_counter()
             decoders[k](np.array_split(np.arange(shots[k]), TURNS)[turn])
@@ -219,7 +222,7 @@ def scaling(results: Results, noises: Iterable[float], counts: Sequence[int], si
 
 def peak_bytes(trial: Trial) -> int:
     """Return the memory that planning and one batch allocate."""
-    ours(trial)  # Loading the kernels must not count.
+    ours(trial)(np.arange(16))  # Loading the kernels must not count.
     tracemalloc.start()
     ours(trial)(np.arange(16))
     peak = tracemalloc.get_traced_memory()[1]
