@@ -41,7 +41,7 @@ class Duties:
     checks_predictions: bool
     """It checks the hard shots, even if no probabilities are wanted."""
     checks_many_events: bool
-    """That includes the shots with more events than fewer than d/2 faults can cause."""
+    """It also checks the hard shots whose detection events need at least d/2 faults."""
 
 
 class TrellisGaps:

@@ -31,8 +31,8 @@ def choose_route(facts: Facts, choices: Choices) -> Route:
             replaces_bounds=is_low_noise or route.beam_search is not None,
             changes_classes=changes_classes,
             checks_predictions=changes_classes and _is_check_worthwhile(facts, route),
-            # The RG takes edges as independent, and errs on such shots. After the other methods,
-            # checking them would prevent under 2% of the mistakes.
+            # Checking the shots with many detection events prevents up to a fifth of the RG's
+            # mistakes, but under 2% of those of the other methods.
             checks_many_events=route.rg is not None,
         )
         route = replace(route, trellis=duties)
