@@ -4,9 +4,14 @@ READY := .venv/.ready
 
 .PHONY: test test-bounds test-oldest lint docs tutorial reproduce circuits
 
+# The tests start hundreds of processes, which should not each compile the same Python modules.
+unexport PYTHONDONTWRITEBYTECODE
+# Two workers already fill the cores, and the idle threads of BLAS would spin beside them.
+export OPENBLAS_NUM_THREADS := 1
+
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[cluster,dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[cluster,dev]"
 	# Apart, since it would replace the `stim` command. Its tests skip where it has no wheel.
 	-$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: --upgrade \
 		--target .venv/deltakit deltakit-stim
@@ -26,12 +31,13 @@ OLDEST := .venv-oldest
 $(OLDEST)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(OLDEST)
 	$(PYTHON) .ci/lower_bounds.py > $(OLDEST)/bounds.txt
-	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/bounds.txt \
-		--editable ".[cluster]" chromobius hypothesis psutil pytest pytest-xdist
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile --requirement $(OLDEST)/bounds.txt \
+		chromobius hypothesis psutil pytest pytest-xdist
 	touch $@
 
 test-oldest: $(OLDEST)/.ready
-	$(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet tests/model tests/analysis/statistics \
+	PYTHONPATH="$(CURDIR)" $(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet \
+		tests/model tests/analysis/statistics \
 		tests/cli/test_estimate.py tests/decoders/test_hard_models.py tests/pipeline/test_flow.py
 
 lint: $(READY)

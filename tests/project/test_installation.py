@@ -93,8 +93,8 @@ def test_threshold_runs_from_an_install_outside_the_checkout(tmp_path, source):
 
 @pytest.mark.parametrize("cpu, features", [("haswell", "+avx,+avx2,+fma"), ("generic", "")])
 def test_kernels_give_the_same_answers_on_other_cpus(tmp_path, cpu, features):
-    if features and not binding.get_host_cpu_features().get("avx2"):
-        pytest.skip("this machine cannot run AVX2")
+    if features and not binding.get_host_cpu_features().get("avx512f"):
+        pytest.skip("this machine either cannot run AVX2, or runs all other tests with it")
     environment = {**os.environ, "PYTHONPATH": str(ROOT / "tests")}
     check(sys.executable, "-c", DECODE, tmp_path / "host", env=environment)
     environment |= {
