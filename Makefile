@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: test test-bounds test-oldest lint docs tutorial reproduce circuits
+.PHONY: test test-bounds lint docs tutorial reproduce circuits
 
 # The tests start hundreds of processes, which should not each compile the same Python modules.
 unexport PYTHONDONTWRITEBYTECODE
@@ -20,13 +20,6 @@ $(READY): pyproject.toml
 test: $(READY)
 	$(BIN)/python -m pytest --numprocesses 2 --quiet
 
-# A quick and broad part of the tests, with every access of the kernels checked.
-test-bounds: $(READY)
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest --numprocesses 2 --quiet tests/project/test_every_way.py \
-		tests/methods/beam_search/test_frontier.py tests/methods/synthesis/test_synthesis_kernels.py \
-		tests/methods/matching tests/methods/bp tests/methods/trellis tests/kernels/simd/test_bits.py
-
-# A quick part of the tests, with every dependency at its declared lower bound.
 OLDEST := .venv-oldest
 $(OLDEST)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(OLDEST)
@@ -35,8 +28,13 @@ $(OLDEST)/.ready: pyproject.toml
 		chromobius hypothesis psutil pytest pytest-xdist
 	touch $@
 
-test-oldest: $(OLDEST)/.ready
-	PYTHONPATH="$(CURDIR)" $(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet \
+# A broad part of the tests, with every dependency at its declared lower bound and every access of
+# the kernels checked. Either needs all kernels compiled anew, so they share one run.
+test-bounds: $(OLDEST)/.ready
+	NUMBA_BOUNDSCHECK=1 PYTHONPATH="$(CURDIR)" $(OLDEST)/bin/python -m pytest --numprocesses 2 --quiet \
+		tests/project/test_every_way.py tests/kernels/simd/test_bits.py \
+		tests/methods/beam_search/test_frontier.py tests/methods/synthesis/test_synthesis_kernels.py \
+		tests/methods/matching tests/methods/bp tests/methods/trellis \
 		tests/model tests/analysis/statistics \
 		tests/cli/test_estimate.py tests/decoders/test_hard_models.py tests/pipeline/test_flow.py
 
