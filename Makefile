@@ -18,7 +18,7 @@ $(READY): pyproject.toml
 	touch $@
 
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses 2 --quiet
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet
 
 OLDEST := .venv-oldest
 $(OLDEST)/.ready: pyproject.toml
